@@ -1,0 +1,5 @@
+import sys
+
+from ewkb._cli import main
+
+sys.exit(main())

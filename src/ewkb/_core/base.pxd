@@ -1,0 +1,25 @@
+cimport cython
+cimport ewkb._core.extent as extent
+cimport ewkb._core.header as header
+cimport ewkb._core.kinds as kinds
+cimport ewkb._core.raw as raw
+cimport ewkb._core.reader as reader
+cimport ewkb._core.srids as srids
+cimport ewkb._core.walk as walk
+cimport ewkb._core.wkt_writer as wkt_writer
+cimport ewkb._core.writer as writer
+
+cdef list _classes
+
+# Its one attribute cannot be part of a cycle, so instances stay out of the garbage collector,
+# and so do the rows that hold them. Tracking would cost more than the rest of a fetch.
+cdef class Geometry:
+    cdef readonly bytes _data
+
+@cython.locals(value=Geometry)
+cpdef Geometry make(type cls, bytes data)
+cpdef Geometry wrap(bytes data)
+cdef int fill(Geometry value, bytes data) except -1
+cpdef Geometry expect(object value)
+cpdef Geometry under_srid(Geometry value, int srid, str asker)
+cdef str _ewkt(bytes data, Py_ssize_t limit)

@@ -1,0 +1,248 @@
+"""`Geometry`, the base of every value: one canonical buffer, decoded on demand."""
+
+from __future__ import annotations
+
+import ewkb._core.extent as extent
+import ewkb._core.header as header
+import ewkb._core.kinds as kinds
+import ewkb._core.raw as raw
+import ewkb._core.reader as reader
+import ewkb._core.srids as srids
+import ewkb._core.walk as walk
+import ewkb._core.wkt_writer as wkt_writer
+import ewkb._core.writer as writer
+from ewkb._errors import InvalidTypeError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Self, TypeVar
+
+    import numpy
+    from numpy.typing import NDArray
+    from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
+    from pydantic_core import CoreSchema
+    from shapely.geometry.base import BaseGeometry
+
+    G = TypeVar("G", bound="Geometry")
+
+COMPILED = raw.compiled()
+
+# Filled by ewkb.sqlalchemy when it is imported, so that values need not know of it.
+SQL_TYPE: list[Any] = []
+
+_classes: list[type[Geometry] | None] = [None] * 18
+
+
+class Geometry:
+    """An immutable geometry. Two are equal when their EWKB is, so the SRID counts.
+
+    >>> Point(1, 2, srid=4326) == from_wkt("SRID=4326;POINT(1 2)")
+    True
+    """
+
+    __slots__ = ("_data",)
+    _data: bytes
+    _code = 0
+
+    def __init__(self) -> None:
+        raise InvalidTypeError("Geometry is a base class; use Point, LineString and so on")
+
+    @classmethod
+    def empty(cls, dims: str = "XY", srid: int = 0) -> Self:
+        """Return the empty value of this class; `Geometry` gives an empty collection.
+
+        >>> Point.empty(dims="XYZ", srid=4326)
+        <SRID=4326;POINT Z EMPTY>
+        """
+        kind = kinds.get(cls._code or 7)
+        index = kinds.parse_dims(dims)
+        out = bytearray()
+        header.add_header(out, kind.code, index, srids.check(srid))
+        header.add_empty_body(out, kind, index)
+        value: Any = make(cls, raw.copy(out)) if cls._code else wrap(raw.copy(out))
+        return value  # type: ignore[no-any-return]
+
+    @property
+    def geom_type(self) -> str:
+        """The name of the type, such as "MultiPolygon"."""
+        return header.kind_at(self._data, 0).name
+
+    @property
+    def srid(self) -> int:
+        """The spatial reference identifier; 0 when unknown."""
+        return header.srid_of(self._data)
+
+    @property
+    def dims(self) -> str:
+        """The ordinates of a vertex: "XY", "XYZ", "XYM" or "XYZM"."""
+        return kinds.DIMS[header.dims_at(self._data, 0)]
+
+    @property
+    def has_z(self) -> bool:
+        """Whether vertices have a height."""
+        return header.dims_at(self._data, 0) & 1 != 0
+
+    @property
+    def has_m(self) -> bool:
+        """Whether vertices have a measure."""
+        return header.dims_at(self._data, 0) & 2 != 0
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is no vertex, at any depth."""
+        return walk.is_empty(self._data, 0)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """`(xmin, ymin, xmax, ymax)`, with the bulge of arcs; four NaNs when empty."""
+        return extent.bounds(self._data)
+
+    @property
+    def ewkb(self) -> bytes:
+        """The canonical buffer, as `ST_AsEWKB` gives it."""
+        return self._data
+
+    @property
+    def wkb(self) -> bytes:
+        """ISO WKB without the SRID, as `ST_AsBinary` gives it."""
+        return writer.write(self._data, True, False, header.dims_at(self._data, 0), False)
+
+    @property
+    def wkt(self) -> str:
+        """The text of `ST_AsText`, with the shortest digits that read back exactly."""
+        return wkt_writer.write(self._data, 0)
+
+    @property
+    def ewkt(self) -> str:
+        """`wkt`, behind `SRID=n;` when the SRID is known."""
+        return _ewkt(self._data, 0)
+
+    def with_srid(self, srid: int) -> Self:
+        """Return the same coordinates under another SRID. Nothing is reprojected.
+
+        >>> Point(1, 2).with_srid(4326)
+        <SRID=4326;POINT(1 2)>
+        """
+        return make(type(self), header.relabel(self._data, srids.check(srid)))
+
+    def to_shapely(self) -> BaseGeometry:
+        """Return a Shapely geometry with the same SRID, Z and M."""
+        from ewkb._shapely import to_shapely
+
+        return to_shapely(self)
+
+    def to_numpy(self) -> NDArray[numpy.float64]:
+        """Return all vertices as a read-only array, a view where they are contiguous.
+
+        >>> LineString([(0, 1), (2, 3)]).to_numpy().shape
+        (2, 2)
+        """
+        from ewkb._numpy import vertex_array
+
+        return vertex_array(self._data)
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        from ewkb._geojson_writer import geo_interface
+
+        return geo_interface(self)
+
+    @property
+    def __sa_type_engine__(self) -> object:
+        if not SQL_TYPE:
+            raise AttributeError("__sa_type_engine__")
+        return SQL_TYPE[0]
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        from ewkb._pydantic import field_schema
+
+        return field_schema(cls)
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        from ewkb._pydantic import json_schema
+
+        return json_schema(cls, handler.mode)
+
+    def _repr_svg_(self) -> str:
+        from ewkb._svg import draw
+
+        return draw(self)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Geometry):
+            return NotImplemented
+        return self._data == other.ewkb
+
+    def __hash__(self) -> int:
+        return hash(self._data)
+
+    def __str__(self) -> str:
+        return _ewkt(self._data, 0)
+
+    def __repr__(self) -> str:
+        text = _ewkt(self._data, 80)
+        if len(text) <= 80:
+            return f"<{text}>"
+        return f"<{text[:60]}... {walk.vertex_count(self._data)} vertices>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if type(self) is _classes[raw.u8(self._data, 1)]:
+            return unpickle, (self._data,)
+        return unpickle, (self._data, type(self)), getattr(self, "__dict__", None) or None
+
+
+def enrol(cls: type[Geometry]) -> None:
+    """Make `cls` the class of loaded values with its type code."""
+    _classes[cls._code] = cls
+
+
+def make(cls: type[G], data: bytes) -> G:
+    """Make a value of a buffer that is known to be canonical."""
+    value = cls.__new__(cls)
+    value._data = data
+    return value
+
+
+def wrap(data: bytes) -> Geometry:
+    """Make a value of a canonical buffer, in the class of its type."""
+    return make(_classes[raw.u8(data, 1)], data)  # type: ignore[arg-type]
+
+
+def fill(value: Geometry, data: bytes) -> None:
+    """Give a new value its buffer, once."""
+    if getattr(value, "_data", None) is not None:
+        raise InvalidTypeError("a geometry is immutable")
+    value._data = data
+
+
+def expect(value: object) -> Geometry:
+    """Return `value`, if it is a geometry."""
+    if not isinstance(value, Geometry):
+        name = f"{type(value).__module__}.{type(value).__name__}".removeprefix("builtins.")
+        raise InvalidTypeError(f"expected an ewkb geometry, not {name}; as_geometry converts")
+    return value
+
+
+def under_srid(value: Geometry, srid: int, asker: str | None) -> Geometry:
+    """Apply the SRID rule to a value."""
+    held = header.srid_of(value._data)
+    if held == srid or srids.settle(held, srid, asker) == held:
+        return value
+    return make(type(value), header.relabel(value._data, srid))
+
+
+def unpickle(data: bytes, cls: type[Geometry] | None = None) -> Geometry:
+    """Stored pickles name this function and `shapes.LinearRing`, so neither may move."""
+    if not reader.is_canonical(data):
+        data = reader.Reader(data).read()
+    return wrap(data) if cls is None else make(cls, data)
+
+
+def _ewkt(data: bytes, limit: int) -> str:
+    text = wkt_writer.write(data, limit)
+    srid = header.srid_of(data)
+    return f"SRID={srid};{text}" if srid else text

@@ -1,0 +1,31 @@
+cimport cython
+cimport ewkb._core.base as base
+cimport ewkb._core.header as header
+cimport ewkb._core.kinds as kinds
+cimport ewkb._core.raw as raw
+cimport ewkb._core.reader as reader
+cimport ewkb._core.rules as rules
+cimport ewkb._core.srids as srids
+cimport ewkb._core.writer as writer
+
+@cython.final
+cdef class Builder:
+    cdef bytearray out
+    cdef int dims, srid
+    cdef bint guessed
+    cdef int geometry(self, kinds.Kind kind, object content, int srid) except -1
+    cdef int parts(self, kinds.Kind kind, object parts) except -1
+    cdef int member(self, kinds.Kind parent, object member) except -1
+    cdef int value_body(self, bytes data) except -1
+    cdef int sequence(self, object content) except -1
+    cdef int array(self, object content, bint as_points) except -1
+    cdef int vertex(self, object ordinates) except -1
+    cdef int settle_width(self, Py_ssize_t width) except -1
+    cdef int settle(self, int dims) except -1
+
+cdef bytes point(object x, object y, object z, object m, object srid)
+cdef bytes build(int code, object content, object dims, object srid)
+cdef bytes canonical(bytes data)
+cdef object items(object content, str what)
+cdef double _ordinate(object value) except? -1.5e300
+cdef bint _is_array(object content) except -1

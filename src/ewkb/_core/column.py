@@ -1,0 +1,113 @@
+"""What a geometry or geography column takes. COPY and SQLAlchemy share it."""
+
+from __future__ import annotations
+
+import ewkb._core.base as base
+import ewkb._core.header as header
+import ewkb._core.kinds as kinds
+import ewkb._core.raw as raw
+import ewkb._core.reader as reader
+import ewkb._core.srids as srids
+import ewkb._core.walk as walk
+from ewkb._errors import InvalidValueError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_suffixes = ("", "Z", "M", "ZM")
+
+
+class Column:
+    """A column's type and typmod. `code` 0 is any type, `dims` -1 is no typmod, `srid` 0 is any.
+
+    `convert` turns a cell into a geometry. An `operand` is only compared with the column, so it
+    takes the SRID and nothing else.
+    """
+
+    def __init__(
+        self,
+        geography: bool,
+        code: int,
+        dims: int,
+        srid: int,
+        convert: Callable[[object], base.Geometry],
+        operand: bool = False,
+    ) -> None:
+        self.geography = geography
+        self.code = code
+        self.dims = dims
+        self.srid = srid
+        self.convert = convert
+        self.sql = "geography" if geography else "geometry"
+        if dims >= 0:
+            name = type_name(code, dims)
+            self.sql += f"({name},{srid})" if srid else f"({name})"
+        self.demand = f"the other side has SRID {srid}" if operand else f"column is {self.sql}"
+
+    def fit(self, cell: object) -> base.Geometry:
+        """Return the geometry to store for `cell`, or say why the column refuses it."""
+        if isinstance(cell, base.Geometry):
+            value = cell
+        elif type(cell) is bytes and reader.is_canonical(cell):
+            value = base.wrap(cell)
+        else:
+            value = base.expect(self.convert(cell))
+        if self.dims >= 0:
+            self.check_shape(value._data)
+        if self.geography:
+            self.check_latitudes(value._data)
+        return base.under_srid(value, self.srid, self.demand)
+
+    def check_shape(self, data: bytes) -> None:
+        kind = header.kind_at(data, 0)
+        if self.code and kind.code != self.code:
+            wanted = kinds.get(self.code)
+            hint = f"; wrap it: {wanted.name}([value])" if wanted.members >> kind.code & 1 else ""
+            raise InvalidValueError(f"{self.demand} but the value is a {kind.name}{hint}")
+        dims = header.dims_at(data, 0)
+        if dims != self.dims:
+            raise InvalidValueError(
+                f"{self.demand}, which is {kinds.DIMS[self.dims]}, but the value is"
+                f" {kinds.DIMS[dims]} ({type_name(kind.code, dims)})"
+            )
+
+    def check_latitudes(self, data: bytes) -> None:
+        """PostGIS would fold a latitude beyond a pole to another place, with only a notice."""
+        if self.srid:  # a wrong SRID is the likelier cause, and has the better message
+            srids.settle(header.srid_of(data), self.srid, self.demand)
+        runs = walk.runs_at(data, 0)
+        while runs.advance():
+            for index in range(runs.count):
+                latitude = raw.f64(data, runs.start + 8 * runs.width * index + 8)
+                if abs(latitude) > 90 + 1e-10:  # PostGIS rounds this much off without moving it
+                    raise InvalidValueError(
+                        f"a geography latitude lies within ±90, but the value has {latitude};"
+                        " are the axes swapped? x is longitude and y is latitude"
+                    )
+
+
+def parse_type_name(name: str) -> tuple[int, int]:
+    """Split a name such as "PointZ" or "GEOMETRY" into a type code and dimensions."""
+    spelled = "".join(name.upper().split())
+    for dims, suffix in enumerate(_suffixes):
+        keyword = spelled.removesuffix(suffix)
+        if keyword == "GEOMETRY":
+            return 0, dims
+        if keyword in kinds.BY_KEYWORD:
+            return kinds.BY_KEYWORD[keyword].code, dims
+    raise InvalidValueError(f"expected a geometry type such as 'Point' or 'PointZ', not {name!r}")
+
+
+def type_name(code: int, dims: int) -> str:
+    """Spell a type as a typmod does."""
+    return (kinds.get(code).name if code else "Geometry") + _suffixes[dims]
+
+
+def split_typmod(typmod: int) -> tuple[int, int, int]:
+    """Unpack PostGIS's typmod into a type code, dimensions and an SRID."""
+    if typmod < 0:
+        return 0, -1, 0
+    number = typmod >> 2 & 63  # PostGIS numbers its last three types in its own way
+    code = {13: 15, 14: 17, 15: 16}.get(number, number)
+    return code, (typmod >> 1 & 1) | (typmod & 1) << 1, typmod >> 8 & 0xFFFFF

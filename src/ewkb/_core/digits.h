@@ -1,0 +1,110 @@
+/* Exact conversions between doubles and plain decimals, for the magnitudes where 128-bit
+ * integers are enough. Both functions return 0 for a number that they leave to Python. */
+#ifndef EWKB_DIGITS_H
+#define EWKB_DIGITS_H
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __SIZEOF_INT128__
+
+typedef unsigned __int128 ewkb_u128;
+
+/* 5^n, for n up to 27. */
+static inline uint64_t ewkb_power_of_five(int n) {
+    static const uint64_t low[] = {1, 5, 25, 125, 625, 3125, 15625, 78125};
+    static const uint64_t high[] = {1, 390625, 152587890625ULL, 59604644775390625ULL};
+    return low[n & 7] * high[n >> 3];
+}
+
+/* Write the shortest decimal that reads back as `value`, the nearest of those; return its length. */
+static inline int ewkb_spell(double value, char *text) {
+    char figures[24], *end = text, *first = figures + sizeof figures;
+    double size = fabs(value);
+    uint64_t bits, mantissa, five, low, high, best, unit = 1;
+    ewkb_u128 exact, error, half;
+    int exponent, places, shift, count;
+
+    if (signbit(value)) *end++ = '-';
+    if (size == 0) {
+        *end++ = '0';
+        return (int)(end - text);
+    }
+    if (!(size > 1e-8 && size < 1e15)) return 0;
+
+    /* size = mantissa * 2^(exponent - 52). Scale it by 10^places to 17 or 18 figures. */
+    memcpy(&bits, &size, 8);
+    mantissa = (bits & ((1ULL << 52) - 1)) | (1ULL << 52);
+    exponent = (int)(bits >> 52) - 1023;
+    places = 16 - (((exponent + 4096) * 1233 >> 12) - 1233);
+    shift = 54 - exponent - places;
+    five = ewkb_power_of_five(places);
+    exact = (ewkb_u128)(4 * mantissa) * five;
+
+    /* The integers in (low, high] read back as `value`. Neither end is a whole number before
+     * the shift cuts it, so ties need no rule. The gap below a power of two is half as wide. */
+    low = (uint64_t)((exact - (mantissa == 1ULL << 52 ? 1 : 2) * five) >> shift);
+    high = (uint64_t)((exact + 2 * five) >> shift);
+    best = (uint64_t)(exact >> shift);
+    while (places > 0 && low / 10 < high / 10) {
+        low /= 10, high /= 10, best /= 10, unit *= 10, places--;
+    }
+    error = exact - ((ewkb_u128)(best * unit) << shift);
+    half = (ewkb_u128)unit << (shift - 1);
+    if (best <= low || (best < high && (error > half || (error == half && (best & 1))))) best++;
+
+    do *--first = (char)('0' + best % 10); while (best /= 10);
+    count = (int)(figures + sizeof figures - first);
+    if (count > places) {
+        memcpy(end, first, count - places);
+        end += count - places, first += count - places, count = places;
+    } else {
+        *end++ = '0';
+    }
+    if (places) {
+        *end++ = '.';
+        memset(end, '0', places - count);
+        memcpy(end + places - count, first, count);
+        end += places;
+    }
+    return (int)(end - text);
+}
+
+/* Read a decimal of up to 19 figures without an exponent, correctly rounded. */
+static inline int ewkb_parse(const unsigned char *text, Py_ssize_t size, double *value) {
+    const unsigned char *end = text + size, *point = NULL;
+    int negative = size > 0 && *text == '-', places, shift;
+    uint64_t figures = 0, five, quotient, scale_bits;
+    ewkb_u128 scaled;
+    double scale;
+
+    if (size > 28) return 0;
+    for (text += negative; text < end; text++) {
+        if (*text == '.') point = text;
+        else if (*text < '0' || *text > '9' || figures >= 1000000000000000000ULL) return 0;
+        else figures = figures * 10 + (*text - '0');
+    }
+    places = point ? (int)(end - point - 1) : 0;
+    if (figures == 0 || places == 0) {
+        *value = (double)figures;
+    } else {
+        /* Divide to 62 or 63 bits. A remainder sets the lowest, which settles the rounding. */
+        five = ewkb_power_of_five(places);
+        shift = 62 + __builtin_clzll(figures) - __builtin_clzll(five);
+        scaled = (ewkb_u128)figures << shift;
+        quotient = (uint64_t)(scaled / five);
+        quotient |= (ewkb_u128)quotient * five != scaled;
+        scale_bits = (uint64_t)(1023 - shift - places) << 52;
+        memcpy(&scale, &scale_bits, 8);
+        *value = (double)(int64_t)quotient * scale;
+    }
+    if (negative) *value = -*value;
+    return 1;
+}
+
+#else
+#define ewkb_spell(value, text) 0
+#define ewkb_parse(text, size, value) 0
+#endif
+#endif

@@ -1,0 +1,24 @@
+# The compiled form of digits.py: exact integer arithmetic for the usual magnitudes, which is
+# several times as fast as repr() and float(), and digits.py itself for the rest.
+
+cimport ewkb._core.raw as raw
+
+cdef extern from "digits.h":
+    int ewkb_spell(double value, char *text)
+    bint ewkb_parse(const unsigned char *text, Py_ssize_t size, double *value)
+
+cdef inline int add_number(bytearray out, double value) except -1:
+    cdef char text[48]
+    cdef int size = ewkb_spell(value, text)
+    if size:
+        raw.memcpy(raw.grow(out, size), text, size)
+    else:
+        from ewkb._core.digits import spell
+        spelled = spell(value)
+        raw.add_bytes(out, spelled, 0, len(spelled))
+
+cdef inline double parse(bytes text, Py_ssize_t start, Py_ssize_t end) except? -1.5e300:
+    cdef double value
+    if ewkb_parse(raw.span(text, start, end - start), end - start, &value):
+        return value
+    return float(text[start:end])

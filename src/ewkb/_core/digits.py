@@ -1,0 +1,29 @@
+"""Doubles to and from decimal text, interpreted. `digits.pxd` holds the compiled form."""
+
+from __future__ import annotations
+
+
+def spell(value: float) -> bytes:
+    """Spell a number as `ST_AsText` does, with the shortest digits that read back exactly."""
+    text = repr(value)
+    if text[-1] in "nf":
+        return b"NaN" if value != value else text.replace("inf", "Infinity").encode()
+    sign = "-" if text[0] == "-" else ""
+    mantissa, _, exponent = text.lstrip("-").partition("e")
+    if abs(value) >= 1e15 and not exponent:
+        figures = mantissa.replace(".", "").rstrip("0")
+        mantissa, exponent = f"{figures[0]}.{figures[1:]}".rstrip("."), "15"
+    if not exponent:
+        return text.removesuffix(".0").encode()
+    if 1e-8 < abs(value) < 1:
+        return f"{sign}0.{'0' * (-int(exponent) - 1)}{mantissa.replace('.', '')}".encode()
+    return f"{sign}{mantissa}e{int(exponent):+}".encode()
+
+
+def add_number(out: bytearray, value: float) -> None:
+    out += spell(value)
+
+
+def parse(text: bytes, start: int, end: int) -> float:
+    """Read a decimal literal whose syntax the caller has checked."""
+    return float(text[start:end])

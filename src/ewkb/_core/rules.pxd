@@ -1,0 +1,20 @@
+cimport ewkb._core.header as header
+cimport ewkb._core.kinds as kinds
+cimport ewkb._core.raw as raw
+cimport ewkb._core.walk as walk
+
+cdef int _max_depth
+cdef Py_ssize_t _max_size
+
+cdef int check(bytes data) except -1
+cdef int check_linear_ring(bytes data, Py_ssize_t start) except -1
+cdef Py_ssize_t _check(bytes data, Py_ssize_t start, bint solid, int depth) except -1
+cdef int _check_member(
+    bytes data, kinds.Kind parent, Py_ssize_t start, Py_ssize_t end, Py_ssize_t index
+) except -1
+cdef Py_ssize_t _check_ring(
+    bytes data, Py_ssize_t pos, int dims, bint solid, Py_ssize_t blamed
+) except -1
+cdef int _check_closed(
+    bytes data, Py_ssize_t first, Py_ssize_t last, int dims, bint solid, Py_ssize_t blamed
+) except -1

@@ -1,0 +1,106 @@
+"""What PostGIS's text reader demands of a shape. Constructors and text readers demand the same."""
+
+from __future__ import annotations
+
+import ewkb._core.header as header
+import ewkb._core.kinds as kinds
+import ewkb._core.raw as raw
+import ewkb._core.walk as walk
+from ewkb._errors import InvalidValueError
+
+_max_depth = kinds.MAX_DEPTH
+_max_size = kinds.MAX_SIZE
+
+
+class ShapeError(InvalidValueError):
+    """A rule is broken by the ring or geometry that starts at `position` in the buffer."""
+
+    def __init__(self, message: str, position: int = 0) -> None:
+        super().__init__(message)
+        self.position = position
+
+
+def check(data: bytes) -> None:
+    if len(data) > _max_size:
+        raise ShapeError(f"a geometry is at most 1 GiB, but this one is {len(data)} bytes")
+    _check(data, 0, False, 0)
+
+
+def check_linear_ring(data: bytes, start: int) -> None:
+    """Check that the LineString at `start` is empty or a ring."""
+    pos = header.body_at(data, start)
+    if raw.u32(data, pos):
+        _check_ring(data, pos, header.dims_at(data, start), False, start)
+
+
+def _check(data: bytes, start: int, solid: bool, depth: int) -> int:
+    kind = header.kind_at(data, start)
+    dims = header.dims_at(data, start)
+    pos = header.body_at(data, start)
+    if kind.is_point:
+        return pos + 8 * kinds.width(dims)
+    count = raw.u32(data, pos)
+    pos += 4
+    if kind.is_sequence:
+        if kind.arcs and count and (count < 3 or not count & 1):
+            message = f"a CircularString needs an odd number of points, 3 or more, but has {count}"
+            raise ShapeError(message, start)
+        if count == 1:
+            raise ShapeError("a LineString needs at least 2 points, but has 1", start)
+        return pos + 8 * kinds.width(dims) * count
+    if kind.has_rings:
+        if kind.triangular and count and (count > 1 or raw.u32(data, pos) != 4):
+            raise ShapeError("a Triangle is one ring of 4 points, the last like the first", start)
+        for _ in range(count):
+            pos = _check_ring(data, pos, dims, solid or kind.solid, pos)
+        return pos
+    if depth >= _max_depth:
+        raise ShapeError(f"collections nest at most {_max_depth} deep", start)
+    for index in range(count):
+        end = _check(data, pos, kind.solid, depth + 1)
+        if kind.dense:
+            _check_member(data, kind, pos, end, index)
+        pos = end
+    return pos
+
+
+def _check_member(data: bytes, parent: kinds.Kind, start: int, end: int, index: int) -> None:
+    runs = walk.runs_at(data, start)
+    if not runs.advance():
+        raise ShapeError(f"a {parent.name} cannot have an empty part", start)
+    dims = header.dims_at(data, start)
+    stride = 8 * runs.width
+    if parent.ringed and header.kind_at(data, start).code == 2:
+        _check_ring(data, start + 5, dims, True, start)
+    elif parent.ringed:
+        _check_closed(data, runs.start, end - stride, dims, True, start)
+    elif parent.chained and index:
+        for axis in range(2):
+            gap = raw.f64(data, runs.start + 8 * axis) - raw.f64(data, start - stride + 8 * axis)
+            if abs(gap) > 1e-12:  # PostGIS's tolerance
+                message = "each part of a CompoundCurve must start where the one before it ends"
+                raise ShapeError(message, start)
+
+
+def _check_ring(data: bytes, pos: int, dims: int, solid: bool, blamed: int) -> int:
+    count = raw.u32(data, pos)
+    if count < 4:
+        raise ShapeError(f"a ring needs at least 4 points, but has {count}", blamed)
+    stride = 8 * kinds.width(dims)
+    end = pos + 4 + count * stride
+    _check_closed(data, pos + 4, end - stride, dims, solid, blamed)
+    return end
+
+
+def _check_closed(data: bytes, first: int, last: int, dims: int, solid: bool, blamed: int) -> None:
+    size = 24 if solid and dims & 1 else 16
+    if not raw.same(data, first, last, size):
+        raise ShapeError(
+            f"a ring must be closed, but starts at {_vertex(data, first, size)}"
+            f" and ends at {_vertex(data, last, size)}",
+            blamed,
+        )
+
+
+def _vertex(data: bytes, pos: int, size: int) -> tuple[float, ...]:
+    return tuple([raw.f64(data, pos + offset) for offset in range(0, size, 8)])

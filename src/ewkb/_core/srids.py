@@ -1,0 +1,40 @@
+"""The SRID rule, which every door and every integration calls."""
+
+from __future__ import annotations
+
+from operator import index
+
+from ewkb._errors import EncodedSRIDError, InvalidTypeError, SRIDError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import SupportsIndex
+
+
+def check(srid: SupportsIndex) -> int:
+    """Return an SRID as PostGIS holds it: a negative one is 0, which means unknown."""
+    if type(srid) is not int and (isinstance(srid, bool) or not hasattr(srid, "__index__")):
+        raise InvalidTypeError(f"an SRID is an integer such as 4326, not {srid!r}")
+    number = index(srid)
+    if number > 999999:
+        raise SRIDError(
+            f"SRID {number} is above 999999, and PostGIS would store another in its place"
+        )
+    return number if number > 0 else 0
+
+
+def check_encoded(srid: int, offset: int) -> int:
+    """Check an SRID that was read from input."""
+    if srid <= 999999:
+        return max(srid, 0)
+    raise EncodedSRIDError(
+        f"expected an SRID of at most 999999 at offset {offset}, found {srid}", offset
+    )
+
+
+def settle(held: int, wanted: int, asker: str | None) -> int:
+    """Return the SRID of a value that has `held` when `asker` wants `wanted`."""
+    if held and wanted and held != wanted:
+        demand = asker or f"SRID {wanted} is asked for"
+        raise SRIDError(f"{demand} but the value has SRID {held}; reproject it with ST_Transform")
+    return held or wanted

@@ -1,0 +1,23 @@
+cimport cython
+cimport ewkb._core.digits as digits
+cimport ewkb._core.raw as raw
+
+@cython.final
+cdef class Scanner:
+    cdef object source
+    cdef bytes text
+    cdef Py_ssize_t pos
+    cdef int peek(self) except -1
+    cdef bint at_end(self) except -1
+    cdef int skip_space(self) except -1
+    cdef bint accept(self, int symbol) except -1
+    cdef int expect(self, int symbol, str expected) except -1
+    cdef bint accept_word(self, bytes word) except -1
+    cdef Py_ssize_t skip_digits(self) except -1
+    cdef int skip_sign(self) except -1
+    cdef object integer(self, str expected)
+    cdef double number(self) except? -1.5e300
+    cdef double named_number(self, Py_ssize_t start) except? -1.5e300
+    cdef object error(self, str expected)
+
+cdef bint _is_space(int symbol) noexcept

@@ -1,0 +1,66 @@
+"""The WKT writer, which spells geometries as `ST_AsText` does."""
+
+from __future__ import annotations
+
+import ewkb._core.digits as digits
+import ewkb._core.header as header
+import ewkb._core.kinds as kinds
+import ewkb._core.raw as raw
+import ewkb._core.walk as walk
+
+_tags = (b"", b" Z ", b" M ", b" ZM ")
+
+
+def write(data: bytes, limit: int) -> str:
+    """Return the WKT, or stop soon after `limit` characters if that is not 0."""
+    out = bytearray()
+    _add_geometry(out, data, 0, 0, limit)
+    return out.decode("ascii")
+
+
+def _add(out: bytearray, text: bytes) -> None:
+    raw.add_bytes(out, text, 0, len(text))
+
+
+def _add_geometry(out: bytearray, data: bytes, pos: int, plain_code: int, limit: int) -> int:
+    kind = header.kind_at(data, pos)
+    dims = header.dims_at(data, pos)
+    width = kinds.width(dims)
+    pos = header.body_at(data, pos)
+    tagged = kind.code != plain_code
+    if tagged:
+        _add(out, kind.keyword)
+        _add(out, _tags[dims])
+    if walk.all_nan(data, pos, width) if kind.is_point else not raw.u32(data, pos):
+        _add(out, b" EMPTY" if tagged and not dims else b"EMPTY")
+        return pos + (8 * width if kind.is_point else 4)
+    if kind.is_point:
+        return _add_vertices(out, data, pos, 1, width, limit)
+    count = raw.u32(data, pos)
+    pos += 4
+    if kind.is_sequence:
+        return _add_vertices(out, data, pos, count, width, limit)
+    for index in range(count):
+        if 0 < limit < len(out):
+            break
+        _add(out, b"," if index else b"(")
+        if kind.has_rings:
+            pos = _add_vertices(out, data, pos + 4, raw.u32(data, pos), width, limit)
+        else:
+            pos = _add_geometry(out, data, pos, kind.plain_member, limit)
+    _add(out, b")")
+    return pos
+
+
+def _add_vertices(out: bytearray, data: bytes, pos: int, count: int, width: int, limit: int) -> int:
+    _add(out, b"(")
+    for index in range(count):
+        if 0 < limit < len(out):
+            break
+        for axis in range(width):
+            if index or axis:
+                raw.add_u8(out, ord(" ") if axis else ord(","))
+            digits.add_number(out, raw.f64(data, pos))
+            pos += 8
+    _add(out, b")")
+    return pos

@@ -1,0 +1,73 @@
+"""The exceptions, and the import of optional dependencies."""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+
+class Error(Exception):
+    """Base of every error that this package raises."""
+
+
+class DecodeError(Error, ValueError):
+    """Binary or text input is malformed.
+
+    `offset` counts bytes or characters from 0. It is None for input without one, such as a dict.
+    """
+
+    def __init__(self, message: str, offset: int | None = None) -> None:
+        super().__init__(message)
+        self.offset = offset
+
+
+class SRIDError(Error, ValueError):
+    """Two SRIDs disagree, or one is out of range."""
+
+
+class EncodedSRIDError(DecodeError, SRIDError):
+    """An SRID inside binary or text input is unusable."""
+
+
+class InvalidValueError(Error, ValueError):
+    """An argument has the right type and a wrong value."""
+
+
+class InvalidTypeError(Error, TypeError):
+    """An argument has the wrong type."""
+
+
+class MissingExtraError(Error, ImportError):
+    """An optional dependency is not installed."""
+
+
+def unexpected(expected: str, found: object, offset: int) -> DecodeError:
+    """Word a `DecodeError`: the expectation, the place and the finding."""
+    return DecodeError(f"expected {expected} at offset {offset}, found {found}", offset)
+
+
+def add_context(error: BaseException, context: str) -> None:
+    """Put `context` before an error's message, keeping its class and attributes."""
+    error.args = (f"{context}: {error}",)
+
+
+def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse an option that is not one of `choices`."""
+    allowed = list(choices)
+    if value not in allowed:
+        listed = ", ".join(map(repr, allowed))
+        raise InvalidValueError(f"{name} must be one of {listed}, not {value!r}")
+
+
+def require(module: str, extra: str) -> None:
+    """Import `module`, or say which extra installs it."""
+    try:
+        __import__(module)
+    except ModuleNotFoundError as error:
+        if error.name != module.partition(".")[0]:
+            raise
+        raise MissingExtraError(
+            f"this needs {error.name}: install ewkb with its {extra!r} extra, ewkb[{extra}]",
+            name=error.name,
+        ) from None

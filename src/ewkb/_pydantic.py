@@ -1,0 +1,74 @@
+"""Geometry classes as Pydantic field types."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic_core import CoreSchema, PydanticCustomError, core_schema
+
+from ewkb._convert import as_geometry
+from ewkb._core.base import Geometry, make
+from ewkb._core.kinds import KINDS, Kind, get
+from ewkb._core.shapes import LinearRing, LineString
+from ewkb._errors import Error, InvalidTypeError
+from ewkb._geojson_writer import to_geojson
+
+_TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
+
+
+def field_schema(cls: type[Geometry]) -> CoreSchema:
+    def validate(value: object) -> Geometry:
+        try:
+            return _as_instance(as_geometry(value), cls)
+        except Error as error:
+            # Unlike a ValueError, this leaves no exception object in errors() for JSON to refuse.
+            raise PydanticCustomError("geometry", "{reason}", {"reason": str(error)}) from None
+
+    def serialise(value: object) -> dict[str, Any]:
+        return to_geojson(as_geometry(value))  # SQLModel's tables hold whatever was assigned
+
+    serialiser = core_schema.plain_serializer_function_ser_schema(serialise, when_used="json")
+    return core_schema.no_info_plain_validator_function(validate, serialization=serialiser)
+
+
+def json_schema(cls: type[Geometry], mode: str) -> dict[str, Any]:
+    kinds = [kind for kind in KINDS if kind.simple and cls._code in (0, kind.code)]
+    choices = [_geojson_schema(kind) for kind in kinds]
+    if mode == "validation" or not choices:
+        choices.append(dict(_TEXT))
+    return choices[0] if len(choices) == 1 else {"anyOf": choices}
+
+
+def _as_instance(value: Geometry, cls: type[Geometry]) -> Geometry:
+    if isinstance(value, cls):
+        return value
+    if value._code != cls._code:
+        raise InvalidTypeError(f"expected a {cls.__name__}, found a {value.geom_type}")
+    if issubclass(cls, LinearRing) and isinstance(value, LineString):
+        value = LinearRing(value)
+    return make(cls, value.ewkb)
+
+
+def _geojson_schema(kind: Kind) -> dict[str, Any]:
+    if kind.has_members and not kind.plain_member:
+        member, content = "geometries", {"type": "array", "items": {"type": "object"}}
+    else:
+        member, content = "coordinates", _coordinates_schema(kind)
+    properties = {
+        "type": {"type": "string", "const": kind.name},
+        member: content,
+        "crs": {"type": "object", "description": "Absent for longitude and latitude (4326)"},
+    }
+    return {
+        "title": kind.name,
+        "type": "object",
+        "properties": properties,
+        "required": ["type", member],
+    }
+
+
+def _coordinates_schema(kind: Kind) -> dict[str, Any]:
+    if kind.is_point:
+        return {"type": "array", "items": {"type": "number"}, "maxItems": 4}
+    part = get(1 if kind.is_sequence else 2 if kind.has_rings else kind.plain_member)
+    return {"type": "array", "items": _coordinates_schema(part)}
