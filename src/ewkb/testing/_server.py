@@ -1,0 +1,91 @@
+"""Choose a backend, and make a scratch database on the server that it gives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from urllib.parse import quote, urlencode
+
+from ewkb._errors import Error, check_choice
+
+# Not yet started; entering it gives the connection string of an administrator.
+Server = AbstractContextManager[str]
+
+
+class UnavailableError(Error, RuntimeError):
+    """A backend is not there, or does not start."""
+
+
+@contextmanager
+def postgis_server() -> Iterator[str]:
+    """Yield the libpq URL of a fresh database with PostGIS, and remove only what was made.
+
+    It uses the first that is there: the server at `EWKB_DATABASE_URL`, a Docker engine, or local
+    PostgreSQL binaries. `EWKB_TEST_BACKEND=url|docker|local` forces one.
+
+        with postgis_server() as url, psycopg.connect(url) as conn:
+            conn.execute("SELECT postgis_version()")
+    """
+    _, server = choose_backend()
+    with server as conninfo, scratch_database(conninfo) as url:
+        yield url
+
+
+def choose_backend() -> tuple[str, Server]:
+    from ewkb.testing import _docker, _local
+
+    finders: dict[str, Callable[[], Server]] = {
+        "url": _find_url,
+        "docker": _docker.find,
+        "local": _local.find,
+    }
+    if forced := os.environ.get("EWKB_TEST_BACKEND"):
+        check_choice("EWKB_TEST_BACKEND", forced, finders)
+        finders = {forced: finders[forced]}
+    reasons = []
+    for name, find in finders.items():
+        try:
+            return name, find()
+        except UnavailableError as error:
+            reasons.append(f"\n- {name}: {error}")
+    raise UnavailableError("no PostGIS is available:" + "".join(reasons))
+
+
+def _find_url() -> Server:
+    if url := os.environ.get("EWKB_DATABASE_URL"):
+        return nullcontext(url)
+    raise UnavailableError("set EWKB_DATABASE_URL to a server where you may create databases")
+
+
+@contextmanager
+def scratch_database(conninfo: str, *, postgis: bool = True) -> Iterator[str]:
+    import psycopg
+    from psycopg import sql
+
+    name = f"ewkb_{os.urandom(8).hex()}"
+    create = sql.SQL("CREATE DATABASE {} TEMPLATE template0 ENCODING 'UTF8'")
+    with psycopg.connect(conninfo, autocommit=True) as admin:
+        admin.execute(create.format(sql.Identifier(name)))
+    try:
+        url = _url(psycopg.conninfo.conninfo_to_dict(conninfo), name)
+        if postgis:
+            with psycopg.connect(url, autocommit=True) as conn:
+                conn.execute("CREATE EXTENSION IF NOT EXISTS postgis")
+        yield url
+    finally:
+        with psycopg.connect(conninfo, autocommit=True) as admin:
+            admin.execute(sql.SQL("DROP DATABASE {} WITH (FORCE)").format(sql.Identifier(name)))
+
+
+def _url(settings: dict[str, str | int | None], database: str) -> str:
+    """Spell settings as a URL that both libpq and SQLAlchemy read."""
+    rest = {key: str(value) for key, value in settings.items() if key != "dbname"}
+    authority = ""
+    if "user" in rest:
+        parts = [quote(rest.pop(key), safe="") for key in ("user", "password") if key in rest]
+        authority = ":".join(parts) + "@"
+    if rest.get("host") and not set(rest["host"]) & set("/,:@"):
+        authority += ":".join(rest.pop(key) for key in ("host", "port") if key in rest)
+    query = f"?{urlencode(rest, quote_via=quote)}" if rest else ""
+    return f"postgresql://{authority}/{database}{query}"

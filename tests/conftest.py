@@ -1,0 +1,103 @@
+"""Database fixtures, and the line that says what a run really ran against."""
+
+import os
+import uuid
+
+import psycopg
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ewkb
+from ewkb.psycopg import register
+from ewkb.testing._server import choose_backend, scratch_database
+
+CORE = "compiled" if ewkb.COMPILED else "interpreted"
+SERVER = pytest.StashKey[str]()
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure():
+    if os.environ.get("EWKB_CORE", CORE) not in ("", CORE):
+        raise pytest.UsageError(f"asked for the {os.environ['EWKB_CORE']} core, but got {CORE}")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "postgis_url" in item.fixturenames:
+            item.add_marker("database")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    server = config.stash.get(SERVER, "no database")
+    terminalreporter.write_line(f"ewkb: {CORE} core, {server}")
+
+
+@pytest.fixture(scope="session")
+def server_url(postgis_url, pytestconfig):
+    """The shared database, once it is known to be the server that was asked for."""
+    with psycopg.connect(postgis_url) as conn:
+        postgis = conn.execute("SELECT postgis_lib_version()").fetchone()[0]
+        major = conn.info.server_version // 10000
+    pytestconfig.stash[SERVER] = (
+        f"{choose_backend()[0]} backend, PostgreSQL {major}, PostGIS {postgis}"
+    )
+    wanted = os.environ.get("EWKB_EXPECT_SERVER")
+    if wanted and not f"{major}/{postgis}".startswith(f"{wanted}."):
+        pytest.exit(f"asked for the server {wanted}, but got {major}/{postgis}", 1)
+    return postgis_url
+
+
+@pytest.fixture
+def url(server_url):
+    """The shared database, with a new schema first on the search_path."""
+    schema = f"test_{uuid.uuid4().hex}"
+    with psycopg.connect(server_url, autocommit=True) as admin:
+        admin.execute(f"CREATE SCHEMA {schema}")
+        yield f"{server_url}{'&' if '?' in server_url else '?'}options=-csearch_path%3D{schema},public"
+        admin.execute("SET lock_timeout = '10s'")
+        admin.execute(f"DROP SCHEMA {schema} CASCADE")
+
+
+@pytest.fixture
+def plain(url):
+    """A connection without our adapters: PostGIS as the oracle."""
+    with psycopg.connect(url, autocommit=True) as conn:
+        yield conn
+
+
+@pytest.fixture
+def conn(url):
+    with psycopg.connect(url, autocommit=True) as conn:
+        register(conn)
+        yield conn
+
+
+@pytest.fixture
+def bare_url(server_url):
+    """A new database without PostGIS."""
+    with scratch_database(server_url, postgis=False) as url:
+        yield url
+
+
+@pytest.fixture
+def fresh_url(server_url):
+    with scratch_database(server_url) as url:
+        yield url
+
+
+@pytest.fixture
+def off_path_url(bare_url):
+    """A new database with PostGIS in a schema that no search_path names."""
+    with psycopg.connect(bare_url, autocommit=True) as conn:
+        conn.execute('CREATE SCHEMA "Geo Stuff"; CREATE EXTENSION postgis SCHEMA "Geo Stuff"')
+    return bare_url
