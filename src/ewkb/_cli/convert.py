@@ -1,0 +1,105 @@
+"""`ewkb convert`."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from tempfile import SpooledTemporaryFile
+from typing import Any, BinaryIO
+
+from ewkb._cli.records import Record, open_input, split_records
+from ewkb._convert import as_geometry
+from ewkb._core.base import Geometry
+from ewkb._core.codec import dumps
+from ewkb._errors import DecodeError, Error
+from ewkb._geojson_reader import crs_of, parse_json, read_geojson
+from ewkb._geojson_writer import to_geojson
+from ewkb._streams import iter_load
+
+WRITERS: dict[str, Callable[[Geometry], str | bytes]] = {
+    "wkt": lambda geom: geom.wkt,
+    "ewkt": lambda geom: geom.ewkt,
+    "hex": lambda geom: dumps(geom, hex=True),
+    "wkb": lambda geom: geom.wkb,
+    "ewkb": lambda geom: geom.ewkb,
+    "geojson": lambda geom: json.dumps(to_geojson(geom), separators=(",", ":")),
+}
+_MOST_FAULTS = 20
+
+# Where a value stands in the input, and the value or what is wrong with it.
+Outcome = tuple[str, Geometry | Error]
+
+
+def convert(source: BinaryIO, form: str) -> int:
+    faults = 0
+    with SpooledTemporaryFile(1 << 24) as output:
+        for place, value in _outcomes(source):
+            try:
+                if isinstance(value, Error):
+                    raise value
+                written = WRITERS[form](value)
+                output.write(written if isinstance(written, bytes) else f"{written}\n".encode())
+            except Error as error:
+                print(f"ewkb: {place}: {error}", file=sys.stderr)
+                faults += 1
+                if faults == _MOST_FAULTS:
+                    print(f"ewkb: stopped after {faults} errors", file=sys.stderr)
+                    break
+        if faults:
+            return 1
+        output.seek(0)
+        shutil.copyfileobj(output, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+    return 0
+
+
+def _outcomes(source: BinaryIO) -> Iterator[Outcome]:
+    binary, lines = open_input(source)
+    if lines is not None:
+        for record in split_records(lines):
+            yield from _text_outcomes(record)
+        return
+    number = 0
+    try:
+        for number, value in enumerate(iter_load(binary), 1):
+            yield f"geometry {number}", value
+    except Error as error:
+        yield f"geometry {number + 1}", error
+
+
+def _text_outcomes(record: Record) -> Iterator[Outcome]:
+    place = f"line {record.line}"
+    try:
+        if record.text.startswith(("{", "[")):
+            yield from _json_outcomes(parse_json(record.text), place)
+        else:
+            yield place, as_geometry(record.text)
+    except Error as error:
+        offset = error.offset if isinstance(error, DecodeError) else None
+        if later := record.text.count("\n", 0, offset or 0):
+            place = f"line {record.line + later} (in the value from {place})"
+        yield place, error
+
+
+def _json_outcomes(document: Any, place: str) -> Iterator[Outcome]:
+    srid = 4326
+    if isinstance(document, dict) and document.get("type") == "FeatureCollection":
+        srid = crs_of(document, srid)
+        document = document.get("features")
+        if not isinstance(document, list):
+            raise DecodeError("expected an array of features in the FeatureCollection")
+    if not isinstance(document, list):
+        yield place, read_geojson(document, srid)
+        return
+    for number, feature in enumerate(document, 1):
+        yield f"{place}, feature {number}", _attempt(partial(read_geojson, feature, srid))
+
+
+def _attempt(read: Callable[[], Geometry]) -> Geometry | Error:
+    try:
+        return read()
+    except Error as error:
+        return error

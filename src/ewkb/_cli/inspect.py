@@ -1,0 +1,76 @@
+"""`ewkb inspect`: the reader's walk over a value, field by field."""
+
+from __future__ import annotations
+
+import struct
+import sys
+from contextlib import suppress
+
+from ewkb._core.codec import loads, to_binary
+from ewkb._core.digits import spell
+from ewkb._core.kinds import DIMS, width
+from ewkb._core.reader import Reader, split_type
+from ewkb._errors import DecodeError
+
+
+class _Narrator(Reader):
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self.rows: list[tuple[int, bytes, str]] = []
+
+    def take(self, size: int, what: str) -> int:
+        start = super().take(size, what)
+        if what == "coordinates":
+            for index in range(size // 8):
+                self.note(start + 8 * index, 8, DIMS[self.dims][index % width(self.dims)].lower())
+        else:
+            self.note(start, size, what)
+        return start
+
+    def note(self, start: int, size: int, what: str) -> None:
+        field = self.data[start : start + size]
+        self.rows.append((start, field, f"{what}: {self.meaning(field, what)}"))
+
+    def meaning(self, field: bytes, what: str) -> str:
+        order = ">" if self.big else "<"
+        if what == "byte order":
+            return {0: "big-endian", 1: "little-endian"}.get(field[0], "unknown")
+        if len(field) == 8:
+            return spell(struct.unpack(f"{order}d", field)[0]).decode()
+        number = struct.unpack(order + ("i" if what == "SRID" else "I"), field)[0]
+        return _describe_type(number) if what == "type" else str(number)
+
+
+def inspect(text: str) -> int:
+    data = to_binary(text.strip().strip("\"'"))
+    narrator = _Narrator(data)
+    with suppress(DecodeError):  # `loads` has the better explanation
+        narrator.read()
+    if narrator.pos < len(data):
+        narrator.rows.append((narrator.pos, data[narrator.pos :], "not read"))
+    try:
+        summary, fault = repr(loads(data))[1:-1], None
+    except DecodeError as error:
+        summary, fault = "", error
+
+    print(f"{'offset':>6}  {'bytes':<19}  meaning")
+    for start, field, meaning in narrator.rows:
+        digits = field[:8].hex().upper() + ("..." if len(field) > 8 else "")
+        blamed = fault is not None and fault.offset == start
+        print(f"{start:>6}  {digits:<19}  {meaning}{'  <-- wrong here' if blamed else ''}")
+    if fault:
+        if fault.offset == len(data):
+            print(f"{len(data):>6}  {'':<19}  the input ends  <-- wrong here")
+        sys.stdout.flush()
+        raise fault
+    print(f"{summary}, {len(data)} bytes")
+    return 0
+
+
+def _describe_type(word: int) -> str:
+    try:
+        kind, dims = split_type(word, 0)
+    except DecodeError:
+        return "unknown"
+    iso = f", ISO code {word & 0xFFFF}" if word & 0xFFFF > 999 else ""
+    return f"{kind.name}, {DIMS[dims]}{iso}{', an SRID follows' if word >> 29 & 1 else ''}"
