@@ -1,0 +1,147 @@
+"""The dumpers and loaders, and their installation for one database's OIDs."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any, Literal
+
+from psycopg.abc import AdaptContext, Buffer
+from psycopg.adapt import Dumper, Loader
+from psycopg.pq import Format
+from psycopg.types import TypeInfo
+from psycopg.types.composite import CompositeInfo, register_composite
+
+from ewkb._boxes import Box2D, Box3D, parse_box
+from ewkb._convert import as_geometry
+from ewkb._core.base import Geometry
+from ewkb._core.codec import load_binary, load_text
+from ewkb._errors import check_choice, require
+from ewkb._shapely import shapely_array
+from ewkb.psycopg._catalog import SpatialType, geometry_type
+
+LoadAs = Literal["ewkb", "shapely"]
+
+
+class GeometryLoader(Loader):
+    load = staticmethod(load_text)  # type: ignore[assignment]
+
+
+class GeometryBinaryLoader(Loader):
+    format = Format.BINARY
+    load = staticmethod(load_binary)  # type: ignore[assignment]
+
+
+class ShapelyLoader(Loader):
+    def load(self, data: Buffer) -> Any:
+        return load_shapely(load_text(data))
+
+
+class ShapelyBinaryLoader(Loader):
+    format = Format.BINARY
+
+    def load(self, data: Buffer) -> Any:
+        return load_shapely(load_binary(data))
+
+
+class BoxLoader(Loader):
+    def load(self, data: Buffer) -> Box2D | Box3D:
+        return parse_box(str(data, "ascii"))
+
+
+# After `Copy.set_types`, a dumper gets whatever is in its column, so these take any form.
+
+
+class GeometryDumper(Dumper):
+    def dump(self, obj: object) -> bytes:
+        return as_geometry(obj).ewkb.hex().encode()
+
+
+class GeometryBinaryDumper(Dumper):
+    format = Format.BINARY
+
+    def dump(self, obj: object) -> bytes:
+        return (obj if isinstance(obj, Geometry) else as_geometry(obj)).ewkb
+
+
+class BoxDumper(Dumper):
+    def dump(self, obj: object) -> bytes:
+        return str(obj).encode()
+
+
+_LOADERS = {
+    "ewkb": (GeometryLoader, GeometryBinaryLoader),
+    "shapely": (ShapelyLoader, ShapelyBinaryLoader),
+}
+# Geography has no classes: if it had, `ST_Distance(%s, %s)` would change its unit.
+_CLASSES: dict[str, tuple[type | str, ...]] = {
+    "geometry": (Geometry, "shapely.geometry.base.BaseGeometry"),
+    "box2d": (Box2D,),
+    "box3d": (Box3D,),
+}
+
+
+def check_load_as(load_as: str) -> None:
+    check_choice("load_as", load_as, _LOADERS)
+    if load_as == "shapely":
+        require("shapely", "shapely")
+
+
+def load_shapely(value: Geometry) -> Any:
+    return shapely_array([value], ", or load it with the default, load_as='ewkb'")[0]
+
+
+def install(context: AdaptContext, types: list[SpatialType], load_as: str = "ewkb") -> None:
+    """Install adapters for `types` on a connection or a cursor, and on nothing else."""
+    geometry_type(types)
+    for each in types:
+        if each.base_name in ("geometry", "geography"):
+            _install(context, each, _LOADERS[load_as], (GeometryDumper, GeometryBinaryDumper))
+        elif each.base_name in ("box2d", "box3d"):
+            _install(context, each, (BoxLoader,), (BoxDumper,))
+        elif each.field_names:
+            register_composite(_composite_info(each), context)
+
+
+def _install(
+    context: AdaptContext,
+    spatial: SpatialType,
+    loaders: tuple[type[Loader], ...],
+    dumpers: tuple[type[Dumper], ...],
+) -> None:
+    TypeInfo(
+        spatial.name,
+        spatial.oid,
+        spatial.array_oid,
+        regtype=_regtype(spatial),
+        delimiter=spatial.delimiter,
+    ).register(context)
+    for loader in loaders:
+        context.adapters.register_loader(spatial.oid, loader)
+    classes = _CLASSES.get(spatial.name, ()) if spatial.oid == spatial.base_oid else ()
+    for dumper in dumpers:  # the last one decides what %s uses
+        for cls in classes or (None,):
+            context.adapters.register_dumper(cls, _with_oid(dumper, spatial.oid))
+
+
+# psycopg keeps a class for each info object and for each dumper, so a pool must reuse them.
+
+
+@cache
+def _composite_info(spatial: SpatialType) -> CompositeInfo:
+    return CompositeInfo(
+        spatial.name,
+        spatial.oid,
+        spatial.array_oid,
+        regtype=_regtype(spatial),
+        field_names=spatial.field_names,
+        field_types=spatial.field_oids,
+    )
+
+
+@cache
+def _with_oid(dumper: type[Dumper], oid: int) -> type[Dumper]:
+    return type(dumper.__name__, (dumper,), {"oid": oid})
+
+
+def _regtype(spatial: SpatialType) -> str:
+    return f"{spatial.quoted_schema}.{spatial.quoted_name}"

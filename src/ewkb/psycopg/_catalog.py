@@ -1,0 +1,90 @@
+"""Where PostGIS lives in a database, and the OIDs of its types there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import psycopg
+from psycopg.rows import tuple_row
+
+from ewkb._errors import Error
+
+# PostGIS's types, and the domains over them. It names no object outside pg_catalog, so it needs
+# no rights and no search_path. It has no parameters, so any driver can run it.
+TYPES_QUERY = """
+WITH RECURSIVE spatial AS (
+    SELECT t.oid, t.oid AS base, t.typname AS base_name
+    FROM pg_catalog.pg_extension e
+    JOIN pg_catalog.pg_type t ON t.typnamespace = e.extnamespace
+    WHERE e.extname = 'postgis' AND t.typname IN
+        ('geometry', 'geography', 'box2d', 'box3d', 'geometry_dump', 'valid_detail')
+  UNION ALL
+    SELECT d.oid, s.base, s.base_name
+    FROM spatial s JOIN pg_catalog.pg_type d ON d.typbasetype = s.oid
+)
+SELECT t.typname::text, pg_catalog.quote_ident(t.typname), pg_catalog.quote_ident(n.nspname),
+    pg_catalog.pg_type_is_visible(t.oid), t.oid::int8, t.typarray::int8, t.typdelim::text,
+    s.base::int8, s.base_name::text,
+    ARRAY(SELECT attname::text FROM pg_catalog.pg_attribute
+        WHERE attrelid = t.typrelid AND attnum > 0 ORDER BY attnum),
+    ARRAY(SELECT atttypid::int8 FROM pg_catalog.pg_attribute
+        WHERE attrelid = t.typrelid AND attnum > 0 ORDER BY attnum)
+FROM spatial s
+JOIN pg_catalog.pg_type t ON t.oid = s.oid
+JOIN pg_catalog.pg_namespace n ON n.oid = t.typnamespace
+ORDER BY t.oid = s.base
+"""
+
+
+class PostGISMissingError(Error, psycopg.ProgrammingError):
+    def __init__(self, *args: object) -> None:
+        advice = "run CREATE EXTENSION postgis; in it, as a superuser"
+        super().__init__(*args or [f"PostGIS is not enabled in this database: {advice}"])
+
+
+class SpatialType(NamedTuple):
+    name: str
+    quoted_name: str
+    quoted_schema: str
+    visible: bool
+    oid: int
+    array_oid: int
+    delimiter: str
+    base_oid: int  # differs from `oid` for a domain
+    base_name: str
+    field_names: Sequence[str]
+    field_oids: Sequence[int]
+
+
+def spatial_types(rows: Iterable[Sequence[Any]]) -> list[SpatialType]:
+    """Read the result of `TYPES_QUERY`."""
+    return [SpatialType(*map(decoded, row)) for row in rows]
+
+
+def geometry_type(types: list[SpatialType]) -> SpatialType:
+    for each in types:
+        if each.base_name == "geometry" and each.oid == each.base_oid:
+            return each
+    raise PostGISMissingError
+
+
+def decoded(value: Any) -> Any:
+    """Undo what the client encoding SQL_ASCII does to text: psycopg returns it as bytes."""
+    if isinstance(value, list):
+        return tuple(map(decoded, value))
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def fetch(conn: psycopg.Connection[Any], query: Any, params: Any = None) -> list[tuple[Any, ...]]:
+    """Run a query whatever the connection's factories are, and prepare nothing for a pooler."""
+    with psycopg.Cursor(conn, row_factory=tuple_row) as cursor:
+        return cursor.execute(query, params, prepare=False).fetchall()
+
+
+async def fetch_async(
+    conn: psycopg.AsyncConnection[Any], query: Any, params: Any = None
+) -> list[tuple[Any, ...]]:
+    async with psycopg.AsyncCursor(conn, row_factory=tuple_row) as cursor:
+        await cursor.execute(query, params, prepare=False)
+        return await cursor.fetchall()

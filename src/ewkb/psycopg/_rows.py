@@ -1,0 +1,100 @@
+"""Check and convert rows for COPY. It runs for every cell, so it is compiled like the core."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from reprlib import repr as brief
+from typing import Any
+
+import ewkb._core.column as column
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
+
+NEEDS_TEXT = object()
+_needs_text = NEEDS_TEXT
+
+
+class Field:
+    """How the cells of one column travel.
+
+    In binary, a cell of exactly the class `exact` goes as it is, if it is below `limit` when that
+    is not 0. Any other passes through `to_binary`, which may answer `NEEDS_TEXT`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        wire_type: str,
+        to_binary: Callable[[Any], object],
+        to_text: Callable[[Any], object],
+        exact: type | None = None,
+        limit: int = 0,
+        spatial: column.Column | None = None,
+    ) -> None:
+        self.name = name
+        self.wire_type = wire_type
+        self.to_binary = to_binary
+        self.to_text = to_text
+        self.exact = exact
+        self.low: Any = -limit
+        self.high: Any = limit or None
+        self.spatial = spatial
+
+    def binary(self, cell: Any) -> object:
+        if self.spatial is not None:
+            return self.spatial.fit(cell)._data
+        exact = type(cell) is self.exact
+        if exact and (self.high is None or self.low <= cell < self.high):
+            return cell
+        return self.to_binary(cell)
+
+
+class Converter:
+    """Turns rows into cells for binary COPY until one needs text, and into text from then on."""
+
+    def __init__(self, fields: list[Field], binary: bool, report: Callable[[int], object]) -> None:
+        self.fields = fields
+        self.binary = binary
+        self.report = report
+        self.count = 0
+        self.put_back: list[Any] | None = None
+
+    def convert(self, row: Any) -> list[Any] | None:
+        """Return the cells, or None after putting the row back for a COPY in text."""
+        if type(row) is not tuple and type(row) is not list:
+            row = self.unpack(row)
+        cells = list(row)
+        if len(cells) != len(self.fields):
+            names = ", ".join([field.name for field in self.fields])
+            expected = f"expected {len(self.fields)} values ({names}), found {len(cells)}"
+            raise InvalidValueError(f"row {self.count + 1}: {expected}")
+        for index in range(len(cells)):
+            cell = cells[index]
+            if cell is None:
+                continue
+            field = self.fields[index]
+            try:
+                cell = field.binary(cell) if self.binary else field.to_text(cell)
+            except Error as error:
+                add_context(error, f'row {self.count + 1}, column "{field.name}"')
+                raise
+            if cell is _needs_text:
+                self.binary = False
+                self.put_back = list(row)
+                return None
+            cells[index] = cell
+        self.count += 1
+        if not self.count % 1000:
+            self.report(self.count)
+        return cells
+
+    def unpack(self, row: Any) -> list[Any]:
+        if isinstance(row, Mapping):
+            names = [field.name for field in self.fields]
+            if set(row) != set(names):
+                expected = f"expected the keys {names}, found {list(row)}"
+                raise InvalidValueError(f"row {self.count + 1}: {expected}")
+            return [row[name] for name in names]
+        if isinstance(row, (str, bytes, set, frozenset)) or not hasattr(row, "__iter__"):
+            expected = f"expected a sequence or a mapping of values, found {brief(row)}"
+            raise InvalidTypeError(f"row {self.count + 1}: {expected}")
+        return list(row)
