@@ -1,0 +1,1 @@
+"""An example application: models, a script and a web service."""
