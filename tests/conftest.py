@@ -63,7 +63,8 @@ def url(server_url):
     schema = f"test_{uuid.uuid4().hex}"
     with psycopg.connect(server_url, autocommit=True) as admin:
         admin.execute(f"CREATE SCHEMA {schema}")
-        yield f"{server_url}{'&' if '?' in server_url else '?'}options=-csearch_path%3D{schema},public"
+        separator = "&" if "?" in server_url else "?"
+        yield f"{server_url}{separator}options=-csearch_path%3D{schema},public"
         admin.execute("SET lock_timeout = '10s'")
         admin.execute(f"DROP SCHEMA {schema} CASCADE")
 

@@ -32,3 +32,15 @@ def left_out(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(f"left out: {reason}")
+
+
+def create_table(bind, *types, name="t", **options):
+    """Create a table with an id and a column of each type, named g, h and so on."""
+    import sqlalchemy as sa
+
+    columns = [
+        sa.Column(label, type_, **options) for label, type_ in zip("ghij", types, strict=False)
+    ]
+    table = sa.Table(name, sa.MetaData(), sa.Column("id", sa.Integer, primary_key=True), *columns)
+    table.create(bind)
+    return table

@@ -1,0 +1,38 @@
+"""What is known of the database behind each engine. Compilers reach it through the dialect."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from sqlalchemy.engine import Dialect
+
+
+@dataclass
+class State:
+    registered: bool = False
+    # Goes before PostGIS's names: "schema.", or "" where `public` on the search_path has them.
+    prefix: str | None = None  # not looked up yet
+    # Rises when the extension is created or dropped, which outdates every connection's OIDs.
+    generation: int = 0
+
+
+_states: WeakKeyDictionary[Dialect, State] = WeakKeyDictionary()
+
+# Ways to look the prefix up for an engine that nobody registered. ewkb.alembic adds one.
+LOCATORS: list[Callable[[Dialect], None]] = []
+
+
+def state_of(dialect: Dialect) -> State:
+    return _states.setdefault(dialect, State())
+
+
+def prefix_of(dialect: Dialect) -> str:
+    """Return the prefix as it must stand in a statement."""
+    state = state_of(dialect)
+    for locate in LOCATORS:
+        if state.prefix is None:
+            locate(dialect)
+    prefix = state.prefix or ""
+    return prefix.replace("%", "%%") if dialect.paramstyle in ("format", "pyformat") else prefix
