@@ -1,0 +1,9 @@
+"""Import this module in `env.py`, and autogenerate handles spatial columns."""
+
+from ewkb._errors import require as _require
+
+_require("alembic", "alembic")
+
+import ewkb.alembic._compare  # noqa: E402, F401
+
+__all__: list[str] = []

@@ -1,0 +1,31 @@
+"""Find PostGIS through the connection of a migration, so that `env.py` need not register it."""
+
+from __future__ import annotations
+
+from alembic import op
+from sqlalchemy import Connection
+from sqlalchemy.engine import Dialect
+
+from ewkb.psycopg._catalog import TYPES_QUERY, spatial_types
+from ewkb.sqlalchemy._engine import learn
+from ewkb.sqlalchemy._state import LOCATORS
+
+
+def locate(conn: Connection) -> bool:
+    """Tell the engine where PostGIS is, if it is there."""
+    if types := spatial_types(conn.exec_driver_sql(TYPES_QUERY).all()):
+        learn(conn.engine, types)
+    return bool(types)
+
+
+def _locate_while_migrating(dialect: Dialect) -> None:
+    try:
+        context = op.get_context()
+    except (NameError, AttributeError):  # Alembic's ways to say that no migration is running
+        return
+    ours = context.dialect is dialect and dialect.name == "postgresql"
+    if ours and not context.as_sql and context.connection is not None:
+        locate(context.connection)
+
+
+LOCATORS.append(_locate_while_migrating)

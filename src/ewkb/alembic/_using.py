@@ -1,0 +1,122 @@
+"""The USING expression that carries a column's rows from one spatial type to another."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from ewkb._core.column import Column, type_name
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY
+from ewkb.sqlalchemy._schema import undecorated
+from ewkb.sqlalchemy._types import SpatialType
+
+_FORCE = ("ST_Force2D", "ST_Force3D", "ST_Force3DM", "ST_Force4D")
+_MULTI = {1: 4, 2: 5, 3: 6, 9: 11, 10: 12, 17: 16}  # what ST_Multi makes of each type code
+_CURVE = {2: 9, 3: 10, 5: 11, 6: 12}  # and ST_ForceCurve
+
+
+class Conversion(NamedTuple):
+    using: str
+    # What some rows may not survive, and the function that would discard it on purpose.
+    losses: list[tuple[str, str]]
+
+
+def spec_of(type_: Any) -> Column | None:
+    """Describe a spatial type, ours or that of a model which still uses GeoAlchemy2."""
+    type_ = undecorated(type_)
+    type_ = undecorated(getattr(type_, "_variant_mapping", {}).get("postgresql", type_))
+    if isinstance(type_, SpatialType):
+        return type_._column()
+    foreign = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
+    if not foreign or type_.name not in ("geometry", "geography"):
+        return None
+    ours = GEOGRAPHY if type_.name == "geography" else GEOMETRY
+    if type_.geometry_type is None:
+        return ours()._column()
+    return ours(type_.geometry_type, type_.srid)._column()
+
+
+def conversion(column: str, old: Column, new: Column, prefix: str) -> Conversion:
+    """Convert the quoted `column`.
+
+    A step that can lose data is taken only for rows that its inverse restores. The others stay as
+    they are, so PostgreSQL refuses them and the migration stops with nothing changed.
+    """
+    steps = _Steps(column, prefix)
+    if old.geography:
+        steps.value = f"{column}::{prefix}geometry"
+    steps.change_type(old.code, new.code, old.dims)
+    if new.dims >= 0:
+        steps.change_dims(old.dims, new.dims)
+    steps.change_srid(old.srid, new.srid or (4326 if new.geography and not old.geography else 0))
+    if new.geography and not old.geography:
+        steps.check_latitudes()
+    using = f"({steps.value})::{prefix}geography" if new.geography else steps.value
+    return Conversion(using, steps.losses)
+
+
+class _Steps:
+    def __init__(self, column: str, prefix: str) -> None:
+        self.value = column
+        self.prefix = prefix
+        self.losses: list[tuple[str, str]] = []
+
+    def call(self, function: str, *arguments: object) -> str:
+        return f"{self.prefix}{function}({', '.join(map(str, arguments or [self.value]))})"
+
+    def take_if(self, condition: str, changed: str) -> None:
+        self.value = f"CASE WHEN {condition} THEN {changed} ELSE {self.value} END"
+
+    def change_type(self, old: int, new: int, dims: int) -> None:
+        if not new or old == new:
+            return
+        if _MULTI.get(old) == new or (not old and new in _MULTI.values()):
+            self.value = self.call("ST_Multi")
+        elif new == 7:
+            self.value = self.call("ST_ForceCollection")
+        elif _CURVE.get(old) == new:
+            self.value = self.call("ST_ForceCurve")
+        elif _CURVE.get(new) == old:
+            self.take_if(f"NOT {self.call('ST_HasArc')}", self.call("ST_CurveToLine"))
+            self.losses.append(("arcs", "ST_CurveToLine"))
+        elif _MULTI.get(new) == old or old == 7:
+            self.unwrap(type_name(new, dims))
+            self.losses.append(("members after the first", "ST_GeometryN"))
+        elif _CURVE.get(_MULTI.get(old, 0)) == new:
+            self.value = self.call("ST_ForceCurve", self.call("ST_Multi"))
+
+    def unwrap(self, name: str) -> None:
+        value = self.value
+        # ST_GeometryN of an empty value is NULL.
+        empty = self.call("ST_GeomFromText", f"'{name} EMPTY'", self.call("ST_SRID"))
+        self.value = (
+            f"CASE WHEN {self.call('ST_IsEmpty')} THEN {empty}"
+            f" WHEN {self.call('ST_NumGeometries')} = 1 THEN {self.call('ST_GeometryN', value, 1)}"
+            f" ELSE {value} END"
+        )
+
+    def change_dims(self, old: int, new: int) -> None:
+        forced = self.call(_FORCE[new])
+        lost = (3 if old < 0 else old) & ~new
+        if not lost:
+            self.value = self.value if old == new else forced
+            return
+        # The Force functions pad with 0, so only ordinates of 0 are dropped.
+        before, after = (self.call("ST_Force4D", value) for value in (self.value, forced))
+        self.take_if(f"{self.call('ST_AsEWKB', before)} = {self.call('ST_AsEWKB', after)}", forced)
+        self.losses.append((("", "Z", "M", "Z and M")[lost], _FORCE[new]))
+
+    def change_srid(self, old: int, new: int) -> None:
+        if not new or old == new:  # a column without an SRID takes rows with any
+            return
+        moved = self.call("ST_Transform", self.value, new)
+        if old:
+            self.value = moved
+        else:
+            labelled = self.call("ST_SetSRID", self.value, new)
+            self.value = f"CASE WHEN {self.call('ST_SRID')} = 0 THEN {labelled} ELSE {moved} END"
+
+    def check_latitudes(self) -> None:
+        """The cast to geography would move such a point. SQL can only stop by a failing cast."""
+        latitude = f"greatest({self.call('ST_YMax')}, -{self.call('ST_YMin')})"
+        failure = f"('a latitude beyond 90 degrees, ' || {latitude})::integer"
+        self.take_if(f"{latitude} > 90", self.call("ST_SetSRID", self.value, failure))
