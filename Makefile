@@ -1,0 +1,58 @@
+# Each target sets up what it needs. EWKB_CORE=interpreted runs src/ as it is;
+# EWKB_CORE=compiled makes it an error if the core did not compile.
+PYTHON ?= python3
+VENV ?= .venv
+FUZZ_SECONDS ?= 600
+
+PY := $(VENV)/bin/python
+PIP := $(PY) -m pip --quiet --disable-pip-version-check
+RUN := $(if $(filter interpreted,$(EWKB_CORE)),PYTHONPATH=$(CURDIR)/src )$(PY)
+SOURCES := setup.py pyproject.toml $(shell find src/ewkb -type f ! -name '*.pyc')
+
+.PHONY: demo test lint bench fuzz setup postgis clean
+.PRECIOUS: $(VENV)/.group-%
+
+demo: $(VENV)/.group-demo
+	@$(MAKE) --no-print-directory postgis
+	$(RUN) -m examples.demo
+
+test: $(VENV)/.group-test
+	@$(MAKE) --no-print-directory postgis
+	$(RUN) -m pytest -q -rfEs $(ARGS)
+
+lint: $(VENV)/.group-lint
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy --strict src
+
+bench: $(VENV)/.group-bench
+	@$(MAKE) --no-print-directory postgis
+	$(RUN) -m benchmarks $(ARGS)
+
+fuzz: $(VENV)/.group-fuzz
+	scripts/fuzz.sh $(PY) $(FUZZ_SECONDS)
+
+setup: $(VENV)/.group-test $(VENV)/.installed
+
+postgis: $(VENV)/.installed
+	@scripts/ensure-postgis.sh $(PY)
+
+clean:
+	rm -rf build dist src/*.egg-info $(VENV)
+
+$(VENV)/.made:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Set PYTHON to 3.11 or later.")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/install-packages.sh python3-venv
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) install 'pip>=25.1'
+	@touch $@
+
+$(VENV)/.group-%: pyproject.toml $(VENV)/.made
+	$(PIP) install --group $*
+	@touch $@
+
+# build/ keeps what is compiled already. Its copies of the sources go, in case one was deleted.
+$(VENV)/.installed: $(SOURCES) $(VENV)/.group-build
+	@[ ! -d build ] || find build -path 'build/lib*' -name '*.py' -delete
+	EWKB_CORE=$(filter compiled,$(EWKB_CORE)) $(PIP) install --no-deps --no-build-isolation --force-reinstall .
+	@touch $@
