@@ -1,0 +1,1 @@
+"""`make bench`: ewkb beside its peers, in one run."""

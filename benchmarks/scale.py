@@ -1,0 +1,149 @@
+"""Growth with size, leaks, the memory of a value, and the time of an import.
+
+Each probe runs in a process of its own, so that its peak memory is its own.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import ewkb
+
+# For each probe: the small size (the large one is ten times that), and what it does.
+PROBES = {
+    "fetch": (200_000, "fetchall of points"),
+    "line": (1_000_000, "one line: store, fetch, bounds, WKT and back"),
+    "members": (100_000, "one collection: load and iterate its members"),
+    "copy": (200_000, "copy_rows of points from a generator"),
+    "frames": (200_000, "iter_frames over points"),
+    "stream": (200_000, "iter_load of points from a file"),
+    "loads": (100_000, "loads, discarded"),
+    "failures": (100_000, "failed loads and from_wkt"),
+}
+_POINTS = "SELECT n, ST_Point(n, n, 4326) AS g FROM generate_series(1, %s) n"
+
+
+def growth(url: str) -> Iterator[list[str]]:
+    for name, (size, work) in PROBES.items():
+        runs = [[_probe(name, each, url) for each in (size, 10 * size)] for _ in range(3)]
+        (small_s, small_mb), (large_s, large_mb) = (
+            [statistics.median(run[which][part] for run in runs) for part in (0, 1)]
+            for which in (0, 1)
+        )
+        yield [
+            work,
+            f"{size:,} → {10 * size:,}",
+            f"{small_s:.3f} → {large_s:.3f} s ({large_s / small_s:.1f}x)",
+            f"{small_mb:.0f} → {large_mb:.0f} MB",
+        ]
+
+
+def overhead(buffers: list[bytes]) -> float:
+    """Return the bytes that a loaded value holds beyond its EWKB, in the allocator's 16s."""
+    values = [ewkb.loads(memoryview(data)) for data in buffers]
+    held = sum(-(-sys.getsizeof(part) // 16) * 16 for v in values for part in (v, v.ewkb))
+    return (held - sum(map(len, buffers))) / len(buffers)
+
+
+def import_seconds() -> dict[str, float]:
+    code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
+    with tempfile.TemporaryDirectory() as cache:  # both with their bytecode cached
+        environment = {**os.environ, "PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        runs = [
+            {
+                name: float(
+                    subprocess.check_output(
+                        [sys.executable, "-c", code.format(name)], env=environment
+                    )
+                )
+                for name in ("ewkb", "shapely")
+            }
+            for _ in range(16)
+        ]
+    return {name: statistics.median(run[name] for run in runs[1:]) for name in runs[0]}
+
+
+def _probe(name: str, size: int, url: str) -> list[float]:
+    command = [sys.executable, "-m", "benchmarks.scale", name, str(size), url]
+    return json.loads(subprocess.check_output(command))
+
+
+def _megabytes(field: str) -> float:
+    status = Path("/proc/self/status").read_text()
+    return int(status.split(f"{field}:")[1].split()[0]) / 1000
+
+
+def _prepare(name: str, size: int, conn: Any) -> Callable[[], Any]:
+    import numpy
+
+    from ewkb.geopandas import iter_frames
+    from ewkb.psycopg import copy_rows
+
+    point = ewkb.Point(1, 2, srid=4326)
+    conn.execute(
+        "CREATE TEMP TABLE t (n int, g geometry); ALTER TABLE t ALTER g SET STORAGE EXTERNAL"
+    )
+    if name == "fetch":
+        return lambda: conn.execute(_POINTS, [size], binary=True).fetchall()
+    if name == "line":
+        line = ewkb.LineString(numpy.random.default_rng(0).random((size, 2)))
+
+        def round_trip() -> None:
+            back = conn.execute("INSERT INTO t VALUES (1, %s) RETURNING g", [line], binary=True)
+            value = back.fetchone()[0]
+            assert ewkb.from_wkt(value.wkt) == line
+            assert value.bounds[2] < 1
+
+        return round_trip
+    if name == "members":
+        data = ewkb.GeometryCollection([point] * size).ewkb
+        return lambda: sum(member.x for member in ewkb.loads(data).geoms)
+    if name == "copy":
+        return lambda: copy_rows(conn, "t", ((n, ewkb.Point(n, n)) for n in range(size)))
+    if name == "frames":
+        return lambda: sum(map(len, iter_frames(conn, _POINTS, [size])))
+    if name == "stream":
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        file.writelines(point.ewkb for _ in range(size))
+        file.seek(0)
+        return lambda: sum(value.x for value in ewkb.iter_load(file))
+    forms = [bytearray(point.ewkb), point.ewkb.hex(), ewkb.dumps(point, byte_order="big")]
+    if name == "loads":
+        return lambda: sum(ewkb.loads(forms[n % 3]).x for n in range(size))
+
+    def fail() -> None:
+        for n in range(size):
+            with contextlib.suppress(ewkb.DecodeError):
+                ewkb.loads(forms[n % 3][:-2])
+            with contextlib.suppress(ewkb.DecodeError):
+                ewkb.from_wkt("LINESTRING(1 2)")
+
+    return fail
+
+
+def _main(name: str, size: str, url: str) -> None:
+    import psycopg
+
+    from ewkb.psycopg import register
+
+    with psycopg.connect(url) as conn:
+        register(conn)
+        work = _prepare(name, int(size), conn)
+        Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+        before, start = _megabytes("VmRSS"), time.perf_counter()
+        work()
+        print(json.dumps([time.perf_counter() - start, _megabytes("VmHWM") - before]))
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

@@ -1,0 +1,86 @@
+"""The data that every race runs on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy
+import psycopg
+import shapely
+
+import ewkb
+from ewkb.psycopg import copy_rows
+from examples.natural_earth import read_countries
+
+NAMES = ("points", "polygons", "lines", "countries")
+
+
+@dataclass
+class Workload:
+    """A table `name (id, g)` at `url`, and the EWKB of its rows."""
+
+    name: str
+    url: str
+    buffers: list[bytes]
+
+    @property
+    def query(self) -> str:
+        return f"SELECT id, g FROM {self.name}"
+
+    @property
+    def engine_url(self) -> str:
+        return self.url.replace("postgresql:", "postgresql+psycopg:", 1)
+
+    def empty_sink(self) -> None:
+        with psycopg.connect(self.url) as conn:
+            conn.execute("TRUNCATE sink")
+
+    def sunk(self, returned: object) -> list[Any]:
+        with psycopg.connect(self.url) as conn:
+            return conn.execute("SELECT id, g FROM sink ORDER BY id", binary=True).fetchall()
+
+    def for_small_shapes(self, target: float) -> float | None:
+        return target if self.name in ("points", "polygons") else None
+
+
+def load(name: str, url: str) -> Workload:
+    values = _generate(name)
+    with psycopg.connect(url, autocommit=True) as conn:
+        for table in (name, "sink"):
+            conn.execute(f"DROP TABLE IF EXISTS {table}")
+            conn.execute(
+                f"CREATE TABLE {table} (id int, g geometry(Geometry, 4326))"
+                " WITH (autovacuum_enabled = off, toast.autovacuum_enabled = off)"
+            )
+        copy_rows(conn, name, enumerate(values))
+        conn.execute(f"VACUUM ANALYZE {name}")
+    return Workload(name, url, [value.ewkb for value in values])
+
+
+def _generate(name: str) -> list[ewkb.Geometry]:
+    rng = numpy.random.default_rng(0)
+    if name == "points":
+        return list(ewkb.MultiPoint(rng.uniform(-80, 80, (200_000, 2)), srid=4326).geoms)
+    if name == "polygons":
+        angles = numpy.arange(9) % 8 * numpy.pi / 4
+        ring = numpy.column_stack([numpy.cos(angles), numpy.sin(angles)]) / 100
+        return [ewkb.Polygon(ring + at, srid=4326) for at in rng.uniform(-80, 80, (100_000, 2))]
+    if name == "lines":
+        walks = rng.normal(0, 0.01, (20_000, 100, 2)).cumsum(axis=1)
+        return [ewkb.LineString(walk + rng.uniform(-80, 80, 2), srid=4326) for walk in walks]
+    return [border for _, _, border in read_countries()] * 40
+
+
+def as_ewkb(values: Iterable[Any]) -> list[bytes]:
+    """Bring any contender's geometries to one form."""
+    values = list(values)
+    if isinstance(values[0], shapely.Geometry):
+        return list(shapely.to_wkb(shapely.set_srid(values, 4326), include_srid=True))
+    return [ewkb.as_geometry(value, srid=4326).ewkb for value in values]
+
+
+def rows_as_ewkb(rows: Iterable[Any]) -> list[tuple[int, bytes]]:
+    ids, values = zip(*rows, strict=True)
+    return list(zip(ids, as_ewkb(values), strict=True))
