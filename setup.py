@@ -38,6 +38,8 @@ class BuildAllOrNothing(build_ext):
 def extensions():
     # Fused multiply-adds would make the two cores round differently.
     flags = [] if os.name == "nt" else ["-O3", "-g0", "-ffp-contract=off"]
+    if sys.platform == "linux":
+        flags.append("-fno-plt")
     modules = [
         Extension(
             ".".join(path.with_suffix("").parts[1:]),

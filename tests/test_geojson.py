@@ -42,6 +42,7 @@ def test_generated_geometries_come_back(value):
     [
         ({}, 4326),
         ({"crs": None}, 0),
+        ({"crs": 3857}, 3857),
         (named("EPSG:3857"), 3857),
         (named("urn:ogc:def:crs:EPSG::27700"), 27700),
         (named("urn:ogc:def:crs:EPSG:6.6:2154"), 2154),

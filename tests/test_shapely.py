@@ -1,3 +1,5 @@
+import gc
+
 import numpy
 import pytest
 import shapely
@@ -85,3 +87,11 @@ def test_members_of_different_dimensions_are_refused():
     mixed = shapely.GeometryCollection([shapely.Point(1, 2), shapely.Point(1, 2, 3)])
     with pytest.raises(ewkb.Error, match="force_3d"):
         from_shapely(mixed)
+
+
+@pytest.mark.parametrize("switch", [gc.disable, gc.enable])
+def test_a_bulk_conversion_leaves_the_garbage_collector_as_it_was(switch):
+    switch()
+    with pytest.raises(ewkb.Error):
+        to_shapely([Point(1, 2)] * 2000 + [ewkb.loads(f"010200000001000000{PT}")])
+    assert gc.isenabled() == (switch is gc.enable)

@@ -81,11 +81,12 @@ def crs_of(node: Any, default_srid: int) -> int:
         return 0
     import re
 
-    properties = _member(node["crs"], "properties")
-    if _member(node["crs"], "type") == "EPSG":
-        name = f"EPSG:{_member(properties, 'code')}"
-    else:
-        name = _member(properties, "name")
+    name = node["crs"]
+    if hasattr(name, "keys"):
+        key = "code" if _member(name, "type") == "EPSG" else "name"
+        name = _member(_member(name, "properties"), key)
+    if type(name) is int:
+        return check(name)
     match = re.fullmatch(_CRS_NAME, name) if isinstance(name, str) else None
     if match is None:
         raise DecodeError(f"expected a crs such as 'EPSG:3857', found {brief(name)}")

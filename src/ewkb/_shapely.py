@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from reprlib import repr as brief
 
@@ -57,7 +58,12 @@ def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
     import shapely
 
     buffers, rings = simple_buffers(values, "Shapely", advice)
+    # CPython 3.11 collects garbage again and again inside this one call, which makes none, for
+    # most of its time. Later versions wait until it returns, and so do we.
+    pause = len(buffers) > 1000 and sys.version_info < (3, 12) and gc.isenabled()
     try:
+        if pause:
+            gc.disable()
         array: Any = shapely.from_wkb(numpy.fromiter(buffers, object, len(buffers)))
     except shapely.errors.GEOSException as error:
         index = next(
@@ -68,6 +74,9 @@ def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
         reason = str(error).strip()
         message = f"Shapely refuses {values[index]!r} ({reason}); mend it with ST_MakeValid{advice}"
         raise InvalidValueError(message) from None
+    finally:
+        if pause:
+            gc.enable()
     for index in rings:
         # WKB has no rings, and of Shapely's other readers only WKT keeps M.
         ring = shapely.from_wkt(values[index].wkt.replace("LINESTRING", "LINEARRING"))

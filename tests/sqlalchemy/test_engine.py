@@ -14,7 +14,7 @@ def test_register_reaches_pooled_and_open_connections_and_no_other_engine(make_e
     engine, other = make_engine(plugins=[]), make_engine(plugins=[])
     with engine.connect() as held:
         engine.connect().close()
-        register(engine)
+        register(engine.execution_options(stream_results=True))
         register(engine)
         assert held.scalar(RAW) == POINT
         with engine.connect() as pooled:

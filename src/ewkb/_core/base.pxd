@@ -18,6 +18,7 @@ cdef class Geometry:
 
 @cython.locals(value=Geometry)
 cpdef Geometry make(type cls, bytes data)
+@cython.locals(cls=type, value=Geometry)
 cpdef Geometry wrap(bytes data)
 cdef int fill(Geometry value, bytes data) except -1
 cpdef Geometry expect(object value)

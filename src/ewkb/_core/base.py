@@ -209,7 +209,10 @@ def make(cls: type[G], data: bytes) -> G:
 
 def wrap(data: bytes) -> Geometry:
     """Make a value of a canonical buffer, in the class of its type."""
-    return make(_classes[raw.u8(data, 1)], data)  # type: ignore[arg-type]
+    cls: Any = _classes[raw.u8(data, 1)]
+    value: Geometry = cls.__new__(cls)  # `make`, without the cost of a call for every row
+    value._data = data
+    return value
 
 
 def fill(value: Geometry, data: bytes) -> None:

@@ -59,10 +59,7 @@ def add_empty_body(out: bytearray, kind: kinds.Kind, dims: int) -> None:
 
 def rehead(data: bytes, start: int, end: int, code: int, dims: int, srid: int) -> bytes:
     """Make a buffer of a new header and the body at `data[start:end]`."""
-    out = bytearray()
-    add_header(out, code, dims, srid)
-    raw.add_bytes(out, data, start, end - start)
-    return raw.copy(out)
+    return raw.behind_header(type_word(code, dims, srid != 0), srid, data, start, end - start)
 
 
 def relabel(data: bytes, srid: int) -> bytes:

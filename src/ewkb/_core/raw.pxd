@@ -90,6 +90,20 @@ cdef inline int add_doubles(
         word = swap64(word)
         memcpy(target + 8 * i, &word, 8)
 
+cdef inline bytes behind_header(
+    long long word, int srid, bytes data, Py_ssize_t pos, Py_ssize_t size
+):
+    cdef const byte *source = span(data, pos, size)
+    cdef Py_ssize_t head = 9 if srid else 5
+    cdef bytes joined = PyBytes_FromStringAndSize(NULL, head + size)
+    cdef char *target = PyBytes_AS_STRING(joined)
+    target[0] = 1
+    memcpy(target + 1, &word, 4)
+    if srid:
+        memcpy(target + 5, &srid, 4)
+    memcpy(target + head, source, size)
+    return joined
+
 cdef inline Py_buffer *flat_view(object buffer) except? NULL:
     # The contents of a memoryview of contiguous bytes, as psycopg passes. len() refuses one
     # that is released.

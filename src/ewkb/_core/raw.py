@@ -59,6 +59,12 @@ def add_doubles(out: bytearray, data: bytes, pos: int, count: int, swap: bool) -
         add_bytes(out, data, pos, 8 * count)
 
 
+def behind_header(word: int, srid: int, data: bytes, pos: int, size: int) -> bytes:
+    """Put a little-endian header, with `srid` unless it is 0, before a piece of `data`."""
+    head = b"\1" + (word | srid << 32).to_bytes(8 if srid else 4, "little")
+    return head + data[pos : pos + size]
+
+
 def copy(buffer: bytes | bytearray | memoryview) -> bytes:
     return bytes(buffer)
 

@@ -177,6 +177,8 @@ def is_canonical(data: bytes) -> bool:
         body = 9
         if not 0 < raw.u32(data, 5) <= 999999:
             return False
+    if len(data) == body + 16 and raw.u32(data, 0) == 0x0101 and not flags & 0xDF:
+        return _canonical_point(data, body, 16)  # the commonest value of all
     return not flags & 0x1F and _canonical_end(data, 0, body, flags & 0xC0, -1, 0) == len(data)
 
 

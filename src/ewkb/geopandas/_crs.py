@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -41,15 +42,17 @@ class Systems:
             " add a row for it there, or reproject the frame with to_crs"
         )
 
-    def _candidates(self, crs: CRS) -> list[tuple[Any, ...]]:
+    def _candidates(self, crs: CRS) -> Iterator[tuple[Any, ...]]:
         """The rows that its authority codes name, 4326 for CRS84, then the database's own."""
         exact = crs.to_authority(min_confidence=100)
+        if exact and exact[1].isdigit():
+            yield from self._select("srid = {}", int(exact[1]))  # the usual case, by the index
         names = [exact] if exact else [m[:2] for m in crs.list_authority(min_confidence=25)]
-        rows = []
         for authority, code in [*names, ("EPSG", "4326")]:
-            rows += self._select("upper(auth_name) = {} AND auth_srid::text = {}", authority, code)
+            named = "upper(auth_name) = {} AND auth_srid::text = {}"
+            yield from self._select(named, authority, code)
         own = "auth_srid IS DISTINCT FROM srid OR coalesce(auth_name, '') NOT IN ('EPSG', 'ESRI')"
-        return rows + self._select(f"{own} OR srid > 200000")
+        yield from self._select(f"{own} OR srid > 200000")
 
     def _select(self, condition: str, *values: object) -> list[tuple[Any, ...]]:
         query = sql.SQL(

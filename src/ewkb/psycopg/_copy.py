@@ -39,7 +39,7 @@ def copy_rows(
     job = Job(conn, name, found, columns, progress, rows)
     remaining = iter(rows)
     with job, conn.transaction(), Cursor(conn) as cursor:
-        for statement, types, first_rows in job.statements():
+        for statement, types, first_rows in job.statements(cursor):
             with cursor.copy(statement) as copy, refuse_reentry(conn):
                 if types:
                     copy.set_types(types)
@@ -74,7 +74,7 @@ async def copy_rows_async(
     remaining = aiter(rows) if isinstance(rows, AsyncIterable) else iter(rows)
     with job:
         async with conn.transaction(), AsyncCursor(conn) as cursor:
-            for statement, types, first_rows in job.statements():
+            for statement, types, first_rows in job.statements(cursor):
                 async with cursor.copy(statement) as copy:
                     if types:
                         copy.set_types(types)

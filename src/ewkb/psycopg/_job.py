@@ -11,6 +11,7 @@ import psycopg
 from psycopg import sql
 from psycopg.abc import AdaptContext
 from psycopg.adapt import PyFormat, Transformer
+from psycopg.types.string import BytesBinaryDumper
 
 from ewkb._errors import InvalidTypeError, InvalidValueError, add_context, require
 from ewkb.psycopg._fields import choose_columns, field_for
@@ -55,10 +56,12 @@ class Job:
         binary = all(column.has_binary_input for column in columns)
         self.converter = Converter(fields, binary, self._report)
 
-    def statements(self) -> Iterator[tuple[bytes, list[str], list[list[Any]]]]:
+    def statements(self, cursor: AdaptContext) -> Iterator[tuple[bytes, list[str], list[list[Any]]]]:
         """Yield each COPY to run, with its binary types and the rows that it starts with."""
         converter, encoding = self.converter, self._conn.info.encoding
         if converter.binary:
+            # By OID, psycopg would pick the DB-API wrapper's dumper, which is not compiled.
+            cursor.adapters.register_dumper(None, BytesBinaryDumper)
             types = [field.wire_type for field in converter.fields]
             yield f"COPY {self._target} FROM STDIN (FORMAT BINARY)".encode(encoding), types, []
         if not converter.binary:

@@ -41,6 +41,8 @@ def register(engine: Engine | AsyncEngine) -> None:
     target = getattr(engine, "sync_engine", engine)
     if not isinstance(target, Engine) or target.dialect.name != "postgresql":
         raise InvalidTypeError(f"expected a PostgreSQL engine, not {engine!r}")
+    while hasattr(target, "_proxied"):  # execution_options() makes a view of an engine
+        target = target._proxied
     state = state_of(target.dialect)
     if state.registered:
         return
@@ -121,10 +123,12 @@ def _discover(engine: Engine, pooled: Any, open_cursor: Any = None) -> None:
     pooled.info[_ABSENT] = not types
     if types:
         learn(engine, types)
+        state = state_of(engine.dialect)
         for context in (driver, open_cursor):
             if hasattr(context, "adapters"):  # psycopg 3
                 install(context, types)
-        pooled.info[_GENERATION] = state_of(engine.dialect).generation
+                state.loaded_oids.update(t.oid for t in types if t.base_name in _REFLECTED)
+        pooled.info[_GENERATION] = state.generation
 
 
 def _status(driver: Any) -> int:

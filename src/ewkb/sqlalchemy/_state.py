@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sqlalchemy.engine import Dialect
@@ -16,6 +16,8 @@ class State:
     prefix: str | None = None  # not looked up yet
     # Rises when the extension is created or dropped, which outdates every connection's OIDs.
     generation: int = 0
+    # The OIDs that the psycopg adapters load as values on every connection.
+    loaded_oids: set[int] = field(default_factory=set)
 
 
 _states: WeakKeyDictionary[Dialect, State] = WeakKeyDictionary()

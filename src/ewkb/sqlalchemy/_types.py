@@ -96,8 +96,10 @@ class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
         name = "geography" if self._geography else "geometry"
         return lambda value: f"'{column.fit(value).ewkb.hex().upper()}'::{prefix_of(dialect)}{name}"
 
-    def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
-        return _to_shapely if self.load_as == "shapely" else _to_value
+    def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any] | None:
+        if self.load_as == "shapely":
+            return _to_shapely
+        return None if coltype in state_of(dialect).loaded_oids else _to_value
 
     def coerce_compared_value(self, op: Any, value: Any) -> TypeEngine[Any]:
         return self._box(type(value)) if isinstance(value, (Box2D, Box3D)) else self._operand()
