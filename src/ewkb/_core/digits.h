@@ -18,13 +18,25 @@ static inline uint64_t ewkb_power_of_five(int n) {
     return low[n & 7] * high[n >> 3];
 }
 
-/* Write the shortest decimal that reads back as `value`, the nearest of those; return its length. */
+static inline void ewkb_four_figures(char *text, uint32_t number) {
+    uint32_t high = number / 100, low = number % 100;
+    text[0] = (char)('0' + high / 10), text[1] = (char)('0' + high % 10);
+    text[2] = (char)('0' + low / 10), text[3] = (char)('0' + low % 10);
+}
+
+static inline void ewkb_eight_figures(char *text, uint32_t number) {
+    ewkb_four_figures(text, number / 10000);
+    ewkb_four_figures(text + 4, number % 10000);
+}
+
+/* Write the shortest decimal that reads back as `value`, the nearest of those, and return its
+ * length. `text` has room for 50 characters. */
 static inline int ewkb_spell(double value, char *text) {
-    char figures[24], *end = text, *first = figures + sizeof figures;
+    char figures[64], *end = text;
     double size = fabs(value);
     uint64_t bits, mantissa, five, low, high, best, unit = 1;
     ewkb_u128 exact, error, half;
-    int exponent, places, shift, count;
+    int exponent, magnitude, places, shift, count;
 
     if (signbit(value)) *end++ = '-';
     if (size == 0) {
@@ -37,7 +49,8 @@ static inline int ewkb_spell(double value, char *text) {
     memcpy(&bits, &size, 8);
     mantissa = (bits & ((1ULL << 52) - 1)) | (1ULL << 52);
     exponent = (int)(bits >> 52) - 1023;
-    places = 16 - (((exponent + 4096) * 1233 >> 12) - 1233);
+    magnitude = ((exponent + 4096) * 1233 >> 12) - 1233; /* floor(log10(size)), or one less */
+    places = 16 - magnitude;
     shift = 54 - exponent - places;
     five = ewkb_power_of_five(places);
     exact = (ewkb_u128)(4 * mantissa) * five;
@@ -47,6 +60,9 @@ static inline int ewkb_spell(double value, char *text) {
     low = (uint64_t)((exact - (mantissa == 1ULL << 52 ? 1 : 2) * five) >> shift);
     high = (uint64_t)((exact + 2 * five) >> shift);
     best = (uint64_t)(exact >> shift);
+    while (places > 3 && low / 10000 < high / 10000) {
+        low /= 10000, high /= 10000, best /= 10000, unit *= 10000, places -= 4;
+    }
     while (places > 0 && low / 10 < high / 10) {
         low /= 10, high /= 10, best /= 10, unit *= 10, places--;
     }
@@ -54,21 +70,19 @@ static inline int ewkb_spell(double value, char *text) {
     half = (ewkb_u128)unit << (shift - 1);
     if (best <= low || (best < high && (error > half || (error == half && (best & 1))))) best++;
 
-    do *--first = (char)('0' + best % 10); while (best /= 10);
-    count = (int)(figures + sizeof figures - first);
-    if (count > places) {
-        memcpy(end, first, count - places);
-        end += count - places, first += count - places, count = places;
-    } else {
-        *end++ = '0';
-    }
-    if (places) {
-        *end++ = '.';
-        memset(end, '0', places - count);
-        memcpy(end + places - count, first, count);
-        end += places;
-    }
-    return (int)(end - text);
+    /* 32 figures with leading zeros, of which `count` go before the point. Copies of a fixed
+     * size compile to a few moves; they run into the spare room of both buffers. */
+    memset(figures, '0', sizeof figures);
+    ewkb_four_figures(figures + 12, (uint32_t)(best / 10000000000000000ULL));
+    ewkb_eight_figures(figures + 16, (uint32_t)(best / 100000000 % 100000000));
+    ewkb_eight_figures(figures + 24, (uint32_t)(best % 100000000));
+    count = size < 1 ? 1 : magnitude + 1;
+    count += size >= 1 && figures[31 - places - count] != '0';
+    memcpy(end, figures + 32 - places - count, 16);
+    end += count;
+    *end = '.';
+    memcpy(end + 1, figures + 32 - places, 32);
+    return (int)(end - text) + (places ? places + 1 : 0);
 }
 
 /* Read a decimal of up to 19 figures without an exponent, correctly rounded. */

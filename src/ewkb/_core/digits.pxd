@@ -7,12 +7,12 @@ cdef extern from "digits.h":
     int ewkb_spell(double value, char *text)
     bint ewkb_parse(const unsigned char *text, Py_ssize_t size, double *value)
 
-cdef inline int add_number(bytearray out, double value) except -1:
-    cdef char text[48]
-    cdef int size = ewkb_spell(value, text)
-    if size:
-        raw.memcpy(raw.grow(out, size), text, size)
-    else:
+cdef inline int add_number(bytearray out, int separator, double value) except -1:
+    cdef char text[64]
+    text[0] = separator
+    cdef int size = 1 + ewkb_spell(value, text + 1)
+    raw.memcpy(raw.grow(out, size), text, size)
+    if size == 1:
         from ewkb._core.digits import spell
         spelled = spell(value)
         raw.add_bytes(out, spelled, 0, len(spelled))

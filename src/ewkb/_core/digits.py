@@ -20,7 +20,8 @@ def spell(value: float) -> bytes:
     return f"{sign}{mantissa}e{int(exponent):+}".encode()
 
 
-def add_number(out: bytearray, value: float) -> None:
+def add_number(out: bytearray, separator: int, value: float) -> None:
+    out.append(separator)
     out += spell(value)
 
 

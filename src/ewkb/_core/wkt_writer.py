@@ -53,14 +53,12 @@ def _add_geometry(out: bytearray, data: bytes, pos: int, plain_code: int, limit:
 
 
 def _add_vertices(out: bytearray, data: bytes, pos: int, count: int, width: int, limit: int) -> int:
-    _add(out, b"(")
     for index in range(count):
+        for axis in range(width):
+            separator = ord(" ") if axis else ord(",") if index else ord("(")
+            digits.add_number(out, separator, raw.f64(data, pos))
+            pos += 8
         if 0 < limit < len(out):
             break
-        for axis in range(width):
-            if index or axis:
-                raw.add_u8(out, ord(" ") if axis else ord(","))
-            digits.add_number(out, raw.f64(data, pos))
-            pos += 8
-    _add(out, b")")
+    _add(out, b")" if count else b"()")
     return pos
