@@ -10,6 +10,7 @@ from psycopg.rows import dict_row
 import ewkb
 from ewkb import Box2D, Box3D, LineString, Point
 from ewkb.psycopg import register, register_async
+from ewkb.psycopg._catalog import TYPES_QUERY
 from tests.support import one, run_python
 
 POINT = Point(1, 2, srid=4326)
@@ -192,3 +193,11 @@ def test_everything_works_on_an_async_connection(url, binary):
                 assert await named.fetchall() == [row] * 5
 
     asyncio.run(main())
+
+
+def test_the_catalog_query_is_too_cheap_for_the_jit_compiler(plain):
+    with plain.transaction(force_rollback=True):
+        plain.execute("""DO $$BEGIN FOR n IN 1..3000 LOOP
+            EXECUTE format('CREATE TYPE e%s AS ENUM ()', n); END LOOP; END$$""")
+        (plan,) = one(plain, f"EXPLAIN (FORMAT JSON) {TYPES_QUERY}")
+    assert plan["Plan"]["Total Cost"] < 100_000  # the default of jit_above_cost

@@ -11,27 +11,29 @@ from psycopg.rows import tuple_row
 from ewkb._errors import Error
 
 # PostGIS's types, and the domains over them. It names no object outside pg_catalog, so it needs
-# no rights and no search_path. It has no parameters, so any driver can run it.
+# no rights and no search_path. It has no parameters, so any driver can run it. The arrays hide
+# the planner's huge estimate for the recursion, which would start the JIT compiler.
 TYPES_QUERY = """
 WITH RECURSIVE spatial AS (
-    SELECT t.oid, t.oid AS base, t.typname AS base_name
+    SELECT t.oid, t.oid AS base
     FROM pg_catalog.pg_extension e
     JOIN pg_catalog.pg_type t ON t.typnamespace = e.extnamespace
     WHERE e.extname = 'postgis' AND t.typname IN
         ('geometry', 'geography', 'box2d', 'box3d', 'geometry_dump', 'valid_detail')
   UNION ALL
-    SELECT d.oid, s.base, s.base_name
-    FROM spatial s JOIN pg_catalog.pg_type d ON d.typbasetype = s.oid
+    SELECT d.oid, s.base
+    FROM spatial s JOIN pg_catalog.pg_type d ON d.typtype = 'd' AND d.typbasetype = s.oid
 )
 SELECT t.typname::text, pg_catalog.quote_ident(t.typname), pg_catalog.quote_ident(n.nspname),
     pg_catalog.pg_type_is_visible(t.oid), t.oid::int8, t.typarray::int8, t.typdelim::text,
-    s.base::int8, s.base_name::text,
+    b.oid::int8, b.typname::text,
     ARRAY(SELECT attname::text FROM pg_catalog.pg_attribute
         WHERE attrelid = t.typrelid AND attnum > 0 ORDER BY attnum),
     ARRAY(SELECT atttypid::int8 FROM pg_catalog.pg_attribute
         WHERE attrelid = t.typrelid AND attnum > 0 ORDER BY attnum)
-FROM spatial s
+FROM unnest(ARRAY(SELECT oid FROM spatial), ARRAY(SELECT base FROM spatial)) s(oid, base)
 JOIN pg_catalog.pg_type t ON t.oid = s.oid
+JOIN pg_catalog.pg_type b ON b.oid = s.base
 JOIN pg_catalog.pg_namespace n ON n.oid = t.typnamespace
 ORDER BY t.oid = s.base
 """

@@ -56,7 +56,9 @@ class Job:
         binary = all(column.has_binary_input for column in columns)
         self.converter = Converter(fields, binary, self._report)
 
-    def statements(self, cursor: AdaptContext) -> Iterator[tuple[bytes, list[str], list[list[Any]]]]:
+    def statements(
+        self, cursor: AdaptContext
+    ) -> Iterator[tuple[bytes, list[str], list[list[Any]]]]:
         """Yield each COPY to run, with its binary types and the rows that it starts with."""
         converter, encoding = self.converter, self._conn.info.encoding
         if converter.binary:
