@@ -79,8 +79,9 @@ def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
             gc.enable()
     for index in rings:
         # WKB has no rings, and of Shapely's other readers only WKT keeps M.
-        ring = shapely.from_wkt(values[index].wkt.replace("LINESTRING", "LINEARRING"))
-        array[index] = shapely.set_srid(ring, values[index].srid)
+        text = values[index].wkt.replace("LINESTRING", "LINEARRING")
+        if (ring := shapely.from_wkt(text, on_invalid="ignore")) is not None:  # or it is open
+            array[index] = shapely.set_srid(ring, values[index].srid)
     return array  # type: ignore[no-any-return]
 
 

@@ -151,12 +151,27 @@ CHANGES = [
     (GEOMETRY("Polygon"), GEOMETRY("MultiPolygon"), "POLYGON EMPTY", "MULTIPOLYGON EMPTY"),
     (GEOMETRY("Point"), GEOMETRY("PointZ"), "POINT(1 2)", "POINT Z (1 2 0)"),
     (GEOMETRY("PointM"), GEOMETRY("PointZM"), "POINT M (1 2 3)", "POINT ZM (1 2 0 3)"),
-    (GEOMETRY("Point"), GEOMETRY("GeometryCollection"), "POINT(1 2)", "GEOMETRYCOLLECTION(POINT(1 2))"),
-    (GEOMETRY("LineString"), GEOMETRY("CompoundCurve"), "LINESTRING(0 0,1 1)", "COMPOUNDCURVE((0 0,1 1))"),
+    (
+        GEOMETRY("Point"),
+        GEOMETRY("GeometryCollection"),
+        "POINT(1 2)",
+        "GEOMETRYCOLLECTION(POINT(1 2))",
+    ),
+    (
+        GEOMETRY("LineString"),
+        GEOMETRY("CompoundCurve"),
+        "LINESTRING(0 0,1 1)",
+        "COMPOUNDCURVE((0 0,1 1))",
+    ),
     (GEOMETRY("Point", 4326), GEOGRAPHY("Point"), "POINT(1 2)", "SRID=4326;POINT(1 2)"),
-    (GEOMETRY("Point", 3857), GEOGRAPHY("MultiPointZ"), "POINT(0 0)", "SRID=4326;MULTIPOINT(0 0 0)"),
+    (
+        GEOMETRY("Point", 3857),
+        GEOGRAPHY("MultiPointZ"),
+        "POINT(0 0)",
+        "SRID=4326;MULTIPOINT(0 0 0)",
+    ),
     (GEOGRAPHY("Point"), GEOGRAPHY("Point", 4269), "POINT(0 0)", "SRID=4269;POINT(0 0)"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("old", "new", "before", "after"), CHANGES, ids=repr)
@@ -239,7 +254,7 @@ def models(ported):
     metadata = sa.MetaData()
     for number, name in enumerate("tu"):
         if number >= ported:
-            types = [ga.Geometry("POINTZ", 4326, dimension=3), ga.Geometry(), ga.Geography("POLYGON")]
+            types = [ga.Geometry("POINTZ", 4326), ga.Geometry(), ga.Geography("POLYGON")]
             indexes = []
         else:
             types = [GEOMETRY("POINTZ", 4326), GEOMETRY(), GEOGRAPHY("POLYGON")]

@@ -18,7 +18,7 @@ FEATURES = [{"type": "Feature", "properties": {"a": '}é"('}, "geometry": each} 
 TEXTS = [
     EWKT,
     "SRID=4326;\nPOINT\n(1 2)\n\nSRID=4326;LINESTRING (\n  0 0,\n  1 1\n)",
-    '"SRID=4326;POINT(1 2)",\n  \n\'SRID=4326;LINESTRING(0 0,\n1 1)\';\n,,\n""\n',
+    '"SRID=4326;POINT(1 2)","",\n  \n\'SRID=4326;LINESTRING(0 0,\n1 1)\';\n,,\n""\n',
     "".join(f"\\x{value.ewkb.hex()}\n" for value in VALUES),
     "".join(f"\x1e{json.dumps(each)}\n" for each in FEATURES),
     "".join('"{}"\n'.format(json.dumps(each).replace('"', '""')) for each in SHAPES),

@@ -39,6 +39,7 @@ COLUMNS = {
     "category": pandas.Categorical(["b", None, "a"], ["b", "unused", "a"], ordered=True),
     "int category": pandas.Categorical([3, None, 1]),
     "date category": pandas.Categorical([date(2020, 1, 2), None, date(2020, 1, 1)]),
+    "bins": pandas.cut([1, numpy.nan, 5], 3),
     "naive": TIMES,
     "nanosecond unit": TIMES.as_unit("ns"),
     "zoned": TIMES.tz_localize("Europe/Berlin"),
@@ -221,3 +222,9 @@ def test_sqlalchemy_engines_connections_and_statements_work(url, plugins):
     )
     assert list(read_frame(engine, query).n) == [1, 4]
     assert [len(frame) for frame in iter_frames(engine, query, chunk_size=1)] == [1, 1]
+
+
+def test_a_table_is_read_again_and_again_while_it_is_replaced(plain):
+    for number in range(8):  # past the count at which psycopg prepares a statement
+        write_frame(plain, "t", points(**{f"c{number}": 1}), if_exists="replace")
+        assert list(read_frame(plain, "TABLE t")) == [f"c{number}", "geometry"]

@@ -65,6 +65,7 @@ def test_any_form_is_stored_and_reloads_as_a_value(session):
     session.add_all(cities)
     session.commit()
     assert [(city.location, city.area) for city in cities] == [(POINT, None)] * 4
+    assert [index.kwargs["postgresql_using"] for index in City.__table__.indexes] == ["gist"]
     assert repr(City.location.type) == "GEOMETRY('Point', 4326)"
 
 

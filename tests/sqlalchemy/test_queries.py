@@ -15,6 +15,7 @@ from tests.support import create_table
 POINT = Point(1, 1, srid=4326)
 SQUARE = Polygon([(0, 0), (2, 0), (2, 2), (0, 2), (0, 0)], srid=4326)
 OPERATORS = {name: each for name, each in vars(Methods).items() if isinstance(each, Operator)}
+ORDERING = ("<", "<=", "=", "<>", ">=", ">")
 CATALOG = """
 SELECT {columns} FROM {table} x
 JOIN pg_depend d ON d.classid = '{table}'::regclass AND d.objid = x.oid AND d.deptype = 'e'
@@ -65,6 +66,7 @@ def test_a_polygon_column_is_compared_with_a_point(ask, table):
     assert ask(~(g == Point(1, 1))) is True
     assert ask(g.op("&&", is_comparison=True)(Point(1, 1))) is True
     assert (ask(g.in_([Point(1, 1), SQUARE.wkt])), ask(g.in_([]))) == (True, False)
+    assert ask(g.op("<->")(Point(5, 1))) == 3
     assert ask(g.not_in([Point(1, 1)])) is True
 
 
@@ -143,7 +145,7 @@ def test_every_operator_has_a_method(plain):
         table="pg_operator",
         where="oprleft = oprright AND oprleft::regtype IN ('geometry', 'geography')",
     )
-    theirs = {row for row in plain.execute(query) if row[0] not in ["<", "<=", "=", "<>", ">=", ">"]}
+    theirs = {row for row in plain.execute(query) if row[0] not in ORDERING}
     assert theirs == {(o.operator.opstring, o.operator.is_comparison) for o in OPERATORS.values()}
 
 

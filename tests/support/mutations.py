@@ -38,6 +38,8 @@ def check_text(text):
         value = ewkb.from_wkt(text)
     except ewkb.DecodeError as error:
         return f"{error} {error.offset}"
+    except ewkb.SRIDError as error:  # hex behind another SRID
+        return str(error)
     assert is_canonical(value.ewkb)
     if "(" in text:  # hex passes for WKT, and its shapes are not checked
         assert ewkb.from_wkt(value.ewkt) == value

@@ -99,6 +99,8 @@ def _depth_change(line: str, first_line: str) -> int:
 
 def _record(first: int, lines: list[str]) -> Record:
     text = "\n".join(lines).rstrip(",;\t\n ")
+    while text.endswith((',""', ';""')):  # a spreadsheet's empty cells
+        text = text[:-2].rstrip(",;")
     if len(text) > 1 and _QUOTES.get(text[0]) == text[-1]:
         try:
             text = json.loads(text)

@@ -151,7 +151,8 @@ def from_wkt(text: str, *, srid: int = 0) -> base.Geometry:
         labelled = srid_prefix(text)  # PostGIS also reads hex where it reads WKT
         if labelled is None:
             raise
-        value = base.under_srid(decode(labelled[1], False), srids.check(labelled[0]), None)
+        srid_found = srids.check_encoded(labelled[0], text.find("=") + 1)
+        value = base.under_srid(decode(labelled[1], False), srid_found, None)
     else:
         data = builder.canonical(data)
         value = base.make(shapes.LinearRing, data) if is_ring else base.wrap(data)

@@ -67,7 +67,7 @@ _DTYPES = {
 def sql_type(series: pandas.Series[Any]) -> str:
     dtype: Any = series.dtype
     if isinstance(dtype, pandas.CategoricalDtype):
-        return sql_type(pandas.Series(dtype.categories, name=series.name))
+        return sql_type(_labels(series))
     if number := _NUMBERS.get(f"{dtype.kind}{getattr(dtype, 'itemsize', 8)}"):
         return number
     if _is_temporal(series):
@@ -96,7 +96,7 @@ def _object_type(column: object, cls: type) -> str:
 def cells(series: pandas.Series[Any]) -> list[Any]:
     """Return plain Python values, with None for whatever pandas counts as missing."""
     if isinstance(series.dtype, pandas.CategoricalDtype):
-        choices = [*cells(pandas.Series(series.cat.categories, name=series.name)), None]
+        choices = [*cells(_labels(series)), None]
         return [choices[code] for code in series.cat.codes.tolist()]
     if _is_temporal(series):
         if (series.dt.as_unit("us") != series)[series.notna()].any():
@@ -113,6 +113,14 @@ def cells(series: pandas.Series[Any]) -> list[Any]:
     return values  # type: ignore[no-any-return,unused-ignore]
 
 
+def _labels(series: pandas.Series[Any]) -> pandas.Series[Any]:
+    """Return a categorical's categories as they are stored. The bins of `pandas.cut` are text."""
+    categories = series.cat.categories
+    if isinstance(categories, pandas.IntervalIndex):
+        return pandas.Series(map(str, categories), dtype=object)
+    return pandas.Series(categories, name=series.name)
+
+
 def _is_temporal(series: pandas.Series[Any]) -> bool:
     return isinstance(series.array, (pandas.arrays.DatetimeArray, pandas.arrays.TimedeltaArray))
 
@@ -124,7 +132,8 @@ def comment(series: pandas.Series[Any], type_name: str) -> str | None:
     if isinstance(dtype, pandas.CategoricalDtype):
         note["ordered"] = bool(dtype.ordered)
         note["categories_dtype"] = _dtype_name(dtype.categories.dtype)
-        note["categories"] = dtype.categories.tolist()
+        bins = isinstance(dtype.categories, pandas.IntervalIndex)
+        note["categories"] = [(c.left, c.right) if bins else c for c in dtype.categories.tolist()]
     elif note["dtype"] == _DTYPES.get(type_name, ("object",))[0]:
         return None
     return _PREFIX + json.dumps(note, default=str)
@@ -173,6 +182,10 @@ def _restored(series: pandas.Series[Any], values: Sequence[Any], note: Any) -> p
 
 def _categorical(series: pandas.Series[Any], note: Any) -> pandas.Series[Any]:
     dtype = note["categories_dtype"]
+    if dtype.startswith("interval"):
+        bins = pandas.IntervalIndex.from_tuples(list(map(tuple, note["categories"])), dtype=dtype)
+        named = {**note, "categories_dtype": "object", "categories": list(map(str, bins))}
+        return _categorical(series, named).cat.rename_categories(list(bins))
     present = pandas.Index(series.dropna().unique()).astype(dtype)
     listed = pandas.Index(note["categories"], dtype=object).astype(dtype)
     if dtype == "object":  # dates and the like were noted as text

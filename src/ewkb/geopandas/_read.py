@@ -83,7 +83,9 @@ class _Framer:
         types = spatial_types(fetch(conn, TYPES_QUERY))
         install(cursor, types)
         self.systems = Systems(conn, geometry_type(types).quoted_schema)
-        result = cursor.execute(query, params).pgresult
+        # A prepared `SELECT *` would fail once write_frame had replaced its table.
+        options = {} if isinstance(cursor, psycopg.ServerCursor) else {"prepare": False}
+        result = cursor.execute(query, params, **options).pgresult
         if result is None or not cursor.description:
             raise InvalidValueError("the query returns no columns")
 

@@ -221,8 +221,9 @@ def _parse_geometry_type(geometry_type: object) -> tuple[int, int]:
     )
 
 
-def _to_value(value: Any) -> Geometry | None:
-    if value is None or isinstance(value, Geometry):
+def _to_value(value: Any) -> Any:
+    # SQLAlchemy gives `column.op("<->")` the column's type, so numbers and booleans come here too.
+    if value is None or isinstance(value, (Geometry, float, bool)):
         return value
     if value == "{":  # ARRAY has taken an unparsed array apart, character by character
         raise InvalidValueError("an array of geometries needs ewkb.sqlalchemy.register(engine)")
@@ -231,7 +232,7 @@ def _to_value(value: Any) -> Geometry | None:
 
 def _to_shapely(value: Any) -> Any:
     geometry = _to_value(value)
-    return geometry and load_shapely(geometry)
+    return load_shapely(geometry) if isinstance(geometry, Geometry) else geometry
 
 
 base.SQL_TYPE[:] = [_GeometryOperand()]
