@@ -13,9 +13,10 @@ dockerfile_arg() { sed -n "s/^ARG $1=//p" "$here/Dockerfile" | tr -d '"'; }
 
 build_root_file_system() {
     local tarball="$1" mirror
+    apt-get update -qq
     # shellcheck disable=SC2016
     mirror="$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)"
-    [ -n "$mirror" ] || { echo "no Debian mirror is known; run apt-get update" >&2; exit 1; }
+    [ -n "$mirror" ] || { echo "apt knows no Debian mirror" >&2; exit 1; }
     echo "Building the image's file system (about a minute, once)"
     mmdebstrap --quiet --variant=essential --format=tar \
         --include="$(dockerfile_arg PACKAGES)" \

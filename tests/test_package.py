@@ -1,0 +1,97 @@
+import ast
+import doctest
+import importlib
+import inspect
+
+import pytest
+
+import ewkb
+from tests.support import ROOT, run_python
+
+# What each integration may import, besides the values and codecs, which import none of them.
+ALLOWED = {
+    "psycopg": set(),
+    "sqlalchemy": {"psycopg"},
+    "alembic": {"psycopg", "sqlalchemy"},
+    "geopandas": {"psycopg"},
+    "testing": set(),
+}
+# Released names. This may grow, and must never shrink.
+PUBLIC = {
+    "ewkb": """Box2D Box3D COMPILED CircularString CompoundCurve CurvePolygon DecodeError Error
+        Geometry GeometryCollection LineString LinearRing MultiCurve MultiLineString MultiPoint
+        MultiPolygon MultiSurface Point Polygon PolyhedralSurface SRIDError Tin Triangle WKBReader
+        WKBWriter as_geometry dump dumps from_geojson from_shapely from_wkt iter_load load loads
+        to_geojson to_shapely""",
+    "ewkb.psycopg": "copy_rows copy_rows_async register register_async",
+    "ewkb.sqlalchemy": "GEOGRAPHY GEOMETRY SpatialExpression register spatial type_annotation_map",
+    "ewkb.alembic": "",
+    "ewkb.geopandas": "iter_frames read_frame write_frame",
+    "ewkb.testing": "postgis_server",
+}
+
+
+def test_imports_run_one_way():
+    package = ROOT / "src/ewkb"
+    for path in package.rglob("*.py"):
+        layer = path.relative_to(package).parts[0]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                names = [f"{prefix}{alias.name}.".split(".") for alias in node.names]
+                used = {name[1] for name in names if name[0] == "ewkb"} & set(ALLOWED)
+                assert used <= {layer, *ALLOWED.get(layer, ())}, path
+
+
+def test_import_ewkb_loads_no_third_party_package():
+    code = """
+import sys
+before = set(sys.modules)
+import ewkb
+names = {name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names
+print(sorted(name for name in names if hasattr(sys.modules[name], "__file__")))
+"""
+    assert run_python(code) == "['ewkb']\n"
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_public_names_are_the_released_ones(name):
+    module = importlib.import_module(name)
+    visible = {each for each in vars(module) if each[0].isalpha()} - set(ALLOWED)
+    assert visible == set(module.__all__) == set(PUBLIC[name].split())
+
+
+@pytest.mark.parametrize(
+    ("missing", "code"),
+    [
+        ("sqlalchemy", "import ewkb.sqlalchemy"),
+        ("alembic", "import ewkb.alembic"),
+        ("geopandas", "import ewkb.geopandas"),
+        ("shapely", "ewkb.Point(1, 2).to_shapely()"),
+    ],
+)
+def test_a_missing_extra_is_named(missing, code):
+    program = f"""
+import sys, ewkb
+sys.modules["{missing}"] = None
+try:
+    {code}
+except ewkb.Error as error:
+    print(isinstance(error, ImportError), error)
+"""
+    assert run_python(program).startswith("True this needs " + missing)
+    assert f"ewkb[{missing}]" in run_python(program)
+
+
+def test_the_examples_in_docstrings_run():
+    names = {}
+    for module in map(importlib.import_module, ["ewkb", "ewkb.sqlalchemy"]):
+        names |= {name: getattr(module, name) for name in module.__all__}
+    documented = [each for each in names.values() if callable(each) and "ewkb" in each.__module__]
+    documented += [each for _, each in inspect.getmembers(ewkb.Geometry, inspect.isroutine)]
+    runner = doctest.DocTestRunner()
+    for each in documented:
+        runner.run(
+            doctest.DocTestParser().get_doctest(each.__doc__ or "", names, repr(each), None, 0)
+        )
+    assert (runner.failures, runner.tries > 35) == (0, True)
