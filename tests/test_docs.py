@@ -1,0 +1,43 @@
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from psycopg.conninfo import conninfo_to_dict
+
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+VARIABLES = {"dbname": "PGDATABASE"}
+
+
+def examples(page):
+    return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run_in_order(page, fresh_url, tmp_path):
+    """The examples connect with libpq's defaults, which the environment points at PostGIS."""
+    settings = conninfo_to_dict(fresh_url).items()
+    environment = {
+        **os.environ,
+        **{VARIABLES.get(key, f"PG{key.upper()}"): value for key, value in settings},
+        "EWKB_TEST_BACKEND": "url",
+        "EWKB_DATABASE_URL": fresh_url,
+    }
+    code = "\n".join(examples(page))
+    (tmp_path / "example.py").write_text(code, "utf-8")
+    runner = ["-m", "pytest"] if "\ndef test_" in code else []
+    command = [sys.executable, *runner, "example.py"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    # A comment behind print() is what it prints.
+    for expected in re.findall(r"print\(.*\)  # (.*)", code):
+        assert expected in done.stdout.splitlines()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
