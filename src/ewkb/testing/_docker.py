@@ -46,7 +46,8 @@ def _container(local: bool) -> Iterator[str]:
     # Where the engine or these tests run elsewhere, its loopback is not ours.
     on_loopback = local and not os.path.exists("/.dockerenv")
     on_loopback |= os.environ.get("TESTCONTAINERS_HOST_OVERRIDE") == "127.0.0.1"
-    container.with_bind_ports(5432, ("127.0.0.1", None) if on_loopback else None)
+    # with_bind_ports cannot name an address; the Docker SDK, which gets this dict, can.
+    container.ports["5432"] = ("127.0.0.1", None) if on_loopback else None
     with container:
         conninfo = psycopg.conninfo.make_conninfo(
             host=container.get_container_host_ip(),
