@@ -53,7 +53,7 @@ def main() -> None:
     if options.publish:
         page = folder / "performance.md"
         section = rf"(?s)(?<=<!-- {CORE} -->\n).*?(?=<!-- end -->)"
-        page.write_text(re.sub(section, lambda _: f"{text}\n", page.read_text()))
+        page.write_text(re.sub(section, lambda _: f"{text}\n", page.read_text(), count=1))
 
 
 main()
