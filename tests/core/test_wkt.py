@@ -63,9 +63,10 @@ def test_we_refuse_what_postgis_refuses(plain):
 
 def test_damaged_text_that_postgis_reads_is_read_the_same(plain):
     taken = 0
-    for text in damaged(ALL, WKT_PIECES, 4000):
+    # No SRIDs: a damaged prefix without its semicolon has crashed a PostGIS 3.3 server.
+    for text in damaged([text for text in ALL if "SRID" not in text], WKT_PIECES, 4000):
         expected = parsed_by_postgis(plain, text)
-        if expected is None or re.match(r"SRID=\d{7}", text):
+        if expected is None:
             continue
         taken += 1
         try:
