@@ -31,7 +31,7 @@ def test_generated_geometries_come_back(value):
 def test_many_keep_none_and_their_shape():
     values = [Point(1, 2, srid=4326), None, Point(1, 2, m=3)]
     array = to_shapely(iter(values))
-    assert from_shapely(array) == from_shapely(list(array)) == values
+    assert from_shapely(array) == from_shapely(list(array)) == from_shapely(iter(array)) == values
     assert from_shapely(numpy.array([array, array])) == [values, values]
     assert (to_shapely(None), from_shapely(None), from_shapely([])) == (None, None, [])
 
@@ -41,6 +41,7 @@ def test_rings_stay_rings():
     assert isinstance(ring.to_shapely(), shapely.LinearRing)
     back = from_shapely(ring.to_shapely())
     assert (type(back), back) == (ewkb.LinearRing, ring)
+    assert type(from_shapely(to_shapely([ring]))[0]) is ewkb.LinearRing
 
 
 @pytest.mark.parametrize(

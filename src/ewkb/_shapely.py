@@ -109,11 +109,13 @@ def from_shapely(geom_or_array: Any, *, srid: int | None = None) -> Any:
     import shapely
 
     wanted = check(srid or 0)
-    single = isinstance(geom_or_array, str) or not hasattr(geom_or_array, "__iter__")
-    if hasattr(geom_or_array, "__array__"):
-        array = numpy.asarray(geom_or_array, object)
-    else:
-        array = numpy.fromiter([geom_or_array] if single else geom_or_array, object)
+    if is_shapely(geom_or_array):  # every bound Shapely parameter comes this way, so make no array
+        data = shapely.to_wkb(geom_or_array, include_srid=True, byte_order=1)
+        value: Any = load_from_geos([data], wanted)[0]
+        is_ring = isinstance(geom_or_array, shapely.LinearRing)
+        return make(LinearRing, value.ewkb) if is_ring else value
+    lazy = hasattr(geom_or_array, "__iter__") and not hasattr(geom_or_array, "__getitem__")
+    array = numpy.fromiter(geom_or_array, object) if lazy else numpy.asarray(geom_or_array, object)
     flat = array.ravel()
     try:
         buffers = shapely.to_wkb(flat, include_srid=True, byte_order=1).tolist()
@@ -123,6 +125,4 @@ def from_shapely(geom_or_array: Any, *, srid: int | None = None) -> Any:
     values: list[Any] = load_from_geos(buffers, wanted)
     for index in numpy.flatnonzero(shapely.get_type_id(flat) == shapely.GeometryType.LINEARRING):
         values[index] = make(LinearRing, values[index].ewkb)
-    if array.ndim != 1:
-        return numpy.fromiter(values, object).reshape(array.shape).tolist()
-    return values[0] if single else values
+    return values if array.ndim == 1 else numpy.array(values, object).reshape(array.shape).tolist()
