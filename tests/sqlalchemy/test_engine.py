@@ -1,5 +1,6 @@
 import pytest
 import sqlalchemy as sa
+from psycopg import sql
 
 import ewkb
 from ewkb import Point
@@ -74,3 +75,8 @@ def test_postgis_off_the_search_path_works(make_engine, off_path_url, driver):
 def test_only_postgresql_engines_are_taken():
     with pytest.raises(ewkb.Error, match="PostgreSQL engine"):
         register(sa.create_engine("sqlite://"))
+
+
+def test_composed_sql_still_runs_on_a_registered_engine(engine):
+    with engine.connect() as conn:
+        assert conn.exec_driver_sql(sql.SQL("SELECT {}").format(POINT)).scalar() == POINT

@@ -69,9 +69,10 @@ class Plugin(CreateEnginePlugin):
 def learn(engine: Engine, types: list[SpatialType]) -> None:
     """Tell the engine's compilers and its reflection where PostGIS is."""
     geometry = geometry_type(types)
-    plain = geometry.visible and geometry.quoted_schema == "public"
-    prefix = "" if plain else f"{geometry.quoted_schema}."
     state = state_of(engine.dialect)
+    # Once one connection has needed the schema, all get it: they share compiled statements.
+    plain = geometry.visible and geometry.quoted_schema == "public" and not state.prefix
+    prefix = "" if plain else f"{geometry.quoted_schema}."
     if (state.prefix or "") != prefix:
         engine.clear_compiled_cache()
     state.prefix = prefix
@@ -87,18 +88,19 @@ def _claim_reflection(engine: Engine, prefix: str) -> None:
         dialect.ischema_names[f"{prefix}{name}".lower()] = type_
 
 
-def _before_execute(conn: Connection, cursor: Any, statement: str, *unused: Any) -> None:
+def _before_execute(conn: Connection, cursor: Any, statement: object, *unused: Any) -> None:
     # Checkout misses a connection that was out already, and PostGIS created by a function.
     pooled, state = conn.connection, state_of(conn.dialect)
     if pooled.info.get(_GENERATION) == state.generation:
         return
     absent = pooled.info.get(_ABSENT) and state.prefix is None
-    if not absent or _NEEDS_POSTGIS.search(statement):
+    if not absent or _NEEDS_POSTGIS.search(str(statement)):
         _discover(conn.engine, pooled, getattr(cursor, "_cursor", cursor))
 
 
-def _after_execute(conn: Connection, cursor: Any, statement: str, *unused: Any) -> None:
-    if "EXTENSION" in statement[:2000].upper() and _CHANGES_POSTGIS.search(statement):
+def _after_execute(conn: Connection, cursor: Any, statement: object, *unused: Any) -> None:
+    text = str(statement)  # exec_driver_sql also takes psycopg's composed SQL
+    if "EXTENSION" in text[:2000].upper() and _CHANGES_POSTGIS.search(text):
         state = state_of(conn.dialect)
         state.generation += 1
         state.prefix = None
