@@ -101,7 +101,7 @@ class _Framer:
         origins = [list(map(result.ftable, places)), list(map(result.ftablecol, places))]
         self.comments = [decoded(row[0]) for row in fetch(conn, _COMMENTS_QUERY, origins)]
 
-        oids = {each.oid for each in types if each.base_name in ("geometry", "geography")}
+        oids = {each.oid for each in types if each.is_shape}
         self.declared_srids = {
             self.names[place]: split_typmod(result.fmod(place))[2]
             for place in places

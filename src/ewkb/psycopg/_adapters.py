@@ -94,7 +94,7 @@ def install(context: AdaptContext, types: list[SpatialType], load_as: str = "ewk
     """Install adapters for `types` on a connection or a cursor, and on nothing else."""
     geometry_type(types)
     for each in types:
-        if each.base_name in ("geometry", "geography"):
+        if each.is_shape:
             _install(context, each, _LOADERS[load_as], (GeometryDumper, GeometryBinaryDumper))
         elif each.base_name in ("box2d", "box3d"):
             _install(context, each, (BoxLoader,), (BoxDumper,))

@@ -58,6 +58,11 @@ class SpatialType(NamedTuple):
     field_names: Sequence[str]
     field_oids: Sequence[int]
 
+    @property
+    def is_shape(self) -> bool:
+        """Whether its values are geometries, and not boxes or records."""
+        return self.base_name in ("geometry", "geography")
+
 
 def spatial_types(rows: Iterable[Sequence[Any]]) -> list[SpatialType]:
     """Read the result of `TYPES_QUERY`."""

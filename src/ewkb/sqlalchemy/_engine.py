@@ -129,7 +129,7 @@ def _discover(engine: Engine, pooled: Any, open_cursor: Any = None) -> None:
         for context in (driver, open_cursor):
             if hasattr(context, "adapters"):  # psycopg 3
                 install(context, types)
-                state.loaded_oids.update(t.oid for t in types if t.base_name in _REFLECTED)
+                state.loaded_oids.update(t.oid for t in types if t.is_shape)
         pooled.info[_GENERATION] = state.generation
 
 
