@@ -228,3 +228,10 @@ def test_a_table_is_read_again_and_again_while_it_is_replaced(plain):
     for number in range(8):  # past the count at which psycopg prepares a statement
         write_frame(plain, "t", points(**{f"c{number}": 1}), if_exists="replace")
         assert list(read_frame(plain, "TABLE t")) == [f"c{number}", "geometry"]
+
+
+@pytest.mark.parametrize("cell", [shapely.Point(1, 2), ewkb.Point(1, 2)])
+def test_an_object_column_of_geometries_is_a_geometry_column(plain, cell):
+    write_frame(plain, "t", points(other=pandas.Series([numpy.nan, cell, None], dtype=object)))
+    assert column_type(plain, "other") == "geometry(Point)"
+    assert list(read_frame(plain, "TABLE t").other) == [None, shapely.Point(1, 2), None]

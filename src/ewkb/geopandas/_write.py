@@ -107,10 +107,10 @@ def _as_shapes(series: Any, systems: Systems) -> _Shapes | None:
     if isinstance(series.dtype, GeometryDtype):
         crs = series.array.crs
         return _Shapes(numpy.asarray(series.array), 0 if crs is None else systems.srid(crs))
-    values = cells(series) if series.dtype == object else []
-    first = next((value for value in values if value is not None), None)
+    first = next(iter(series.dropna()), None) if series.dtype == object else None
     if is_shapely(first) or isinstance(first, Geometry):
-        return _Shapes(to_shapely([None if v is None else as_geometry(v) for v in values]), 0)
+        values = [None if cell is None else as_geometry(cell) for cell in cells(series)]
+        return _Shapes(to_shapely(values), 0)
     return None
 
 
