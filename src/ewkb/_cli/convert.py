@@ -6,7 +6,6 @@ import json
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import Any, BinaryIO
 
@@ -95,11 +94,11 @@ def _json_outcomes(document: Any, place: str) -> Iterator[Outcome]:
         yield place, read_geojson(document, srid)
         return
     for number, feature in enumerate(document, 1):
-        yield f"{place}, feature {number}", _attempt(partial(read_geojson, feature, srid))
+        yield f"{place}, feature {number}", _feature_outcome(feature, srid)
 
 
-def _attempt(read: Callable[[], Geometry]) -> Geometry | Error:
+def _feature_outcome(feature: object, srid: int) -> Geometry | Error:
     try:
-        return read()
+        return read_geojson(feature, srid)
     except Error as error:
         return error
