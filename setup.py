@@ -44,8 +44,8 @@ def extensions():
         Extension(
             ".".join(path.with_suffix("").parts[1:]),
             [path.with_suffix(".py").as_posix()],
-            include_dirs=["src/ewkb/_core"],
-            depends=["src/ewkb/_core/digits.h"],
+            include_dirs=["src/ewkb/_text"],
+            depends=["src/ewkb/_text/digits.h"],
             extra_compile_args=flags,
         )
         for path in sorted(Path("src").rglob("*.pxd"))

@@ -6,10 +6,10 @@ from reprlib import repr as brief
 
 from ewkb._core import shapes
 from ewkb._core.base import Geometry, wrap
-from ewkb._core.kinds import MAX_DEPTH, parse_dims
-from ewkb._core.srids import check
-from ewkb._core.writer import with_dims
 from ewkb._errors import DecodeError, EncodedSRIDError, Error, SRIDError, unexpected
+from ewkb._wkb.kinds import MAX_DEPTH, parse_dims
+from ewkb._wkb.srids import check
+from ewkb._wkb.writer import with_dims
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from math import isfinite
 from ewkb._core.base import Geometry, expect, wrap
 from ewkb._core.shapes import GeometryCollection, LineString, Point, Polygon
 from ewkb._core.simple import check_simple
-from ewkb._core.writer import with_dims
 from ewkb._errors import InvalidValueError
+from ewkb._wkb.writer import with_dims
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ewkb._core.walk import Runs
 from ewkb._errors import InvalidTypeError, InvalidValueError, require
+from ewkb._wkb.walk import Runs
 
 require("numpy", "shapely")
 

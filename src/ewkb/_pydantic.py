@@ -8,10 +8,10 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 from ewkb._convert import as_geometry
 from ewkb._core.base import Geometry, make
-from ewkb._core.kinds import KINDS, Kind, get
 from ewkb._core.shapes import LinearRing, LineString
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._geojson_writer import to_geojson
+from ewkb._wkb.kinds import KINDS, Kind, get
 
 _TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
 

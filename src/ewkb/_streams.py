@@ -6,9 +6,9 @@ import io
 
 from ewkb._core.base import Geometry, wrap
 from ewkb._core.codec import dumps
-from ewkb._core.kinds import MAX_SIZE
-from ewkb._core.reader import Reader
 from ewkb._errors import InvalidTypeError, InvalidValueError, unexpected
+from ewkb._wkb.kinds import MAX_SIZE
+from ewkb._wkb.reader import Reader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

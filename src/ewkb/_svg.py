@@ -9,9 +9,9 @@ from struct import unpack_from
 from typing import Any
 
 from ewkb._core.base import Geometry
-from ewkb._core.extent import circle
-from ewkb._core.header import kind_at
-from ewkb._core.walk import Runs, vertex_count
+from ewkb._wkb.extent import circle
+from ewkb._wkb.header import kind_at
+from ewkb._wkb.walk import Runs, vertex_count
 
 _SIZE = 280
 _MARGIN = 10

@@ -6,7 +6,7 @@ import io
 import random
 
 import ewkb
-from ewkb._core.reader import Reader, is_canonical
+from ewkb._wkb.reader import Reader, is_canonical
 from tests.support.samples import ALL
 
 WKT_PIECES = [*"(),;.-+e 0", "EMPTY", " Z", " M", "NaN", "1e999", "POINT", "TIN", "LINEARRING", "é"]

@@ -7,10 +7,10 @@ import sys
 from contextlib import suppress
 
 from ewkb._core.codec import loads, to_binary
-from ewkb._core.digits import spell
-from ewkb._core.kinds import DIMS, width
-from ewkb._core.reader import Reader, split_type
 from ewkb._errors import DecodeError
+from ewkb._text.digits import spell
+from ewkb._wkb.kinds import DIMS, width
+from ewkb._wkb.reader import Reader, split_type
 
 
 class _Narrator(Reader):

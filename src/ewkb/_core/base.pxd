@@ -1,13 +1,13 @@
 cimport cython
-cimport ewkb._core.extent as extent
-cimport ewkb._core.header as header
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
-cimport ewkb._core.reader as reader
-cimport ewkb._core.srids as srids
-cimport ewkb._core.walk as walk
-cimport ewkb._core.wkt_writer as wkt_writer
-cimport ewkb._core.writer as writer
+cimport ewkb._wkb.extent as extent
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.reader as reader
+cimport ewkb._wkb.srids as srids
+cimport ewkb._wkb.walk as walk
+cimport ewkb._text.wkt_writer as wkt_writer
+cimport ewkb._wkb.writer as writer
 
 cdef list _classes
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import ewkb._core.extent as extent
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
-import ewkb._core.reader as reader
-import ewkb._core.srids as srids
-import ewkb._core.walk as walk
-import ewkb._core.wkt_writer as wkt_writer
-import ewkb._core.writer as writer
+import ewkb._text.wkt_writer as wkt_writer
+import ewkb._wkb.extent as extent
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
+import ewkb._wkb.reader as reader
+import ewkb._wkb.srids as srids
+import ewkb._wkb.walk as walk
+import ewkb._wkb.writer as writer
 from ewkb._errors import InvalidTypeError
 
 TYPE_CHECKING = False

@@ -1,12 +1,12 @@
 cimport cython
 cimport ewkb._core.base as base
-cimport ewkb._core.header as header
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
-cimport ewkb._core.reader as reader
-cimport ewkb._core.rules as rules
-cimport ewkb._core.srids as srids
-cimport ewkb._core.writer as writer
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.reader as reader
+cimport ewkb._wkb.rules as rules
+cimport ewkb._wkb.srids as srids
+cimport ewkb._wkb.writer as writer
 
 @cython.final
 cdef class Builder:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from reprlib import repr as brief
 
 import ewkb._core.base as base
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
-import ewkb._core.reader as reader
-import ewkb._core.rules as rules
-import ewkb._core.srids as srids
-import ewkb._core.writer as writer
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
+import ewkb._wkb.reader as reader
+import ewkb._wkb.rules as rules
+import ewkb._wkb.srids as srids
+import ewkb._wkb.writer as writer
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
 
 TYPE_CHECKING = False

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import ewkb._core.base as base
 import ewkb._core.builder as builder
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
-import ewkb._core.reader as reader
 import ewkb._core.shapes as shapes
-import ewkb._core.srids as srids
-import ewkb._core.wkt_reader as wkt_reader
-import ewkb._core.writer as writer
-from ewkb._core.sniff import as_bytes, check_tail, explain, hex_digits, srid_prefix
+import ewkb._text.wkt_reader as wkt_reader
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
+import ewkb._wkb.reader as reader
+import ewkb._wkb.srids as srids
+import ewkb._wkb.writer as writer
 from ewkb._errors import DecodeError, InvalidTypeError, check_choice
+from ewkb._wkb.input_forms import as_bytes, check_tail, explain, hex_digits, srid_prefix
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Literal, overload
 
-    from ewkb._core.sniff import Encoded
+    from ewkb._wkb.input_forms import Encoded
 
 
 def loads(data: Encoded) -> base.Geometry:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import ewkb._core.base as base
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
-import ewkb._core.reader as reader
-import ewkb._core.srids as srids
-import ewkb._core.walk as walk
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
+import ewkb._wkb.reader as reader
+import ewkb._wkb.srids as srids
+import ewkb._wkb.walk as walk
 from ewkb._errors import InvalidValueError
 
 TYPE_CHECKING = False

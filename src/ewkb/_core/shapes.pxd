@@ -1,9 +1,9 @@
 cimport ewkb._core.base as base
 cimport ewkb._core.builder as builder
-cimport ewkb._core.header as header
-cimport ewkb._core.raw as raw
-cimport ewkb._core.rules as rules
-cimport ewkb._core.walk as walk
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.rules as rules
+cimport ewkb._wkb.walk as walk
 from ewkb._core.base cimport Geometry
 
 cdef class Point(Geometry): pass

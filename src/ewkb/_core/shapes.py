@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import ewkb._core.base as base
 import ewkb._core.builder as builder
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
-import ewkb._core.rules as rules
-import ewkb._core.walk as walk
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
+import ewkb._wkb.rules as rules
+import ewkb._wkb.walk as walk
 from ewkb._core.base import Geometry
 
 TYPE_CHECKING = False

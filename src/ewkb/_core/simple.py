@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import ewkb._core.base as base
-import ewkb._core.header as header
-import ewkb._core.reader as reader
 import ewkb._core.shapes as shapes
-import ewkb._core.walk as walk
-import ewkb._core.writer as writer
+import ewkb._wkb.header as header
+import ewkb._wkb.reader as reader
+import ewkb._wkb.walk as walk
+import ewkb._wkb.writer as writer
 from ewkb._errors import InvalidValueError
 
 

@@ -18,7 +18,7 @@ from sqlalchemy.types import NullType
 
 from ewkb._boxes import Box2D, Box3D
 from ewkb._core.base import SQL_TYPE, Geometry
-from ewkb._core.sniff import looks_like_hex, looks_like_wkt
+from ewkb._wkb.input_forms import looks_like_hex, looks_like_wkt
 from ewkb.sqlalchemy._schema import GeometryArray, undecorated
 from ewkb.sqlalchemy._state import prefix_of
 

@@ -12,11 +12,12 @@ from sqlalchemy.types import TypeEngine, UserDefinedType
 
 from ewkb._boxes import Box2D, Box3D, parse_box
 from ewkb._convert import as_geometry
-from ewkb._core import base, kinds, shapes, srids
+from ewkb._core import base, shapes
 from ewkb._core.base import Geometry
 from ewkb._core.codec import load_text
 from ewkb._core.column import Column, parse_type_name, type_name
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError
+from ewkb._wkb import kinds, srids
 from ewkb.psycopg._adapters import LoadAs, check_load_as, load_shapely
 from ewkb.sqlalchemy._comparator import SpatialComparator
 from ewkb.sqlalchemy._schema import attach

@@ -1,10 +1,10 @@
 cimport cython
-cimport ewkb._core.header as header
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
-cimport ewkb._core.rules as rules
-cimport ewkb._core.srids as srids
-cimport ewkb._core.wkt_scanner as wkt_scanner
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.rules as rules
+cimport ewkb._wkb.srids as srids
+cimport ewkb._text.wkt_scanner as wkt_scanner
 
 cdef int _max_depth
 cdef tuple _kinds

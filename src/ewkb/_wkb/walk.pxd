@@ -1,7 +1,7 @@
 cimport cython
-cimport ewkb._core.header as header
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
 
 @cython.final
 cdef class Runs:

@@ -1,7 +1,7 @@
-cimport ewkb._core.header as header
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
-cimport ewkb._core.walk as walk
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.walk as walk
 
 cpdef bytes write(bytes data, bint iso, bint big, int dims, bint with_srid)
 cpdef bytes with_dims(bytes data, int dims)

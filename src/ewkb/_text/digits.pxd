@@ -1,7 +1,7 @@
 # The compiled form of digits.py: exact integer arithmetic for the usual magnitudes, which is
 # several times as fast as repr() and float(), and digits.py itself for the rest.
 
-cimport ewkb._core.raw as raw
+cimport ewkb._wkb.raw as raw
 
 cdef extern from "digits.h":
     int ewkb_spell(double value, char *text)
@@ -13,7 +13,7 @@ cdef inline int add_number(bytearray out, int separator, double value) except -1
     cdef int size = 1 + ewkb_spell(value, text + 1)
     raw.memcpy(raw.grow(out, size), text, size)
     if size == 1:
-        from ewkb._core.digits import spell
+        from ewkb._text.digits import spell
         spelled = spell(value)
         raw.add_bytes(out, spelled, 0, len(spelled))
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import ewkb._core.digits as digits
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
-import ewkb._core.walk as walk
+import ewkb._text.digits as digits
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
+import ewkb._wkb.walk as walk
 
 _tags = (b"", b" Z ", b" M ", b" ZM ")
 

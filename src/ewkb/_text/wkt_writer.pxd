@@ -1,8 +1,8 @@
-cimport ewkb._core.digits as digits
-cimport ewkb._core.header as header
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
-cimport ewkb._core.walk as walk
+cimport ewkb._text.digits as digits
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.walk as walk
 
 cdef tuple _tags
 

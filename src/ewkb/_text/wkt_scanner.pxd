@@ -1,6 +1,6 @@
 cimport cython
-cimport ewkb._core.digits as digits
-cimport ewkb._core.raw as raw
+cimport ewkb._text.digits as digits
+cimport ewkb._wkb.raw as raw
 
 @cython.final
 cdef class Scanner:

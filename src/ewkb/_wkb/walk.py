@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
 
 
 class Runs:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from math import inf, nan
 
-import ewkb._core.digits as digits
-import ewkb._core.raw as raw
+import ewkb._text.digits as digits
+import ewkb._wkb.raw as raw
 from ewkb._errors import DecodeError, unexpected
 
 

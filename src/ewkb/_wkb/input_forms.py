@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ewkb._core.kinds import BY_KEYWORD, MAX_SIZE
-from ewkb._core.reader import Reader
 from ewkb._errors import DecodeError, InvalidTypeError, unexpected
+from ewkb._wkb.kinds import BY_KEYWORD, MAX_SIZE
+from ewkb._wkb.reader import Reader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

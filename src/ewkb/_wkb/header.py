@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
 
 # The flags are the top byte of the type word: 0x80 is Z, 0x40 is M, 0x20 says an SRID follows.
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from math import hypot, inf, nan
 
-import ewkb._core.raw as raw
-import ewkb._core.walk as walk
+import ewkb._wkb.raw as raw
+import ewkb._wkb.walk as walk
 
 _inf = inf
 

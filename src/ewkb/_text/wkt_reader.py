@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import ewkb._core.header as header
-import ewkb._core.kinds as kinds
-import ewkb._core.raw as raw
-import ewkb._core.rules as rules
-import ewkb._core.srids as srids
-import ewkb._core.wkt_scanner as wkt_scanner
+import ewkb._text.wkt_scanner as wkt_scanner
+import ewkb._wkb.header as header
+import ewkb._wkb.kinds as kinds
+import ewkb._wkb.raw as raw
+import ewkb._wkb.rules as rules
+import ewkb._wkb.srids as srids
 from ewkb._errors import DecodeError, unexpected
 
 _max_depth = kinds.MAX_DEPTH

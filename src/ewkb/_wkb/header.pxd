@@ -1,6 +1,6 @@
 cimport cython
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
 
 cpdef kinds.Kind kind_at(bytes data, Py_ssize_t pos)
 cpdef int dims_at(bytes data, Py_ssize_t pos) except -1

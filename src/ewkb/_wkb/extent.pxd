@@ -1,5 +1,5 @@
-cimport ewkb._core.raw as raw
-cimport ewkb._core.walk as walk
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.walk as walk
 
 cdef double _inf
 

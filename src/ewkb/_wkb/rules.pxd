@@ -1,7 +1,7 @@
-cimport ewkb._core.header as header
-cimport ewkb._core.kinds as kinds
-cimport ewkb._core.raw as raw
-cimport ewkb._core.walk as walk
+cimport ewkb._wkb.header as header
+cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.raw as raw
+cimport ewkb._wkb.walk as walk
 
 cdef int _max_depth
 cdef Py_ssize_t _max_size
