@@ -4,10 +4,10 @@ This module holds the values and the codecs. The integrations are `ewkb.psycopg`
 `ewkb.sqlalchemy`, `ewkb.alembic`, `ewkb.geopandas` and `ewkb.testing`.
 """
 
-from ewkb._boxes import Box2D, Box3D
-from ewkb._convert import as_geometry
 from ewkb._core.base import COMPILED, Geometry
+from ewkb._core.boxes import Box2D, Box3D
 from ewkb._core.codec import dumps, from_wkt, loads
+from ewkb._core.jts import WKBReader, WKBWriter
 from ewkb._core.shapes import (
     CircularString,
     CompoundCurve,
@@ -26,12 +26,12 @@ from ewkb._core.shapes import (
     Tin,
     Triangle,
 )
+from ewkb._core.streams import dump, iter_load, load
 from ewkb._errors import DecodeError, Error, SRIDError
-from ewkb._geojson_reader import from_geojson
-from ewkb._geojson_writer import to_geojson
-from ewkb._jts import WKBReader, WKBWriter
-from ewkb._shapely import from_shapely, to_shapely
-from ewkb._streams import dump, iter_load, load
+from ewkb._interop.convert import as_geometry
+from ewkb._interop.shapely_objects import from_shapely, to_shapely
+from ewkb._text.geojson_reader import from_geojson
+from ewkb._text.geojson_writer import to_geojson
 
 __all__ = [
     "COMPILED",

@@ -9,8 +9,8 @@ from psycopg.rows import dict_row
 
 import ewkb
 from ewkb import Box2D, Box3D, LineString, Point
+from ewkb._postgis.catalog import TYPES_QUERY
 from ewkb.psycopg import register, register_async
-from ewkb.psycopg._catalog import TYPES_QUERY
 from tests.support import one, run_python
 
 POINT = Point(1, 2, srid=4326)

@@ -127,7 +127,7 @@ class Geometry:
 
     def to_shapely(self) -> BaseGeometry:
         """Return a Shapely geometry with the same SRID, Z and M."""
-        from ewkb._shapely import to_shapely
+        from ewkb._interop.shapely_objects import to_shapely
 
         return to_shapely(self)
 
@@ -137,13 +137,13 @@ class Geometry:
         >>> LineString([(0, 1), (2, 3)]).to_numpy().shape
         (2, 2)
         """
-        from ewkb._numpy import vertex_array
+        from ewkb._interop.numpy_arrays import vertex_array
 
         return vertex_array(self._data)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
-        from ewkb._geojson_writer import geo_interface
+        from ewkb._text.geojson_writer import geo_interface
 
         return geo_interface(self)
 
@@ -155,7 +155,7 @@ class Geometry:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        from ewkb._pydantic import field_schema
+        from ewkb._interop.pydantic_fields import field_schema
 
         return field_schema(cls)
 
@@ -163,12 +163,12 @@ class Geometry:
     def __get_pydantic_json_schema__(
         cls, schema: CoreSchema, handler: GetJsonSchemaHandler
     ) -> dict[str, Any]:
-        from ewkb._pydantic import json_schema
+        from ewkb._interop.pydantic_fields import json_schema
 
         return json_schema(cls, handler.mode)
 
     def _repr_svg_(self) -> str:
-        from ewkb._svg import draw
+        from ewkb._text.svg import draw
 
         return draw(self)
 

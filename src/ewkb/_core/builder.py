@@ -150,7 +150,7 @@ class Builder:
                     raise InvalidTypeError(f"expected a vertex, found {vertex!r}")
 
     def array(self, content: Any, as_points: bool) -> None:
-        from ewkb._numpy import as_vertices, pack_points
+        from ewkb._interop.numpy_arrays import as_vertices, pack_points
 
         array = as_vertices(content)
         if array.shape[1] or len(array):

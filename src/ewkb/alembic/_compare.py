@@ -11,9 +11,9 @@ from alembic.operations import ops
 from alembic.util import DispatchPriority, PriorityDispatchResult
 from sqlalchemy import ARRAY, Column
 
+from ewkb.alembic._conversion import spec_of
 from ewkb.alembic._locate import locate
 from ewkb.alembic._operations import AlterSpatialColumn, EnablePostGIS, render_our_types
-from ewkb.alembic._using import spec_of
 from ewkb.sqlalchemy._schema import undecorated
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")

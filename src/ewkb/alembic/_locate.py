@@ -6,9 +6,9 @@ from alembic import op
 from sqlalchemy import Connection
 from sqlalchemy.engine import Dialect
 
-from ewkb.psycopg._catalog import TYPES_QUERY, spatial_types
+from ewkb._postgis.catalog import TYPES_QUERY, spatial_types
 from ewkb.sqlalchemy._engine import learn
-from ewkb.sqlalchemy._state import LOCATORS
+from ewkb.sqlalchemy._postgis_location import LOCATORS
 
 
 def locate(conn: Connection) -> bool:

@@ -12,9 +12,9 @@ from alembic.operations import ops
 from sqlalchemy import ARRAY
 from sqlalchemy.engine import Dialect
 
-from ewkb.alembic._using import Conversion, conversion, spec_of
+from ewkb.alembic._conversion import Conversion, conversion, spec_of
+from ewkb.sqlalchemy._postgis_location import prefix_of
 from ewkb.sqlalchemy._schema import undecorated
-from ewkb.sqlalchemy._state import prefix_of
 from ewkb.sqlalchemy._types import SpatialType
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")

@@ -12,7 +12,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ewkb._errors import SRIDError
-from ewkb.psycopg._catalog import decoded, fetch
+from ewkb._postgis.catalog import decoded, fetch
 
 
 class Systems:

@@ -12,18 +12,18 @@ import shapely
 from geopandas.array import GeometryDtype
 from psycopg import Connection, Cursor, sql
 
-from ewkb._convert import as_geometry
 from ewkb._core.base import Geometry
-from ewkb._core.column import Column
-from ewkb._core.simple import load_from_geos
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, check_choice
-from ewkb._shapely import is_shapely, to_shapely
+from ewkb._interop.convert import as_geometry
+from ewkb._interop.geos_buffers import load_from_geos
+from ewkb._interop.shapely_objects import is_shapely, to_shapely
+from ewkb._postgis.catalog import TYPES_QUERY, decoded, fetch, geometry_type, spatial_types
+from ewkb._postgis.column import Column
 from ewkb.geopandas._connection import Connectable, connect
 from ewkb.geopandas._crs import Systems
 from ewkb.geopandas._dtypes import cells, comment, sql_type
-from ewkb.psycopg._catalog import TYPES_QUERY, decoded, fetch, geometry_type, spatial_types
 from ewkb.psycopg._copy import copy_rows
-from ewkb.psycopg._job import Progress, quote_name, quote_table
+from ewkb.psycopg._copy_statements import Progress, quote_name, quote_table
 
 _CHUNK = 2000
 _WKB_CODES = (1, 2, 2, 3, 4, 5, 6, 7)  # by Shapely's type id

@@ -11,13 +11,13 @@ from psycopg.pq import Format
 from psycopg.types import TypeInfo
 from psycopg.types.composite import CompositeInfo, register_composite
 
-from ewkb._boxes import Box2D, Box3D, parse_box
-from ewkb._convert import as_geometry
 from ewkb._core.base import Geometry
+from ewkb._core.boxes import Box2D, Box3D, parse_box
 from ewkb._core.codec import load_binary, load_text
 from ewkb._errors import check_choice, require
-from ewkb._shapely import shapely_array
-from ewkb.psycopg._catalog import SpatialType, geometry_type
+from ewkb._interop.convert import as_geometry
+from ewkb._interop.shapely_objects import shapely_array
+from ewkb._postgis.catalog import SpatialType, geometry_type
 
 LoadAs = Literal["ewkb", "shapely"]
 

@@ -16,11 +16,11 @@ from uuid import UUID
 
 from psycopg.types.json import Json, Jsonb
 
-from ewkb._boxes import Box2D, Box3D
-from ewkb._convert import as_geometry
-from ewkb._core.column import Column, split_typmod
+from ewkb._core.boxes import Box2D, Box3D
 from ewkb._errors import InvalidTypeError, InvalidValueError
-from ewkb.psycopg._catalog import decoded
+from ewkb._interop.convert import as_geometry
+from ewkb._postgis.catalog import decoded
+from ewkb._postgis.column import Column, split_typmod
 from ewkb.psycopg._rows import NEEDS_TEXT, Field
 
 # Each column's innermost type, below its domains and arrays.

@@ -9,8 +9,8 @@ from psycopg import AsyncConnection, Connection
 from psycopg.pq import TransactionStatus
 
 from ewkb._errors import InvalidTypeError
+from ewkb._postgis.catalog import TYPES_QUERY, fetch, fetch_async, spatial_types
 from ewkb.psycopg._adapters import LoadAs, check_load_as, install
-from ewkb.psycopg._catalog import TYPES_QUERY, fetch, fetch_async, spatial_types
 
 
 def register(conn: Connection[Any], *, load_as: LoadAs = "ewkb") -> None:

@@ -1,5 +1,5 @@
 cimport cython
-cimport ewkb._core.column as column
+cimport ewkb._postgis.column as column
 
 cdef object _needs_text
 

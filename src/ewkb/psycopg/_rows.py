@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from reprlib import repr as brief
 from typing import Any
 
-import ewkb._core.column as column
+import ewkb._postgis.column as column
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
 
 NEEDS_TEXT = object()

@@ -12,9 +12,9 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 from sqlalchemy.engine import URL, CreateEnginePlugin
 
 from ewkb._errors import InvalidTypeError
+from ewkb._postgis.catalog import TYPES_QUERY, SpatialType, geometry_type, spatial_types
 from ewkb.psycopg._adapters import install
-from ewkb.psycopg._catalog import TYPES_QUERY, SpatialType, geometry_type, spatial_types
-from ewkb.sqlalchemy._state import state_of
+from ewkb.sqlalchemy._postgis_location import state_of
 from ewkb.sqlalchemy._types import GEOGRAPHY, GEOMETRY
 
 if TYPE_CHECKING:

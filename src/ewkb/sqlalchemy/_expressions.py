@@ -16,11 +16,11 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
 from sqlalchemy.types import NullType
 
-from ewkb._boxes import Box2D, Box3D
 from ewkb._core.base import SQL_TYPE, Geometry
+from ewkb._core.boxes import Box2D, Box3D
 from ewkb._wkb.input_forms import looks_like_hex, looks_like_wkt
+from ewkb.sqlalchemy._postgis_location import prefix_of
 from ewkb.sqlalchemy._schema import GeometryArray, undecorated
-from ewkb.sqlalchemy._state import prefix_of
 
 
 class Call(Function[Any]):

@@ -10,7 +10,7 @@ from sqlalchemy import Boolean, ColumnElement, Double, Integer, LargeBinary, Tex
 from sqlalchemy.sql.operators import custom_op
 from sqlalchemy.types import NullType
 
-from ewkb._boxes import Box2D, Box3D
+from ewkb._core.boxes import Box2D, Box3D
 from ewkb.sqlalchemy._expressions import Call, Operation, argument, operand, operand_type
 from ewkb.sqlalchemy._schema import GeometryArray, undecorated
 

@@ -10,18 +10,18 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.base import SchemaEventTarget
 from sqlalchemy.types import TypeEngine, UserDefinedType
 
-from ewkb._boxes import Box2D, Box3D, parse_box
-from ewkb._convert import as_geometry
 from ewkb._core import base, shapes
 from ewkb._core.base import Geometry
+from ewkb._core.boxes import Box2D, Box3D, parse_box
 from ewkb._core.codec import load_text
-from ewkb._core.column import Column, parse_type_name, type_name
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError
+from ewkb._interop.convert import as_geometry
+from ewkb._postgis.column import Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
 from ewkb.psycopg._adapters import LoadAs, check_load_as, load_shapely
 from ewkb.sqlalchemy._comparator import SpatialComparator
+from ewkb.sqlalchemy._postgis_location import prefix_of, state_of
 from ewkb.sqlalchemy._schema import attach
-from ewkb.sqlalchemy._state import prefix_of, state_of
 
 
 class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):

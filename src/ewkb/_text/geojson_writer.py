@@ -6,8 +6,8 @@ from math import isfinite
 
 from ewkb._core.base import Geometry, expect, wrap
 from ewkb._core.shapes import GeometryCollection, LineString, Point, Polygon
-from ewkb._core.simple import check_simple
 from ewkb._errors import InvalidValueError
+from ewkb._interop.geos_buffers import check_simple
 from ewkb._wkb.writer import with_dims
 
 TYPE_CHECKING = False

@@ -8,8 +8,8 @@ from reprlib import repr as brief
 from ewkb._core.base import Geometry, under_srid
 from ewkb._core.codec import from_wkt, loads
 from ewkb._errors import InvalidTypeError
-from ewkb._geojson_reader import from_geojson, read_geojson
-from ewkb._shapely import from_shapely, is_shapely
+from ewkb._interop.shapely_objects import from_shapely, is_shapely
+from ewkb._text.geojson_reader import from_geojson, read_geojson
 from ewkb._wkb.input_forms import as_bytes, looks_like_hex, looks_like_wkt
 from ewkb._wkb.srids import check
 

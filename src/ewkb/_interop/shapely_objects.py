@@ -8,8 +8,8 @@ from reprlib import repr as brief
 
 from ewkb._core.base import Geometry, expect, make
 from ewkb._core.shapes import LinearRing
-from ewkb._core.simple import load_from_geos, simple_buffers
 from ewkb._errors import InvalidTypeError, InvalidValueError, require
+from ewkb._interop.geos_buffers import load_from_geos, simple_buffers
 from ewkb._wkb.srids import check
 
 TYPE_CHECKING = False

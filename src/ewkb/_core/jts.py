@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ewkb._core.base import Geometry, expect
 from ewkb._core.codec import decode
+from ewkb._core.streams import read_one, write_all
 from ewkb._errors import check_choice
-from ewkb._streams import read_one, write_all
 from ewkb._wkb.writer import write
 
 TYPE_CHECKING = False
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from socket import socket
     from typing import Any, Literal
 
-    from ewkb._streams import Readable, Writable
+    from ewkb._core.streams import Readable, Writable
     from ewkb._wkb.input_forms import Encoded
 
 

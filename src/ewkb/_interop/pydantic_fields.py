@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
-from ewkb._convert import as_geometry
 from ewkb._core.base import Geometry, make
 from ewkb._core.shapes import LinearRing, LineString
 from ewkb._errors import Error, InvalidTypeError
-from ewkb._geojson_writer import to_geojson
+from ewkb._interop.convert import as_geometry
+from ewkb._text.geojson_writer import to_geojson
 from ewkb._wkb.kinds import KINDS, Kind, get
 
 _TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ewkb._core.column import Column, type_name
+from ewkb._postgis.column import Column, type_name
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY
 from ewkb.sqlalchemy._schema import undecorated
 from ewkb.sqlalchemy._types import SpatialType
