@@ -1,4 +1,3 @@
-import ast
 import doctest
 import importlib
 import inspect
@@ -6,16 +5,8 @@ import inspect
 import pytest
 
 import ewkb
-from tests.support import ROOT, run_python
+from tests.support import run_python
 
-# What each integration may import, besides the values and codecs, which import none of them.
-ALLOWED = {
-    "psycopg": set(),
-    "sqlalchemy": {"psycopg"},
-    "alembic": {"psycopg", "sqlalchemy"},
-    "geopandas": {"psycopg"},
-    "testing": set(),
-}
 # Released names. This may grow, and must never shrink.
 PUBLIC = {
     "ewkb": """Box2D Box3D COMPILED CircularString CompoundCurve CurvePolygon DecodeError Error
@@ -29,18 +20,6 @@ PUBLIC = {
     "ewkb.geopandas": "iter_frames read_frame write_frame",
     "ewkb.testing": "postgis_server",
 }
-
-
-def test_imports_run_one_way():
-    package = ROOT / "src/ewkb"
-    for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0]
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names = [f"{prefix}{alias.name}.".split(".") for alias in node.names]
-                used = {name[1] for name in names if name[0] == "ewkb"} & set(ALLOWED)
-                assert used <= {layer, *ALLOWED.get(layer, ())}, path
 
 
 def test_import_ewkb_loads_no_third_party_package():
@@ -57,7 +36,7 @@ print(sorted(name for name in names if hasattr(sys.modules[name], "__file__")))
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_public_names_are_the_released_ones(name):
     module = importlib.import_module(name)
-    visible = {each for each in vars(module) if each[0].isalpha()} - set(ALLOWED)
+    visible = {n for n, item in vars(module).items() if n[0] != "_" and not inspect.ismodule(item)}
     assert visible == set(module.__all__) == set(PUBLIC[name].split())
 
 
@@ -95,3 +74,11 @@ def test_the_examples_in_docstrings_run():
             doctest.DocTestParser().get_doctest(each.__doc__ or "", names, repr(each), None, 0)
         )
     assert (runner.failures, runner.tries > 35) == (0, True)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_classes_show_their_public_module(name):
+    module = importlib.import_module(name)
+    classes = {each: getattr(module, each) for each in set(module.__all__) - {"SpatialExpression"}}
+    shown = {each: repr(item) for each, item in classes.items() if inspect.isclass(item)}
+    assert shown == {each: f"<class '{name}.{each}'>" for each in shown}

@@ -4,14 +4,15 @@ This module holds the values and the codecs. The integrations are `ewkb.psycopg`
 `ewkb.sqlalchemy`, `ewkb.alembic`, `ewkb.geopandas` and `ewkb.testing`.
 """
 
-from ewkb._core.base import COMPILED, Geometry
-from ewkb._core.boxes import Box2D, Box3D
-from ewkb._core.codec import dumps, from_wkt, loads
-from ewkb._core.jts import WKBReader, WKBWriter
-from ewkb._core.shapes import (
+from ewkb import _pickled_paths
+from ewkb._core import (
+    COMPILED,
+    Box2D,
+    Box3D,
     CircularString,
     CompoundCurve,
     CurvePolygon,
+    Geometry,
     GeometryCollection,
     LinearRing,
     LineString,
@@ -25,13 +26,19 @@ from ewkb._core.shapes import (
     PolyhedralSurface,
     Tin,
     Triangle,
+    WKBReader,
+    WKBWriter,
+    dump,
+    dumps,
+    from_geojson,
+    from_wkt,
+    iter_load,
+    load,
+    loads,
+    to_geojson,
 )
-from ewkb._core.streams import dump, iter_load, load
 from ewkb._errors import DecodeError, Error, SRIDError
-from ewkb._interop.convert import as_geometry
-from ewkb._interop.shapely_objects import from_shapely, to_shapely
-from ewkb._text.geojson_reader import from_geojson
-from ewkb._text.geojson_writer import to_geojson
+from ewkb._interop import as_geometry, from_shapely, to_shapely
 
 __all__ = [
     "COMPILED",
@@ -71,3 +78,8 @@ __all__ = [
     "to_geojson",
     "to_shapely",
 ]
+
+# For tracebacks, pickles and generated code. Compiled classes get theirs from `raw.publish`.
+for _class in (Box2D, Box3D, DecodeError, Error, SRIDError, WKBReader, WKBWriter):
+    _class.__module__ = __name__
+_pickled_paths.keep_resolving()

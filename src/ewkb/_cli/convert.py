@@ -10,13 +10,10 @@ from tempfile import SpooledTemporaryFile
 from typing import Any, BinaryIO
 
 from ewkb._cli.records import Record, open_input, split_records
-from ewkb._core.base import Geometry
-from ewkb._core.codec import dumps
-from ewkb._core.streams import iter_load
+from ewkb._core import Geometry, dumps, iter_load, read_geojson, to_geojson
 from ewkb._errors import DecodeError, Error
-from ewkb._interop.convert import as_geometry
-from ewkb._text.geojson_reader import crs_of, parse_json, read_geojson
-from ewkb._text.geojson_writer import to_geojson
+from ewkb._interop import as_geometry
+from ewkb._text import crs_of, parse_json
 
 WRITERS: dict[str, Callable[[Geometry], str | bytes]] = {
     "wkt": lambda geom: geom.wkt,

@@ -6,11 +6,10 @@ import struct
 import sys
 from contextlib import suppress
 
-from ewkb._core.codec import loads, to_binary
+from ewkb._core import loads, to_binary
 from ewkb._errors import DecodeError
-from ewkb._text.digits import spell
-from ewkb._wkb.kinds import DIMS, width
-from ewkb._wkb.reader import Reader, split_type
+from ewkb._text import spell
+from ewkb._wkb import DIMS, Reader, split_type, width
 
 
 class _Narrator(Reader):

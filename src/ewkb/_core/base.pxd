@@ -1,13 +1,13 @@
 cimport cython
-cimport ewkb._wkb.extent as extent
-cimport ewkb._wkb.header as header
-cimport ewkb._wkb.kinds as kinds
-cimport ewkb._wkb.raw as raw
-cimport ewkb._wkb.reader as reader
-cimport ewkb._wkb.srids as srids
-cimport ewkb._wkb.walk as walk
-cimport ewkb._text.wkt_writer as wkt_writer
-cimport ewkb._wkb.writer as writer
+from ewkb._wkb cimport extent
+from ewkb._wkb cimport header
+from ewkb._wkb cimport kinds
+from ewkb._wkb cimport raw
+from ewkb._wkb cimport reader
+from ewkb._wkb cimport srids
+from ewkb._wkb cimport walk
+from ewkb._text cimport wkt_writer
+from ewkb._wkb cimport writer
 
 cdef list _classes
 

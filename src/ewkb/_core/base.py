@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import ewkb._text.wkt_writer as wkt_writer
-import ewkb._wkb.extent as extent
-import ewkb._wkb.header as header
-import ewkb._wkb.kinds as kinds
-import ewkb._wkb.raw as raw
-import ewkb._wkb.reader as reader
-import ewkb._wkb.srids as srids
-import ewkb._wkb.walk as walk
-import ewkb._wkb.writer as writer
+import sys
+
 from ewkb._errors import InvalidTypeError
+from ewkb._text import geo_interface, wkt_writer
+from ewkb._wkb import extent, header, kinds, raw, reader, srids, walk, writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,9 +21,6 @@ if TYPE_CHECKING:
     G = TypeVar("G", bound="Geometry")
 
 COMPILED = raw.compiled()
-
-# Filled by ewkb.sqlalchemy when it is imported, so that values need not know of it.
-SQL_TYPE: list[Any] = []
 
 _classes: list[type[Geometry] | None] = [None] * 18
 
@@ -127,7 +119,7 @@ class Geometry:
 
     def to_shapely(self) -> BaseGeometry:
         """Return a Shapely geometry with the same SRID, Z and M."""
-        from ewkb._interop.shapely_objects import to_shapely
+        from ewkb._interop import to_shapely
 
         return to_shapely(self)
 
@@ -137,40 +129,37 @@ class Geometry:
         >>> LineString([(0, 1), (2, 3)]).to_numpy().shape
         (2, 2)
         """
-        from ewkb._interop.numpy_arrays import vertex_array
+        from ewkb._interop import numpy_arrays
 
-        return vertex_array(self._data)
+        return numpy_arrays.vertex_array(self._data)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
-        from ewkb._text.geojson_writer import geo_interface
-
-        return geo_interface(self)
+        return geo_interface(self._data)
 
     @property
     def __sa_type_engine__(self) -> object:
-        if not SQL_TYPE:
-            raise AttributeError("__sa_type_engine__")
-        return SQL_TYPE[0]
+        # SQLAlchemy asks a bare value for its type. A program without our types gets none.
+        return getattr(sys.modules.get("ewkb.sqlalchemy"), "_VALUE_TYPE")  # noqa: B009
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        from ewkb._interop.pydantic_fields import field_schema
+        from ewkb._interop import pydantic_fields
 
-        return field_schema(cls)
+        return pydantic_fields.field_schema(cls)
 
     @classmethod
     def __get_pydantic_json_schema__(
         cls, schema: CoreSchema, handler: GetJsonSchemaHandler
     ) -> dict[str, Any]:
-        from ewkb._interop.pydantic_fields import json_schema
+        from ewkb._interop import pydantic_fields
 
-        return json_schema(cls, handler.mode)
+        return pydantic_fields.json_schema(cls, handler.mode)
 
     def _repr_svg_(self) -> str:
-        from ewkb._text.svg import draw
+        from ewkb._text import svg  # it imports `re`
 
-        return draw(self)
+        return svg.draw(self._data, repr(self)[1:-1])
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Geometry):

@@ -5,14 +5,8 @@ from __future__ import annotations
 from reprlib import repr as brief
 
 import ewkb._core.base as base
-import ewkb._wkb.header as header
-import ewkb._wkb.kinds as kinds
-import ewkb._wkb.raw as raw
-import ewkb._wkb.reader as reader
-import ewkb._wkb.rules as rules
-import ewkb._wkb.srids as srids
-import ewkb._wkb.writer as writer
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
+from ewkb._wkb import header, kinds, raw, reader, rules, srids, writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -150,14 +144,16 @@ class Builder:
                     raise InvalidTypeError(f"expected a vertex, found {vertex!r}")
 
     def array(self, content: Any, as_points: bool) -> None:
-        from ewkb._interop.numpy_arrays import as_vertices, pack_points
+        from ewkb._interop import numpy_arrays
 
-        array = as_vertices(content)
+        array = numpy_arrays.as_vertices(content)
         if array.shape[1] or len(array):
             self.settle_width(array.shape[1])
         raw.add_u32(self.out, len(array))
         if as_points:
-            self.out += pack_points(array, header.type_word(1, max(self.dims, 0), False))
+            self.out += numpy_arrays.pack_points(
+                array, header.type_word(1, max(self.dims, 0), False)
+            )
         else:
             self.out += array.tobytes()
 

@@ -5,21 +5,27 @@ from __future__ import annotations
 import ewkb._core.base as base
 import ewkb._core.builder as builder
 import ewkb._core.shapes as shapes
-import ewkb._text.wkt_reader as wkt_reader
-import ewkb._wkb.header as header
-import ewkb._wkb.kinds as kinds
-import ewkb._wkb.raw as raw
-import ewkb._wkb.reader as reader
-import ewkb._wkb.srids as srids
-import ewkb._wkb.writer as writer
 from ewkb._errors import DecodeError, InvalidTypeError, check_choice
-from ewkb._wkb.input_forms import as_bytes, check_tail, explain, hex_digits, srid_prefix
+from ewkb._text import wkt_reader
+from ewkb._wkb import (
+    as_bytes,
+    check_tail,
+    explain,
+    header,
+    hex_digits,
+    kinds,
+    raw,
+    reader,
+    srid_prefix,
+    srids,
+    writer,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Literal, overload
 
-    from ewkb._wkb.input_forms import Encoded
+    from ewkb._wkb import Encoded
 
 
 def loads(data: Encoded) -> base.Geometry:

@@ -6,7 +6,7 @@ from ewkb._core.base import Geometry, expect
 from ewkb._core.codec import decode
 from ewkb._core.streams import read_one, write_all
 from ewkb._errors import check_choice
-from ewkb._wkb.writer import write
+from ewkb._wkb import writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from typing import Any, Literal
 
     from ewkb._core.streams import Readable, Writable
-    from ewkb._wkb.input_forms import Encoded
+    from ewkb._wkb import Encoded
 
 
 class WKBWriter:
@@ -38,7 +38,7 @@ class WKBWriter:
 
     def write(self, geom: Geometry, stream: Writable | socket | None = None) -> bytes:
         """Return the bytes, and write them to `stream` if there is one."""
-        data = write(expect(geom).ewkb, False, self._big, self._dims, self._include_srid)
+        data = writer.write(expect(geom).ewkb, False, self._big, self._dims, self._include_srid)
         if stream is not None:
             write_all(stream, data)
         return data

@@ -1,9 +1,9 @@
 cimport ewkb._core.base as base
 cimport ewkb._core.builder as builder
-cimport ewkb._wkb.header as header
-cimport ewkb._wkb.raw as raw
-cimport ewkb._wkb.rules as rules
-cimport ewkb._wkb.walk as walk
+from ewkb._wkb cimport header
+from ewkb._wkb cimport raw
+from ewkb._wkb cimport rules
+from ewkb._wkb cimport walk
 from ewkb._core.base cimport Geometry
 
 cdef class Point(Geometry): pass

@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import ewkb._core.base as base
 import ewkb._core.builder as builder
-import ewkb._wkb.header as header
-import ewkb._wkb.kinds as kinds
-import ewkb._wkb.raw as raw
-import ewkb._wkb.rules as rules
-import ewkb._wkb.walk as walk
 from ewkb._core.base import Geometry
+from ewkb._wkb import header, kinds, raw, rules, walk
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -385,3 +381,6 @@ def _members(value: Geometry) -> list[Any]:
 
 for _kind in kinds.KINDS:
     base.enrol(globals()[_kind.name])
+    raw.publish(globals()[_kind.name])
+raw.publish(Geometry)
+raw.publish(LinearRing)

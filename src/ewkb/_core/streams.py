@@ -7,8 +7,7 @@ import io
 from ewkb._core.base import Geometry, wrap
 from ewkb._core.codec import dumps
 from ewkb._errors import InvalidTypeError, InvalidValueError, unexpected
-from ewkb._wkb.kinds import MAX_SIZE
-from ewkb._wkb.reader import Reader
+from ewkb._wkb import MAX_SIZE, Reader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

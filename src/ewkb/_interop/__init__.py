@@ -1,1 +1,19 @@
-"""Other libraries."""
+"""Other libraries' objects in and out, and `as_geometry`, the one door for input."""
+
+from ewkb._interop.convert import as_geometry
+from ewkb._interop.geos_buffers import load_from_geos
+from ewkb._interop.load_as import check_load_as, load_shapely
+from ewkb._interop.shapely_objects import from_shapely, is_shapely, shapely_array, to_shapely
+
+__all__ = [
+    "as_geometry",
+    "check_load_as",
+    "from_shapely",
+    "is_shapely",
+    "load_from_geos",
+    "load_shapely",
+    "shapely_array",
+    "to_shapely",
+]
+# Imported on first use, for the time or the packages that they need.
+__all__ += ["numpy_arrays", "pydantic_fields"]

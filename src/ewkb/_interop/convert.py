@@ -5,13 +5,10 @@ from __future__ import annotations
 import sys
 from reprlib import repr as brief
 
-from ewkb._core.base import Geometry, under_srid
-from ewkb._core.codec import from_wkt, loads
+from ewkb._core import Geometry, from_geojson, from_wkt, loads, read_geojson, under_srid
 from ewkb._errors import InvalidTypeError
 from ewkb._interop.shapely_objects import from_shapely, is_shapely
-from ewkb._text.geojson_reader import from_geojson, read_geojson
-from ewkb._wkb.input_forms import as_bytes, looks_like_hex, looks_like_wkt
-from ewkb._wkb.srids import check
+from ewkb._wkb import as_bytes, looks_like_hex, looks_like_wkt, srids
 
 
 def as_geometry(value: object, *, srid: int | None = None) -> Geometry:
@@ -23,7 +20,7 @@ def as_geometry(value: object, *, srid: int | None = None) -> Geometry:
     <SRID=4326;POINT(1 2)>
     """
     geometry = _read(value)
-    return geometry if srid is None else under_srid(geometry, check(srid), None)
+    return geometry if srid is None else under_srid(geometry, srids.check(srid), None)
 
 
 def _read(value: object) -> Geometry:

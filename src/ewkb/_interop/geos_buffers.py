@@ -1,29 +1,10 @@
-"""The seven simple types, which are all that GeoJSON and Shapely can hold, in bulk too."""
+"""The buffers that go to GEOS and come from it, in bulk."""
 
 from __future__ import annotations
 
-import ewkb._core.base as base
-import ewkb._core.shapes as shapes
-import ewkb._wkb.header as header
-import ewkb._wkb.reader as reader
-import ewkb._wkb.walk as walk
-import ewkb._wkb.writer as writer
+from ewkb._core import base, shapes
 from ewkb._errors import InvalidValueError
-
-
-def check_simple(data: bytes, holder: str, advice: str) -> None:
-    """Refuse any other type, at any depth, and name the function that converts it."""
-    pos = 0
-    while pos < len(data):
-        kind = header.kind_at(data, pos)
-        if not kind.simple:
-            function = "ST_CurveToLine" if kind.curved else "ST_ForceSFS"
-            message = f"{holder} has no {kind.name}; convert it with {function}{advice}"
-            raise InvalidValueError(message)
-        if kind.has_members and not kind.plain_member:
-            pos = header.body_at(data, pos) + 4
-        else:
-            pos = walk.end_of(data, pos) if pos else len(data)
+from ewkb._wkb import header, reader, rules, walk, writer
 
 
 def simple_buffers(
@@ -37,7 +18,7 @@ def simple_buffers(
             buffers.append(None)
             continue
         data = base.expect(value)._data
-        check_simple(data, holder, advice)
+        rules.check_simple(data, holder, advice)
         if isinstance(value, shapes.LinearRing):
             rings.append(len(buffers))
         buffers.append(data)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ewkb._errors import InvalidTypeError, InvalidValueError, require
-from ewkb._wkb.walk import Runs
+from ewkb._wkb import Runs
 
 require("numpy", "shapely")
 

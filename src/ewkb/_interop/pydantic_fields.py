@@ -6,12 +6,10 @@ from typing import Any
 
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
-from ewkb._core.base import Geometry, make
-from ewkb._core.shapes import LinearRing, LineString
+from ewkb._core import Geometry, LinearRing, LineString, make, to_geojson
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._interop.convert import as_geometry
-from ewkb._text.geojson_writer import to_geojson
-from ewkb._wkb.kinds import KINDS, Kind, get
+from ewkb._wkb import KINDS, Kind, kinds
 
 _TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
 
@@ -32,8 +30,8 @@ def field_schema(cls: type[Geometry]) -> CoreSchema:
 
 
 def json_schema(cls: type[Geometry], mode: str) -> dict[str, Any]:
-    kinds = [kind for kind in KINDS if kind.simple and cls._code in (0, kind.code)]
-    choices = [_geojson_schema(kind) for kind in kinds]
+    chosen = [kind for kind in KINDS if kind.simple and cls._code in (0, kind.code)]
+    choices = [_geojson_schema(kind) for kind in chosen]
     if mode == "validation" or not choices:
         choices.append(dict(_TEXT))
     return choices[0] if len(choices) == 1 else {"anyOf": choices}
@@ -70,5 +68,5 @@ def _geojson_schema(kind: Kind) -> dict[str, Any]:
 def _coordinates_schema(kind: Kind) -> dict[str, Any]:
     if kind.is_point:
         return {"type": "array", "items": {"type": "number"}, "maxItems": 4}
-    part = get(1 if kind.is_sequence else 2 if kind.has_rings else kind.plain_member)
+    part = kinds.get(1 if kind.is_sequence else 2 if kind.has_rings else kind.plain_member)
     return {"type": "array", "items": _coordinates_schema(part)}

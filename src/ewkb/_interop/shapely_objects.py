@@ -6,11 +6,10 @@ import gc
 import sys
 from reprlib import repr as brief
 
-from ewkb._core.base import Geometry, expect, make
-from ewkb._core.shapes import LinearRing
+from ewkb._core import Geometry, LinearRing, expect, make
 from ewkb._errors import InvalidTypeError, InvalidValueError, require
 from ewkb._interop.geos_buffers import load_from_geos, simple_buffers
-from ewkb._wkb.srids import check
+from ewkb._wkb import srids
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -108,7 +107,7 @@ def from_shapely(geom_or_array: Any, *, srid: int | None = None) -> Any:
     import numpy
     import shapely
 
-    wanted = check(srid or 0)
+    wanted = srids.check(srid or 0)
     if is_shapely(geom_or_array):  # every bound Shapely parameter comes this way, so make no array
         data = shapely.to_wkb(geom_or_array, include_srid=True, byte_order=1)
         value: Any = load_from_geos([data], wanted)[0]

@@ -5,11 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import psycopg
-from psycopg.rows import tuple_row
-
-from ewkb._errors import Error
-
 # PostGIS's types, and the domains over them. It names no object outside pg_catalog, so it needs
 # no rights and no search_path. It has no parameters, so any driver can run it. The arrays hide
 # the planner's huge estimate for the recursion, which would start the JIT compiler.
@@ -39,13 +34,7 @@ ORDER BY t.oid = s.base
 """
 
 
-class PostGISMissingError(Error, psycopg.ProgrammingError):
-    def __init__(self, *args: object) -> None:
-        advice = "run CREATE EXTENSION postgis; in it, as a superuser"
-        super().__init__(*args or [f"PostGIS is not enabled in this database: {advice}"])
-
-
-class SpatialType(NamedTuple):
+class CatalogType(NamedTuple):
     name: str
     quoted_name: str
     quoted_schema: str
@@ -64,34 +53,18 @@ class SpatialType(NamedTuple):
         return self.base_name in ("geometry", "geography")
 
 
-def spatial_types(rows: Iterable[Sequence[Any]]) -> list[SpatialType]:
+def spatial_types(rows: Iterable[Sequence[Any]]) -> list[CatalogType]:
     """Read the result of `TYPES_QUERY`."""
-    return [SpatialType(*map(decoded, row)) for row in rows]
+    return [CatalogType(*map(decoded, row)) for row in rows]
 
 
-def geometry_type(types: list[SpatialType]) -> SpatialType:
-    for each in types:
-        if each.base_name == "geometry" and each.oid == each.base_oid:
-            return each
-    raise PostGISMissingError
+def find_geometry(types: list[CatalogType]) -> CatalogType | None:
+    """Return `geometry` itself, unless the database lacks PostGIS."""
+    return next((t for t in types if t.base_name == "geometry" and t.oid == t.base_oid), None)
 
 
 def decoded(value: Any) -> Any:
-    """Undo what the client encoding SQL_ASCII does to text: psycopg returns it as bytes."""
+    """Undo what the client encoding SQL_ASCII does to text: drivers return it as bytes."""
     if isinstance(value, list):
         return tuple(map(decoded, value))
     return value.decode() if isinstance(value, bytes) else value
-
-
-def fetch(conn: psycopg.Connection[Any], query: Any, params: Any = None) -> list[tuple[Any, ...]]:
-    """Run a query whatever the connection's factories are, and prepare nothing for a pooler."""
-    with psycopg.Cursor(conn, row_factory=tuple_row) as cursor:
-        return cursor.execute(query, params, prepare=False).fetchall()
-
-
-async def fetch_async(
-    conn: psycopg.AsyncConnection[Any], query: Any, params: Any = None
-) -> list[tuple[Any, ...]]:
-    async with psycopg.AsyncCursor(conn, row_factory=tuple_row) as cursor:
-        await cursor.execute(query, params, prepare=False)
-        return await cursor.fetchall()

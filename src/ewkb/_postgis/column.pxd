@@ -1,11 +1,11 @@
 cimport cython
-cimport ewkb._core.base as base
-cimport ewkb._wkb.header as header
-cimport ewkb._wkb.kinds as kinds
-cimport ewkb._wkb.raw as raw
-cimport ewkb._wkb.reader as reader
-cimport ewkb._wkb.srids as srids
-cimport ewkb._wkb.walk as walk
+from ewkb._core cimport base
+from ewkb._wkb cimport header
+from ewkb._wkb cimport kinds
+from ewkb._wkb cimport raw
+from ewkb._wkb cimport reader
+from ewkb._wkb cimport srids
+from ewkb._wkb cimport walk
 
 @cython.final
 cdef class Column:

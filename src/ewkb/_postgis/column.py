@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-import ewkb._core.base as base
-import ewkb._wkb.header as header
-import ewkb._wkb.kinds as kinds
-import ewkb._wkb.raw as raw
-import ewkb._wkb.reader as reader
-import ewkb._wkb.srids as srids
-import ewkb._wkb.walk as walk
+from ewkb._core import base
 from ewkb._errors import InvalidValueError
+from ewkb._wkb import header, kinds, raw, reader, srids, walk
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

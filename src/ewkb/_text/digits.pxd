@@ -1,7 +1,7 @@
 # The compiled form of digits.py: exact integer arithmetic for the usual magnitudes, which is
 # several times as fast as repr() and float(), and digits.py itself for the rest.
 
-cimport ewkb._wkb.raw as raw
+from ewkb._wkb cimport raw
 
 cdef extern from "digits.h":
     int ewkb_spell(double value, char *text)

@@ -1,19 +1,19 @@
-"""GeoJSON and `__geo_interface__` in."""
+"""GeoJSON and `__geo_interface__` into a buffer."""
 
 from __future__ import annotations
 
 from reprlib import repr as brief
 
-from ewkb._core import shapes
-from ewkb._core.base import Geometry, wrap
 from ewkb._errors import DecodeError, EncodedSRIDError, Error, SRIDError, unexpected
-from ewkb._wkb.kinds import MAX_DEPTH, parse_dims
-from ewkb._wkb.srids import check
-from ewkb._wkb.writer import with_dims
+from ewkb._wkb import MAX_DEPTH, header, srids, walk, with_dims
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from typing import Any, TypeAlias
+
+    # Makes the buffer of a type's name, its coordinates or its members' buffers, and an SRID.
+    Build: TypeAlias = Callable[[str, Any, int], bytes]
 
 # How many arrays stand around an ordinate.
 _NESTING = {
@@ -31,21 +31,6 @@ _CRS_NAME = (
 )
 
 
-def from_geojson(obj_or_text: object) -> Geometry:
-    """Read a GeoJSON geometry or Feature, parsed or as text. Without a `crs` it is in 4326.
-
-    >>> from_geojson('{"type": "Point", "coordinates": [1, 2]}')
-    <SRID=4326;POINT(1 2)>
-    """
-    if isinstance(obj_or_text, Geometry):
-        return obj_or_text
-    if isinstance(obj_or_text, (str, bytes, bytearray)):
-        return read_geojson(parse_json(obj_or_text), 4326)
-    if (described := getattr(obj_or_text, "__geo_interface__", None)) is not None:
-        return read_geojson(described, 0)
-    return read_geojson(obj_or_text, 4326)
-
-
 def parse_json(text: str | bytes | bytearray) -> Any:
     import json
 
@@ -59,13 +44,13 @@ def parse_json(text: str | bytes | bytearray) -> Any:
         raise DecodeError(f"expected JSON, found an error: {error}") from None
 
 
-def read_geojson(node: object, default_srid: int) -> Geometry:
-    """Read a parsed geometry or Feature."""
+def read(node: object, default_srid: int, build: Build) -> tuple[bytes, bool]:
+    """Read a parsed geometry or Feature, and tell whether it is called a LinearRing."""
     try:
         if _member(node, "type") == "Feature":
             default_srid = crs_of(node, default_srid)
             node = _member(node, "geometry")
-        return _geometry(node, default_srid, 0)
+        return _geometry(node, default_srid, 0, build), _member(node, "type") == "LinearRing"
     except DecodeError:
         raise
     except Error as error:
@@ -86,11 +71,11 @@ def crs_of(node: Any, default_srid: int) -> int:
         key = "code" if _member(name, "type") == "EPSG" else "name"
         name = _member(_member(name, "properties"), key)
     if type(name) is int:
-        return check(name)
+        return srids.check(name)
     match = re.fullmatch(_CRS_NAME, name) if isinstance(name, str) else None
     if match is None:
         raise DecodeError(f"expected a crs such as 'EPSG:3857', found {brief(name)}")
-    return check(int(match[1] or 4326))
+    return srids.check(int(match[1] or 4326))
 
 
 def _member(node: Any, name: str) -> Any:
@@ -101,7 +86,7 @@ def _member(node: Any, name: str) -> Any:
     return node[name]
 
 
-def _geometry(node: Any, default_srid: int, depth: int) -> Geometry:
+def _geometry(node: Any, default_srid: int, depth: int, build: Build) -> bytes:
     name = _member(node, "type")
     srid = crs_of(node, default_srid)
     if name == "GeometryCollection":
@@ -109,23 +94,16 @@ def _geometry(node: Any, default_srid: int, depth: int) -> Geometry:
             raise DecodeError(f"expected at most {MAX_DEPTH} levels of nesting, found more")
         members = []
         for member in _array(_member(node, "geometries")):
-            members.append(_geometry(member, srid, depth + 1))
-        return shapes.GeometryCollection(_with_like_empties(members), srid=srid)
+            members.append(_geometry(member, srid, depth + 1, build))
+        return build(name, _with_like_empties(members), srid)
     if not isinstance(name, str) or name not in _NESTING:
         hint = "; read its features one by one" if name == "FeatureCollection" else ""
         raise DecodeError(f"expected a GeoJSON geometry type, found {brief(name)}{hint}")
     content = _member(node, "coordinates")
     _check_nesting(content, _NESTING[name])
-    if name == "Polygon":
-        return _polygon(content, srid)
     if name == "MultiPolygon":
-        content = _with_like_empties([_polygon(rings, srid) for rings in content])
-    value: Geometry = getattr(shapes, name)(content, srid=srid)
-    return value
-
-
-def _polygon(rings: Any, srid: int) -> Geometry:
-    return shapes.Polygon(rings[0] if len(rings) else (), rings[1:], srid=srid)
+        content = _with_like_empties([build("Polygon", rings, srid) for rings in content])
+    return build(name, content, srid)
 
 
 def _array(content: Any) -> Any:
@@ -142,10 +120,7 @@ def _check_nesting(content: Any, levels: int) -> None:
             _check_nesting(item, levels - 1)
 
 
-def _with_like_empties(members: list[Geometry]) -> list[Geometry]:
+def _with_like_empties(members: list[bytes]) -> list[bytes]:
     """Give empty members the dimensions of the others, which GeoJSON cannot say."""
-    dims = next((member.dims for member in members if not member.is_empty), "XY")
-    if dims == "XY":
-        return members
-    index = parse_dims(dims)
-    return [wrap(with_dims(each.ewkb, index)) if each.is_empty else each for each in members]
+    dims = next((header.dims_at(each, 0) for each in members if not walk.is_empty(each, 0)), 0)
+    return [with_dims(each, dims) if dims and walk.is_empty(each, 0) else each for each in members]

@@ -1,4 +1,4 @@
-"""A picture of a value for notebooks, bounded in pixels and in bytes."""
+"""A picture of a buffer for notebooks, bounded in pixels and in bytes."""
 
 from __future__ import annotations
 
@@ -8,10 +8,7 @@ from math import isfinite
 from struct import unpack_from
 from typing import Any
 
-from ewkb._core.base import Geometry
-from ewkb._wkb.extent import circle
-from ewkb._wkb.header import kind_at
-from ewkb._wkb.walk import Runs, vertex_count
+from ewkb._wkb import extent, header, walk
 
 _SIZE = 280
 _MARGIN = 10
@@ -22,14 +19,15 @@ _COLOUR = "#2a7fbf"
 XY = tuple[float, float]
 
 
-def draw(geom: Geometry) -> str:
-    bounds = geom.bounds
-    extent = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
-    if not all(map(isfinite, (*bounds, extent))):
-        caption = escape(repr(geom)[1:-1])
+def draw(data: bytes, caption: str) -> str:
+    """Draw a geometry, or show `caption` for one that has no finite extent."""
+    bounds = extent.bounds(data)
+    span = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
+    if not all(map(isfinite, (*bounds, span))):
+        caption = escape(caption)
         return _svg(_SIZE, 24, f'<text x="4" y="16" font-size="12" fill="gray">{caption}</text>')
-    pen = _Pen(bounds, extent or 1, vertex_count(geom.ewkb))
-    shapes = "".join(pen.shape(shape) for shape in _thinned(_shapes(geom), _MOST_SHAPES))
+    pen = _Pen(bounds, span or 1, walk.vertex_count(data))
+    shapes = "".join(pen.shape(shape) for shape in _thinned(_shapes(data), _MOST_SHAPES))
     width, height = pen.place((bounds[2], bounds[1]))
     style = f'stroke="{_COLOUR}" stroke-width="1.5" stroke-linejoin="round" stroke-linecap="round"'
     return _svg(width + _MARGIN, height + _MARGIN, f"<g {style}>{shapes}</g>")
@@ -42,16 +40,17 @@ def _svg(width: float, height: float, body: str) -> str:
     )
 
 
-def _shapes(geom: Geometry) -> list[Geometry]:
+def _shapes(data: bytes) -> list[bytes]:
     """Flatten collections to points, curves and surfaces."""
     found = []
-    pending: list[Any] = [geom]
+    pending = [data]
     while pending:
-        value = pending.pop()
-        if hasattr(value, "geoms") and not kind_at(value.ewkb, 0).chained:
-            pending += reversed(value.geoms)
-        elif not value.is_empty:
-            found.append(value)
+        part = pending.pop()
+        kind = header.kind_at(part, 0)
+        if kind.has_members and not (kind.chained or kind.ringed):
+            pending += reversed(walk.parts(part))
+        elif not walk.is_empty(part, 0):
+            found.append(part)
     return found
 
 
@@ -60,30 +59,33 @@ def _thinned(items: Sequence[Any], most: int) -> Sequence[Any]:
 
 
 class _Pen:
-    def __init__(self, bounds: tuple[float, ...], extent: float, vertices: int) -> None:
+    def __init__(self, bounds: tuple[float, ...], span: float, count: int) -> None:
         self.left, self.top = bounds[0], bounds[3]
-        self.extent = extent
-        self.step = -(-vertices // _MOST_VERTICES)
+        self.span = span
+        self.step = -(-count // _MOST_VERTICES)
         self.budget = 4 * _MOST_VERTICES
 
     def place(self, vertex: XY) -> XY:
-        x, y = (vertex[0] - self.left) / self.extent, (self.top - vertex[1]) / self.extent
+        x, y = (vertex[0] - self.left) / self.span, (self.top - vertex[1]) / self.span
         return _MARGIN + _SIZE * x, _MARGIN + _SIZE * y
 
-    def shape(self, geom: Any) -> str:
-        if geom.geom_type == "Point":
-            x, y = self.place((geom.x, geom.y))
+    def shape(self, data: bytes) -> str:
+        kind = header.kind_at(data, 0)
+        if kind.is_point:
+            x, y, *_ = walk.vertices(data)[0]
+            x, y = self.place((x, y))
             dot = f'<circle cx="{x:.1f}" cy="{y:.1f}" r="2.5" fill="{_COLOUR}"/>'
             return dot if isfinite(x + y) else ""
-        if not hasattr(geom, "exterior"):
-            return f'<path fill="none" d="{self.curve(geom)}"/>'
-        rings = [geom.exterior, *_thinned(geom.interiors, _MOST_SHAPES)]
+        if not (kind.has_rings or kind.ringed):
+            return f'<path fill="none" d="{self.curve(data)}"/>'
+        shell, *holes = walk.parts(data)
+        rings = [shell, *_thinned(holes, _MOST_SHAPES)]
         path = "".join(f"{drawn}Z" for drawn in map(self.curve, rings) if drawn)
         return f'<path fill="{_COLOUR}" fill-opacity="0.3" fill-rule="evenodd" d="{path}"/>'
 
-    def curve(self, geom: Geometry) -> str:
+    def curve(self, data: bytes) -> str:
         commands: list[str] = []
-        for points, arcs in self.stretches(geom):
+        for points, arcs in self.stretches(data):
             commands.append(_line(points[0]) if commands else "M" + _line(points[0])[1:])
             if arcs:
                 commands += map(_arc, points[::2], points[1::2], points[2::2])
@@ -91,13 +93,13 @@ class _Pen:
                 commands += map(_line, points[1:])
         return "".join(commands)
 
-    def stretches(self, geom: Geometry) -> Iterator[tuple[list[XY], bool]]:
-        runs = Runs(geom.ewkb, 0)
+    def stretches(self, data: bytes) -> Iterator[tuple[list[XY], bool]]:
+        runs = walk.Runs(data, 0)
         while self.budget > 0 and runs.advance():
             step = 1 if runs.count < 10 else min(self.step, runs.count // 4)
             indexes = [*range(0, runs.count - 1, step), runs.count - 1]
             offsets = (runs.start + 8 * runs.width * index for index in indexes)
-            placed = (self.place(unpack_from("<2d", geom.ewkb, offset)) for offset in offsets)
+            placed = (self.place(unpack_from("<2d", data, offset)) for offset in offsets)
             if points := [point for point in placed if isfinite(sum(point))]:
                 self.budget -= len(points)
                 yield points, runs.arcs and len(points) == runs.count
@@ -108,7 +110,7 @@ def _line(end: XY) -> str:
 
 
 def _arc(start: XY, middle: XY, end: XY) -> str:
-    found = circle(*start, *middle, *end)
+    found = extent.circle(*start, *middle, *end)
     if found is None:
         return _line(middle) + _line(end)
     centre = found[:2]

@@ -1,9 +1,9 @@
 cimport cython
-cimport ewkb._wkb.header as header
-cimport ewkb._wkb.kinds as kinds
-cimport ewkb._wkb.raw as raw
-cimport ewkb._wkb.rules as rules
-cimport ewkb._wkb.srids as srids
+from ewkb._wkb cimport header
+from ewkb._wkb cimport kinds
+from ewkb._wkb cimport raw
+from ewkb._wkb cimport rules
+from ewkb._wkb cimport srids
 cimport ewkb._text.wkt_scanner as wkt_scanner
 
 cdef int _max_depth

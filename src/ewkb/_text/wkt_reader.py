@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import ewkb._text.wkt_scanner as wkt_scanner
-import ewkb._wkb.header as header
-import ewkb._wkb.kinds as kinds
-import ewkb._wkb.raw as raw
-import ewkb._wkb.rules as rules
-import ewkb._wkb.srids as srids
 from ewkb._errors import DecodeError, unexpected
+from ewkb._wkb import header, kinds, raw, rules, srids
 
 _max_depth = kinds.MAX_DEPTH
 _kinds = kinds.KINDS

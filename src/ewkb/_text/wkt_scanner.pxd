@@ -1,6 +1,6 @@
 cimport cython
 cimport ewkb._text.digits as digits
-cimport ewkb._wkb.raw as raw
+from ewkb._wkb cimport raw
 
 @cython.final
 cdef class Scanner:

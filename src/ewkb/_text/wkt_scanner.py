@@ -5,8 +5,8 @@ from __future__ import annotations
 from math import inf, nan
 
 import ewkb._text.digits as digits
-import ewkb._wkb.raw as raw
 from ewkb._errors import DecodeError, unexpected
+from ewkb._wkb import raw
 
 
 class Scanner:

@@ -1,8 +1,8 @@
 cimport ewkb._text.digits as digits
-cimport ewkb._wkb.header as header
-cimport ewkb._wkb.kinds as kinds
-cimport ewkb._wkb.raw as raw
-cimport ewkb._wkb.walk as walk
+from ewkb._wkb cimport header
+from ewkb._wkb cimport kinds
+from ewkb._wkb cimport raw
+from ewkb._wkb cimport walk
 
 cdef tuple _tags
 

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import ewkb._text.digits as digits
-import ewkb._wkb.header as header
-import ewkb._wkb.kinds as kinds
-import ewkb._wkb.raw as raw
-import ewkb._wkb.walk as walk
+from ewkb._wkb import header, kinds, raw, walk
 
 _tags = (b"", b" Z ", b" M ", b" ZM ")
 

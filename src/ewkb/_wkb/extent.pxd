@@ -3,6 +3,6 @@ cimport ewkb._wkb.walk as walk
 
 cdef double _inf
 
-cdef tuple bounds(bytes data)
+cpdef tuple bounds(bytes data)
 cpdef tuple circle(double ax, double ay, double bx, double by, double cx, double cy)
 cdef bytes _arc_extremes(bytes data, Py_ssize_t start, Py_ssize_t count, Py_ssize_t stride)

@@ -5,7 +5,7 @@ cimport ewkb._wkb.raw as raw
 cpdef kinds.Kind kind_at(bytes data, Py_ssize_t pos)
 cpdef int dims_at(bytes data, Py_ssize_t pos) except -1
 cpdef Py_ssize_t body_at(bytes data, Py_ssize_t pos) except -1
-cdef int srid_of(bytes data) except -1
+cpdef int srid_of(bytes data) except -1
 cdef int dims_of_flags(int flags) noexcept
 @cython.locals(flags=cython.longlong)
 cdef long long type_word(int code, int dims, bint has_srid) noexcept

@@ -3,6 +3,8 @@
 
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE, PyByteArray_Resize
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.object cimport PyTypeObject
+from cpython.ref cimport Py_INCREF
 from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memcpy
 
@@ -30,6 +32,12 @@ ctypedef unsigned char byte
 
 cdef inline bint compiled() noexcept:
     return True
+
+cdef inline int publish(object cls) except -1:
+    # An extension type takes its module from this name, which must live as long as the type.
+    cdef bytes name = b"ewkb." + cls.__name__.encode()
+    Py_INCREF(name)
+    (<PyTypeObject *>cls).tp_name = PyBytes_AS_STRING(name)
 
 cdef inline const byte *span(bytes data, Py_ssize_t pos, Py_ssize_t size) except NULL:
     if data is None or pos < 0 or size < 0 or size > PyBytes_GET_SIZE(data) - pos:

@@ -13,6 +13,11 @@ def compiled() -> bool:
     return False
 
 
+def publish(cls: type) -> None:
+    """Make a class show `ewkb` as its module."""
+    cls.__module__ = "ewkb"
+
+
 def u8(data: bytes, pos: int) -> int:
     return data[pos]
 

@@ -8,6 +8,7 @@ cdef Py_ssize_t _max_size
 
 cdef int check(bytes data) except -1
 cdef int check_linear_ring(bytes data, Py_ssize_t start) except -1
+cpdef object check_simple(bytes data, str holder, str advice)
 cdef Py_ssize_t _check(bytes data, Py_ssize_t start, bint solid, int depth) except -1
 cdef int _check_member(
     bytes data, kinds.Kind parent, Py_ssize_t start, Py_ssize_t end, Py_ssize_t index

@@ -33,6 +33,21 @@ def check_linear_ring(data: bytes, start: int) -> None:
         _check_ring(data, pos, header.dims_at(data, start), False, start)
 
 
+def check_simple(data: bytes, holder: str, advice: str) -> None:
+    """Refuse what GeoJSON and Shapely lack, at any depth, and name what converts it."""
+    pos = 0
+    while pos < len(data):
+        kind = header.kind_at(data, pos)
+        if not kind.simple:
+            function = "ST_CurveToLine" if kind.curved else "ST_ForceSFS"
+            message = f"{holder} has no {kind.name}; convert it with {function}{advice}"
+            raise InvalidValueError(message)
+        if kind.has_members and not kind.plain_member:
+            pos = header.body_at(data, pos) + 4
+        else:
+            pos = walk.end_of(data, pos) if pos else len(data)
+
+
 def _check(data: bytes, start: int, solid: bool, depth: int) -> int:
     kind = header.kind_at(data, start)
     dims = header.dims_at(data, start)

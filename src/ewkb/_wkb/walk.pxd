@@ -18,8 +18,8 @@ cdef class Runs:
 @cython.locals(runs=Runs)
 cdef Runs runs_at(bytes data, Py_ssize_t pos)
 cdef bint all_nan(bytes data, Py_ssize_t pos, int count) except -1
-cdef bint is_empty(bytes data, Py_ssize_t pos) except -1
+cpdef bint is_empty(bytes data, Py_ssize_t pos) except -1
 cdef Py_ssize_t end_of(bytes data, Py_ssize_t pos) except -1
 cpdef Py_ssize_t vertex_count(bytes data) except -1
 cpdef list vertices(bytes data)
-cdef list parts(bytes data)
+cpdef list parts(bytes data)

@@ -14,7 +14,7 @@ from sqlalchemy import ARRAY, Column
 from ewkb.alembic._conversion import spec_of
 from ewkb.alembic._locate import locate
 from ewkb.alembic._operations import AlterSpatialColumn, EnablePostGIS, render_our_types
-from ewkb.sqlalchemy._schema import undecorated
+from ewkb.sqlalchemy import _undecorated
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 
@@ -85,7 +85,7 @@ def _add_conversions(context: AutogenContext, upgrade: ops.UpgradeOps) -> Priori
 
 
 def _item_type(type_: Any) -> tuple[bool, Any]:
-    inner = undecorated(type_)
+    inner = _undecorated(type_)
     return (True, inner.item_type) if isinstance(inner, ARRAY) else (False, inner)
 
 

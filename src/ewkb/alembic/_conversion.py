@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ewkb._postgis.column import Column, type_name
-from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY
-from ewkb.sqlalchemy._schema import undecorated
-from ewkb.sqlalchemy._types import SpatialType
+from ewkb._postgis import Column, type_name
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, _SpatialType, _undecorated
 
 _FORCE = ("ST_Force2D", "ST_Force3D", "ST_Force3DM", "ST_Force4D")
 _MULTI = {1: 4, 2: 5, 3: 6, 9: 11, 10: 12, 17: 16}  # what ST_Multi makes of each type code
@@ -22,9 +20,9 @@ class Conversion(NamedTuple):
 
 def spec_of(type_: Any) -> Column | None:
     """Describe a spatial type, ours or that of a model which still uses GeoAlchemy2."""
-    type_ = undecorated(type_)
-    type_ = undecorated(getattr(type_, "_variant_mapping", {}).get("postgresql", type_))
-    if isinstance(type_, SpatialType):
+    type_ = _undecorated(type_)
+    type_ = _undecorated(getattr(type_, "_variant_mapping", {}).get("postgresql", type_))
+    if isinstance(type_, _SpatialType):
         return type_._column()
     foreign = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
     if not foreign or type_.name not in ("geometry", "geography"):

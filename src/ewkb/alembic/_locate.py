@@ -6,19 +6,18 @@ from alembic import op
 from sqlalchemy import Connection
 from sqlalchemy.engine import Dialect
 
-from ewkb._postgis.catalog import TYPES_QUERY, spatial_types
-from ewkb.sqlalchemy._engine import learn
-from ewkb.sqlalchemy._postgis_location import LOCATORS
+from ewkb._postgis import TYPES_QUERY, spatial_types
+from ewkb.sqlalchemy import _learn
 
 
 def locate(conn: Connection) -> bool:
     """Tell the engine where PostGIS is, if it is there."""
     if types := spatial_types(conn.exec_driver_sql(TYPES_QUERY).all()):
-        learn(conn.engine, types)
+        _learn(conn.engine, types)
     return bool(types)
 
 
-def _locate_while_migrating(dialect: Dialect) -> None:
+def locate_while_migrating(dialect: Dialect) -> None:
     try:
         context = op.get_context()
     except (NameError, AttributeError):  # Alembic's ways to say that no migration is running
@@ -26,6 +25,3 @@ def _locate_while_migrating(dialect: Dialect) -> None:
     ours = context.dialect is dialect and dialect.name == "postgresql"
     if ours and not context.as_sql and context.connection is not None:
         locate(context.connection)
-
-
-LOCATORS.append(_locate_while_migrating)

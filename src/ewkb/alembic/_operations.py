@@ -13,9 +13,7 @@ from sqlalchemy import ARRAY
 from sqlalchemy.engine import Dialect
 
 from ewkb.alembic._conversion import Conversion, conversion, spec_of
-from ewkb.sqlalchemy._postgis_location import prefix_of
-from ewkb.sqlalchemy._schema import undecorated
-from ewkb.sqlalchemy._types import SpatialType
+from ewkb.sqlalchemy import _prefix_of, _SpatialType, _undecorated
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 
@@ -35,12 +33,12 @@ def render_our_types(context: AutogenContext) -> None:
 
 def _render_type(type_: Any, context: AutogenContext) -> str | Literal[False]:
     # A migration needs the column's type alone, not the application's decorator or load_as.
-    type_ = undecorated(type_)
+    type_ = _undecorated(type_)
     if isinstance(type_, ARRAY) and (item := _render_type(type_.item_type, context)):
         context.imports.add("from sqlalchemy.dialects import postgresql")
         dimensions = f", dimensions={type_.dimensions}" if type_.dimensions else ""
         return f"postgresql.ARRAY({item}{dimensions})"
-    if not isinstance(type_, SpatialType):
+    if not isinstance(type_, _SpatialType):
         return False
     context.imports.add("import ewkb.sqlalchemy")
     plain = copy(type_)
@@ -71,7 +69,7 @@ class AlterSpatialColumn(ops.AlterColumnOp):
         vars(alter).update(vars(op), dialect=dialect)
         # USING goes to the driver as it is written, so a % in a name needs the driver's escape.
         column = dialect.identifier_preparer.quote(op.column_name)
-        alter.conversion = conversion(column, old, new, prefix_of(dialect))
+        alter.conversion = conversion(column, old, new, _prefix_of(dialect))
         alter.kw = {**op.kw, "postgresql_using": alter.conversion.using}
         return alter
 

@@ -12,7 +12,8 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ewkb._errors import SRIDError
-from ewkb._postgis.catalog import decoded, fetch
+from ewkb._postgis import decoded
+from ewkb.psycopg import _fetch as fetch
 
 
 class Systems:

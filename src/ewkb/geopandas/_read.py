@@ -16,13 +16,14 @@ from psycopg.pq import TransactionStatus
 from psycopg.rows import tuple_row
 
 from ewkb._errors import Error, InvalidValueError, SRIDError, add_context
-from ewkb._interop.shapely_objects import shapely_array
-from ewkb._postgis.catalog import TYPES_QUERY, decoded, fetch, geometry_type, spatial_types
-from ewkb._postgis.column import split_typmod
+from ewkb._interop import shapely_array
+from ewkb._postgis import TYPES_QUERY, decoded, spatial_types, split_typmod
 from ewkb.geopandas._connection import Connectable, Query, connect, driver_query
 from ewkb.geopandas._crs import Systems
 from ewkb.geopandas._dtypes import to_series
-from ewkb.psycopg._adapters import install
+from ewkb.psycopg import _fetch as fetch
+from ewkb.psycopg import _geometry_type as geometry_type
+from ewkb.psycopg import _install as install
 
 _COMMENTS_QUERY = """
 SELECT pg_catalog.col_description(relation::oid, number::int4)

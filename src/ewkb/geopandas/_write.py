@@ -12,18 +12,19 @@ import shapely
 from geopandas.array import GeometryDtype
 from psycopg import Connection, Cursor, sql
 
-from ewkb._core.base import Geometry
+from ewkb._core import Geometry
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, check_choice
-from ewkb._interop.convert import as_geometry
-from ewkb._interop.geos_buffers import load_from_geos
-from ewkb._interop.shapely_objects import is_shapely, to_shapely
-from ewkb._postgis.catalog import TYPES_QUERY, decoded, fetch, geometry_type, spatial_types
-from ewkb._postgis.column import Column
+from ewkb._interop import as_geometry, is_shapely, load_from_geos, to_shapely
+from ewkb._postgis import TYPES_QUERY, Column, decoded, spatial_types
 from ewkb.geopandas._connection import Connectable, connect
 from ewkb.geopandas._crs import Systems
 from ewkb.geopandas._dtypes import cells, comment, sql_type
-from ewkb.psycopg._copy import copy_rows
-from ewkb.psycopg._copy_statements import Progress, quote_name, quote_table
+from ewkb.psycopg import _fetch as fetch
+from ewkb.psycopg import _geometry_type as geometry_type
+from ewkb.psycopg import _Progress as Progress
+from ewkb.psycopg import _quote_name as quote_name
+from ewkb.psycopg import _quote_table as quote_table
+from ewkb.psycopg import copy_rows
 
 _CHUNK = 2000
 _WKB_CODES = (1, 2, 2, 3, 4, 5, 6, 7)  # by Shapely's type id

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 from psycopg.abc import AdaptContext, Buffer
 from psycopg.adapt import Dumper, Loader
@@ -11,15 +11,10 @@ from psycopg.pq import Format
 from psycopg.types import TypeInfo
 from psycopg.types.composite import CompositeInfo, register_composite
 
-from ewkb._core.base import Geometry
-from ewkb._core.boxes import Box2D, Box3D, parse_box
-from ewkb._core.codec import load_binary, load_text
-from ewkb._errors import check_choice, require
-from ewkb._interop.convert import as_geometry
-from ewkb._interop.shapely_objects import shapely_array
-from ewkb._postgis.catalog import SpatialType, geometry_type
-
-LoadAs = Literal["ewkb", "shapely"]
+from ewkb._core import Box2D, Box3D, Geometry, load_binary, load_text, parse_box
+from ewkb._interop import as_geometry, load_shapely
+from ewkb._postgis import CatalogType
+from ewkb.psycopg._catalog import geometry_type
 
 
 class GeometryLoader(Loader):
@@ -80,17 +75,7 @@ _CLASSES: dict[str, tuple[type | str, ...]] = {
 }
 
 
-def check_load_as(load_as: str) -> None:
-    check_choice("load_as", load_as, _LOADERS)
-    if load_as == "shapely":
-        require("shapely", "shapely")
-
-
-def load_shapely(value: Geometry) -> Any:
-    return shapely_array([value], ", or load it with the default, load_as='ewkb'")[0]
-
-
-def install(context: AdaptContext, types: list[SpatialType], load_as: str = "ewkb") -> None:
+def install(context: AdaptContext, types: list[CatalogType], load_as: str = "ewkb") -> None:
     """Install adapters for `types` on a connection or a cursor, and on nothing else."""
     geometry_type(types)
     for each in types:
@@ -104,7 +89,7 @@ def install(context: AdaptContext, types: list[SpatialType], load_as: str = "ewk
 
 def _install(
     context: AdaptContext,
-    spatial: SpatialType,
+    spatial: CatalogType,
     loaders: tuple[type[Loader], ...],
     dumpers: tuple[type[Dumper], ...],
 ) -> None:
@@ -127,7 +112,7 @@ def _install(
 
 
 @cache
-def _composite_info(spatial: SpatialType) -> CompositeInfo:
+def _composite_info(spatial: CatalogType) -> CompositeInfo:
     return CompositeInfo(
         spatial.name,
         spatial.oid,
@@ -143,5 +128,5 @@ def _with_oid(dumper: type[Dumper], oid: int) -> type[Dumper]:
     return type(dumper.__name__, (dumper,), {"oid": oid})
 
 
-def _regtype(spatial: SpatialType) -> str:
+def _regtype(spatial: CatalogType) -> str:
     return f"{spatial.quoted_schema}.{spatial.quoted_name}"

@@ -8,9 +8,9 @@ from typing import Any
 
 from psycopg import AsyncConnection, AsyncCursor, Connection, Cursor
 
-from ewkb._postgis.catalog import fetch, fetch_async
+from ewkb._postgis import COLUMNS_QUERY
+from ewkb.psycopg._catalog import fetch, fetch_async
 from ewkb.psycopg._copy_statements import Job, Progress, quote_table
-from ewkb.psycopg._fields import COLUMNS_QUERY
 from ewkb.psycopg._reentry import refuse_reentry
 from ewkb.psycopg._register import check_connection
 

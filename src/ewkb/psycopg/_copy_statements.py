@@ -14,7 +14,8 @@ from psycopg.adapt import PyFormat, Transformer
 from psycopg.types.string import BytesBinaryDumper
 
 from ewkb._errors import InvalidTypeError, InvalidValueError, add_context, require
-from ewkb.psycopg._fields import choose_columns, field_for
+from ewkb._postgis import choose_columns
+from ewkb.psycopg._fields import field_for
 from ewkb.psycopg._rows import Converter
 
 Progress = bool | Callable[[int], object] | None

@@ -1,4 +1,4 @@
-"""A table's columns from the catalog, and how COPY carries each.
+"""How COPY carries each column of a table.
 
 Binary COPY does no casts, and psycopg's binary dumpers trust their input: "false" would become
 true. So binary takes only the classes that match a column, and the server parses the rest as text.
@@ -7,46 +7,19 @@ true. So binary takes only the classes that match a column, and the server parse
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 from uuid import UUID
 
 from psycopg.types.json import Json, Jsonb
 
-from ewkb._core.boxes import Box2D, Box3D
+from ewkb._core import Box2D, Box3D
 from ewkb._errors import InvalidTypeError, InvalidValueError
-from ewkb._interop.convert import as_geometry
-from ewkb._postgis.catalog import decoded
-from ewkb._postgis.column import Column, split_typmod
+from ewkb._interop import as_geometry
+from ewkb._postgis import Column, TableColumn, array_literal, split_typmod
 from ewkb.psycopg._rows import NEEDS_TEXT, Field
-
-# Each column's innermost type, below its domains and arrays.
-COLUMNS_QUERY = """
-WITH RECURSIVE layer AS (
-    SELECT attnum, atttypid AS type, atttypmod AS typmod, false AS is_array, 0 AS depth
-    FROM pg_catalog.pg_attribute
-    WHERE attrelid = pg_catalog.to_regclass(%(table)s) AND attnum > 0 AND NOT attisdropped
-  UNION ALL
-    SELECT attnum, CASE t.typtype WHEN 'd' THEN t.typbasetype ELSE t.typelem END,
-        greatest(typmod, t.typtypmod), is_array OR t.typtype <> 'd', depth + 1
-    FROM layer JOIN pg_catalog.pg_type t ON t.oid = layer.type
-    WHERE t.typtype = 'd' OR t.typcategory = 'A'
-)
-SELECT DISTINCT ON (attnum) a.attname::text, a.attgenerated <> '', a.attidentity = 'a',
-    CASE WHEN t.typtype = 'e' THEN 'text'
-        WHEN t.typnamespace = 'pg_catalog'::regnamespace OR t.typnamespace IN
-            (SELECT extnamespace FROM pg_catalog.pg_extension WHERE extname = 'postgis')
-            AND t.typname IN ('geometry', 'geography') THEN t.typname::text END,
-    typmod, is_array, t.typreceive::oid <> 0
-FROM layer
-JOIN pg_catalog.pg_attribute a USING (attnum)
-JOIN pg_catalog.pg_type t ON t.oid = layer.type
-WHERE a.attrelid = pg_catalog.to_regclass(%(table)s)
-ORDER BY attnum, depth DESC
-"""
 
 # The class that binary COPY carries exactly for each type, and the bound on its size.
 _EXACT: dict[str | None, tuple[type, int]] = {
@@ -63,36 +36,6 @@ _EXACT: dict[str | None, tuple[type, int]] = {
     "text": (str, 0),
     "uuid": (UUID, 0),
 }
-
-
-class TableColumn(NamedTuple):
-    name: str
-    computed: bool
-    always_identity: bool
-    type_name: str | None  # None for another extension's type
-    typmod: int
-    is_array: bool
-    has_binary_input: bool
-
-
-def choose_columns(
-    rows: list[tuple[Any, ...]], table: str, names: Sequence[str] | None
-) -> list[TableColumn]:
-    """Pick the columns to load from the result of `COLUMNS_QUERY`."""
-    found = {column.name: column for column in (TableColumn(*map(decoded, row)) for row in rows)}
-    if not found:
-        hint = "; give a schema as schema=" if "." in table and '"."' not in table else ""
-        raise InvalidValueError(f"there is no table {table} with columns{hint}")
-    if names is None:
-        names = [name for name, each in found.items() if not each.computed | each.always_identity]
-    if isinstance(names, str) or not len(names):
-        raise InvalidValueError(f"columns must be a list of one or more names, not {names!r}")
-    for name in names:
-        if name not in found:
-            raise InvalidValueError(f"{table} has no column {name!r}; it has {list(found)}")
-        if found[name].computed:
-            raise InvalidValueError(f"column {name!r} of {table} is generated; leave it out")
-    return [found[name] for name in names]
 
 
 def field_for(column: TableColumn, timezone: tzinfo) -> Field:
@@ -118,13 +61,6 @@ def field_for(column: TableColumn, timezone: tzinfo) -> Field:
         to_binary = _whole_float if type_name == "float8" else _needs_text
         return Field(name, type_name, to_binary, _plain, *_EXACT[type_name])
     return Field(name, "text", _needs_text, _plain)
-
-
-def array_literal(items: object, spell: Callable[[Any], str]) -> str:
-    """Spell nested lists as an array of geometry, whose delimiter is a colon."""
-    if not isinstance(items, (list, tuple)):
-        return "NULL" if items is None else spell(items)
-    return "{" + ":".join(array_literal(item, spell) for item in items) + "}"
 
 
 def _needs_text(cell: object) -> object:

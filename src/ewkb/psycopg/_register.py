@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Literal
 
 from psycopg import AsyncConnection, Connection
 from psycopg.pq import TransactionStatus
 
 from ewkb._errors import InvalidTypeError
-from ewkb._postgis.catalog import TYPES_QUERY, fetch, fetch_async, spatial_types
-from ewkb.psycopg._adapters import LoadAs, check_load_as, install
+from ewkb._interop import check_load_as
+from ewkb._postgis import TYPES_QUERY, spatial_types
+from ewkb.psycopg._adapters import install
+from ewkb.psycopg._catalog import fetch, fetch_async
 
 
-def register(conn: Connection[Any], *, load_as: LoadAs = "ewkb") -> None:
+def register(conn: Connection[Any], *, load_as: Literal["ewkb", "shapely"] = "ewkb") -> None:
     """Send and load geometries as values on this connection, for cursors made from now on.
 
     It runs one query and leaves the transaction state as it was, so it fits a pool:
@@ -27,7 +29,9 @@ def register(conn: Connection[Any], *, load_as: LoadAs = "ewkb") -> None:
     install(conn, spatial_types(rows), load_as)
 
 
-async def register_async(conn: AsyncConnection[Any], *, load_as: LoadAs = "ewkb") -> None:
+async def register_async(
+    conn: AsyncConnection[Any], *, load_as: Literal["ewkb", "shapely"] = "ewkb"
+) -> None:
     """Do what `register` does, for an `AsyncConnection`.
 
     pool = AsyncConnectionPool(url, configure=register_async, open=False)

@@ -1,5 +1,5 @@
 cimport cython
-cimport ewkb._postgis.column as column
+from ewkb._postgis cimport column
 
 cdef object _needs_text
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from reprlib import repr as brief
 from typing import Any
 
-import ewkb._postgis.column as column
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
+from ewkb._postgis import column
 
 NEEDS_TEXT = object()
 _needs_text = NEEDS_TEXT

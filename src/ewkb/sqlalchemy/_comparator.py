@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from sqlalchemy import Boolean, ColumnElement, Function, SQLColumnExpression, any_, type_coerce
+from sqlalchemy import Boolean, ColumnElement, Function, any_
 from sqlalchemy.sql import operators
 from sqlalchemy.types import UserDefinedType
 
-from ewkb._core.base import SQL_TYPE, Geometry
+from ewkb._core import Geometry
 from ewkb._errors import InvalidTypeError
 from ewkb.sqlalchemy._expressions import Operation, array_operand, is_sql, operand
 from ewkb.sqlalchemy._functions import Functions
@@ -24,7 +24,7 @@ _TEXT_OPERATORS = {
 _BY_LOWER_CASE = {name.lower(): method for name, method in vars(Functions).items()}
 
 
-class Methods(Functions):
+class Methods(Functions["SpatialFunction"]):
     __slots__ = ()
 
     bbox_intersects = Operator("&&", bool)
@@ -96,19 +96,6 @@ if TYPE_CHECKING:
 
 else:
     SpatialExpression = ColumnElement
-
-
-def spatial(expression: SQLColumnExpression[Any]) -> SpatialExpression:
-    """Show a column's spatial methods to editors and type checkers, which cannot see its SQL type.
-
-    An expression of another type, such as a `func` call, is typed as a geometry.
-
-        spatial(City.location).ST_Buffer(1).ST_Area()
-    """
-    typed: Any = expression
-    if not hasattr(typed, "bbox_intersects"):
-        typed = type_coerce(typed, SQL_TYPE[0])
-    return typed  # type: ignore[no-any-return]
 
 
 def _is_plain_list(values: object) -> bool:

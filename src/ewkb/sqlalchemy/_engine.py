@@ -12,8 +12,8 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 from sqlalchemy.engine import URL, CreateEnginePlugin
 
 from ewkb._errors import InvalidTypeError
-from ewkb._postgis.catalog import TYPES_QUERY, SpatialType, geometry_type, spatial_types
-from ewkb.psycopg._adapters import install
+from ewkb._postgis import TYPES_QUERY, CatalogType, spatial_types
+from ewkb.psycopg import _geometry_type, _install
 from ewkb.sqlalchemy._postgis_location import state_of
 from ewkb.sqlalchemy._types import GEOGRAPHY, GEOMETRY
 
@@ -66,9 +66,9 @@ class Plugin(CreateEnginePlugin):
         register(engine)
 
 
-def learn(engine: Engine, types: list[SpatialType]) -> None:
+def learn(engine: Engine, types: list[CatalogType]) -> None:
     """Tell the engine's compilers and its reflection where PostGIS is."""
-    geometry = geometry_type(types)
+    geometry = _geometry_type(types)
     state = state_of(engine.dialect)
     # Once one connection has needed the schema, all get it: they share compiled statements.
     plain = geometry.visible and geometry.quoted_schema == "public" and not state.prefix
@@ -128,7 +128,7 @@ def _discover(engine: Engine, pooled: Any, open_cursor: Any = None) -> None:
         state = state_of(engine.dialect)
         for context in (driver, open_cursor):
             if hasattr(context, "adapters"):  # psycopg 3
-                install(context, types)
+                _install(context, types)
                 state.loaded_oids.update(t.oid for t in types if t.is_shape)
         pooled.info[_GENERATION] = state.generation
 

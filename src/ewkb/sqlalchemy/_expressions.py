@@ -16,9 +16,8 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
 from sqlalchemy.types import NullType
 
-from ewkb._core.base import SQL_TYPE, Geometry
-from ewkb._core.boxes import Box2D, Box3D
-from ewkb._wkb.input_forms import looks_like_hex, looks_like_wkt
+from ewkb._core import Box2D, Box3D, Geometry
+from ewkb._wkb import looks_like_hex, looks_like_wkt
 from ewkb.sqlalchemy._postgis_location import prefix_of
 from ewkb.sqlalchemy._schema import GeometryArray, undecorated
 
@@ -50,7 +49,7 @@ def _compile_operation(operation: Operation, compiler: Any, **kw: Any) -> str:
 def operand(expr: ColumnElement[Any], value: Any) -> Any:
     """Type `value` as a geometry that meets `expr`, unless it is SQL with a type of its own."""
     if isinstance(value, BindParameter):
-        if not isinstance(value.type, NullType) and value.type is not SQL_TYPE[0]:
+        if not isinstance(value.type, NullType) and not _is_bare(value):
             return value
     elif is_sql(value):
         return value.__clause_element__() if hasattr(value, "__clause_element__") else value
@@ -69,7 +68,7 @@ def argument(expr: ColumnElement[Any], value: Any) -> Any:
     """Type an argument of a function, which may as well be a number or a string of options."""
     if is_geometry(value) or isinstance(value, (Box2D, Box3D)):
         return operand(expr, value)
-    if isinstance(value, BindParameter) and value.type is SQL_TYPE[0]:
+    if isinstance(value, BindParameter) and _is_bare(value):
         return operand(expr, value)
     if isinstance(value, (list, tuple)) and any(map(is_geometry, value)):
         return array_operand(expr, value)
@@ -78,6 +77,11 @@ def argument(expr: ColumnElement[Any], value: Any) -> Any:
 
 def array_operand(expr: ColumnElement[Any], values: Any) -> ColumnElement[Any]:
     return type_coerce(list(values), GeometryArray(operand_type(expr), dimensions=1))
+
+
+def _is_bare(parameter: BindParameter[Any]) -> bool:
+    """Tell a parameter whose type comes from its value alone."""
+    return getattr(parameter.type, "_of_bare_value", False)
 
 
 def is_sql(value: object) -> bool:

@@ -6,7 +6,7 @@ They are spelled out so that editors complete them. A test holds this table agai
 from ewkb.sqlalchemy import _methods as returns
 
 
-class Functions:
+class Functions(returns.Chaining[returns.S]):
     __slots__ = ()
 
     ST_3DClosestPoint = returns.shape()

@@ -10,17 +10,22 @@ from sqlalchemy import Boolean, ColumnElement, Double, Integer, LargeBinary, Tex
 from sqlalchemy.sql.operators import custom_op
 from sqlalchemy.types import NullType
 
-from ewkb._core.boxes import Box2D, Box3D
+from ewkb._core import Box2D, Box3D
 from ewkb.sqlalchemy._expressions import Call, Operation, argument, operand, operand_type
 from ewkb.sqlalchemy._schema import GeometryArray, undecorated
 
 if TYPE_CHECKING:
     from sqlalchemy import Function
 
-    from ewkb.sqlalchemy._comparator import SpatialFunction
-
 R = TypeVar("R")
+S = TypeVar("S")
 T = TypeVar("T")
+
+
+class Chaining(Generic[S]):
+    """An owner of methods. `S` is how type checkers see a spatial result, which has them again."""
+
+    __slots__ = ()
 
 
 class Method(Generic[R]):
@@ -44,6 +49,16 @@ class Method(Generic[R]):
         return Call(self.name, expr, *arguments, type_=self.result(expr, *values))
 
 
+class ChainedMethod(Method[Any]):
+    """A function with a spatial result."""
+
+    if TYPE_CHECKING:
+
+        def __get__(
+            self, comparator: Chaining[S], owner: type | None = None
+        ) -> Callable[..., S]: ...
+
+
 class Operator(Generic[T]):
     """A PostGIS operator, with the column on its left."""
 
@@ -60,40 +75,40 @@ class Operator(Generic[T]):
         return Operation(expr, operand(expr, other), self.operator, type_=self.result)
 
 
-def shape() -> Method[SpatialFunction]:
+def shape() -> ChainedMethod:
     """Geometry from geometry and geography from geography, in the same SRID."""
-    return Method(lambda expr, *values: operand_type(expr))
+    return ChainedMethod(lambda expr, *values: operand_type(expr))
 
 
-def shape_or_box() -> Method[SpatialFunction]:
+def shape_or_box() -> ChainedMethod:
     """A box from a box, and otherwise a shape."""
-    return Method(lambda expr, *values: operand_type(expr) if _is_shape(expr) else expr.type)
+    return ChainedMethod(lambda expr, *values: operand_type(expr) if _is_shape(expr) else expr.type)
 
 
-def relabelled() -> Method[SpatialFunction]:
+def relabelled() -> ChainedMethod:
     """A shape in the SRID that the last argument gives, if that is a plain number."""
 
     def result(expr: ColumnElement[Any], *values: Any) -> Any:
         return operand_type(expr, values[-1] if values and type(values[-1]) is int else 0)
 
-    return Method(result)
+    return ChainedMethod(result)
 
 
-def unlabelled() -> Method[SpatialFunction]:
+def unlabelled() -> ChainedMethod:
     """A shape whose SRID cannot be told from the call."""
-    return Method(lambda expr, *values: operand_type(expr, 0))
+    return ChainedMethod(lambda expr, *values: operand_type(expr, 0))
 
 
 def shapes() -> Method[Function[list[Any]]]:
     return Method(lambda expr, *values: GeometryArray(operand_type(expr)))
 
 
-def box2d() -> Method[SpatialFunction]:
-    return Method(lambda expr, *values: operand_type(expr)._box(Box2D))
+def box2d() -> ChainedMethod:
+    return ChainedMethod(lambda expr, *values: operand_type(expr)._box(Box2D))
 
 
-def box3d() -> Method[SpatialFunction]:
-    return Method(lambda expr, *values: operand_type(expr)._box(Box3D))
+def box3d() -> ChainedMethod:
+    return ChainedMethod(lambda expr, *values: operand_type(expr)._box(Box3D))
 
 
 def boolean() -> Method[Function[bool]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import sys
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -22,9 +22,6 @@ class State:
 
 _states: WeakKeyDictionary[Dialect, State] = WeakKeyDictionary()
 
-# Ways to look the prefix up for an engine that nobody registered. ewkb.alembic adds one.
-LOCATORS: list[Callable[[Dialect], None]] = []
-
 
 def state_of(dialect: Dialect) -> State:
     return _states.setdefault(dialect, State())
@@ -33,8 +30,7 @@ def state_of(dialect: Dialect) -> State:
 def prefix_of(dialect: Dialect) -> str:
     """Return the prefix as it must stand in a statement."""
     state = state_of(dialect)
-    for locate in LOCATORS:
-        if state.prefix is None:
-            locate(dialect)
+    if state.prefix is None and (alembic := sys.modules.get("ewkb.alembic")):
+        alembic._locate_while_migrating(dialect)  # a migration's engine need not be registered
     prefix = state.prefix or ""
     return prefix.replace("%", "%%") if dialect.paramstyle in ("format", "pyformat") else prefix

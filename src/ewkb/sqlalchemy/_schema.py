@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +9,7 @@ from sqlalchemy import ARRAY, Column, Table, TypeDecorator, event
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 
-from ewkb.psycopg._fields import array_literal
+from ewkb._postgis import array_literal, parse_array
 
 
 def attach(column: object) -> None:
@@ -69,13 +67,8 @@ class GeometryArray(postgresql.ARRAY[Any]):
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
         process = super().result_processor(dialect, coltype)
-        return lambda value: process(_parse(value) if isinstance(value, str) else value)
+        return lambda value: process(parse_array(value) if isinstance(value, str) else value)
 
 
 def _only_nulls(items: Any) -> bool:
     return all(map(_only_nulls, items)) if isinstance(items, list) else items is None
-
-
-def _parse(text: str) -> Any:
-    body = text.rpartition("=")[2].translate(str.maketrans("{}:", "[],"))
-    return json.loads(re.sub("[0-9A-F]+", r'"\g<0>"', body).replace("NULL", "null"))

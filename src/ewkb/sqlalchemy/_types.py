@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from sqlalchemy.engine import Dialect
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.base import SchemaEventTarget
 from sqlalchemy.types import TypeEngine, UserDefinedType
 
-from ewkb._core import base, shapes
-from ewkb._core.base import Geometry
-from ewkb._core.boxes import Box2D, Box3D, parse_box
-from ewkb._core.codec import load_text
+from ewkb._core import Box2D, Box3D, Geometry, load_text, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError
-from ewkb._interop.convert import as_geometry
-from ewkb._postgis.column import Column, parse_type_name, type_name
+from ewkb._interop import as_geometry, check_load_as, load_shapely
+from ewkb._postgis import Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
-from ewkb.psycopg._adapters import LoadAs, check_load_as, load_shapely
 from ewkb.sqlalchemy._comparator import SpatialComparator
 from ewkb.sqlalchemy._postgis_location import prefix_of, state_of
 from ewkb.sqlalchemy._schema import attach
@@ -32,6 +28,7 @@ class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
     comparator_factory = SpatialComparator
     _geography: ClassVar[bool]
     _is_operand: ClassVar[bool] = False
+    _of_bare_value = False
 
     # No argument may be keyword-only: SQLAlchemy would leave it out of the cache key.
     def __init__(
@@ -39,7 +36,7 @@ class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
         geometry_type: type[Geometry] | str | None = None,
         srid: int | None = None,
         dims: str | None = None,
-        load_as: LoadAs = "ewkb",
+        load_as: Literal["ewkb", "shapely"] = "ewkb",
     ) -> None:
         check_load_as(load_as)
         code, index = _parse_geometry_type(geometry_type)
@@ -236,4 +233,6 @@ def _to_shapely(value: Any) -> Any:
     return load_shapely(geometry) if isinstance(geometry, Geometry) else geometry
 
 
-base.SQL_TYPE[:] = [_GeometryOperand()]
+# The type of a geometry that is bound without a column, as in `func.ST_Area(value)`.
+VALUE_TYPE = _GeometryOperand()
+VALUE_TYPE._of_bare_value = True

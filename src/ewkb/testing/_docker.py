@@ -12,7 +12,7 @@ from typing import Any
 import psycopg
 
 from ewkb._errors import require
-from ewkb.testing._server import Server, UnavailableError
+from ewkb.testing._backend import Server, UnavailableError
 
 _IMAGE = "postgis/postgis:17-3.5"
 _PATIENCE = 120

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ewkb.testing._server import Server, UnavailableError
+from ewkb.testing._backend import Server, UnavailableError
 
 _PLACES = (
     "/usr/lib/postgresql/*/bin",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pytest
 
-from ewkb.testing import postgis_server
+from ewkb.testing._server import postgis_server
 
 
 @pytest.fixture(scope="session")

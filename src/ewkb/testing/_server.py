@@ -4,17 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from urllib.parse import quote, urlencode
 
-from ewkb._errors import Error, check_choice
-
-# Not yet started; entering it gives the connection string of an administrator.
-Server = AbstractContextManager[str]
-
-
-class UnavailableError(Error, RuntimeError):
-    """A backend is not there, or does not start."""
+from ewkb._errors import check_choice
+from ewkb.testing._backend import Server, UnavailableError
 
 
 @contextmanager
@@ -33,7 +27,7 @@ def postgis_server() -> Iterator[str]:
 
 
 def choose_backend() -> tuple[str, Server]:
-    from ewkb.testing import _docker, _local
+    from ewkb.testing import _docker, _local  # every pytest run imports this module
 
     finders: dict[str, Callable[[], Server]] = {
         "url": _find_url,

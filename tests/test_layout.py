@@ -1,0 +1,91 @@
+"""The order of imports that docs/architecture.md describes."""
+
+import ast
+import graphlib
+
+from tests.support import ROOT
+
+# A package imports only from earlier lines.
+ORDER = [
+    ["_errors"],
+    ["_wkb"],
+    ["_text"],
+    ["_core"],
+    ["_interop"],
+    ["_postgis"],
+    ["psycopg", "asyncpg"],
+    ["arrow"],
+    ["geopandas"],
+    ["dask"],
+    ["sqlalchemy", "testing"],
+    ["alembic"],
+    ["_cli"],
+    ["_pickled_paths"],
+    ["", "__main__"],
+]
+RANK = {package: rank for rank, line in enumerate(ORDER) for package in line}
+SOURCES = {
+    ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "src/ewkb").rglob("*.py")
+}
+
+
+def package_of(module):
+    return [*module.split("."), ""][1]
+
+
+def imports():
+    """Yield who imports, the module that it names, the one that it gets, and if that is lazy."""
+    for module, path in SOURCES.items():
+        tree = ast.parse(path.read_text("utf-8"))
+        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+        lazy = {inner for function in functions for inner in ast.walk(function)}
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), module
+                for alias in node.names:
+                    named = getattr(node, "module", alias.name)
+                    got = f"{named}.{alias.name}" if f"{named}.{alias.name}" in SOURCES else named
+                    if named.split(".")[0] == "ewkb":
+                        yield module, named, got, node in lazy
+
+
+def is_a_values_convenience(module, got, lazy):
+    return lazy and (package_of(module), package_of(got)) == ("_core", "_interop")
+
+
+def test_packages_import_in_order():
+    assert set(map(package_of, SOURCES)) <= set(RANK)
+    wrong = [
+        (module, got)
+        for module, _, got, lazy in imports()
+        if package_of(got) != package_of(module)
+        and RANK[package_of(got)] >= RANK[package_of(module)]
+        and not is_a_values_convenience(module, got, lazy)
+        and (module, got) != ("ewkb.__main__", "ewkb._cli")
+    ]
+    assert wrong == []
+
+
+def offered(package):
+    tree = ast.parse(SOURCES[package].read_text("utf-8"))
+    lists = [node.value for node in tree.body if ast.unparse(node).startswith("__all__")]
+    return {name for each in lists for name in ast.literal_eval(each)}
+
+
+def test_packages_use_each_other_through_their_faces():
+    wrong = []
+    for module, named, got, _ in imports():
+        face = f"ewkb.{package_of(got)}"
+        crosses = package_of(got) != package_of(module) and got != face
+        if crosses and (named != face or got.rpartition(".")[2] not in offered(face)):
+            wrong.append((module, got))
+    assert wrong == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module: set() for module in SOURCES}
+    for module, _, got, lazy in imports():
+        if not is_a_values_convenience(module, got, lazy):
+            graph[module].add(got)
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)
