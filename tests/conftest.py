@@ -102,3 +102,26 @@ def off_path_url(bare_url):
     with psycopg.connect(bare_url, autocommit=True) as conn:
         conn.execute('CREATE SCHEMA "Geo Stuff"; CREATE EXTENSION postgis SCHEMA "Geo Stuff"')
     return bare_url
+
+
+@pytest.fixture(scope="session")
+def crowded_template(server_url):
+    """Tiger takes a second to install, and a copy of a database a tenth of that."""
+    with scratch_database(server_url) as url:
+        with psycopg.connect(url, autocommit=True) as conn:
+            conn.execute("CREATE EXTENSION postgis_topology")
+            conn.execute("CREATE EXTENSION postgis_tiger_geocoder CASCADE")
+            name = conn.info.dbname
+        yield name, url
+
+
+@pytest.fixture
+def crowded_url(server_url, crowded_template):
+    """A new database as the official image has it: topology and tiger on the search_path."""
+    template, template_url = crowded_template
+    name = f"test_{uuid.uuid4().hex}"
+    with psycopg.connect(server_url, autocommit=True) as admin:
+        admin.execute(f'CREATE DATABASE {name} TEMPLATE "{template}"')
+        admin.execute(f'ALTER DATABASE {name} SET search_path = "$user", public, topology, tiger')
+        yield template_url.replace(template, name)
+        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
