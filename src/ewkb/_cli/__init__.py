@@ -6,44 +6,58 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
-from ewkb._cli.convert import WRITERS, convert
-from ewkb._cli.inspect import inspect
 from ewkb._errors import Error
+
+# Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
+_COMMANDS = {
+    "convert": "convert WKB, hex, WKT, GeoJSON or a column of a CSV file",
+    "inspect": "explain hex WKB byte by byte",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        if arguments.command == "inspect":
-            return inspect(sys.stdin.read() if arguments.hex == "-" else arguments.hex)
-        if arguments.file == "-":
-            return convert(sys.stdin.buffer, arguments.to)
-        with open(arguments.file, "rb") as source:
-            return convert(source, arguments.to)
+        status: int = arguments.run(arguments)
     except BrokenPipeError:
         # The reader has gone, as `head` does. Keep Python from flushing to it on the way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
         return 130
+    except MemoryError:
+        print("ewkb: out of memory", file=sys.stderr)
+        return 1
     except (Error, OSError, UnicodeError) as error:
         print(f"ewkb: {error}", file=sys.stderr)
         return 1
+    return status
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="ewkb", description="Convert and explain geometries.")
+    parser = argparse.ArgumentParser(prog="ewkb", description="Move and explain geometries.")
+    parser.add_argument("--version", action="version", version=f"ewkb {_version()}")
     commands = parser.add_subparsers(dest="command", required=True)
-    converter = commands.add_parser(
-        "convert",
-        help="convert WKB, hex, WKT or GeoJSON",
-        description="Convert WKB, hex, WKT or GeoJSON. Bad input writes nothing.",
-    )
-    converter.add_argument("--to", required=True, choices=WRITERS, help="the form to write")
-    converter.add_argument(
-        "file", nargs="?", default="-", metavar="FILE", help="default: standard input"
-    )
-    inspector = commands.add_parser("inspect", help="explain hex WKB byte by byte")
-    inspector.add_argument("hex", metavar="HEX", help="a value in hex, or - for standard input")
+    for name, summary in _COMMANDS.items():
+        module = import_module(f"{__name__}.{name}")
+        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        if not hasattr(module, "run"):
+            command.add_argument("hex", metavar="HEX", help="hex, or - for standard input")
+            command.set_defaults(run=_inspect)
+            continue
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
     return parser
+
+
+def _version() -> str:
+    # Looked up when called: the top package comes after this one in the order of imports.
+    return str(getattr(sys.modules["ewkb"], "__version__", "unknown"))
+
+
+def _inspect(arguments: argparse.Namespace) -> int:
+    from ewkb._cli.inspect import inspect
+
+    return inspect(sys.stdin.read() if arguments.hex == "-" else arguments.hex)

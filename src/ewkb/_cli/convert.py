@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import shutil
 import sys
@@ -27,6 +28,18 @@ _MOST_FAULTS = 20
 
 # Where a value stands in the input, and the value or what is wrong with it.
 Outcome = tuple[str, Geometry | Error]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--to", required=True, choices=WRITERS, help="the form to write")
+    parser.add_argument("file", nargs="?", default="-", metavar="FILE", help="default: stdin")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.file == "-":
+        return convert(sys.stdin.buffer, arguments.to)
+    with open(arguments.file, "rb") as source:
+        return convert(source, arguments.to)
 
 
 def convert(source: BinaryIO, form: str) -> int:

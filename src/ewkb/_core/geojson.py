@@ -35,6 +35,13 @@ def to_geojson(geom: Geometry) -> dict[str, Any]:
     return geojson_writer.geojson(expect(geom).ewkb)
 
 
+def dumps_geojson(geom: Geometry, *, precision: int | None = None) -> str:
+    """Write a GeoJSON geometry as text."""
+    import json
+
+    return json.dumps(to_geojson(geom), separators=(",", ":"))
+
+
 def read_geojson(node: object, default_srid: int) -> Geometry:
     """Read a parsed geometry or Feature."""
     data, is_ring = geojson_reader.read(node, default_srid, _build)

@@ -70,3 +70,7 @@ def _coordinates_schema(kind: Kind) -> dict[str, Any]:
         return {"type": "array", "items": {"type": "number"}, "maxItems": 4}
     part = kinds.get(1 if kind.is_sequence else 2 if kind.has_rings else kind.plain_member)
     return {"type": "array", "items": _coordinates_schema(part)}
+
+
+def with_srid(schema: CoreSchema, srid: int) -> CoreSchema:
+    return core_schema.no_info_after_validator_function(lambda v: as_geometry(v, srid=srid), schema)
