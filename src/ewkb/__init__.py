@@ -24,6 +24,8 @@ from ewkb._core import (
     Point,
     Polygon,
     PolyhedralSurface,
+    Raster,
+    RasterBand,
     Tin,
     Triangle,
     WKBReader,
@@ -61,6 +63,8 @@ __all__ = [
     "Point",
     "Polygon",
     "PolyhedralSurface",
+    "Raster",
+    "RasterBand",
     "SRIDError",
     "Tin",
     "Triangle",
@@ -80,6 +84,16 @@ __all__ = [
 ]
 
 # For tracebacks, pickles and generated code. Compiled classes get theirs from `raw.publish`.
-for _class in (Box2D, Box3D, DecodeError, Error, SRIDError, WKBReader, WKBWriter):
+for _class in (
+    Box2D,
+    Box3D,
+    DecodeError,
+    Error,
+    Raster,
+    RasterBand,
+    SRIDError,
+    WKBReader,
+    WKBWriter,
+):
     _class.__module__ = __name__
 _pickled_paths.keep_resolving()

@@ -6,6 +6,7 @@ from ewkb._core.boxes import Box2D, Box3D, parse_box
 from ewkb._core.codec import dumps, from_wkt, load_binary, load_text, loads, to_binary
 from ewkb._core.geojson import from_geojson, read_geojson, to_geojson
 from ewkb._core.jts import WKBReader, WKBWriter
+from ewkb._core.raster import Raster, RasterBand, as_raster
 from ewkb._core.shapes import (
     CircularString,
     CompoundCurve,
@@ -45,10 +46,13 @@ __all__ = [
     "Point",
     "Polygon",
     "PolyhedralSurface",
+    "Raster",
+    "RasterBand",
     "Tin",
     "Triangle",
     "WKBReader",
     "WKBWriter",
+    "as_raster",
     "base",
     "dump",
     "dumps",

@@ -16,4 +16,4 @@ __all__ = [
     "to_shapely",
 ]
 # Imported on first use, for the time or the packages that they need.
-__all__ += ["numpy_arrays", "pydantic_fields"]
+__all__ += ["numpy_arrays", "pydantic_fields", "raster_arrays", "rasterio_datasets"]

@@ -15,6 +15,7 @@ WITH RECURSIVE spatial AS (
     JOIN pg_catalog.pg_type t ON t.typnamespace = e.extnamespace
     WHERE e.extname = 'postgis' AND t.typname IN
         ('geometry', 'geography', 'box2d', 'box3d', 'geometry_dump', 'valid_detail')
+        OR e.extname = 'postgis_raster' AND t.typname = 'raster'
   UNION ALL
     SELECT d.oid, s.base
     FROM spatial s JOIN pg_catalog.pg_type d ON d.typtype = 'd' AND d.typbasetype = s.oid
@@ -51,6 +52,10 @@ class CatalogType(NamedTuple):
     def is_shape(self) -> bool:
         """Whether its values are geometries, and not boxes or records."""
         return self.base_name in ("geometry", "geography")
+
+    @property
+    def is_raster(self) -> bool:
+        return self.base_name == "raster"
 
 
 def spatial_types(rows: Iterable[Sequence[Any]]) -> list[CatalogType]:

@@ -5,7 +5,7 @@ Compiled code names a compiled module, not its functions, and the matching `cimp
 into a direct C call. `raw` alone has two forms: the `.py` file and the inline C of the `.pxd` file.
 """
 
-from ewkb._wkb import extent, header, kinds, raw, reader, rules, srids, walk, writer
+from ewkb._wkb import extent, header, kinds, raster_format, raw, reader, rules, srids, walk, writer
 from ewkb._wkb.foreign_formats import check_tail, explain
 from ewkb._wkb.input_forms import (
     Encoded,
@@ -38,6 +38,7 @@ __all__ = [
     "kinds",
     "looks_like_hex",
     "looks_like_wkt",
+    "raster_format",
     "raw",
     "reader",
     "rules",
@@ -49,3 +50,5 @@ __all__ = [
     "with_dims",
     "writer",
 ]
+# Imported on first use, for the time that it takes.
+__all__ += ["raster_tiles"]

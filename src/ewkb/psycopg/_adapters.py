@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from binascii import b2a_hex
 from functools import cache
 from typing import Any
 
+from psycopg import ProgrammingError
 from psycopg.abc import AdaptContext, Buffer
 from psycopg.adapt import Dumper, Loader
 from psycopg.pq import Format
 from psycopg.types import TypeInfo
 from psycopg.types.composite import CompositeInfo, register_composite
 
-from ewkb._core import Box2D, Box3D, Geometry, load_binary, load_text, parse_box
+from ewkb._core import Box2D, Box3D, Geometry, Raster, as_raster, load_binary, load_text, parse_box
+from ewkb._errors import Error
 from ewkb._interop import as_geometry, load_shapely
 from ewkb._postgis import CatalogType
 from ewkb.psycopg._catalog import geometry_type
@@ -43,6 +46,11 @@ class BoxLoader(Loader):
         return parse_box(str(data, "ascii"))
 
 
+class RasterLoader(Loader):
+    def load(self, data: Buffer) -> Raster:
+        return Raster.from_wkb(data)
+
+
 # After `Copy.set_types`, a dumper gets whatever is in its column, so these take any form.
 
 
@@ -63,6 +71,15 @@ class BoxDumper(Dumper):
         return str(obj).encode()
 
 
+class RasterDumper(Dumper):
+    def dump(self, obj: object) -> bytes:
+        return b2a_hex(as_raster(obj).wkb)
+
+
+class RasterMissingError(Error, ProgrammingError):
+    """The database lacks `postgis_raster`."""
+
+
 _LOADERS = {
     "ewkb": (GeometryLoader, GeometryBinaryLoader),
     "shapely": (ShapelyLoader, ShapelyBinaryLoader),
@@ -72,12 +89,17 @@ _CLASSES: dict[str, tuple[type | str, ...]] = {
     "geometry": (Geometry, "shapely.geometry.base.BaseGeometry"),
     "box2d": (Box2D,),
     "box3d": (Box3D,),
+    "raster": (Raster,),
 }
 
 
-def install(context: AdaptContext, types: list[CatalogType], load_as: str = "ewkb") -> None:
+def install(
+    context: AdaptContext, types: list[CatalogType], load_as: str = "ewkb", rasters: bool = False
+) -> None:
     """Install adapters for `types` on a connection or a cursor, and on nothing else."""
     geometry_type(types)
+    if rasters:
+        raster_type(types)
     for each in types:
         if each.is_shape:
             _install(context, each, _LOADERS[load_as], (GeometryDumper, GeometryBinaryDumper))
@@ -85,6 +107,20 @@ def install(context: AdaptContext, types: list[CatalogType], load_as: str = "ewk
             _install(context, each, (BoxLoader,), (BoxDumper,))
         elif each.field_names:
             register_composite(_composite_info(each), context)
+        elif each.is_raster and rasters:  # PostGIS has no binary form of it
+            _install(context, each, (RasterLoader,), (RasterDumper,))
+        elif each.is_raster and each.oid == each.base_oid:  # results stay hex, as released
+            context.adapters.register_dumper(Raster, _with_oid(RasterDumper, each.oid))
+
+
+def raster_type(types: list[CatalogType]) -> CatalogType:
+    for each in types:
+        if each.is_raster and each.oid == each.base_oid:
+            return each
+    raise RasterMissingError(
+        "rasters are not enabled in this database:"
+        " run CREATE EXTENSION postgis_raster; in it, as a superuser"
+    )
 
 
 def _install(

@@ -15,8 +15,12 @@ from ewkb.psycopg._adapters import install
 from ewkb.psycopg._catalog import fetch, fetch_async
 
 
-def register(conn: Connection[Any], *, load_as: Literal["ewkb", "shapely"] = "ewkb") -> None:
+def register(
+    conn: Connection[Any], *, load_as: Literal["ewkb", "shapely"] = "ewkb", rasters: bool = False
+) -> None:
     """Send and load geometries as values on this connection, for cursors made from now on.
+
+    With `rasters`, a raster loads as a `Raster` and not as hex.
 
     It runs one query and leaves the transaction state as it was, so it fits a pool:
 
@@ -26,11 +30,14 @@ def register(conn: Connection[Any], *, load_as: Literal["ewkb", "shapely"] = "ew
     check_load_as(load_as)
     with conn.transaction() if _would_begin(conn) else nullcontext():
         rows = fetch(conn, TYPES_QUERY)
-    install(conn, spatial_types(rows), load_as)
+    install(conn, spatial_types(rows), load_as, rasters)
 
 
 async def register_async(
-    conn: AsyncConnection[Any], *, load_as: Literal["ewkb", "shapely"] = "ewkb"
+    conn: AsyncConnection[Any],
+    *,
+    load_as: Literal["ewkb", "shapely"] = "ewkb",
+    rasters: bool = False,
 ) -> None:
     """Do what `register` does, for an `AsyncConnection`.
 
@@ -40,7 +47,7 @@ async def register_async(
     check_load_as(load_as)
     async with conn.transaction() if _would_begin(conn) else nullcontext():
         rows = await fetch_async(conn, TYPES_QUERY)
-    install(conn, spatial_types(rows), load_as)
+    install(conn, spatial_types(rows), load_as, rasters)
 
 
 def check_connection(conn: object, wanted: type, twin: str) -> None:

@@ -1,0 +1,147 @@
+"""Rasters from rasterio's datasets, and what it needs to write one."""
+
+from __future__ import annotations
+
+import warnings
+from math import ceil, floor
+from typing import Any
+
+from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, require
+from ewkb._wkb import raster_format, srids
+
+require("rasterio", "rasterio")
+
+import numpy  # noqa: E402
+import rasterio  # noqa: E402
+from rasterio.crs import CRS  # noqa: E402
+from rasterio.enums import MaskFlags  # noqa: E402
+from rasterio.windows import Window  # noqa: E402
+
+from ewkb._interop import raster_arrays  # noqa: E402
+
+# PostGIS numbers its reference systems with these authorities' codes.
+_AUTHORITIES = ("EPSG", "ESRI")
+
+
+def srid_of(dataset: Any, srid: int | None) -> int:
+    """Apply the SRID rule to a dataset."""
+    if not hasattr(dataset, "nodatavals"):
+        raise InvalidTypeError(f"expected what rasterio.open returns, not {type(dataset).__name__}")
+    wanted = srids.check(srid or 0)
+    authority, code = (dataset.crs and dataset.crs.to_authority()) or ("", "")
+    if (authority, code) == ("OGC", "CRS84"):
+        authority, code = "EPSG", "4326"
+    if authority in _AUTHORITIES:
+        return srids.settle(srids.check(int(code)), wanted, None)
+    if dataset.crs and srid is None:
+        raise SRIDError(
+            "the dataset's reference system has no EPSG code;"
+            " pass the srid that it has in spatial_ref_sys, or srid=0"
+        )
+    return wanted
+
+
+def crs_of(srid: int) -> Any:
+    if not srid:
+        return None
+    for authority in _AUTHORITIES:
+        try:
+            with rasterio.Env():  # or GDAL prints its error
+                return CRS.from_authority(authority, srid)
+        except rasterio.errors.CRSError:
+            continue
+    raise SRIDError(
+        f"SRID {srid} is no EPSG code; take with_srid(0).profile,"
+        " and set its crs to the srtext in spatial_ref_sys"
+    )
+
+
+def read(dataset: Any, window: Any, srid: int) -> bytes:
+    """Return the WKB of a window."""
+    return Source(dataset, srid).read(*_whole_pixels(dataset, window))
+
+
+class Source:
+    """A dataset that PostGIS can hold, and what is the same for each window of it."""
+
+    def __init__(self, dataset: Any, srid: int) -> None:
+        if not dataset.count and dataset.subdatasets:
+            raise InvalidValueError(
+                f"the dataset only holds others; open one, such as {dataset.subdatasets[0]}"
+            )
+        if dataset.transform.is_identity and (dataset.gcps[0] or dataset.rpcs):
+            raise InvalidValueError(
+                "the dataset is placed by control points, which PostGIS cannot hold;"
+                " warp it first, with gdalwarp or a WarpedVRT"
+            )
+        if set(dataset.scales) - {1} or set(dataset.offsets) - {0}:
+            warnings.warn(
+                "PostGIS has no place for a band's scale and offset, so the pixels stay unscaled",
+                stacklevel=4,
+            )
+        self.dataset = dataset
+        self.sizes = [_pixel_size(name) for name in dataset.dtypes]
+        self.nodata = dataset.nodatavals
+        # An alpha band is kept as a band, but a mask has to become nodata.
+        self.masked = [flags in ([MaskFlags.per_dataset], []) for flags in dataset.mask_flag_enums]
+        self.grid = raster_format.Grid(dataset.transform[:6], srid, dataset.width, dataset.height)
+
+    def read(self, column: int, row: int, width: int, height: int) -> bytes:
+        raster_format.check_size(width, height, self.sizes)
+        window = Window(column, row, width, height)
+        planes = [
+            self.dataset.read(number, window=window, masked=masked)
+            for number, masked in enumerate(self.masked, 1)
+        ]
+        return raster_arrays.encode(
+            planes or numpy.empty((0, height, width), "uint8"),
+            self.grid.window(column, row, width, height).transform,
+            self.grid.srid,
+            self.nodata,
+            None,
+        )
+
+
+def _pixel_size(dtype: str) -> int:
+    if dtype not in {kind.dtype for kind in raster_format.PIXEL_TYPES}:
+        raise InvalidTypeError(
+            f"PostGIS has no {dtype} pixels; convert them, as gdal_translate -ot Float64 does"
+        )
+    return numpy.dtype(dtype).itemsize
+
+
+def _whole_pixels(dataset: Any, window: Any) -> tuple[int, int, int, int]:
+    """Crop a window and round it outwards. rasterio would resample, or misplace the corner."""
+    if window is None:
+        return 0, 0, dataset.width, dataset.height
+    if not isinstance(window, Window):
+        window = Window.from_slices(*window, height=dataset.height, width=dataset.width)
+    (top, bottom), (left, right) = window.toranges()
+    left, top = (max(floor(round(edge, 6)), 0) for edge in (left, top))
+    right = min(ceil(round(right, 6)), dataset.width)
+    bottom = min(ceil(round(bottom, 6)), dataset.height)
+    if left >= right or top >= bottom:
+        raise InvalidValueError(f"{window} has no pixel of the dataset")
+    return left, top, right - left, bottom - top
+
+
+def profile(
+    data: bytes, grid: raster_format.Grid, bands: list[raster_format.Band], crs: Any
+) -> dict[str, Any]:
+    values = [band.nodata(data) for band in bands]
+    if len({value if value == value else "NaN" for value in values}) > 1:
+        raise InvalidValueError(
+            "a GeoTIFF has one nodata value, but the bands have several;"
+            " take them apart with ST_Band, or give them one with ST_Reclass"
+        )
+    dtype = raster_arrays.common_dtype(bands).name
+    return {
+        "driver": "GTiff",
+        "width": grid.width,
+        "height": grid.height,
+        "count": len(bands),
+        "dtype": "float32" if dtype == "float16" else dtype,  # which most builds of GDAL lack
+        "crs": crs,
+        "transform": rasterio.Affine(*grid.transform),
+        "nodata": values[0] if values else None,
+    }
