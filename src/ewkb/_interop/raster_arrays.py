@@ -137,7 +137,7 @@ def _planes(pixels: Any) -> tuple[list[NDArray[Any]], tuple[int, ...]]:
 
 
 def _for_each_band(name: str, value: Any, count: int) -> list[Any]:
-    if not (isinstance(value, (list, tuple)) or getattr(value, "ndim", 0)):
+    if not isinstance(value, (list, tuple)) and getattr(value, "ndim", 0) == 0:
         return [value] * count
     if len(value) != count:
         raise InvalidValueError(f"{name} has {len(value)} values, for {count} bands")
