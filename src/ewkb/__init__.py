@@ -32,6 +32,7 @@ from ewkb._core import (
     WKBWriter,
     dump,
     dumps,
+    dumps_geojson,
     from_geojson,
     from_wkt,
     iter_load,
@@ -40,10 +41,19 @@ from ewkb._core import (
     to_geojson,
 )
 from ewkb._errors import DecodeError, Error, SRIDError
-from ewkb._interop import as_geometry, from_shapely, to_shapely
+from ewkb._interop import (
+    SRID,
+    as_geometry,
+    feature_collection,
+    from_shapely,
+    json_default,
+    to_shapely,
+)
 
+__version__ = "0.2.0"
 __all__ = [
     "COMPILED",
+    "SRID",
     "Box2D",
     "Box3D",
     "CircularString",
@@ -73,10 +83,13 @@ __all__ = [
     "as_geometry",
     "dump",
     "dumps",
+    "dumps_geojson",
+    "feature_collection",
     "from_geojson",
     "from_shapely",
     "from_wkt",
     "iter_load",
+    "json_default",
     "load",
     "loads",
     "to_geojson",
@@ -85,6 +98,7 @@ __all__ = [
 
 # For tracebacks, pickles and generated code. Compiled classes get theirs from `raw.publish`.
 for _class in (
+    SRID,
     Box2D,
     Box3D,
     DecodeError,

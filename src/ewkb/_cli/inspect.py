@@ -1,7 +1,8 @@
-"""`ewkb inspect`: the reader's walk over a value, field by field."""
+"""Explain a geometry or a raster in hex, field by field."""
 
 from __future__ import annotations
 
+import argparse
 import struct
 import sys
 from contextlib import suppress
@@ -38,6 +39,14 @@ class _Narrator(Reader):
             return spell(struct.unpack(f"{order}d", field)[0]).decode()
         number = struct.unpack(order + ("i" if what == "SRID" else "I"), field)[0]
         return _describe_type(number) if what == "type" else str(number)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("hex", metavar="HEX", help="a value in hex, or - for standard input")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    return inspect(sys.stdin.read() if arguments.hex == "-" else arguments.hex)
 
 
 def inspect(text: str) -> int:

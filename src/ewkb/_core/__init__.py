@@ -4,7 +4,7 @@ from ewkb._core import base, shapes
 from ewkb._core.base import COMPILED, Geometry, expect, make, under_srid
 from ewkb._core.boxes import Box2D, Box3D, parse_box
 from ewkb._core.codec import dumps, from_wkt, load_binary, load_text, loads, to_binary
-from ewkb._core.geojson import from_geojson, read_geojson, to_geojson
+from ewkb._core.geojson import dumps_geojson, from_geojson, read_geojson, to_geojson
 from ewkb._core.jts import WKBReader, WKBWriter
 from ewkb._core.raster import Raster, RasterBand, as_raster
 from ewkb._core.shapes import (
@@ -56,6 +56,7 @@ __all__ = [
     "base",
     "dump",
     "dumps",
+    "dumps_geojson",
     "expect",
     "from_geojson",
     "from_wkt",
