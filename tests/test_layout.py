@@ -78,7 +78,12 @@ def test_packages_use_each_other_through_their_faces():
     for module, named, got, _ in imports():
         face = f"ewkb.{package_of(got)}"
         crosses = package_of(got) != package_of(module) and got != face
-        if crosses and (named != face or got.rpartition(".")[2] not in offered(face)):
+        is_inner_face = SOURCES[got].name == "__init__.py" and named == face
+        if (
+            crosses
+            and not is_inner_face
+            and (named != face or got.rpartition(".")[2] not in offered(face))
+        ):
             wrong.append((module, got))
     assert wrong == []
 

@@ -16,5 +16,7 @@ cdef class Column:
     cdef str demand
     @cython.locals(value=base.Geometry)
     cpdef base.Geometry fit(self, object cell)
-    cdef int check_shape(self, bytes data) except -1
+    cdef base.Geometry fit_shape(self, base.Geometry value)
     cdef int check_latitudes(self, bytes data) except -1
+
+cdef bytes _promoted(bytes data, int code)

@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _suffixes = ("", "Z", "M", "ZM")
+_multis = (4, 5, 6, 11, 12, 16)  # the types that a single geometry is promoted to
+
+
+class DimsError(InvalidValueError):
+    """A value has other dimensions than its column."""
 
 
 class Column:
@@ -49,23 +54,28 @@ class Column:
         else:
             value = base.expect(self.convert(cell))
         if self.dims >= 0:
-            self.check_shape(value._data)
+            value = self.fit_shape(value)
         if self.geography:
             self.check_latitudes(value._data)
         return base.under_srid(value, self.srid, self.demand)
 
-    def check_shape(self, data: bytes) -> None:
+    def fit_shape(self, value: base.Geometry) -> base.Geometry:
+        data = value._data
         kind = header.kind_at(data, 0)
         if self.code and kind.code != self.code:
             wanted = kinds.get(self.code)
-            hint = f"; wrap it: {wanted.name}([value])" if wanted.members >> kind.code & 1 else ""
-            raise InvalidValueError(f"{self.demand} but the value is a {kind.name}{hint}")
+            is_member = wanted.members >> kind.code & 1
+            if not is_member or self.code not in _multis:
+                hint = f"; wrap it: {wanted.name}([value])" if is_member else ""
+                raise InvalidValueError(f"{self.demand} but the value is a {kind.name}{hint}")
+            value = base.wrap(_promoted(data, self.code))
         dims = header.dims_at(data, 0)
         if dims != self.dims:
-            raise InvalidValueError(
+            raise DimsError(
                 f"{self.demand}, which is {kinds.DIMS[self.dims]}, but the value is"
                 f" {kinds.DIMS[dims]} ({type_name(kind.code, dims)})"
             )
+        return value
 
     def check_latitudes(self, data: bytes) -> None:
         """PostGIS would fold a latitude beyond a pole to another place, with only a notice."""
@@ -80,6 +90,18 @@ class Column:
                         f"a geography latitude lies within ±90, but the value has {latitude};"
                         " are the axes swapped? x is longitude and y is latitude"
                     )
+
+
+def _promoted(data: bytes, code: int) -> bytes:
+    """Do what `ST_Multi` does, and PostGIS itself for a Multi column from 3.4 on."""
+    out = bytearray()
+    header.add_header(out, code, header.dims_at(data, 0), header.srid_of(data))
+    if walk.is_empty(data, 0):
+        raw.add_u32(out, 0)
+    else:
+        raw.add_u32(out, 1)
+        out += header.relabel(data, 0)
+    return raw.copy(out)
 
 
 def parse_type_name(name: str) -> tuple[int, int]:
@@ -103,6 +125,6 @@ def split_typmod(typmod: int) -> tuple[int, int, int]:
     """Unpack PostGIS's typmod into a type code, dimensions and an SRID."""
     if typmod < 0:
         return 0, -1, 0
-    number = typmod >> 2 & 63  # PostGIS numbers its last three types in its own way
-    code = {13: 15, 14: 17, 15: 16}.get(number, number)
+    number = typmod >> 2 & 63  # PostGIS numbers its last four types in its own way
+    code = {13: 15, 14: 17, 15: 16, 16: 21}.get(number, number)
     return code, (typmod >> 1 & 1) | (typmod & 1) << 1, typmod >> 8 & 0xFFFFF

@@ -6,18 +6,24 @@ from collections.abc import Callable, Mapping
 from reprlib import repr as brief
 from typing import Any
 
+from psycopg.adapt import PyFormat
+
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
 from ewkb._postgis import column
 
-NEEDS_TEXT = object()
-_needs_text = NEEDS_TEXT
+NEEDS_MORE = object()
+_needs_more = NEEDS_MORE
+_text = PyFormat.TEXT
+# The ways that rows travel, from the fastest to the most general.
+BINARY, TEXT, INSERT = range(3)
+_binary, _insert = BINARY, INSERT
 
 
 class Field:
     """How the cells of one column travel.
 
     In binary, a cell of exactly the class `exact` goes as it is, if it is below `limit` when that
-    is not 0. Any other passes through `to_binary`, which may answer `NEEDS_TEXT`.
+    is not 0. Any other passes through `to_binary`, which may answer `NEEDS_MORE`.
     """
 
     def __init__(
@@ -38,6 +44,8 @@ class Field:
         self.low: Any = -limit
         self.high: Any = limit or None
         self.spatial = spatial
+        self.cast_oids: set[int] = set()  # the types that INSERT would cast to the column's
+        self.dumpers: Any = None
 
     def binary(self, cell: Any) -> object:
         if self.spatial is not None:
@@ -47,19 +55,44 @@ class Field:
             return cell
         return self.to_binary(cell)
 
+    def text(self, cell: Any) -> object:
+        """Return what text COPY takes, or `NEEDS_MORE` if parsing would not do."""
+        cell = self.to_text(cell)
+        if type(cell) is not str and self.cast_oids and self.dumper(cell).oid in self.cast_oids:
+            return _needs_more
+        return cell
+
+    def parameter(self, cell: Any) -> tuple[bytes | None, int]:
+        """Return the cell's text, and the OID to cast it from, or 0 to parse it."""
+        cell = self.to_text(cell)
+        dumper = self.dumper(cell)
+        try:
+            data = dumper.dump(cell)
+        except Exception as error:
+            raise InvalidValueError(str(error)) from error
+        return data if data is None else bytes(
+            data
+        ), dumper.oid if dumper.oid in self.cast_oids else 0
+
+    def dumper(self, cell: Any) -> Any:
+        try:
+            return self.dumpers.get_dumper(cell, _text)
+        except Exception as error:
+            raise InvalidValueError(str(error)) from error
+
 
 class Converter:
-    """Turns rows into cells for binary COPY until one needs text, and into text from then on."""
+    """Turns rows into cells for one `mode`, until a cell needs the next."""
 
-    def __init__(self, fields: list[Field], binary: bool, report: Callable[[int], object]) -> None:
+    def __init__(self, fields: list[Field], mode: int, report: Callable[[int], object]) -> None:
         self.fields = fields
-        self.binary = binary
+        self.mode = mode
         self.report = report
         self.count = 0
         self.put_back: list[Any] | None = None
 
     def convert(self, row: Any) -> list[Any] | None:
-        """Return the cells, or None after putting the row back for a COPY in text."""
+        """Return the cells, or None after putting the row back for the next mode."""
         if type(row) is not tuple and type(row) is not list:
             row = self.unpack(row)
         cells = list(row)
@@ -70,15 +103,20 @@ class Converter:
         for index in range(len(cells)):
             cell = cells[index]
             if cell is None:
+                if self.mode == _insert:
+                    cells[index] = (None, 0)
                 continue
             field = self.fields[index]
             try:
-                cell = field.binary(cell) if self.binary else field.to_text(cell)
+                if self.mode == _binary:
+                    cell = field.binary(cell)
+                else:
+                    cell = field.parameter(cell) if self.mode == _insert else field.text(cell)
             except Error as error:
                 add_context(error, f'row {self.count + 1}, column "{field.name}"')
                 raise
-            if cell is _needs_text:
-                self.binary = False
+            if cell is _needs_more:
+                self.mode += 1
                 self.put_back = list(row)
                 return None
             cells[index] = cell

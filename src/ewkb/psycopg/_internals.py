@@ -1,4 +1,11 @@
-"""psycopg holds a connection's lock for a whole COPY, so rows that query it would wait for ever."""
+"""Every use of psycopg beyond its documented interface. A test names each one.
+
+- `PostgresQuery` turns placeholders and values into what libpq sends. A cursor does that only while
+  it runs a query, and then gives no access to the chunks of the result.
+- `generators` and `error_from_result` wait for libpq and raise its errors as a cursor does.
+- `conn.lock` keeps other threads and tasks out meanwhile. psycopg holds it for a whole COPY, so
+  rows that query the same connection would wait for ever, and no hook sees them try.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +15,17 @@ from contextlib import contextmanager
 from threading import get_ident
 from typing import Any
 
+from psycopg._queries import PostgresQuery
+from psycopg.errors import error_from_result
+from psycopg.generators import fetch, send
+
 from ewkb._errors import InvalidValueError
+
+__all__ = ["PostgresQuery", "error_from_result", "fetch", "lock_of", "refuse_reentry", "send"]
+
+
+def lock_of(conn: Any) -> Any:
+    return conn.lock
 
 
 @contextmanager

@@ -1,0 +1,152 @@
+"""Run a query, and hand each column's cells to its reader while the server makes the next rows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple, TypeVar
+
+from psycopg.pq.abc import PGresult
+
+from ewkb._errors import Error, InvalidValueError, add_context
+from ewkb._postgis import SqlType
+from ewkb.arrow._connection import Request
+from ewkb.arrow._wire import Cells, loops
+from ewkb.psycopg import _bulk as bulk
+
+T = TypeVar("T")
+
+_CHUNK = 2000
+_PLAIN = (str, int, float, bytes, Decimal, date, type(None))
+
+
+class ResultColumn(NamedTuple):
+    name: str
+    type: SqlType
+    typmod: int
+    origin: tuple[int, int]  # the table's OID and the column's number, or zeros
+    process: Callable[[Any], Any] | None
+
+
+class Reader:
+    """Collects one column. If it `wants_text`, it may be given that, in place of binary cells."""
+
+    wants_text = False
+
+    def __init__(self, column: ResultColumn) -> None:
+        self.column = column
+
+    def add(self, cells: Cells) -> None:
+        raise NotImplementedError
+
+    def add_text(self, cells: Cells) -> None:
+        raise NotImplementedError
+
+    async def take(self, link: bulk.Link) -> Any:
+        """Return what was added since the last call. The connection is free for queries."""
+        raise NotImplementedError
+
+
+class Result:
+    """The readers of a query's columns. The query is described first, and runs only once."""
+
+    def __init__(self, link: bulk.Link, statement: bulk.Statement, readers: list[Any]) -> None:
+        self.link = link
+        self.statement = statement
+        self.readers = readers
+        self.start = self.count = 0  # the rows before the last `pull`, and in it
+
+    @classmethod
+    async def describe(
+        cls, link: bulk.Link, request: Request, make: Callable[[bulk.Link, ResultColumn], Reader]
+    ) -> Result:
+        if not _is_plain(request):
+            await bulk.install_adapters(link)
+        statement = link.statement(request.query, request.params)
+        shape = await link.describe(statement)
+        places = range(shape.nfields)
+        names = [(shape.fname(place) or b"").decode() for place in places]
+        if not names:
+            raise InvalidValueError("the query returns no columns")
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise InvalidValueError(f"the result has several columns named {repeated}; use AS")
+        readers = []
+        for place, found in enumerate(await bulk.find_types(link, list(map(shape.ftype, places)))):
+            processor = request.processor(place, names[place], len(names))
+            process = processor(found.oid) if processor else None
+            origin = (shape.ftable(place), shape.ftablecol(place))
+            readers.append(
+                make(link, ResultColumn(names[place], found, shape.fmod(place), origin, process))
+            )
+        return cls(link, statement, readers)
+
+    async def pull(self, statement: bulk.Statement | str) -> list[Any]:
+        """Run the query, or a FETCH of it, and return what each reader made."""
+        self.start, self.count = self.start + self.count, 0
+        if all(reader.column.type.binary for reader in self.readers):
+            await self.link.run(statement, self._add, binary=True, chunk=_CHUNK)
+        else:
+            await self._pull_text(statement)
+        return [await reader.take(self.link) for reader in self.readers]
+
+    def _columns(self, chunk: PGresult) -> list[tuple[Reader, Cells]]:
+        found = list(map(chunk.ftype, range(chunk.nfields)))
+        if found != [reader.column.type.oid for reader in self.readers]:
+            raise InvalidValueError("the types of the result changed while it was read; try again")
+        self.count += chunk.ntuples
+        return [(each, Cells(*loops.gather(chunk, at))) for at, each in enumerate(self.readers)]
+
+    def _add(self, chunk: PGresult) -> None:
+        for reader, cells in self._columns(chunk):
+            _give(reader, cells)
+
+    async def _pull_text(self, statement: bulk.Statement | str) -> None:
+        """A result has one format, so a column without a binary one makes all come as text."""
+        held: list[tuple[Reader, Cells]] = []
+        async with self.link.exact_text():
+            await self.link.run(
+                statement, lambda rows: held.extend(self._columns(rows)), chunk=_CHUNK
+            )
+            held.reverse()
+            while held:
+                reader, cells = held.pop()
+                sql_type = reader.column.type
+                if reader.wants_text:
+                    reader.add_text(cells)
+                elif sql_type.is_text:
+                    _give(reader, cells)
+                else:
+                    oids = [sql_type.oid] * cells.length
+                    back = await bulk.echo(
+                        self.link, cells.values(), oids, sent_binary=False, binary=True
+                    )
+                    _give(reader, Cells.of_values(back))
+
+
+def _give(reader: Reader, cells: Cells) -> None:
+    try:
+        reader.add(cells)
+    except Error as error:
+        add_context(error, f"column {reader.column.name!r}")
+        raise
+
+
+def _is_plain(request: Request) -> bool:
+    """Tell a query that cannot need our dumpers, which take a catalog query to set up."""
+    params = request.params
+    values = params.values() if isinstance(params, Mapping) else () if params is None else params
+    return isinstance(request.query, (str, bytes)) and all(isinstance(v, _PLAIN) for v in values)
+
+
+async def read_whole(
+    link: bulk.Link,
+    request: Request,
+    make: Callable[[bulk.Link, ResultColumn], Reader],
+    build: Callable[[Result, bulk.Statement | str], Awaitable[T]],
+) -> T:
+    """Read a result at once. `build` pulls the statement that it is given."""
+    async with link.atomic():
+        result = await Result.describe(link, request, make)
+        return await build(result, result.statement)

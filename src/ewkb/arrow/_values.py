@@ -1,0 +1,117 @@
+"""Geometry values to and from one Arrow array, without a database."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import pyarrow
+
+from ewkb._core import Geometry
+from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
+from ewkb._interop import as_geometry
+from ewkb.arrow._crs import code_of, coded_crs
+from ewkb.arrow._geoarrow import METADATA_KEY, Geo, geo_of, is_serialised, wkb_field
+from ewkb.arrow._wire import BadCellError, Cells, geometries
+
+
+class WkbType(pyarrow.ExtensionType):  # type: ignore[misc]
+    """`geoarrow.wkb`. An array has no field to carry that, and the name is not ours to register."""
+
+    def __init__(self, storage: Any, metadata: bytes) -> None:
+        self._metadata = metadata
+        super().__init__(storage, "geoarrow.wkb")
+
+    def __arrow_ext_serialize__(self) -> bytes:
+        return self._metadata
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage: Any, metadata: bytes) -> WkbType:
+        return cls(storage, metadata)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, WkbType) and other.__reduce__() == self.__reduce__()
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self._metadata)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WkbType, (self.storage_type, self._metadata)
+
+
+def to_arrow(values: Iterable[object]) -> pyarrow.Array:
+    """Make a `geoarrow.wkb` array of geometries and Nones, which all have one SRID.
+
+    >>> to_arrow([Point(1, 2, srid=4326), None]).type.extension_name
+    'geoarrow.wkb'
+    """
+    if isinstance(values, (str, bytes)) or not hasattr(values, "__iter__"):
+        raise InvalidTypeError(f"expected geometries in a list, not {type(values).__name__}")
+    buffers = [None if value is None else as_geometry(value).ewkb for value in values]
+    srids: set[int] = set()
+    storage = Cells(*geometries.to_iso(*Cells.of_values(buffers), srids)).binary(
+        pyarrow.large_binary()
+    )
+    if len(srids) > 1:
+        raise SRIDError(f"the values mix the SRIDs {sorted(srids)}, and an array has one CRS")
+    srid = max(srids, default=0)
+    metadata = wkb_field("", coded_crs(srid), srid, False, 0, -1).metadata.get(METADATA_KEY, b"{}")
+    return pyarrow.ExtensionArray.from_storage(WkbType(storage.type, metadata), storage)
+
+
+def from_arrow(array: Any) -> list[Geometry | None]:
+    """Read GeoArrow in any layout, or plain WKB or WKT. The SRID is the CRS's EPSG or ESRI code.
+
+    A table keeps a column's CRS in its field, so pass `table.select([name])`.
+
+    >>> from_arrow(to_arrow([Point(1, 2, srid=4326), None]))
+    [<SRID=4326;POINT(1 2)>, None]
+    """
+    field, chunks, metadata = _one_column(array)
+    geo = geo_of(field, metadata)
+    if geo is None and not is_serialised(field.type):
+        raise InvalidTypeError(f"expected GeoArrow, WKB or WKT, found {field.type}")
+    geo = geo or Geo("wkb")
+    srid = geo.crs or 0 if isinstance(geo.crs, int | None) else code_of(geo.crs, geo.likely_srid)
+    values: list[Geometry | None] = []
+    try:
+        for chunk in chunks:
+            for data in geo.cells(chunk).values():
+                values.append(None if data is None else as_geometry(data, srid=srid))
+    except BadCellError as fault:
+        add_context(fault.error, f"row {len(values) + fault.index + 1}")
+        raise fault.error from None
+    except Error as error:
+        add_context(error, f"row {len(values) + 1}")
+        raise
+    return values
+
+
+def _one_column(data: Any) -> tuple[Any, list[Any], Any]:
+    if isinstance(data, (pyarrow.Array, pyarrow.ChunkedArray)):
+        return pyarrow.field("", data.type), getattr(data, "chunks", [data]), None
+    if isinstance(data, (pyarrow.Table, pyarrow.RecordBatch)):
+        if data.num_columns != 1:
+            raise InvalidTypeError(f"expected one column, found {data.schema.names}; select it")
+        return data.field(0), getattr(data[0], "chunks", [data[0]]), data.schema.metadata
+    if hasattr(data, "__arrow_c_array__"):  # only its field has the name of an unregistered type
+        field = pyarrow.field(_Schema(data.__arrow_c_array__()[0]))
+        return field, [pyarrow.array(data)], None
+    if hasattr(data, "to_frame") and hasattr(data, "__arrow_c_stream__"):  # a Polars series
+        return _one_column(pyarrow.table(data.to_frame()))
+    if hasattr(data, "__arrow_c_stream__"):
+        field = pyarrow.field(data.field) if hasattr(data, "field") else None
+        column = pyarrow.chunked_array(data)
+        return field or pyarrow.field("", column.type), column.chunks, None
+    raise InvalidTypeError(f"expected an Arrow array, not {type(data).__name__}")
+
+
+class _Schema:
+    def __init__(self, capsule: object) -> None:
+        self._capsule = capsule
+
+    def __arrow_c_schema__(self) -> object:
+        return self._capsule

@@ -1,0 +1,28 @@
+"""Columns into a table: making or emptying it, then COPY, with INSERT for what needs a cast."""
+
+from ewkb.arrow._writing.destination import Destination
+from ewkb.arrow._writing.loading import assignment_for, write
+from ewkb.arrow._writing.options import IfExists, Key, Options
+from ewkb.arrow._writing.sources import (
+    CHUNK_BYTES,
+    Definition,
+    Source,
+    StreamSource,
+    shape_type,
+    srid_for,
+)
+
+__all__ = [
+    "CHUNK_BYTES",
+    "Definition",
+    "Destination",
+    "IfExists",
+    "Key",
+    "Options",
+    "Source",
+    "StreamSource",
+    "assignment_for",
+    "shape_type",
+    "srid_for",
+    "write",
+]

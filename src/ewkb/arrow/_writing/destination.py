@@ -1,0 +1,183 @@
+"""The table that a write goes to: found, emptied, replaced or made."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import psycopg
+from psycopg import sql
+
+import ewkb.arrow._writing.belongings as belongings
+from ewkb._errors import Error, InvalidValueError
+from ewkb._postgis import Table, TableColumn
+from ewkb.arrow._writing.options import Options, checked_type
+from ewkb.arrow._writing.sources import Definition, Source
+from ewkb.psycopg import _bulk as bulk
+
+# With whether CREATE TABLE would meet it, and whether it is in an extension's own schema.
+_FIND_QUERY = """
+SELECT n.nspname::text, c.relkind::text,
+    n.nspname = pg_catalog.current_schema() OR c.relpersistence = 't', EXISTS (
+        SELECT FROM pg_catalog.pg_depend d JOIN pg_catalog.pg_extension e ON e.oid = d.refobjid
+        WHERE d.classid = 'pg_catalog.pg_class'::regclass AND d.objid = c.oid AND d.deptype = 'e'
+            AND e.extname <> 'postgis' AND n.nspname <> 'public'
+    )
+FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+WHERE c.oid = pg_catalog.to_regclass(%s)
+"""
+_MADE_MEANWHILE = (
+    psycopg.errors.UniqueViolation,
+    psycopg.errors.DuplicateTable,
+    psycopg.errors.DuplicateObject,
+)
+
+
+class Destination:
+    """Use it through `opened`, inside a transaction."""
+
+    table: Table
+    columns: list[TableColumn]  # those that the data fills
+
+    def __init__(self, link: bulk.Link, table: str, source: Source, options: Options) -> None:
+        self.link = link
+        self.options = options
+        self.name = bulk.quote_table(link, table, options.schema)
+        self.open_dims: set[str] = set()
+        self.kept_for: list[str] = []  # what keeps "replace" from dropping the table
+        self._bare_name = table
+        self._source = source
+        self._created = False
+        for name in (*source.names, *options.primary):
+            link.quote(name)
+        options.check_names(source.names)
+
+    @asynccontextmanager
+    async def opened(self) -> AsyncIterator[None]:
+        """Make the table ready for the rows, and complete a new one after them."""
+        given = self.options.types or {}
+        types = {name: await checked_type(self.link, name, text) for name, text in given.items()}
+        try:
+            await self._prepare(types)
+            self.table = await bulk.find_table(self.link, self.name)
+            # The server computes a generated column again, so a table takes what was read from it.
+            computed = [name for name, each in self.table.columns.items() if each.computed]
+            self.columns = self.table.choose([n for n in self._source.names if n not in computed])
+            yield
+        except (Error, psycopg.DatabaseError) as error:
+            if self.kept_for and not isinstance(error, psycopg.OperationalError):
+                error.args = (f"{error}\n{self._refusal(self.kept_for)}",)
+            raise
+        if self._created:
+            await self._complete()
+
+    async def find(self) -> str | None:
+        """Return the kind of the relation that the name stands for, and settle its schema."""
+        for schema, kind, in_the_way, foreign in await self.link.fetch(_FIND_QUERY, [self.name]):
+            named = self.options.schema is not None
+            if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
+                self.name = self.link.quote(schema, self._bare_name)
+                return kind  # type: ignore[no-any-return]
+        return None
+
+    async def _prepare(self, types: dict[str, str]) -> None:
+        if (kind := await self.find()) is None:
+            try:
+                async with self.link.savepoint():
+                    return await self._create(types, {})
+            except _MADE_MEANWHILE:
+                if (kind := await self.find()) is None:
+                    raise
+        if_exists = self.options.if_exists
+        if if_exists == "fail":
+            raise InvalidValueError(
+                f"{self.name} exists; use if_exists='append', 'delete_rows' or 'replace'"
+            )
+        if if_exists == "append":
+            return
+        if if_exists == "replace" and kind not in "rp":
+            raise InvalidValueError(f"{self.name} is a view or the like, and no table to replace")
+        if kind != "f":  # readers go on, and a second writer waits until it can see our rows
+            await self.link.run(f"LOCK TABLE {self.name} IN SHARE ROW EXCLUSIVE MODE")
+        if if_exists == "delete_rows" or not await self._replace(types):
+            await belongings.refuse_cascades(self.link, self.name)
+            await self.link.run(f"DELETE FROM {self.name}")  # TRUNCATE would show readers no rows
+
+    async def _replace(self, types: dict[str, str]) -> bool:
+        """Drop the table and make it anew, unless that would lose more than its contents."""
+        grants = await belongings.grants(self.link, self.name)
+        others = await belongings.others(self.link, self.name)
+        if not (grants or others) or (not others and await self._granted_by_default(grants)):
+            comments = await belongings.comments(self.link, self.name)
+            await self.link.define(f"DROP TABLE {self.name}")
+            await self._create(types, comments)
+            return True
+        self.kept_for = [*others, *grants]
+        held = (await bulk.find_table(self.link, self.name)).columns
+        for name, declared in types.items():
+            if name in held and held[name].declared != declared:
+                raise InvalidValueError(f"column {name!r} is {held[name].declared}, not {declared}")
+        return False
+
+    async def _granted_by_default(self, grants: list[str]) -> bool:
+        """Tell that a new table gets these very grants, from ALTER DEFAULT PRIVILEGES."""
+        query = "SELECT FROM pg_catalog.pg_default_acl WHERE defaclobjtype = 'r' LIMIT 1"
+        if not await self.link.fetch(query):
+            return False
+        probe = self.name.removesuffix(self.link.quote(self._bare_name)) + bulk.scratch_name()
+        await self.link.run(f"CREATE TABLE {probe} ()")
+        same = await belongings.grants(self.link, probe) == grants
+        await self.link.run(f"DROP TABLE {probe}")
+        return same
+
+    def _refusal(self, lost: list[str]) -> str:
+        listed = "; ".join(lost[:12]) + ("; and more" if lost[12:] else "")
+        return (
+            f"The data does not fit {self.name}, and replacing that table would lose: {listed}."
+            " Change the table to fit, or drop it yourself."
+        )
+
+    async def _create(self, types: dict[str, str], comments: dict[str | None, str]) -> None:
+        link, options = self.link, self.options
+        columns = {
+            name: Definition(types[name])
+            if name in types
+            else await self._source.define(link, name)
+            for name in self._source.names
+        }
+        if options.primary and options.primary[0] not in columns:
+            identity = Definition("pg_catalog.int8 GENERATED BY DEFAULT AS IDENTITY")
+            columns = {options.primary[0]: identity, **columns}
+        parts = [f"{link.quote(name)} {each.declared}" for name, each in columns.items()]
+        if options.upsert:
+            kind = "PRIMARY KEY" if self._upserts_on_primary_key() else "UNIQUE"
+            parts.append(f"{kind} ({', '.join(map(link.quote, options.upsert))})")
+        await link.run(f"CREATE TABLE {self.name} ({', '.join(parts)})")
+        await self.find()
+        comments = {**comments, **{n: each.comment for n, each in columns.items() if each.comment}}
+        for name, text in comments.items():
+            if name is None or name in columns:
+                target = (
+                    f"TABLE {self.name}"
+                    if name is None
+                    else f"COLUMN {self.name}.{link.quote(name)}"
+                )
+                await link.run(f"COMMENT ON {target} IS {sql.Literal(text).as_string(link.conn)}")
+        self.open_dims = {name for name, each in columns.items() if each.open_dims}
+        self._created = True
+
+    def _upserts_on_primary_key(self) -> bool:
+        return set(self.options.upsert) == set(self.options.primary)
+
+    async def _complete(self) -> None:
+        """Indexes are quicker to build after the rows."""
+        link, options = self.link, self.options
+        if options.primary and not self._upserts_on_primary_key():
+            key = ", ".join(map(link.quote, options.primary))
+            await link.run(f"ALTER TABLE {self.name} ADD PRIMARY KEY ({key})")
+        for column in self.columns:
+            if options.spatial_index and column.type.is_shape:
+                await link.run(
+                    f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})"
+                )
+        await link.run(f"ANALYZE {self.name}")

@@ -1,0 +1,45 @@
+"""The `progress` option."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ewkb._errors import InvalidTypeError, require
+
+Progress = bool | Callable[[int], object] | None
+
+
+class Meter:
+    """Counts rows, and tells a callable of every thousand."""
+
+    def __init__(self, callback: Callable[[int], object] | None, bar: Any) -> None:
+        self.count = 0
+        self._callback = callback
+        self._bar = bar
+
+    def reach(self, count: int) -> None:
+        if self._bar is not None:
+            self._bar.update(count - self.count)
+        elif self._callback:
+            for thousand in range(self.count // 1000 + 1, count // 1000 + 1):
+                self._callback(1000 * thousand)
+        self.count = count
+
+
+@contextmanager
+def metered(progress: Progress, table: str, total: int) -> Iterator[Meter]:
+    if progress is True:
+        require("tqdm", "tqdm")
+        from tqdm.auto import tqdm
+
+        with tqdm(desc=table, total=total or None, unit=" rows") as bar:
+            yield Meter(None, bar)
+        return
+    if progress not in (None, False) and not callable(progress):
+        raise InvalidTypeError(f"progress is True or a callable, not {progress!r}")
+    meter = Meter(progress or None, None)
+    yield meter
+    if progress and (meter.count % 1000 or not meter.count):
+        progress(meter.count)

@@ -1,0 +1,13 @@
+import uuid
+
+import pytest
+
+
+@pytest.fixture
+def role(plain):
+    """A role that may use the test's schema, and has no other right."""
+    name = f"role_{uuid.uuid4().hex}"
+    schema = plain.execute("SELECT current_schema()").fetchone()[0]
+    plain.execute(f"CREATE ROLE {name}; GRANT USAGE ON SCHEMA {schema} TO {name}")
+    yield name
+    plain.execute(f"RESET ROLE; DROP OWNED BY {name} CASCADE; DROP ROLE {name}")
