@@ -105,7 +105,7 @@ class TestUpsert:
         conn.execute("ALTER TABLE t ADD CHECK (a < 9)")
         with pytest.raises(psycopg.errors.CheckViolation, match=r"^row 2\b"):
             self.upsert(conn, write, a=[5, 9, 3])
-        with pytest.raises(psycopg.DataError, match='^row 2, column "a"'):
+        with pytest.raises(psycopg.DataError, match=r'^row 2, column "a"'):
             self.upsert(conn, write, a=["5", "x"])
 
 
@@ -123,12 +123,13 @@ def test_upsert_makes_its_table_and_needs_append(conn, write):
 )
 def test_a_new_table_gets_its_primary_key_and_statistics(conn, write, key, definition, first):
     write(conn, "t", {"a": [5, 6], "b": ["x", "x"]}, primary_key=key)
-    query = "SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE conrelid = 't'::regclass AND contype = 'p'"
+    query = "SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE contype = 'p'"
+    query += " AND conrelid = 't'::regclass"
     assert (one(conn, query), rows(conn)[0]) == (f"PRIMARY KEY {definition}", first)
     assert (
         one(
             conn,
-            "SELECT n_distinct FROM pg_stats WHERE tablename = 't' AND attname = 'a' AND schemaname = current_schema()",
+            "SELECT n_distinct FROM pg_stats WHERE attname = 'a' AND schemaname = current_schema()",
         )
         == -1
     )
@@ -219,10 +220,13 @@ BELONGINGS = {
     "row-level security": f"{PLAIN} ALTER TABLE t ENABLE ROW LEVEL SECURITY",
     "view v": f"{PLAIN} CREATE VIEW v AS TABLE t",
     "constraint small": f"{PLAIN} ALTER TABLE t ADD CONSTRAINT small CHECK (x < 9)",
-    "trigger g": f"{PLAIN} CREATE TRIGGER g BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()",
+    "trigger g": f"""{PLAIN} CREATE TRIGGER g BEFORE UPDATE ON t
+        FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()""",
     "function f": f"{PLAIN} CREATE FUNCTION f() RETURNS SETOF t LANGUAGE sql AS 'TABLE t'",
-    "partition part": f"{PLAIN[:-1]} PARTITION BY LIST (id); CREATE TABLE part PARTITION OF t DEFAULT",
-    "partition of whole": f"{PLAIN} CREATE TABLE whole (LIKE t) PARTITION BY LIST (id); ALTER TABLE whole ATTACH PARTITION t DEFAULT",
+    "partition part": f"""{PLAIN[:-1]} PARTITION BY LIST (id);
+        CREATE TABLE part PARTITION OF t DEFAULT""",
+    "partition of whole": f"""{PLAIN} CREATE TABLE whole (LIKE t) PARTITION BY LIST (id);
+        ALTER TABLE whole ATTACH PARTITION t DEFAULT""",
 }
 
 
@@ -247,9 +251,11 @@ def test_replace_drops_a_plain_table_and_keeps_its_comments_and_default_grants(c
     schema = one(conn, "SELECT current_schema()")
     conn.execute(f"""ALTER DEFAULT PRIVILEGES IN SCHEMA {schema} GRANT SELECT ON TABLES TO PUBLIC;
         CREATE TABLE t (id serial PRIMARY KEY, a int NOT NULL DEFAULT 1 REFERENCES t, b text);
-        CREATE INDEX ON t (b); COMMENT ON TABLE t IS 'it''s 100%'; COMMENT ON COLUMN t.a IS 'mine'""")
+        CREATE INDEX ON t (b); COMMENT ON TABLE t IS 'it''s 100%';
+        COMMENT ON COLUMN t.a IS 'mine'""")
     write(conn, "t", {"a": [1.5]}, if_exists="replace")
-    query = "SELECT *, obj_description(tableoid), col_description(tableoid, 1), has_table_privilege('public', 't', 'SELECT') FROM t"
+    query = """SELECT *, obj_description(tableoid), col_description(tableoid, 1),
+        has_table_privilege('public', 't', 'SELECT') FROM t"""
     assert conn.execute(query).fetchall() == [(1.5, "it's 100%", "mine", True)]
 
 

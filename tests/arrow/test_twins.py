@@ -1,6 +1,7 @@
 """A table that is read and appended to its twin is identical."""
 
 import random
+from itertools import pairwise
 
 import psycopg
 import pyarrow
@@ -63,9 +64,7 @@ def test_random_tables_of_several_chunks_in_slices(plain, seed):
     fill(plain, "t", rng.sample(IN_BINARY, 8), rows=4100, seed=seed)
     table = read_table(plain, "TABLE t")
     cuts = [0, *sorted(rng.sample(range(4100), 5)), 4100]
-    assert_twin(
-        plain, pyarrow.concat_tables(table[a:b] for a, b in zip(cuts, cuts[1:], strict=False))
-    )
+    assert_twin(plain, pyarrow.concat_tables(table[a:b] for a, b in pairwise(cuts)))
 
 
 @pytest.mark.parametrize(

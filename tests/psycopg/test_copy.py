@@ -1,5 +1,6 @@
 import asyncio
 import enum
+import json
 import tracemalloc
 import uuid
 from datetime import UTC, date, datetime, time, timedelta, timezone
@@ -8,7 +9,7 @@ from decimal import Decimal
 import numpy
 import psycopg
 import pytest
-from psycopg.types.json import Jsonb
+from psycopg.types.json import Jsonb, set_json_dumps
 
 import ewkb
 from ewkb import Point
@@ -230,3 +231,20 @@ def test_memory_does_not_grow_with_the_rows(conn):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.5 * peaks[0]
+
+
+def test_rows_that_raise_rollback_are_an_error(conn, copy):
+    def rows():
+        yield 1, POINT
+        raise psycopg.Rollback
+
+    with pytest.raises(ewkb.Error, match="nothing is stored"):
+        copy(conn, "t", rows())
+    assert one(conn, "SELECT count(*) FROM t") == 0
+
+
+def test_json_is_encoded_by_the_connections_own_function(conn):
+    conn.execute("CREATE TABLE t (a json, b jsonb)")
+    set_json_dumps(lambda value: json.dumps(value, default=str).encode(), conn)
+    copy_rows(conn, "t", [([Decimal(1)], [date(2020, 1, 2)])])
+    assert conn.execute("TABLE t").fetchall() == [(["1"], ["2020-01-02"])]

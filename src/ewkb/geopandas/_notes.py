@@ -7,11 +7,13 @@ them.
 from __future__ import annotations
 
 import json
+import re
 from contextlib import suppress
 from typing import Any
 
 import numpy
 import pandas
+import pyarrow
 
 from ewkb.geopandas._dtypes import DTYPES, objects
 
@@ -42,7 +44,9 @@ def restored(series: pandas.Series[Any], note: str | None) -> pandas.Series[Any]
     """Return a result column in the dtype that `note` names, if the values still fit it."""
     if note and note.startswith(_PREFIX):
         # The comment is free text, and the table may have changed since it was written.
-        with suppress(TypeError, ValueError, KeyError, OverflowError, ImportError):
+        with suppress(
+            TypeError, ValueError, KeyError, OverflowError, ImportError, NotImplementedError
+        ):
             return _restored(series, json.loads(note.removeprefix(_PREFIX)))
     return series
 
@@ -52,10 +56,19 @@ def _restored(series: pandas.Series[Any], note: Any) -> pandas.Series[Any]:
         return series if series.dtype == object else objects(_plain(series))
     if note["dtype"] == "category":
         return _categorical(series, note)
-    restored: pandas.Series[Any] = series.astype(note["dtype"])
+    restored: pandas.Series[Any] = series.astype(_dtype(note["dtype"]))
     known = series.notna()
     whole = restored.notna().equals(known) and restored[known].tolist() == series[known].tolist()
     return restored if whole else series
+
+
+def _dtype(name: str) -> Any:
+    """pandas cannot read the name that it gives to Arrow's decimals."""
+    if found := re.fullmatch(r"(decimal\d+)\((\d+), (-?\d+)\)\[pyarrow\]", name):
+        return pandas.ArrowDtype(
+            getattr(pyarrow, found[1], pyarrow.decimal256)(int(found[2]), int(found[3]))
+        )
+    return name
 
 
 def _categorical(series: pandas.Series[Any], note: Any) -> pandas.Series[Any]:

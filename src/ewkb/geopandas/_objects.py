@@ -19,7 +19,7 @@ from psycopg.types.json import Json, Jsonb
 from psycopg.types.multirange import Multirange
 from psycopg.types.range import Range
 
-from ewkb._core import Box2D, Box3D, Geometry
+from ewkb._core import Box2D, Box3D, Geometry, Raster
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
 from ewkb._postgis import TableColumn
 from ewkb.arrow import _wire as wire
@@ -42,6 +42,7 @@ _TYPES: dict[Any, str] = {
     Box2D: ".box2d",
     Box3D: ".box3d",
     Geometry: ".geometry",
+    Raster: ".raster",
     (dict, list, numpy.ndarray): "jsonb",
     (IPv4Address, IPv6Address): "inet",
     (IPv4Network, IPv6Network): "cidr",

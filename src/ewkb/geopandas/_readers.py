@@ -102,6 +102,8 @@ class _Objects(reading.ObjectColumn):
     def __init__(self, column: reading.ResultColumn, link: bulk.Link) -> None:
         super().__init__(column, link)
         self._shapes = Shapes(column._replace(typmod=-1))
+        if (element := column.type.element) and element.name in ("json", "jsonb"):
+            bulk.mark_json(link.cursor, element.oid)
 
     async def take(self, link: bulk.Link) -> Any:
         values = await super().take(link)

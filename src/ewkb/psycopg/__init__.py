@@ -10,4 +10,6 @@ __all__ = ["copy_rows", "copy_rows_async", "register", "register_async"]
 _install = _adapters.install
 _geometry_type = _catalog.geometry_type
 
-_JsonString = _bulk.JsonString  # pickled frames name it
+# Pickled frames name these.
+_JsonList = _bulk.JsonList
+_JsonString = _bulk.JsonString

@@ -2,8 +2,9 @@
 
 from ewkb.psycopg._bulk.blame import blaming_copy, place
 from ewkb.psycopg._bulk.copy_rows import copy_rows, copy_rows_async
-from ewkb.psycopg._bulk.fields import JsonString, fields_for, find_casts
+from ewkb.psycopg._bulk.fields import fields_for, find_casts
 from ewkb.psycopg._bulk.inserts import Assignment, Stage, insert_values, key_names
+from ewkb.psycopg._bulk.json_cells import JsonList, JsonString, mark_json
 from ewkb.psycopg._bulk.link import AsyncLink, Link, finish
 from ewkb.psycopg._bulk.progress import Meter, Progress, metered
 from ewkb.psycopg._bulk.protocol import Statement
@@ -20,6 +21,7 @@ from ewkb.psycopg._bulk.tables import (
 __all__ = [
     "Assignment",
     "AsyncLink",
+    "JsonList",
     "JsonString",
     "Link",
     "Meter",
@@ -39,6 +41,7 @@ __all__ = [
     "insert_values",
     "install_adapters",
     "key_names",
+    "mark_json",
     "metered",
     "place",
     "quote_table",

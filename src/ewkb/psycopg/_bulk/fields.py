@@ -16,13 +16,14 @@ from typing import Any
 from uuid import UUID
 
 from psycopg import abc, postgres
-from psycopg.adapt import PyFormat, Transformer
+from psycopg.adapt import Transformer
 from psycopg.types.json import Json, Jsonb
 
-from ewkb._core import Box2D, Box3D
-from ewkb._errors import InvalidTypeError, InvalidValueError
+from ewkb._core import Box2D, Box3D, as_raster
+from ewkb._errors import InvalidTypeError
 from ewkb._interop import as_geometry
 from ewkb._postgis import Column, SqlType, TableColumn, array_literal, split_typmod
+from ewkb.psycopg._bulk.json_cells import json_text, json_texts
 from ewkb.psycopg._bulk.link import Link
 from ewkb.psycopg._bulk.rows import NEEDS_MORE, Field
 
@@ -87,13 +88,17 @@ def _field(column: TableColumn, dumpers: abc.Transformer) -> Field:
         if column.type.element:
             return Field(name, "text", _needs_text, partial(_geometry_array, spatial))
         return Field(name, "bytea", _needs_text, partial(_hex, spatial), spatial=spatial)
-    if column.type.element:
-        return Field(name, "text", _needs_text, _plain)
+    if type_name == "raster":
+        return Field(name, "text", _needs_text, _rasters)
     if type_name in ("json", "jsonb"):
         wrapper = Jsonb if type_name == "jsonb" else Json
-        to_text = partial(_json, dumpers, wrapper)
+        if column.type.element:
+            return Field(name, "text", _needs_text, partial(json_texts, dumpers, wrapper))
+        to_text = partial(json_text, dumpers, wrapper)
         prefix = "\1" if type_name == "jsonb" else ""  # its binary form starts with a version
         return Field(name, "text", lambda cell: prefix + to_text(cell), to_text)
+    if column.type.element:
+        return Field(name, "text", _needs_text, _plain)
     if type_name in ("timestamp", "timestamptz", "time"):
         cls, aware = time if type_name == "time" else datetime, type_name == "timestamptz"
         return Field(name, type_name, partial(_clock, cls, aware), _plain)
@@ -115,6 +120,12 @@ def _plain(cell: object) -> object:
 
 def _hex(spatial: Column, cell: object) -> str:
     return spatial.fit(cell).ewkb.hex()
+
+
+def _rasters(cell: object) -> object:
+    if isinstance(cell, list):
+        return list(map(_rasters, cell))
+    return cell if cell is None or isinstance(cell, str) else as_raster(cell).wkb.hex()
 
 
 def _geometry_array(spatial: Column, cell: object) -> str:
@@ -142,22 +153,3 @@ def _single_text(cell: object) -> object:
 
 def _clock(cls: type[datetime | time], aware: bool, cell: Any) -> object:
     return cell if type(cell) is cls and (cell.utcoffset() is not None) == aware else NEEDS_MORE
-
-
-def _json(dumpers: abc.Transformer, wrapper: type[Json | Jsonb], cell: object) -> str:
-    if isinstance(cell, str) and not isinstance(cell, JsonString):  # JSON text, as in an INSERT
-        return cell
-    wrapped = cell if isinstance(cell, (Json, Jsonb)) else wrapper(cell)
-    try:
-        text = dumpers.get_dumper(wrapped, PyFormat.TEXT).dump(wrapped)
-    except (TypeError, ValueError) as error:
-        raise InvalidValueError(str(error)) from None
-    return str(text or b"", "utf-8")
-
-
-class JsonString(str):
-    """A string that was read from a JSON column, and goes back into one as a string."""
-
-    __module__ = "ewkb.psycopg"  # pickled frames name it
-    __qualname__ = "_JsonString"
-    __slots__ = ()
