@@ -47,6 +47,24 @@ def unexpected(expected: str, found: object, offset: int) -> DecodeError:
     return DecodeError(f"expected {expected} at offset {offset}, found {found}", offset)
 
 
+def brief(value: object) -> str:
+    """Show a value in a message, in a few dozen characters however large it is."""
+    import reprlib
+
+    class Brief(reprlib.Repr):
+        def repr1(self, x: object, level: int) -> str:
+            if isinstance(x, int) and x.bit_length() > 128:  # repr() refuses the largest
+                return f"an integer of {x.bit_length()} bits"
+            if isinstance(x, (bytes, bytearray, str)) and len(x) > 40:
+                return f"{x[:40]!r}..."
+            return super().repr1(x, level)
+
+    shortener = Brief()
+    shortener.maxlevel, shortener.maxstring, shortener.maxother = 3, 60, 60
+    text = shortener.repr(value)
+    return text if len(text) <= 100 else f"{text[:97]}..."
+
+
 def add_context(error: BaseException, context: str) -> None:
     """Put `context` before an error's message, keeping its class and attributes."""
     error.args = (f"{context}: {error}",)
@@ -55,9 +73,10 @@ def add_context(error: BaseException, context: str) -> None:
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """Refuse an option that is not one of `choices`."""
     allowed = list(choices)
-    if value not in allowed:
+    # An array answers `==` with another array.
+    if getattr(value, "ndim", 0) or value not in allowed:
         listed = ", ".join(map(repr, allowed))
-        raise InvalidValueError(f"{name} must be one of {listed}, not {value!r}")
+        raise InvalidValueError(f"{name} must be one of {listed}, not {brief(value)}")
 
 
 def require(module: str, extra: str) -> None:

@@ -14,7 +14,7 @@ from ewkb._cli.records import Record, open_input, split_records
 from ewkb._core import Geometry, dumps, iter_load, read_geojson, to_geojson
 from ewkb._errors import DecodeError, Error
 from ewkb._interop import as_geometry
-from ewkb._text import crs_of, parse_json
+from ewkb._text import parse_json, srid_named
 
 WRITERS: dict[str, Callable[[Geometry], str | bytes]] = {
     "wkt": lambda geom: geom.wkt,
@@ -96,7 +96,7 @@ def _text_outcomes(record: Record) -> Iterator[Outcome]:
 def _json_outcomes(document: Any, place: str) -> Iterator[Outcome]:
     srid = 4326
     if isinstance(document, dict) and document.get("type") == "FeatureCollection":
-        srid = crs_of(document, srid)
+        srid = srid_named(document["crs"], -1) if "crs" in document else srid
         document = document.get("features")
         if not isinstance(document, list):
             raise DecodeError("expected an array of features in the FeatureCollection")

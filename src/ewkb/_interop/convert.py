@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import sys
-from reprlib import repr as brief
 
 from ewkb._core import Geometry, from_geojson, from_wkt, loads, read_geojson, under_srid
-from ewkb._errors import InvalidTypeError
+from ewkb._errors import InvalidTypeError, brief
 from ewkb._interop.shapely_objects import from_shapely, is_shapely
 from ewkb._wkb import as_bytes, looks_like_hex, looks_like_wkt, srids
 
@@ -23,9 +22,16 @@ def as_geometry(value: object, *, srid: int | None = None) -> Geometry:
     return geometry if srid is None else under_srid(geometry, srids.check(srid), None)
 
 
+def is_geometry(value: object) -> bool:
+    """Tell a geometry object, ours or another library's, from text and bytes that may spell one."""
+    return isinstance(value, Geometry) or is_shapely(value) or bool(_geoalchemy_element(value))
+
+
 def _read(value: object) -> Geometry:
     if isinstance(value, Geometry):
         return value
+    if type(value) is dict:
+        return read_geojson(value, 4326)
     if isinstance(value, str):
         return _read_text(value)
     if isinstance(value, (bytes, bytearray, memoryview)):

@@ -4,14 +4,48 @@ from __future__ import annotations
 
 from typing import Any
 
-from pydantic_core import CoreSchema, PydanticCustomError, core_schema
+from pydantic_core import (
+    CoreSchema,
+    PydanticCustomError,
+    PydanticSerializationUnexpectedValue,
+    SchemaSerializer,
+    core_schema,
+)
 
-from ewkb._core import Geometry, LinearRing, LineString, make, to_geojson
+from ewkb._core import Geometry, LinearRing, LineString, make, under_srid
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._interop.convert import as_geometry
+from ewkb._text import geojson_writer
 from ewkb._wkb import KINDS, Kind, kinds
 
 _TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
+
+
+def _serialise(value: object) -> dict[str, Any]:
+    if not isinstance(value, Geometry):
+        try:
+            value = as_geometry(value)  # SQLModel's tables hold whatever was assigned
+        except Error as error:
+            # This one makes a union try its next choice.
+            raise PydanticSerializationUnexpectedValue(str(error)) from None
+    return geojson_writer.geojson(value.ewkb, False)
+
+
+_AS_GEOJSON = core_schema.plain_serializer_function_ser_schema(_serialise, when_used="json")
+
+
+def _serialise_anywhere(value: Geometry, info: core_schema.SerializationInfo) -> object:
+    return _serialise(value) if info.mode_is_json() else value
+
+
+# For a value that no annotation describes: inside `Any`, or under `serialize_as_any`.
+SERIALISER = SchemaSerializer(
+    core_schema.any_schema(
+        serialization=core_schema.plain_serializer_function_ser_schema(
+            _serialise_anywhere, info_arg=True
+        )
+    )
+)
 
 
 def field_schema(cls: type[Geometry]) -> CoreSchema:
@@ -19,14 +53,33 @@ def field_schema(cls: type[Geometry]) -> CoreSchema:
         try:
             return _as_instance(as_geometry(value), cls)
         except Error as error:
-            # Unlike a ValueError, this leaves no exception object in errors() for JSON to refuse.
-            raise PydanticCustomError("geometry", "{reason}", {"reason": str(error)}) from None
+            raise _invalid(error) from None
 
-    def serialise(value: object) -> dict[str, Any]:
-        return to_geojson(as_geometry(value))  # SQLModel's tables hold whatever was assigned
+    return core_schema.no_info_plain_validator_function(validate, serialization=_AS_GEOJSON)
 
-    serialiser = core_schema.plain_serializer_function_ser_schema(serialise, when_used="json")
-    return core_schema.no_info_plain_validator_function(validate, serialization=serialiser)
+
+def with_srid(schema: CoreSchema, srid: int) -> CoreSchema:
+    """Apply the SRID rule to what `schema` validates: a geometry, None, or a list of those."""
+
+    def settle(value: object) -> object:
+        if type(value) is list or type(value) is tuple:
+            return type(value)(map(settle, value))
+        if value is None:
+            return None
+        if not isinstance(value, Geometry):
+            found = type(value).__name__
+            raise _invalid(InvalidTypeError(f"SRID({srid}) is for geometries, not for {found}"))
+        try:
+            return under_srid(value, srid, f"the field has SRID {srid}")
+        except Error as error:
+            raise _invalid(error) from None
+
+    return core_schema.no_info_after_validator_function(settle, schema)
+
+
+def _invalid(error: Error) -> PydanticCustomError:
+    # Unlike a ValueError, this leaves no exception object in errors() for JSON to refuse.
+    return PydanticCustomError("geometry", "{reason}", {"reason": str(error)})
 
 
 def json_schema(cls: type[Geometry], mode: str) -> dict[str, Any]:
@@ -70,7 +123,3 @@ def _coordinates_schema(kind: Kind) -> dict[str, Any]:
         return {"type": "array", "items": {"type": "number"}, "maxItems": 4}
     part = kinds.get(1 if kind.is_sequence else 2 if kind.has_rings else kind.plain_member)
     return {"type": "array", "items": _coordinates_schema(part)}
-
-
-def with_srid(schema: CoreSchema, srid: int) -> CoreSchema:
-    return core_schema.no_info_after_validator_function(lambda v: as_geometry(v, srid=srid), schema)

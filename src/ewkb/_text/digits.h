@@ -1,5 +1,5 @@
 /* Exact conversions between doubles and plain decimals, for the magnitudes where 128-bit
- * integers are enough. Both functions return 0 for a number that they leave to Python. */
+ * integers are enough. The functions return 0 for a number that they leave to Python. */
 #ifndef EWKB_DIGITS_H
 #define EWKB_DIGITS_H
 
@@ -121,4 +121,47 @@ static inline int ewkb_parse(const unsigned char *text, Py_ssize_t size, double 
 #define ewkb_spell(value, text) 0
 #define ewkb_parse(text, size, value) 0
 #endif
+
+/* Round a plain decimal to `places`, ties to even, and return its new length. */
+static inline int ewkb_round(char *text, int size, int places) {
+    char *first = text + (*text == '-'), *end = text + size, *point = first, *cut, *last;
+
+    while (point < end && *point != '.') point++;
+    if (end - point - 1 > places) {
+        cut = point + 1 + places;
+        last = places ? cut - 1 : point - 1;
+        if (*cut > '5' || (*cut == '5' && (cut + 1 < end || (*last & 1)))) {
+            for (; last >= first && (*last == '9' || *last == '.'); last--) {
+                if (*last == '9') *last = '0';
+            }
+            if (last >= first) {
+                ++*last;
+            } else {
+                memmove(first + 1, first, (size_t)(cut++ - first));
+                *first = '1';
+            }
+        }
+        for (end = cut; end[-1] == '0';) end--;
+        end -= end[-1] == '.';
+    }
+    if (end == first + 1 && *first == '0') { /* no sign on a zero */
+        *text = '0';
+        return 1;
+    }
+    return (int)(end - text);
+}
+
+/* Write a number for JSON: as repr() does, or rounded if `places` is not negative. */
+static inline int ewkb_spell_json(double value, int places, char *text) {
+    int size;
+
+    if (places < 0 && value != 0 && fabs(value) < 1e-4) return 0;
+    size = ewkb_spell(value, text);
+    if (!size) return 0;
+    if (places >= 0) return ewkb_round(text, size, places);
+    if (value != (double)(int64_t)value) return size;
+    memcpy(text + size, ".0", 2);
+    return size + 2;
+}
+
 #endif

@@ -5,6 +5,7 @@ from ewkb._wkb cimport raw
 
 cdef extern from "digits.h":
     int ewkb_spell(double value, char *text)
+    int ewkb_spell_json(double value, int places, char *text)
     bint ewkb_parse(const unsigned char *text, Py_ssize_t size, double *value)
 
 cdef inline int add_number(bytearray out, int separator, double value) except -1:
@@ -15,6 +16,17 @@ cdef inline int add_number(bytearray out, int separator, double value) except -1
     if size == 1:
         from ewkb._text.digits import spell
         spelled = spell(value)
+        raw.add_bytes(out, spelled, 0, len(spelled))
+
+cdef inline int add_json_number(bytearray out, bytes before, double value, int places) except -1:
+    cdef char text[72]
+    cdef Py_ssize_t lead = min(len(before), 4)
+    raw.memcpy(text, <char *>before, lead)
+    cdef int size = ewkb_spell_json(value, places, text + lead)
+    raw.memcpy(raw.grow(out, lead + size), text, lead + size)
+    if not size:
+        from ewkb._text.digits import spell_json
+        spelled = spell_json(value, places)
         raw.add_bytes(out, spelled, 0, len(spelled))
 
 cdef inline double parse(bytes text, Py_ssize_t start, Py_ssize_t end) except? -1.5e300:

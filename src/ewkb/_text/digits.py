@@ -25,6 +25,29 @@ def add_number(out: bytearray, separator: int, value: float) -> None:
     out += spell(value)
 
 
+def spell_json(value: float, places: int) -> bytes:
+    """Spell a finite number as `json` does, or with at most `places` as `ST_AsGeoJSON` does."""
+    if places < 0:
+        return repr(value).encode()
+    if abs(value) >= 1e15:
+        return spell(value)
+    # It is the shortest decimal that is rounded, not the double, and ties go to the even side.
+    mantissa, _, exponent = repr(abs(value)).partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    figures, held = int(whole + fraction), len(fraction) - int(exponent or 0)
+    if held > places:
+        figures, held = round(figures, places - held) // 10 ** (held - places), places
+    text = str(figures).zfill(held + 1)
+    text = f"{text[: len(text) - held]}.{text[len(text) - held :]}".rstrip("0").rstrip(".")
+    return (f"-{text}" if value < 0 and figures else text).encode()
+
+
+def add_json_number(out: bytearray, before: bytes, value: float, places: int) -> None:
+    """Append up to four bytes of punctuation, and a number."""
+    out += before
+    out += spell_json(value, places)
+
+
 def parse(text: bytes, start: int, end: int) -> float:
     """Read a decimal literal whose syntax the caller has checked."""
     return float(text[start:end])

@@ -1,34 +1,19 @@
-"""GeoJSON and `__geo_interface__` into a buffer."""
+"""Parsed GeoJSON and `__geo_interface__` into a buffer."""
 
 from __future__ import annotations
 
-from reprlib import repr as brief
-
-from ewkb._errors import DecodeError, EncodedSRIDError, Error, SRIDError, unexpected
-from ewkb._wkb import MAX_DEPTH, header, srids, walk, with_dims
+import ewkb._text.geojson_buffer as geojson_buffer
+from ewkb._errors import DecodeError, EncodedSRIDError, Error, SRIDError, brief, unexpected
+from ewkb._text.geojson_crs import srid_named
+from ewkb._wkb import kinds, raw, reader, rules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any, TypeAlias
+    from typing import Any
 
-    # Makes the buffer of a type's name, its coordinates or its members' buffers, and an SRID.
-    Build: TypeAlias = Callable[[str, Any, int], bytes]
-
-# How many arrays stand around an ordinate.
-_NESTING = {
-    "Point": 1,
-    "LineString": 2,
-    "LinearRing": 2,  # not GeoJSON, but Shapely's __geo_interface__ has it
-    "MultiPoint": 2,
-    "Polygon": 3,
-    "MultiLineString": 3,
-    "MultiPolygon": 4,
-}
-_CRS_NAME = (
-    r"(?ia)(?:urn:(?:x-)?ogc:def:crs:|https?://www\.opengis\.net/def/crs/)?"
-    r"(?:(?:EPSG|ESRI)[:/](?:[\d.]*[:/])?(\d{1,18})|(?:OGC[:/](?:[\d.]*[:/])?)?CRS:?84h?)"
-)
+_max_depth = kinds.MAX_DEPTH
+_kinds = {kind.name: kind for kind in kinds.KINDS if kind.simple}
+_kinds["LinearRing"] = kinds.get(2)  # not GeoJSON, but Shapely's __geo_interface__ has it
 
 
 def parse_json(text: str | bytes | bytearray) -> Any:
@@ -39,88 +24,150 @@ def parse_json(text: str | bytes | bytearray) -> Any:
     except json.JSONDecodeError as error:
         raise unexpected("JSON", f"an error: {error.msg}", error.pos) from None
     except RecursionError:
-        raise DecodeError(f"expected at most {MAX_DEPTH} levels of nesting, found more") from None
-    except ValueError as error:
-        raise DecodeError(f"expected JSON, found an error: {error}") from None
+        raise DecodeError(f"expected at most {_max_depth} levels of nesting, found more") from None
+    except UnicodeDecodeError as error:
+        found = "bytes of another encoding; decode them first"
+        raise unexpected(f"JSON in {error.encoding.upper()}", found, error.start) from None
+    except ValueError:
+        raise DecodeError("expected JSON, found an integer of thousands of digits") from None
 
 
-def read(node: object, default_srid: int, build: Build) -> tuple[bytes, bool]:
-    """Read a parsed geometry or Feature, and tell whether it is called a LinearRing."""
+def read(node: object, default_srid: int, stand_in: int) -> tuple[bytes, bool]:
+    """Read a parsed geometry or Feature, and tell whether it is called a LinearRing.
+
+    `default_srid` is for a missing `crs`, and `stand_in`, unless it is -1, for an unreadable one.
+    """
     try:
-        if _member(node, "type") == "Feature":
-            default_srid = crs_of(node, default_srid)
+        if _type_name(node) == "Feature":
+            default_srid = _srid_of(node, default_srid, stand_in)
             node = _member(node, "geometry")
-        return _geometry(node, default_srid, 0, build), _member(node, "type") == "LinearRing"
+        buffer = geojson_buffer.new_buffer(default_srid)
+        srid = _geometry(buffer, node, default_srid, stand_in, 0)
+        if buffer.stale:
+            buffer.restart(srid, buffer.width)
+            _geometry(buffer, node, default_srid, stand_in, 0)
+        data = buffer.finish(srid)
     except DecodeError:
         raise
     except Error as error:
         kind = EncodedSRIDError if isinstance(error, SRIDError) else DecodeError
         raise kind(f"invalid GeoJSON: {error}") from None
+    if not reader.is_canonical(data):  # the NaNs of an empty point
+        data = reader.Reader(data).read()
+    return data, _type_name(node) == "LinearRing"
 
 
-def crs_of(node: Any, default_srid: int) -> int:
-    """Return the SRID that an object's `crs` member names. A null one means unknown."""
-    if "crs" not in node:
-        return default_srid
-    if node["crs"] is None:
-        return 0
-    import re
-
-    name = node["crs"]
-    if hasattr(name, "keys"):
-        key = "code" if _member(name, "type") == "EPSG" else "name"
-        name = _member(_member(name, "properties"), key)
-    if type(name) is int:
-        return srids.check(name)
-    match = re.fullmatch(_CRS_NAME, name) if isinstance(name, str) else None
-    if match is None:
-        raise DecodeError(f"expected a crs such as 'EPSG:3857', found {brief(name)}")
-    return srids.check(int(match[1] or 4326))
+def _srid_of(node: Any, default_srid: int, stand_in: int) -> int:
+    return srid_named(node["crs"], stand_in) if "crs" in node else default_srid
 
 
 def _member(node: Any, name: str) -> Any:
-    if not hasattr(node, "keys") or not hasattr(node, "get"):
+    if type(node) is not dict and not (hasattr(node, "keys") and hasattr(node, "get")):
         raise DecodeError(f"expected a GeoJSON object, found {brief(node)}")
-    if node.get(name) is None:
+    value = node.get(name)
+    if value is None:
         raise DecodeError(f"expected a value for {name!r} in {brief(node)}, found none")
-    return node[name]
+    return value
 
 
-def _geometry(node: Any, default_srid: int, depth: int, build: Build) -> bytes:
+def _type_name(node: Any) -> Any:
     name = _member(node, "type")
-    srid = crs_of(node, default_srid)
-    if name == "GeometryCollection":
-        if depth >= MAX_DEPTH:
-            raise DecodeError(f"expected at most {MAX_DEPTH} levels of nesting, found more")
-        members = []
-        for member in _array(_member(node, "geometries")):
-            members.append(_geometry(member, srid, depth + 1, build))
-        return build(name, _with_like_empties(members), srid)
-    if not isinstance(name, str) or name not in _NESTING:
+    if not isinstance(name, str):
+        raise DecodeError(f"expected a GeoJSON geometry type, found {brief(name)}")
+    return name
+
+
+def _geometry(
+    buffer: geojson_buffer.Buffer, node: Any, default_srid: int, stand_in: int, depth: int
+) -> int:
+    """Write a geometry, and return its SRID."""
+    name = _type_name(node)
+    kind = _kinds.get(name)
+    if kind is None:
         hint = "; read its features one by one" if name == "FeatureCollection" else ""
         raise DecodeError(f"expected a GeoJSON geometry type, found {brief(name)}{hint}")
-    content = _member(node, "coordinates")
-    _check_nesting(content, _NESTING[name])
-    if name == "MultiPolygon":
-        content = _with_like_empties([build("Polygon", rings, srid) for rings in content])
-    return build(name, content, srid)
+    own_srid = srid = _srid_of(node, default_srid, stand_in)
+    start = buffer.open_geometry()
+    if kind.plain_member or not kind.has_members:
+        _coordinates(buffer, kind, _array(_member(node, "coordinates")))
+    elif depth >= _max_depth:
+        raise DecodeError(f"expected at most {_max_depth} levels of nesting, found more")
+    else:
+        members = _array(_member(node, "geometries"))
+        raw.add_u32(buffer.out, len(members))
+        for member in members:
+            found = _geometry(buffer, member, own_srid, stand_in, depth + 1)
+            if found and srid and found != srid:
+                raise SRIDError(
+                    f"a part has SRID {found} but the geometry has SRID {srid};"
+                    " reproject it with ST_Transform"
+                )
+            srid = srid or found
+    buffer.close_geometry(start, kind.code)
+    if name == "LinearRing" and not buffer.stale:
+        rules.check_linear_ring(bytes(buffer.out[start:]), 0)
+    return srid
+
+
+def _coordinates(buffer: geojson_buffer.Buffer, kind: kinds.Kind, content: Any) -> None:
+    if kind.is_point:
+        buffer.close_point(_ordinates(buffer.out, content))
+        return
+    start = buffer.open_list()
+    count = 0
+    for item in content:
+        count += 1
+        if kind.is_sequence:
+            buffer.close_position(_ordinates(buffer.out, item))
+        elif kind.has_rings:
+            _coordinates(buffer, kinds.get(2), _array(item))
+        else:
+            member = kinds.get(kind.plain_member)
+            member_start = buffer.open_geometry()
+            _coordinates(buffer, member, item if member.is_point else _array(item))
+            buffer.close_geometry(member_start, member.code)
+    if kind.has_rings:
+        buffer.close_rings(start, count)
+    else:
+        buffer.close_list(start, count)
 
 
 def _array(content: Any) -> Any:
-    if not isinstance(content, (list, tuple)) and not getattr(content, "ndim", 0):
+    if isinstance(content, (list, tuple)):
+        return content
+    if not getattr(content, "ndim", 0):
         raise DecodeError(f"expected an array, found {brief(content)}")
-    return content
+    return content.tolist() if hasattr(content, "tolist") else content
 
 
-def _check_nesting(content: Any, levels: int) -> None:
-    # The constructors check positions; the levels above them they would take in other forms too.
-    _array(content)
-    if levels > 2:
-        for item in content:
-            _check_nesting(item, levels - 1)
+def _ordinates(out: bytearray, position: Any) -> int:
+    """Write the numbers of a position, and return how many there are."""
+    if type(position) is not list and type(position) is not tuple:
+        position = _listed(position)
+    width = 0
+    for value in position:
+        raw.add_f64(out, value if type(value) is float else _as_float(value))
+        width += 1
+    return width
 
 
-def _with_like_empties(members: list[bytes]) -> list[bytes]:
-    """Give empty members the dimensions of the others, which GeoJSON cannot say."""
-    dims = next((header.dims_at(each, 0) for each in members if not walk.is_empty(each, 0)), 0)
-    return [with_dims(each, dims) if dims and walk.is_empty(each, 0) else each for each in members]
+def _listed(position: Any) -> list[Any]:
+    if hasattr(position, "__len__") and not isinstance(
+        position, (str, bytes, bytearray, dict, set, frozenset)
+    ):
+        try:
+            return list(position)
+        except TypeError:
+            pass
+    raise DecodeError(f"expected a sequence of ordinates, found {brief(position)}")
+
+
+def _as_float(value: Any) -> float:
+    if type(value) is int or (
+        hasattr(type(value), "__float__") and not isinstance(value, (bool, str, bytes))
+    ):
+        try:
+            return float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise DecodeError(f"expected a number that fits a double, not {brief(value)}") from None
+    raise DecodeError(f"expected a number as an ordinate, found {brief(value)}")

@@ -17,7 +17,10 @@ def looks_like_wkt(text: str) -> bool:
 
 
 def looks_like_hex(text: str) -> bool:
-    return text.lstrip().startswith(("00", "01", "\\x", "\\X", "0x", "0X"))
+    start = text.lstrip()[:18]
+    # The hex of a foreign format starts with other digits, and `loads` can name it.
+    is_digits = len(start) == 18 and not start.strip(_HEX)
+    return is_digits or start.startswith(("00", "01", "\\x", "\\X", "0x", "0X"))
 
 
 def as_bytes(data: bytes | bytearray | memoryview) -> bytes:
@@ -58,5 +61,5 @@ def srid_prefix(text: str) -> tuple[int, str] | None:
     """Split hex, with or without `SRID=n;` before it, into the two; None for other text."""
     import re
 
-    match = re.fullmatch(r"(?ia)\s*(?:SRID=(-?\d{1,18})\s*;)?\s*(0[01][0-9a-f]+)\s*", text)
+    match = re.fullmatch(r"(?ia)\s*+(?:SRID=(-?\d{1,18})\s*+;\s*+)?(0[01][0-9a-f]++)\s*+", text)
     return match and (int(match[1] or 0), match[2])

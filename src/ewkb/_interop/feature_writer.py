@@ -1,0 +1,168 @@
+"""Rows in, the chunks of a FeatureCollection out."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ewkb._core import base
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context, brief
+from ewkb._interop.convert import as_geometry, is_geometry
+from ewkb._interop.json_values import as_property
+from ewkb._interop.row_columns import splitter
+from ewkb._text import geojson_writer, json_writer
+from ewkb._wkb import looks_like_hex, raw
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_CHUNK = 1 << 16
+_MOST_HELD = 1000
+
+
+class FeatureWriter:
+    """Rows are held, up to a limit, until one shows which column is the geometry."""
+
+    def __init__(self, source: Any, geometry: Any, identifier: Any, places: int) -> None:
+        self.source = source
+        self.asked = self.geometry = geometry
+        self.identifier = identifier
+        self.places = places
+        self.simplify = partial(as_property, precision=None if places < 0 else places)
+        self.out = bytearray(b'{"type":"FeatureCollection","features":[')
+        self.count = 0
+        self.held: list[Any] = []
+        self.settled = False
+        self.splitters: dict[type, Any] = {}
+        # The layout of the last row: the JSON before each property, and where the others stand.
+        self.names: tuple[Any, ...] | None = None
+        self.labels: list[bytes | None] = []
+        self.geometry_index = self.id_index = -1
+
+    def add(self, row: Any) -> bytes | None:
+        """Take a row, and return a chunk if one is full."""
+        split = self.splitters.get(type(row))
+        if split is None:
+            split = splitter(row, self.source, (self.asked, self.identifier))
+            self.splitters[type(row)] = split
+        names, values = split(row)
+        if self.settled:
+            self.write(names, values)
+        else:
+            self.settled = self.find_geometry(names, values)
+            self.held.append((names, values))
+            if self.settled or self.count or len(self.held) >= _MOST_HELD:
+                self.release()
+        if len(self.out) < _CHUNK:
+            return None
+        chunk = raw.copy(self.out)
+        self.out = bytearray()
+        return chunk
+
+    def finish(self) -> bytes:
+        self.release()
+        geojson_writer.add(self.out, b"]}")
+        return raw.copy(self.out)
+
+    def find_geometry(self, names: tuple[Any, ...], values: Any) -> bool:
+        if self.asked is not None:
+            return self.asked in names
+        for index in range(len(names)):
+            if is_geometry(values[index]):
+                self.geometry = names[index]
+                self.names = None
+                return True
+        return False
+
+    def release(self) -> None:
+        if self.held and not self.settled and not self.count:
+            self.geometry = _null_column(self.held, self.asked)
+        for names, values in self.held:
+            self.write(names, values)
+        self.held = []
+
+    def write(self, names: tuple[Any, ...], values: Any) -> None:
+        try:
+            if names is not self.names and names != self.names:
+                self.lay_out(names)
+            self.write_feature(names, values)
+        except Error as error:
+            add_context(error, f"row {self.count + 1}")
+            raise
+        self.count += 1
+
+    def lay_out(self, names: tuple[Any, ...]) -> None:
+        if len(set(names)) < len(names):
+            twice = [name for name in names if names.count(name) > 1]
+            raise InvalidValueError(f"two columns are named {brief(twice[0])}; label one of them")
+        if self.identifier is not None and self.identifier not in names:
+            raise InvalidValueError(f"id={brief(self.identifier)} is not among {brief(names)}")
+        self.names = names
+        self.labels = []
+        self.geometry_index = names.index(self.geometry) if self.geometry in names else -1
+        self.id_index = -1 if self.identifier is None else names.index(self.identifier)
+        label = bytearray()
+        for index in range(len(names)):
+            if index == self.geometry_index or index == self.id_index:
+                self.labels.append(None)
+            else:
+                json_writer.add_name(label, names[index], self.simplify)
+                self.labels.append(bytes(label))
+                label = bytearray(b",")
+
+    def write_feature(self, names: tuple[Any, ...], values: Any) -> None:
+        out = self.out
+        geojson_writer.add(out, b',{"type":"Feature"' if self.count else b'{"type":"Feature"')
+        if self.id_index >= 0 and values[self.id_index] is not None:
+            geojson_writer.add(out, b',"id":')
+            start = len(out)
+            json_writer.add_value(out, values[self.id_index], self.simplify, 0)
+            if out[start] in b"[{tf":
+                found = brief(values[self.id_index])
+                raise InvalidTypeError(f"a feature's id is text or a number, not {found}")
+        geojson_writer.add(out, b',"geometry":')
+        value = None if self.geometry_index < 0 else values[self.geometry_index]
+        if value is None:
+            geojson_writer.add(out, b"null")
+        else:
+            shape = value if isinstance(value, base.Geometry) else as_geometry(value)
+            geojson_writer.add_geometry(out, shape._data, self.places)
+        geojson_writer.add(out, b',"properties":{')
+        for index in range(len(self.labels)):
+            label = self.labels[index]
+            if label is not None:
+                geojson_writer.add(out, label)
+                self.write_property(names[index], values[index])
+        geojson_writer.add(out, b"}}")
+
+    def write_property(self, name: Any, value: Any) -> None:
+        is_plain = type(value) is int or type(value) is str or type(value) is float or value is None
+        if self.asked is None and not is_plain and is_geometry(value):
+            raise InvalidValueError(
+                f"both {brief(self.geometry)} and {brief(name)} hold geometries;"
+                " name the feature's with geometry="
+            )
+        try:
+            json_writer.add_value(self.out, value, self.simplify, 0)
+        except Error as error:
+            add_context(error, f"column {brief(name)}")
+            raise
+
+
+def _null_column(rows: list[Any], asked: Any) -> Any:
+    """For rows that show no geometry, return the column that must be it, if that can be told."""
+    names = rows[0][0]
+    if asked is not None:
+        raise InvalidValueError(f"geometry={brief(asked)} is not among {brief(names)}")
+    nulls = set(names)
+    for row_names, values in rows:
+        for name, value in zip(row_names, values, strict=True):
+            if isinstance(value, str) and len(value) >= 42 and looks_like_hex(value):
+                nulls.clear()  # from a connection without the adapters, it seems
+            elif value is not None:
+                nulls.discard(name)
+    if not nulls:
+        raise InvalidValueError(
+            f"no column of {brief(names)} holds geometry values; name it with geometry="
+        )
+    return nulls.pop() if len(nulls) == 1 else None
