@@ -1,10 +1,11 @@
 import json
+from typing import Annotated, Any
 
 import pytest
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 import ewkb
-from ewkb import Geometry, Point
+from ewkb import SRID, Geometry, Point
 from tests.support.samples import PT
 
 
@@ -47,3 +48,57 @@ def test_the_json_schema_describes_geojson_and_for_input_text():
     given = TypeAdapter(ewkb.Polygon).json_schema(mode="serialization")["properties"]
     assert given["type"]["const"] == "Polygon"
     assert given["coordinates"]["items"]["items"]["items"] == {"type": "number"}
+
+
+class Site(BaseModel):
+    at: Annotated[Point, SRID(4326)]
+    before: Annotated[Point | None, SRID(4326)] = None
+    corners: list[Annotated[Point, SRID(3857)]] = []
+
+
+def test_an_srid_on_a_field_is_taken_by_a_value_without_one():
+    site = Site(at="POINT(1 2)", before=None, corners=[Point(3, 4)])
+    assert (site.at, site.corners) == (Point(1, 2, srid=4326), [Point(3, 4, srid=3857)])
+    assert Site.model_validate_json(site.model_dump_json()) == site
+    assert "anyOf" in Site.model_json_schema()["properties"]["at"]
+    assert Site.model_json_schema(mode="serialization")["properties"]["at"]["type"] == "object"
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"at": "SRID=3857;POINT(1 2)"},
+        {"before": Point(1, 2, srid=3857)},
+        {"corners": [{"type": "Point", "coordinates": [1, 2]}]},
+    ],
+)
+def test_another_srid_is_a_validation_error(fields):
+    with pytest.raises(ValidationError, match=r"the field has SRID \d+ but the value") as caught:
+        Site(**{"at": "POINT(1 2)", **fields})
+    assert next(iter(fields)) in json.dumps(caught.value.errors()[0]["loc"])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("annotation", "value"),
+    [(Point | int, 5), (int | Point, 5), (Point | str, "home"), (Point | dict, {"a": 1})],
+)
+def test_the_other_choices_of_a_union_are_written_as_themselves(annotation, value):
+    adapter = TypeAdapter(annotation)
+    assert json.loads(adapter.dump_json(value)) == value
+    assert json.loads(adapter.dump_json(Point(1, 2)))["coordinates"] == [1, 2]
+
+
+def test_a_value_is_geojson_where_no_annotation_describes_it():
+    point = Point(1, 2, srid=4326)
+    described = {"type": "Point", "coordinates": [1, 2]}
+    place = Place(location=point)
+    assert json.loads(place.model_dump_json(serialize_as_any=True))["location"] == described
+    assert place.model_dump(mode="json", serialize_as_any=True)["location"] == described
+    assert place.model_dump(serialize_as_any=True)["location"] is point
+    assert TypeAdapter(Any).dump_python([point], mode="json") == [described]
+
+
+def test_a_curve_is_not_written_as_something_else():
+    with pytest.raises(ValueError, match="GeoJSON has no CircularString"):
+        Place(location="POINT(1 2)", area="CIRCULARSTRING(0 0,1 1,2 0)").model_dump_json()
