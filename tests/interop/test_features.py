@@ -161,7 +161,9 @@ def test_values_from_beyond_the_database_have_their_plain_form():
     assert features([row]) == [feature(e="red", i=3, a=[1], s="\ud800")]
     for seconds in (0, 0.5, 60, 86400, 90061, -30):
         duration = datetime.timedelta(seconds=seconds)
-        assert json_default(duration) == TypeAdapter(type(duration)).dump_python(duration, mode="json")
+        assert json_default(duration) == TypeAdapter(type(duration)).dump_python(
+            duration, mode="json"
+        )
 
 
 def test_rows_are_taken_only_as_chunks_are_asked_for():
@@ -179,7 +181,9 @@ def test_asynchronous_rows_give_asynchronous_chunks():
     async def collect():
         return [chunk async for chunk in feature_collection(rows())]
 
-    assert asyncio.run(collect()) == list(feature_collection({"n": n, "g": AT} for n in range(2000)))
+    assert asyncio.run(collect()) == list(
+        feature_collection({"n": n, "g": AT} for n in range(2000))
+    )
 
 
 def test_json_default_serves_json_and_orjson():

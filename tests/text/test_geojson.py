@@ -63,7 +63,7 @@ def test_generated_geometries_come_back(value):
 def test_a_crs_is_read_on_a_geometry_or_a_feature(extra, srid):
     for document in (POINT | extra, extra | POINT, {"type": "Feature", "geometry": POINT} | extra):
         assert from_geojson(document) == Point(1, 2, srid=srid)
-        assert geojson_parser.read(json.dumps(document), 4326) == Point(1, 2, srid=srid).ewkb
+        assert from_geojson(json.dumps(document)) == Point(1, 2, srid=srid)
 
 
 @pytest.mark.parametrize("form", [dict, json.dumps])

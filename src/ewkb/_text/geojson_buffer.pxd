@@ -17,6 +17,7 @@ cdef class Buffer:
     cdef int close_rings(self, Py_ssize_t start, Py_ssize_t count) except -1
     cdef int close_point(self, Py_ssize_t width) except -1
     cdef int close_position(self, Py_ssize_t width) except -1
+    cdef int settle(self, Py_ssize_t width) except -1
     cdef bytes finish(self, int srid)
 
 @cython.locals(buffer=Buffer)

@@ -52,8 +52,10 @@ class Buffer:
             header.add_nans(self.out, self.width or 2, False)
 
     def close_position(self, width: int) -> None:
-        if width == self.width and width:
-            return
+        if width != self.width or not width:
+            self.settle(width)
+
+    def settle(self, width: int) -> None:
         if not 2 <= width <= 4:
             raise InvalidValueError(f"a vertex has 2, 3 or 4 ordinates, not {width}")
         if not self.width:

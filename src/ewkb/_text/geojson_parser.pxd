@@ -24,7 +24,7 @@ cdef Py_ssize_t _geometry(
     geojson_scanner.Scanner scanner, geojson_buffer.Buffer buffer, int code
 ) except -1
 @cython.locals(count=Py_ssize_t)
-cdef int _coordinates(
+cdef int _parts(
     geojson_scanner.Scanner scanner, geojson_buffer.Buffer buffer, kinds.Kind kind
 ) except -1
 @cython.locals(width=Py_ssize_t)

@@ -132,17 +132,17 @@ def _collection(scanner: geojson_scanner.Scanner, buffer: geojson_buffer.Buffer,
 
 def _geometry(scanner: geojson_scanner.Scanner, buffer: geojson_buffer.Buffer, code: int) -> int:
     start = buffer.open_geometry()
-    _coordinates(scanner, buffer, kinds.get(code))
+    if code == 1:
+        buffer.close_point(_ordinates(scanner, buffer.out))
+    else:
+        _parts(scanner, buffer, kinds.get(code))
     buffer.close_geometry(start, code)
     return start
 
 
-def _coordinates(
+def _parts(
     scanner: geojson_scanner.Scanner, buffer: geojson_buffer.Buffer, kind: kinds.Kind
 ) -> None:
-    if kind.is_point:
-        buffer.close_point(_ordinates(scanner, buffer.out))
-        return
     start = buffer.open_list()
     count = 0
     scanner.expect(ord("["))
@@ -151,7 +151,7 @@ def _coordinates(
         if kind.is_sequence:
             buffer.close_position(_ordinates(scanner, buffer.out))
         elif kind.has_rings:
-            _coordinates(scanner, buffer, kinds.get(2))
+            _parts(scanner, buffer, kinds.get(2))
         else:
             _geometry(scanner, buffer, kind.plain_member)
     if kind.has_rings:

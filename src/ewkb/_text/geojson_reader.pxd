@@ -16,8 +16,9 @@ cdef object _type_name(object node)
 cdef int _geometry(
     geojson_buffer.Buffer buffer, object node, int default_srid, int stand_in, int depth
 ) except -1
-@cython.locals(count=Py_ssize_t)
 cdef int _coordinates(geojson_buffer.Buffer buffer, kinds.Kind kind, object content) except -1
+@cython.locals(count=Py_ssize_t)
+cdef int _parts(geojson_buffer.Buffer buffer, kinds.Kind kind, object content) except -1
 cdef object _array(object content)
 @cython.locals(width=Py_ssize_t)
 cdef Py_ssize_t _ordinates(bytearray out, object position) except -1

@@ -112,7 +112,11 @@ def _geometry(
 def _coordinates(buffer: geojson_buffer.Buffer, kind: kinds.Kind, content: Any) -> None:
     if kind.is_point:
         buffer.close_point(_ordinates(buffer.out, content))
-        return
+    else:
+        _parts(buffer, kind, content)
+
+
+def _parts(buffer: geojson_buffer.Buffer, kind: kinds.Kind, content: Any) -> None:
     start = buffer.open_list()
     count = 0
     for item in content:
@@ -120,7 +124,7 @@ def _coordinates(buffer: geojson_buffer.Buffer, kind: kinds.Kind, content: Any) 
         if kind.is_sequence:
             buffer.close_position(_ordinates(buffer.out, item))
         elif kind.has_rings:
-            _coordinates(buffer, kinds.get(2), _array(item))
+            _parts(buffer, kinds.get(2), _array(item))
         else:
             member = kinds.get(kind.plain_member)
             member_start = buffer.open_geometry()

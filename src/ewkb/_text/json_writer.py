@@ -47,26 +47,32 @@ def add_value(out: bytearray, value: Any, simplify: Callable[[Any], Any], depth:
 def add_string(out: bytearray, text: str) -> None:
     # A lone surrogate has no UTF-8, and its Python escape is also JSON's.
     encoded = text.encode("utf-8", "backslashreplace")
+    if _needs_escapes(encoded):
+        from json.encoder import encode_basestring
+
+        geojson_writer.add(out, encode_basestring(text).encode("utf-8", "backslashreplace"))
+    else:
+        raw.add_u8(out, ord('"'))
+        geojson_writer.add(out, encoded)
+        raw.add_u8(out, ord('"'))
+
+
+def _needs_escapes(encoded: bytes) -> bool:
     for index in range(len(encoded)):
         symbol = raw.u8(encoded, index)
         if symbol < ord(" ") or symbol == ord('"') or symbol == ord("\\"):
-            from json.encoder import encode_basestring
-
-            geojson_writer.add(out, encode_basestring(text).encode("utf-8", "backslashreplace"))
-            return
-    raw.add_u8(out, ord('"'))
-    geojson_writer.add(out, encoded)
-    raw.add_u8(out, ord('"'))
+            return True
+    return False
 
 
 def _add_integer(out: bytearray, value: int) -> None:
-    if -1e15 < value < 1e15 and raw.compiled():
+    if raw.compiled() and -1e15 < value < 1e15:
         digits.add_json_number(out, b"", value, 0)  # exact as a double, and faster than str()
-        return
-    try:
-        geojson_writer.add(out, str(value).encode())
-    except ValueError:
-        raise InvalidValueError(f"Python does not spell {brief(value)}") from None
+    else:
+        try:
+            geojson_writer.add(out, str(value).encode())
+        except ValueError:
+            raise InvalidValueError(f"Python does not spell {brief(value)}") from None
 
 
 def _add_float(out: bytearray, value: float) -> None:
