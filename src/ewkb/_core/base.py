@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 COMPILED = raw.compiled()
 
-_classes: list[type[Geometry] | None] = [None] * 18
+_classes: list[type[Geometry] | None] = [None] * 256  # by the first byte of the type word
 
 
 class Geometry:
@@ -86,7 +86,7 @@ class Geometry:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """`(xmin, ymin, xmax, ymax)`, with the bulge of arcs; four NaNs when empty."""
+        """`(xmin, ymin, xmax, ymax)`, of curves as they run; four NaNs when empty."""
         return extent.bounds(self._data)
 
     @property
@@ -142,6 +142,15 @@ class Geometry:
         # SQLAlchemy asks a bare value for its type. A program without our types gets none.
         return getattr(sys.modules.get("ewkb.sqlalchemy"), "_VALUE_TYPE")  # noqa: B009
 
+    @property
+    def __pydantic_serializer__(self) -> object:
+        # Pydantic asks a value for this where no annotation describes it.
+        if "pydantic_core" not in sys.modules:
+            raise AttributeError("__pydantic_serializer__")
+        from ewkb._interop import pydantic_fields
+
+        return pydantic_fields.SERIALISER
+
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         from ewkb._interop import pydantic_fields
@@ -186,7 +195,8 @@ class Geometry:
 
 def enrol(cls: type[Geometry]) -> None:
     """Make `cls` the class of loaded values with its type code."""
-    _classes[cls._code] = cls
+    for byte in kinds.get(cls._code).first_bytes:
+        _classes[byte] = cls
 
 
 def make(cls: type[G], data: bytes) -> G:

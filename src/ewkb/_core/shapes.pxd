@@ -1,6 +1,7 @@
 cimport ewkb._core.base as base
 cimport ewkb._core.builder as builder
 from ewkb._wkb cimport header
+from ewkb._wkb cimport nurbs
 from ewkb._wkb cimport raw
 from ewkb._wkb cimport rules
 from ewkb._wkb cimport walk
@@ -11,6 +12,7 @@ cdef class _Sequence(Geometry): pass
 cdef class LineString(_Sequence): pass
 cdef class LinearRing(LineString): pass
 cdef class CircularString(_Sequence): pass
+cdef class NurbsCurve(Geometry): pass
 cdef class _Rings(Geometry): pass
 cdef class Polygon(_Rings): pass
 cdef class Triangle(_Rings): pass

@@ -5,17 +5,19 @@ from __future__ import annotations
 import ewkb._core.base as base
 import ewkb._core.builder as builder
 from ewkb._core.base import Geometry
-from ewkb._wkb import header, kinds, raw, rules, walk
+from ewkb._wkb import header, kinds, nurbs, raw, rules, walk
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
-    from typing import Any, SupportsFloat, TypeAlias
+    from typing import Any, Self, SupportsFloat, TypeAlias
 
-    Vertex: TypeAlias = "Iterable[SupportsFloat] | Point"
-    Vertices: TypeAlias = "Iterable[Vertex] | LineString"
+    from shapely.geometry.base import BaseGeometry
+
+    Vertex: TypeAlias = "Iterable[SupportsFloat] | Point | BaseGeometry"
+    Vertices: TypeAlias = "Iterable[Vertex] | LineString | BaseGeometry"
     Rings: TypeAlias = "Iterable[Vertices | Iterable[Vertices]] | Vertices"
-    Curve: TypeAlias = "LineString | CircularString | CompoundCurve"
+    Curve: TypeAlias = "LineString | CircularString | CompoundCurve | NurbsCurve"
 
 
 class Point(Geometry):
@@ -33,7 +35,7 @@ class Point(Geometry):
 
     def __init__(
         self,
-        x: SupportsFloat | Iterable[SupportsFloat],
+        x: SupportsFloat | Vertex | Iterable[Vertex],
         y: SupportsFloat | None = None,
         z: SupportsFloat | None = None,
         m: SupportsFloat | None = None,
@@ -75,7 +77,9 @@ class _Sequence(Geometry):
     __slots__ = ()
     __match_args__ = ("coords",)
 
-    def __init__(self, coords: Vertices = (), *, dims: str | None = None, srid: int = 0) -> None:
+    def __init__(
+        self, coords: Vertices | Self = (), *, dims: str | None = None, srid: int = 0
+    ) -> None:
         _construct(self, coords, dims, srid)
 
     @property
@@ -125,6 +129,58 @@ class CircularString(_Sequence):
     _code = 8
 
 
+class NurbsCurve(Geometry):
+    """A spline of degree 1 to 10, which PostGIS stores from version 3.7 on.
+
+    Without `weights` each is 1. Without `knots` they are evenly spaced from 0 to 1, and the curve
+    runs from the first control point to the last.
+
+    >>> curve = NurbsCurve(2, [(0, 0), (1, 1), (2, 0)])
+    >>> curve.knots, curve.bounds
+    ([0.0, 0.0, 0.0, 1.0, 1.0, 1.0], (0.0, 0.0, 2.0, 0.5))
+    """
+
+    __slots__ = ()
+    __match_args__ = ("degree", "control_points", "weights", "knots")
+    _code = 21
+
+    def __init__(
+        self,
+        degree: int | NurbsCurve = 1,
+        control_points: Vertices = (),
+        weights: Iterable[SupportsFloat] | None = None,
+        knots: Iterable[SupportsFloat] | None = None,
+        *,
+        dims: str | None = None,
+        srid: int = 0,
+    ) -> None:
+        alone = type(control_points) is tuple and not control_points
+        if isinstance(degree, NurbsCurve) and alone and weights is None and knots is None:
+            _construct(self, degree, dims, srid)
+        else:
+            _construct(self, (degree, control_points, weights, knots), dims, srid)
+
+    @property
+    def degree(self) -> int:
+        """The degree of its polynomials; 1 when the curve is empty."""
+        return raw.u32(self._data, header.body_at(self._data, 0))
+
+    @property
+    def control_points(self) -> Sequence[tuple[float, ...]]:
+        """The vertices that steer the curve, not multiplied by their weights."""
+        return walk.vertices(self._data)
+
+    @property
+    def weights(self) -> Sequence[float]:
+        """The weight of each control point."""
+        return _curve(self._data)[2]
+
+    @property
+    def knots(self) -> Sequence[float]:
+        """The knots, with repeats written out: `degree + 1` more than the control points."""
+        return _curve(self._data)[3]
+
+
 class _Rings(Geometry):
     __slots__ = ()
     __match_args__ = ("exterior", "interiors")
@@ -153,13 +209,13 @@ class Polygon(_Rings):
 
     def __init__(
         self,
-        shell: Vertices = (),
+        shell: Vertices | Polygon = (),
         holes: Iterable[Vertices] | None = (),
         *,
         dims: str | None = None,
         srid: int = 0,
     ) -> None:
-        _construct(self, _shell_and_holes(shell, holes), dims, srid)
+        _construct(self, builder.shell_and_holes(3, shell, holes), dims, srid)
 
 
 class Triangle(_Rings):
@@ -172,8 +228,10 @@ class Triangle(_Rings):
     __slots__ = ()
     _code = 17
 
-    def __init__(self, shell: Vertices = (), *, dims: str | None = None, srid: int = 0) -> None:
-        _construct(self, [shell], dims, srid)
+    def __init__(
+        self, shell: Vertices | Triangle = (), *, dims: str | None = None, srid: int = 0
+    ) -> None:
+        _construct(self, builder.shell_and_holes(17, shell, None), dims, srid)
 
 
 class CurvePolygon(Geometry):
@@ -189,13 +247,13 @@ class CurvePolygon(Geometry):
 
     def __init__(
         self,
-        shell: Curve | Vertices = (),
+        shell: Curve | Vertices | CurvePolygon = (),
         holes: Iterable[Curve | Vertices] | None = (),
         *,
         dims: str | None = None,
         srid: int = 0,
     ) -> None:
-        _construct(self, _shell_and_holes(shell, holes), dims, srid)
+        _construct(self, builder.shell_and_holes(10, shell, holes), dims, srid)
 
     @property
     def exterior(self) -> Curve:
@@ -215,7 +273,7 @@ class _Collection(Geometry):
 
     def __init__(
         self,
-        geoms: Iterable[Geometry | Vertex | Rings] = (),
+        geoms: Iterable[Geometry | Vertex | Rings] | Self | BaseGeometry = (),
         *,
         dims: str | None = None,
         srid: int = 0,
@@ -298,7 +356,7 @@ class CompoundCurve(_Collection):
     _code = 9
 
     @property
-    def geoms(self) -> Sequence[LineString | CircularString]:
+    def geoms(self) -> Sequence[LineString | CircularString | NurbsCurve]:
         """The members, decoded anew on each access."""
         return _members(self)
 
@@ -371,8 +429,8 @@ def _construct(value: Geometry, content: Any, dims: str | None, srid: int) -> No
     base.fill(value, builder.build(value._code, content, dims, srid))
 
 
-def _shell_and_holes(shell: Any, holes: Any) -> list[Any]:
-    return [shell] if holes is None else [shell, *builder.items(holes, "holes")]
+def _curve(data: bytes) -> nurbs.Curve:
+    return nurbs.unpack(data, header.body_at(data, 0), kinds.width(header.dims_at(data, 0)))
 
 
 def _members(value: Geometry) -> list[Any]:

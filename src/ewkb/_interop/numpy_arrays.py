@@ -13,18 +13,18 @@ import numpy  # noqa: E402
 from numpy.typing import NDArray  # noqa: E402
 
 
-def as_vertices(content: Any) -> NDArray[numpy.float64]:
-    """Return a C-ordered, little-endian array with a row for each vertex."""
+def as_vertices(content: Any) -> NDArray[Any]:
+    """Return an array of numbers with a row for each vertex, without copying it."""
     if numpy.ma.is_masked(content):  # type: ignore[no-untyped-call,unused-ignore]
         raise InvalidValueError("the array has masked ordinates; fill or drop them")
     array = numpy.asarray(content)
     if array.dtype.kind not in "fiu":
-        raise InvalidTypeError(f"ordinates are floats or integers, not {array.dtype}")
+        raise InvalidTypeError(f"ordinates are floats or integers, not {array.dtype.name}")
     if array.shape == (0,):
         array = array.reshape(0, 0)
     if array.ndim != 2:
         raise InvalidValueError(f"expected a row for each vertex, found the shape {array.shape}")
-    return numpy.ascontiguousarray(array, "<f8")
+    return array
 
 
 def pack_points(vertices: NDArray[numpy.float64], type_word: int) -> bytes:

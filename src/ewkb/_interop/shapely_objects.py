@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import gc
 import sys
-from reprlib import repr as brief
 
 from ewkb._core import Geometry, LinearRing, expect, make
-from ewkb._errors import InvalidTypeError, InvalidValueError, require
+from ewkb._errors import InvalidTypeError, InvalidValueError, brief, require
 from ewkb._interop.geos_buffers import load_from_geos, simple_buffers
-from ewkb._wkb import srids
+from ewkb._wkb import header, srids
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,6 +56,11 @@ def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
     import shapely
 
     buffers, rings = simple_buffers(values, "Shapely", advice)
+    if shapely.geos_version < (3, 12) and any(b and header.dims_at(b, 0) & 2 for b in buffers):
+        raise InvalidValueError(
+            f"Shapely keeps M only with GEOS 3.12 or later, but has {shapely.geos_version_string};"
+            f" install Shapely's wheel, or drop M with ST_Force2D or ST_Force3D{advice}"
+        )
     # CPython 3.11 collects garbage again and again inside this one call, which makes none, for
     # most of its time. Later versions wait until it returns, and so do we.
     pause = len(buffers) > 1000 and sys.version_info < (3, 12) and gc.isenabled()

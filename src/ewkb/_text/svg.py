@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import sys
+from array import array
 from collections.abc import Iterator, Sequence
 from html import escape
 from math import isfinite
-from struct import unpack_from
-from typing import Any
 
-from ewkb._wkb import extent, header, walk
+from ewkb._wkb import extent, header, nurbs, spline, walk
 
 _SIZE = 280
 _MARGIN = 10
@@ -27,7 +27,7 @@ def draw(data: bytes, caption: str) -> str:
         caption = escape(caption)
         return _svg(_SIZE, 24, f'<text x="4" y="16" font-size="12" fill="gray">{caption}</text>')
     pen = _Pen(bounds, span or 1, walk.vertex_count(data))
-    shapes = "".join(pen.shape(shape) for shape in _thinned(_shapes(data), _MOST_SHAPES))
+    shapes = "".join(pen.shape(shape) for shape in pen.thinned(_shapes(data)))
     width, height = pen.place((bounds[2], bounds[1]))
     style = f'stroke="{_COLOUR}" stroke-width="1.5" stroke-linejoin="round" stroke-linecap="round"'
     return _svg(width + _MARGIN, height + _MARGIN, f"<g {style}>{shapes}</g>")
@@ -54,8 +54,18 @@ def _shapes(data: bytes) -> list[bytes]:
     return found
 
 
-def _thinned(items: Sequence[Any], most: int) -> Sequence[Any]:
-    return items[:: -(-len(items) // most) or 1]
+def _outline(xs: Sequence[float], ys: Sequence[float], step: int) -> list[int]:
+    """Choose about one vertex in `step`: the ends, and the extremes of each group between them."""
+    if step == 1:
+        return list(range(len(xs)))
+    chosen = {0, len(xs) - 1}
+    for start in range(0, len(xs), 4 * step):
+        for values in (xs, ys):
+            group = values[start : start + 4 * step]
+            numbers = group if isfinite(sum(group)) else [*filter(isfinite, group)]
+            for pick in (min, max) if numbers else ():
+                chosen.add(start + group.index(pick(numbers)))
+    return sorted(chosen)
 
 
 class _Pen:
@@ -63,11 +73,34 @@ class _Pen:
         self.left, self.top = bounds[0], bounds[3]
         self.span = span
         self.step = -(-count // _MOST_VERTICES)
+        self.chords = min(_MOST_VERTICES // count, 32)  # to a span of a NURBS curve
         self.budget = 4 * _MOST_VERTICES
 
-    def place(self, vertex: XY) -> XY:
+    def place(self, vertex: Sequence[float]) -> XY:
         x, y = (vertex[0] - self.left) / self.span, (self.top - vertex[1]) / self.span
         return _MARGIN + _SIZE * x, _MARGIN + _SIZE * y
+
+    def thinned(self, shapes: list[bytes]) -> list[bytes]:
+        """Choose the outermost and largest shapes, any that lie apart, and a spread of the rest.
+
+        They come in that order, since the budget of vertices may end before the last.
+        """
+        if len(shapes) <= _MOST_SHAPES // 10:
+            return shapes
+        boxes = {
+            index: (*self.place(box[:2]), *self.place(box[2:]))
+            for index, box in enumerate(map(extent.bounds, shapes))
+            if all(map(isfinite, box))
+        }
+        chosen = [
+            pick(boxes, key=lambda index: boxes[index][side], default=0)
+            for side, pick in enumerate((min, max, max, min))
+        ]
+        sizes = {index: box[2] - box[0] + box[1] - box[3] for index, box in boxes.items()}
+        chosen += sorted(sizes, key=sizes.__getitem__, reverse=True)[:100]
+        chosen += {(box[0] // 14, box[1] // 14): index for index, box in boxes.items()}.values()
+        chosen += range(0, len(shapes), -(-len(shapes) // _MOST_SHAPES))
+        return [shapes[index] for index in dict.fromkeys(chosen)]
 
     def shape(self, data: bytes) -> str:
         kind = header.kind_at(data, 0)
@@ -79,7 +112,7 @@ class _Pen:
         if not (kind.has_rings or kind.ringed):
             return f'<path fill="none" d="{self.curve(data)}"/>'
         shell, *holes = walk.parts(data)
-        rings = [shell, *_thinned(holes, _MOST_SHAPES)]
+        rings = [shell, *self.thinned(holes)]
         path = "".join(f"{drawn}Z" for drawn in map(self.curve, rings) if drawn)
         return f'<path fill="{_COLOUR}" fill-opacity="0.3" fill-rule="evenodd" d="{path}"/>'
 
@@ -96,13 +129,27 @@ class _Pen:
     def stretches(self, data: bytes) -> Iterator[tuple[list[XY], bool]]:
         runs = walk.Runs(data, 0)
         while self.budget > 0 and runs.advance():
-            step = 1 if runs.count < 10 else min(self.step, runs.count // 4)
-            indexes = [*range(0, runs.count - 1, step), runs.count - 1]
-            offsets = (runs.start + 8 * runs.width * index for index in indexes)
-            placed = (self.place(unpack_from("<2d", data, offset)) for offset in offsets)
+            if runs.curve and runs.rings_left:
+                continue
+            xs, ys = self.traced(data, runs) if runs.curve else _ordinates(data, runs)
+            indexes = _outline(xs, ys, 1 if len(xs) < 10 else self.step)
+            placed = (self.place((xs[index], ys[index])) for index in indexes)
             if points := [point for point in placed if isfinite(sum(point))]:
                 self.budget -= len(points)
                 yield points, runs.arcs and len(points) == runs.count
+
+    def traced(self, data: bytes, runs: walk.Runs) -> tuple[Sequence[float], Sequence[float]]:
+        """Follow a NURBS curve. Among thousands of vertices its control points show as much."""
+        curve = nurbs.unpack(data, runs.curve, runs.width)
+        points = spline.trace(curve, self.chords) if self.chords else curve[1]
+        return [point[0] for point in points], [point[1] for point in points]
+
+
+def _ordinates(data: bytes, runs: walk.Runs) -> tuple[Sequence[float], Sequence[float]]:
+    numbers = array("d", data[runs.start : runs.start + 8 * runs.width * runs.count])
+    if sys.byteorder == "big":
+        numbers.byteswap()
+    return numbers[:: runs.width], numbers[1 :: runs.width]
 
 
 def _line(end: XY) -> str:

@@ -1,6 +1,7 @@
 cimport cython
 from ewkb._wkb cimport header
 from ewkb._wkb cimport kinds
+from ewkb._wkb cimport nurbs
 from ewkb._wkb cimport raw
 from ewkb._wkb cimport rules
 from ewkb._wkb cimport srids
@@ -30,6 +31,11 @@ cdef class Parser:
     cdef int point(self, int label, bint in_multipoint) except -1
     cdef int sequence(self, int label) except -1
     cdef int vertex(self, int label) except -1
+    cdef int curve(self, int label, Py_ssize_t offset) except -1
+    cdef list numbers(self)
+    cdef int tagged_word(self, bytes word, int label) except -2
+    cdef list weighted_points(self, int label)
+    cdef list repeated_knots(self, Py_ssize_t wanted)
 
 cdef tuple read(object source)
 cdef bint _ends_vertex(int symbol) noexcept

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import ewkb._text.wkt_scanner as wkt_scanner
-from ewkb._errors import DecodeError, unexpected
-from ewkb._wkb import header, kinds, raw, rules, srids
+from ewkb._errors import DecodeError, InvalidValueError, unexpected
+from ewkb._wkb import header, kinds, nurbs, raw, rules, srids
 
 _max_depth = kinds.MAX_DEPTH
 _kinds = kinds.KINDS
@@ -77,6 +77,8 @@ class Parser:
                 self.point(label, scanner.pos == offset)
             elif kind.is_sequence:
                 self.sequence(label)
+            elif kind.is_nurbs:
+                self.curve(label, offset)
             else:
                 position = self.open_list()
                 count = 0
@@ -163,6 +165,80 @@ class Parser:
             self.settle(2 if label == 2 else 1, offset)
         else:
             self.settle(0 if width == 2 else 3, offset)
+
+    def curve(self, label: int, offset: int) -> None:
+        """Read a NURBS curve in the short form, or in the long one that PostGIS writes."""
+        scanner = self.scanner
+        scanner.expect(ord("("), "'('")
+        is_long = scanner.accept_word(b"DEGREE")
+        degree = scanner.whole_number("a degree from 1 to 10", 10)
+        scanner.expect(ord(","), "','")
+        start = len(self.out)
+        weights: list[float] | None = None
+        knots: list[float] | None = None
+        if is_long:
+            weights = self.weighted_points(label)
+            scanner.expect(ord(","), "','")
+            knots = self.repeated_knots(len(weights) + degree + 1)
+        else:
+            self.sequence(label)
+            weights = self.numbers() if scanner.accept(ord(",")) else None
+            knots = self.numbers() if scanner.accept(ord(",")) else None
+        scanner.expect(ord(")"), "')'")
+        vertices = raw.copy(self.out[start:])
+        del self.out[start:]
+        try:
+            nurbs.add_body(self.out, degree, vertices, kinds.width(self.dims), weights, knots)
+        except InvalidValueError as error:
+            raise DecodeError(f"{error}, at offset {offset}", offset) from None
+
+    def numbers(self) -> list[float]:
+        self.scanner.expect(ord("("), "'('")
+        found = [self.scanner.number()]
+        while self.scanner.accept(ord(",")):
+            found.append(self.scanner.number())
+        self.scanner.expect(ord(")"), "',' or ')'")
+        return found
+
+    def tagged_word(self, word: bytes, label: int) -> int:
+        offset = self.scanner.pos
+        self.scanner.expect_word(word)
+        tag = self.tag()
+        if tag >= 0:
+            self.settle(tag, offset)
+        return label if tag < 0 else tag
+
+    def weighted_points(self, label: int) -> list[float]:
+        scanner = self.scanner
+        label = self.tagged_word(b"CONTROLPOINTS", label)
+        position = self.open_list()
+        weights: list[float] = []
+        while not weights or scanner.accept(ord(",")):
+            scanner.expect_word(b"NURBSPOINT")
+            scanner.expect(ord("("), "'('")
+            self.point(self.tagged_word(b"WEIGHTEDPOINT", label), False)
+            scanner.expect(ord(","), "','")
+            scanner.expect_word(b"WEIGHT")
+            weights.append(scanner.number())
+            scanner.expect(ord(")"), "')'")
+        self.close_list(position, len(weights))
+        return weights
+
+    def repeated_knots(self, wanted: int) -> list[float]:
+        scanner = self.scanner
+        scanner.expect_word(b"KNOTS")
+        scanner.expect(ord("("), "'('")
+        knots: list[float] = []
+        while not knots or scanner.accept(ord(",")):
+            scanner.expect_word(b"KNOT")
+            scanner.expect(ord("("), "'('")
+            knot = scanner.number()
+            scanner.expect(ord(","), "','")
+            left = wanted - len(knots)
+            knots += [knot] * scanner.whole_number("repeats that the control points allow", left)
+            scanner.expect(ord(")"), "')'")
+        scanner.expect(ord(")"), "',' or ')'")
+        return knots
 
 
 def _ends_vertex(symbol: int) -> bool:

@@ -49,6 +49,10 @@ class Scanner:
         self.skip_space()
         return True
 
+    def expect_word(self, word: bytes) -> None:
+        if not self.accept_word(word):
+            raise self.error(word.decode())
+
     def skip_digits(self) -> int:
         start = self.pos
         while ord("0") <= self.peek() <= ord("9"):
@@ -87,6 +91,15 @@ class Scanner:
             self.pos = start
             raise self.error("a number")
         return value
+
+    def whole_number(self, expected: str, most: int) -> int:
+        """Read a count from 1 to `most`, which PostGIS lets be spelled as any number."""
+        start = self.pos
+        value = self.number()
+        if not (1 <= value <= most and value == int(value)):
+            self.pos = start
+            raise self.error(expected)
+        return int(value)
 
     def named_number(self, start: int) -> float:
         self.pos = start

@@ -5,7 +5,20 @@ Compiled code names a compiled module, not its functions, and the matching `cimp
 into a direct C call. `raw` alone has two forms: the `.py` file and the inline C of the `.pxd` file.
 """
 
-from ewkb._wkb import extent, header, kinds, raster_format, raw, reader, rules, srids, walk, writer
+from ewkb._wkb import (
+    extent,
+    header,
+    kinds,
+    nurbs,
+    raster_format,
+    raw,
+    reader,
+    rules,
+    spline,
+    srids,
+    walk,
+    writer,
+)
 from ewkb._wkb.foreign_formats import check_tail, explain
 from ewkb._wkb.input_forms import (
     Encoded,
@@ -38,10 +51,12 @@ __all__ = [
     "kinds",
     "looks_like_hex",
     "looks_like_wkt",
+    "nurbs",
     "raster_format",
     "raw",
     "reader",
     "rules",
+    "spline",
     "split_type",
     "srid_prefix",
     "srids",

@@ -1,10 +1,12 @@
-"""Bounding boxes, with the bulge of arcs."""
+"""Bounding boxes, of curves themselves and not of their control points."""
 
 from __future__ import annotations
 
 from math import hypot, inf, nan
 
+import ewkb._wkb.nurbs as nurbs
 import ewkb._wkb.raw as raw
+import ewkb._wkb.spline as spline
 import ewkb._wkb.walk as walk
 
 _inf = inf
@@ -23,6 +25,11 @@ def bounds(data: bytes) -> tuple[float, float, float, float]:
         if runs.arcs:
             points = _arc_extremes(data, pos, count, stride)
             pos, count, step = 0, len(points) // 16, 16
+        elif runs.curve and not runs.rings_left:
+            points = _nurbs_extremes(data, runs.curve, runs.width)
+            pos, count, step = 0, 2, 16
+        elif runs.curve:
+            continue
         for _ in range(count):
             x = raw.f64(points, pos)
             y = raw.f64(points, pos + 8)
@@ -52,6 +59,15 @@ def circle(
         x = (cy * b_squared - by * c_squared) / (2 * cross)
         y = (bx * c_squared - cx * b_squared) / (2 * cross)
     return (ax + x, ay + y, hypot(x, y))
+
+
+def _nurbs_extremes(data: bytes, pos: int, width: int) -> bytes:
+    curve = nurbs.unpack(data, pos, width)
+    out = bytearray()
+    for sign in (-1, 1):
+        for axis in range(2):
+            raw.add_f64(out, spline.extreme(curve, axis, sign))
+    return raw.copy(out)
 
 
 def _arc_extremes(data: bytes, start: int, count: int, stride: int) -> bytes:

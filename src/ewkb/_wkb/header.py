@@ -6,6 +6,7 @@ import ewkb._wkb.kinds as kinds
 import ewkb._wkb.raw as raw
 
 # The flags are the top byte of the type word: 0x80 is Z, 0x40 is M, 0x20 says an SRID follows.
+# A NURBS curve has no Z or M flag: PostGIS adds ISO's thousands to its code, 21, instead.
 
 
 def kind_at(data: bytes, pos: int) -> kinds.Kind:
@@ -13,7 +14,7 @@ def kind_at(data: bytes, pos: int) -> kinds.Kind:
 
 
 def dims_at(data: bytes, pos: int) -> int:
-    return dims_of_flags(raw.u8(data, pos + 4))
+    return dims_of_flags(raw.u8(data, pos + 4)) | (raw.u8(data, pos + 2) + 1) >> 2
 
 
 def body_at(data: bytes, pos: int) -> int:
@@ -29,6 +30,9 @@ def dims_of_flags(flags: int) -> int:
 
 
 def type_word(code: int, dims: int, has_srid: bool) -> int:
+    if code == 21:
+        code += 1000 * dims
+        dims = 0
     flags = (dims & 1) << 7 | (dims & 2) << 5 | (0x20 if has_srid else 0)
     return flags << 24 | code
 
@@ -53,8 +57,11 @@ def add_nans(out: bytearray, count: int, swap: bool) -> None:
 def add_empty_body(out: bytearray, kind: kinds.Kind, dims: int) -> None:
     if kind.is_point:
         add_nans(out, kinds.width(dims), False)
-    else:
+        return
+    if kind.is_nurbs:  # a degree, and no control points before no knots
+        raw.add_u32(out, 1)
         raw.add_u32(out, 0)
+    raw.add_u32(out, 0)
 
 
 def rehead(data: bytes, start: int, end: int, code: int, dims: int, srid: int) -> bytes:
@@ -63,4 +70,4 @@ def rehead(data: bytes, start: int, end: int, code: int, dims: int, srid: int) -
 
 
 def relabel(data: bytes, srid: int) -> bytes:
-    return rehead(data, body_at(data, 0), len(data), raw.u8(data, 1), dims_at(data, 0), srid)
+    return rehead(data, body_at(data, 0), len(data), kind_at(data, 0).code, dims_at(data, 0), srid)

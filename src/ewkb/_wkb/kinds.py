@@ -14,7 +14,7 @@ class Kind:
     """One geometry type.
 
     Its layout is a `point`, a `sequence` of vertices, or a list of parts: `rings`, which are bare
-    sequences, or `members`, which are geometries with headers of their own.
+    sequences, or `members`, which are geometries with headers of their own. `nurbs` is one type's.
     """
 
     def __init__(
@@ -33,6 +33,9 @@ class Kind:
         self.is_sequence = layout == "sequence"
         self.has_rings = layout == "rings"
         self.has_members = layout == "members"
+        self.is_nurbs = layout == "nurbs"
+        # The low byte of a canonical type word, for each dimensionality.
+        self.first_bytes = [(code + 1000 * dims * self.is_nurbs) & 255 for dims in range(4)]
         # Bit masks over type codes.
         self.members = sum([1 << member for member in members])
         self.binary_members = self.members | sum([1 << member for member in also_in_binary])
@@ -55,18 +58,20 @@ KINDS = (
     Kind(4, "MultiPoint", "members", (1,)),
     Kind(5, "MultiLineString", "members", (2,)),
     Kind(6, "MultiPolygon", "members", (3,)),
-    Kind(7, "GeometryCollection", "members", (*range(1, 13), 15, 16, 17), "tagged"),
+    Kind(7, "GeometryCollection", "members", (*range(1, 13), 15, 16, 17, 21), "tagged"),
     Kind(8, "CircularString", "sequence", (), "curved arcs"),
-    Kind(9, "CompoundCurve", "members", (2, 8), "curved dense chained"),
-    Kind(10, "CurvePolygon", "members", (2, 8, 9), "curved dense ringed solid"),
-    Kind(11, "MultiCurve", "members", (2, 8, 9), "curved"),
+    Kind(9, "CompoundCurve", "members", (2, 8, 21), "curved dense chained"),
+    Kind(10, "CurvePolygon", "members", (2, 8, 9, 21), "curved dense ringed solid"),
+    Kind(11, "MultiCurve", "members", (2, 8, 9, 21), "curved"),
     Kind(12, "MultiSurface", "members", (3, 10), "curved", also_in_binary=(17,)),
     Kind(15, "PolyhedralSurface", "members", (3,), "dense solid"),
     Kind(16, "Tin", "members", (17,), "dense"),
     Kind(17, "Triangle", "rings", (), "triangular solid"),
+    Kind(21, "NurbsCurve", "nurbs", (), "curved"),
 )
 BY_KEYWORD = {kind.keyword.decode(): kind for kind in KINDS}
-_by_code = tuple(map({kind.code: kind for kind in KINDS}.get, range(18)))
+_by_code = tuple(map({kind.code: kind for kind in KINDS}.get, range(22)))
+_by_byte = tuple(map({b: kind for kind in KINDS for b in kind.first_bytes}.get, range(256)))
 
 
 def find(code: int) -> Kind | None:
@@ -75,8 +80,8 @@ def find(code: int) -> Kind | None:
 
 
 def get(code: int) -> Kind:
-    """Return the type with a code that is known to be good."""
-    kind = _by_code[code]
+    """Return the type with a code, or the first byte of a type word, that is known to be good."""
+    kind = _by_byte[code]
     if kind is None:
         raise KeyError(code)
     return kind

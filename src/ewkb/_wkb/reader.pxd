@@ -1,6 +1,7 @@
 cimport cython
 cimport ewkb._wkb.header as header
 cimport ewkb._wkb.kinds as kinds
+cimport ewkb._wkb.nurbs as nurbs
 cimport ewkb._wkb.raw as raw
 cimport ewkb._wkb.srids as srids
 cimport ewkb._wkb.walk as walk
@@ -23,17 +24,24 @@ cdef class Reader:
     cdef long long word(self, str what) except -1
     cdef Py_ssize_t count(self, str what, int least_size) except -1
     cdef int geometry(self, kinds.Kind parent, int depth) except -1
+    cdef int byte_order(self) except -1
     @cython.locals(kind=kinds.Kind, dims=cython.int)
     cdef kinds.Kind read_header(self, kinds.Kind parent)
     cdef int read_srid(self) except -1
     cdef int point(self) except -1
     cdef Py_ssize_t sequence(self) except -1
     cdef int rings(self, kinds.Kind kind) except -1
+    cdef int curve(self) except -1
+    cdef int control_point(self) except -1
+    cdef double number(self, str what) except? -1.5e300
 
 cpdef tuple split_type(long long word, long long offset)
 cpdef bint is_canonical(bytes data) except -1
 cdef Py_ssize_t _canonical_end(
     bytes data, Py_ssize_t start, Py_ssize_t pos, int flags, int allowed, int depth
+) except -1
+cdef Py_ssize_t _canonical_nurbs(
+    bytes data, Py_ssize_t start, Py_ssize_t pos, int dims, int allowed
 ) except -1
 cdef bint _canonical_point(bytes data, Py_ssize_t pos, int stride) except -1
 cdef Py_ssize_t _canonical_rings(bytes data, Py_ssize_t pos, long long count, int stride) except -1

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from math import inf
+
 import ewkb._wkb.header as header
 import ewkb._wkb.kinds as kinds
+import ewkb._wkb.nurbs as nurbs
 import ewkb._wkb.raw as raw
 import ewkb._wkb.srids as srids
 import ewkb._wkb.walk as walk
@@ -78,6 +81,8 @@ class Reader:
             self.sequence()
         elif kind.has_rings:
             self.rings(kind)
+        elif kind.is_nurbs:
+            self.curve()
         elif depth >= _max_depth:
             raise unexpected(f"at most {_max_depth} levels of nesting", "more", start)
         elif self.bare_multipoints and kind.plain_member == 1:
@@ -88,12 +93,15 @@ class Reader:
             for _ in range(self.count("member count", 9)):
                 self.geometry(kind, depth + 1)
 
-    def read_header(self, parent: kinds.Kind | None) -> kinds.Kind:
+    def byte_order(self) -> None:
         pos = self.take(1, "byte order")
         order = raw.u8(self.data, pos)
         if order > 1:
             raise unexpected("a byte order of 0 or 1", order, self.offset - 1)
         self.big = order == 0
+
+    def read_header(self, parent: kinds.Kind | None) -> kinds.Kind:
+        self.byte_order()
         start = self.offset
         word = self.word("type")
         kind, dims = split_type(word, start)
@@ -152,15 +160,60 @@ class Reader:
             del self.out[start:]
             raw.add_u32(self.out, 0)
 
+    def curve(self) -> None:
+        degree = self.word("degree")
+        if not nurbs.good_degree(degree):
+            raise unexpected("a degree from 1 to 10", degree, self.offset - 4)
+        raw.add_u32(self.out, degree)
+        count = self.count("control point count", 2 + 8 * kinds.width(self.dims))
+        if not count:
+            raw.set_u32(self.out, len(self.out) - 8, 1)
+        elif count <= degree:
+            raise unexpected(f"more than {degree} control points", count, self.offset - 4)
+        big = self.big
+        for _ in range(count):
+            self.control_point()
+        self.big = big
+        wanted = count + degree + 1 if count else 0
+        knots = self.count("knot count", 8)
+        if knots != wanted:
+            raise unexpected(f"a knot count of {wanted}", knots, self.offset - 4)
+        before = -inf
+        for _ in range(knots):
+            knot = self.number("knot")
+            if not nurbs.good_knot(knot, before):
+                raise unexpected("a finite knot, not below the last,", knot, self.offset - 8)
+            raw.add_f64(self.out, knot)
+            before = knot
+
+    def control_point(self) -> None:
+        self.byte_order()
+        raw.add_u8(self.out, 1)
+        width = kinds.width(self.dims)
+        pos = self.take(8 * width, "coordinates")
+        raw.add_doubles(self.out, self.data, pos, width, self.big)
+        pos = self.take(1, "weight flag")
+        flag = raw.u8(self.data, pos)
+        if flag > 1:
+            raise unexpected("a weight flag of 0 or 1", flag, self.offset - 1)
+        weight = self.number("weight") if flag else 1.0
+        if not nurbs.good_weight(weight):
+            raise unexpected("a finite weight above 0", weight, self.offset - 8)
+        nurbs.add_weight(self.out, weight)
+
+    def number(self, what: str) -> float:
+        pos = self.take(8, what)
+        ordered = bytearray()
+        raw.add_doubles(ordered, self.data, pos, 1, self.big)
+        return raw.f64(raw.copy(ordered), 0)
+
 
 def split_type(word: int, offset: int) -> tuple[kinds.Kind, int]:
     """Split an EWKB or ISO type word into the type and the dimensions."""
     number = word & 0x1FFFFFFF
     kind = kinds.find(number % 1000) if number < 4000 else None
     if kind is None:
-        nurbs = number < 4000 and number % 1000 == 21
-        found = "type 21, a NURBS curve, which is not supported" if nurbs else f"type {number}"
-        raise unexpected("a geometry type", found, offset)
+        raise unexpected("a geometry type", f"type {number}", offset)
     return kind, number // 1000 | header.dims_of_flags(word >> 24)
 
 
@@ -188,7 +241,10 @@ def _canonical_end(data: bytes, start: int, pos: int, flags: int, allowed: int, 
     if pos + 4 > size or raw.u8(data, start) != 1:
         return 0
     kind = kinds.find(raw.u32(data, start + 1) & 0xFFFFFF)
-    if kind is None or not allowed >> kind.code & 1:
+    if kind is None or kind.is_nurbs:
+        dims = header.dims_of_flags(flags) if depth else header.dims_at(data, 0) & 3
+        return _canonical_nurbs(data, start, pos, dims, allowed)
+    if not allowed >> kind.code & 1:
         return 0
     stride = 16 + (flags >> 4 & 8) + (flags >> 3 & 8)
     if kind.is_point:
@@ -202,12 +258,23 @@ def _canonical_end(data: bytes, start: int, pos: int, flags: int, allowed: int, 
     if depth >= _max_depth:
         return 0
     for _ in range(count):
-        if pos + 5 > size or raw.u8(data, pos + 4) != flags:
+        if pos + 5 > size:
             return 0
-        pos = _canonical_end(data, pos, pos + 5, flags, kind.binary_members, depth + 1)
+        if raw.u8(data, pos + 4) == flags:
+            pos = _canonical_end(data, pos, pos + 5, flags, kind.binary_members, depth + 1)
+        else:
+            dims = header.dims_of_flags(flags)
+            pos = _canonical_nurbs(data, pos, pos + 5, dims, kind.binary_members)
         if not pos:
             return 0
     return pos
+
+
+def _canonical_nurbs(data: bytes, start: int, pos: int, dims: int, allowed: int) -> int:
+    word = header.type_word(21, dims, pos - start == 9)
+    if raw.u8(data, start) != 1 or raw.u32(data, start + 1) != word or not allowed >> 21 & 1:
+        return 0
+    return nurbs.canonical_end(data, pos, kinds.width(dims))
 
 
 def _canonical_point(data: bytes, pos: int, stride: int) -> bool:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import ewkb._wkb.header as header
 import ewkb._wkb.kinds as kinds
+import ewkb._wkb.nurbs as nurbs
 import ewkb._wkb.raw as raw
+import ewkb._wkb.spline as spline
 import ewkb._wkb.walk as walk
 from ewkb._errors import InvalidValueError
 
@@ -54,6 +56,8 @@ def _check(data: bytes, start: int, solid: bool, depth: int) -> int:
     pos = header.body_at(data, start)
     if kind.is_point:
         return pos + 8 * kinds.width(dims)
+    if kind.is_nurbs:  # no buffer holds one that breaks its rules
+        return walk.end_of(data, start)
     count = raw.u32(data, pos)
     pos += 4
     if kind.is_sequence:
@@ -71,30 +75,61 @@ def _check(data: bytes, start: int, solid: bool, depth: int) -> int:
         return pos
     if depth >= _max_depth:
         raise ShapeError(f"collections nest at most {_max_depth} deep", start)
-    for index in range(count):
+    previous = 0
+    for _ in range(count):
         end = _check(data, pos, kind.solid, depth + 1)
         if kind.dense:
-            _check_member(data, kind, pos, end, index)
+            _check_member(data, kind, pos, previous)
+        previous = pos
         pos = end
     return pos
 
 
-def _check_member(data: bytes, parent: kinds.Kind, start: int, end: int, index: int) -> None:
+def _check_member(data: bytes, parent: kinds.Kind, start: int, previous: int) -> None:
+    """`previous` is where the member before this one starts, or 0."""
     runs = walk.runs_at(data, start)
     if not runs.advance():
         raise ShapeError(f"a {parent.name} cannot have an empty part", start)
     dims = header.dims_at(data, start)
-    stride = 8 * runs.width
-    if parent.ringed and header.kind_at(data, start).code == 2:
+    kind = header.kind_at(data, start)
+    if parent.ringed and kind.code == 2:
         _check_ring(data, start + 5, dims, True, start)
     elif parent.ringed:
-        _check_closed(data, runs.start, end - stride, dims, True, start)
-    elif parent.chained and index:
-        for axis in range(2):
-            gap = raw.f64(data, runs.start + 8 * axis) - raw.f64(data, start - stride + 8 * axis)
-            if abs(gap) > 1e-12:  # PostGIS's tolerance
-                message = "each part of a CompoundCurve must start where the one before it ends"
-                raise ShapeError(message, start)
+        if kind.is_nurbs and runs.rings_left < 2:
+            raise ShapeError("a ring needs at least 3 control points, but has 2", start)
+        tips = _tip(data, start, False) + _tip(data, start, True)
+        # The ends of a NURBS curve are computed, so they may differ by a rounding.
+        if not (kind.is_nurbs and _meet(tips, 2 + (dims & 1), True)):
+            _check_closed(tips, 0, len(tips) // 2, dims, True, start)
+    elif parent.chained and previous:
+        tips = _tip(data, previous, True) + _tip(data, start, False)
+        if not _meet(tips, 2, False):
+            message = "each part of a CompoundCurve must start where the one before it ends"
+            raise ShapeError(message, start)
+
+
+def _tip(data: bytes, start: int, last: bool) -> bytes:
+    """Return the ordinates of the point at which a curve starts or ends."""
+    runs = walk.runs_at(data, start)
+    runs.advance()
+    while last and runs.advance():
+        pass
+    stride = 8 * runs.width
+    if not runs.curve:
+        pos = runs.start + stride * (runs.count - 1 if last else 0)
+        return data[pos : pos + stride]
+    out = bytearray()
+    for ordinate in spline.tip(nurbs.unpack(data, runs.curve, runs.width), last):
+        raw.add_f64(out, ordinate)
+    return raw.copy(out)
+
+
+def _meet(tips: bytes, axes: int, numbers_only: bool) -> bool:
+    for axis in range(axes):
+        gap = raw.f64(tips, 8 * axis) - raw.f64(tips, len(tips) // 2 + 8 * axis)
+        if abs(gap) > 1e-12 or (numbers_only and gap != gap):  # PostGIS's tolerance
+            return False
+    return True
 
 
 def _check_ring(data: bytes, pos: int, dims: int, solid: bool, blamed: int) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from operator import index
 
-from ewkb._errors import EncodedSRIDError, InvalidTypeError, SRIDError
+from ewkb._errors import EncodedSRIDError, InvalidTypeError, SRIDError, brief
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 def check(srid: SupportsIndex) -> int:
     """Return an SRID as PostGIS holds it: a negative one is 0, which means unknown."""
     if type(srid) is not int and (isinstance(srid, bool) or not hasattr(srid, "__index__")):
-        raise InvalidTypeError(f"an SRID is an integer such as 4326, not {srid!r}")
+        raise InvalidTypeError(f"an SRID is an integer such as 4326, not {brief(srid)}")
     number = index(srid)
     if number > 999999:
         raise SRIDError(
-            f"SRID {number} is above 999999, and PostGIS would store another in its place"
+            f"SRID {brief(number)} is above 999999, and PostGIS would store another in its place"
         )
     return number if number > 0 else 0
 

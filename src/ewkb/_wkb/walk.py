@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import ewkb._wkb.header as header
 import ewkb._wkb.kinds as kinds
+import ewkb._wkb.nurbs as nurbs
 import ewkb._wkb.raw as raw
 
 
 class Runs:
-    """A cursor over the non-empty stretches of contiguous vertices in the geometry at `pos`."""
+    """A cursor over the non-empty stretches of contiguous vertices in the geometry at `pos`.
+
+    Each control point of a NURBS curve is a stretch. `curve` is then where that curve's body is,
+    and `rings_left` counts its further points.
+    """
 
     def __init__(self, data: bytes, pos: int) -> None:
         self.open(data, pos)
@@ -18,7 +23,7 @@ class Runs:
         self.pos = pos
         self.width = kinds.width(header.dims_at(data, pos))
         self.geometries_left = 1
-        self.rings_left = self.start = self.count = 0
+        self.rings_left = self.start = self.count = self.curve = 0
         self.arcs = False
 
     def advance(self) -> bool:
@@ -26,6 +31,9 @@ class Runs:
         while self.rings_left or self.geometries_left:
             if self.rings_left:
                 self.rings_left -= 1
+                if self.curve:
+                    self.control_point()
+                    return True
                 self.count = self.read_count()
             else:
                 self.enter()
@@ -40,17 +48,29 @@ class Runs:
         self.pos = header.body_at(self.data, self.pos)
         self.geometries_left -= 1
         self.arcs = kind.arcs
-        self.count = 0
+        self.count = self.curve = 0
         if kind.has_members:
             self.geometries_left += self.read_count()
         elif kind.has_rings:
             self.rings_left = self.read_count()
         elif kind.is_sequence:
             self.count = self.read_count()
+        elif kind.is_nurbs:
+            self.curve = self.pos
+            self.rings_left = raw.u32(self.data, self.pos + 4)
+            self.pos += 8 if self.rings_left else 12
         elif all_nan(self.data, self.pos, self.width):
             self.pos += 8 * self.width
         else:
             self.count = 1
+
+    def control_point(self) -> None:
+        self.start = self.pos + 1
+        self.count = 1
+        self.pos = nurbs.after_point(self.data, self.pos, self.width)
+        if not self.rings_left:
+            knots = self.read_count()
+            self.pos += 8 * knots
 
     def read_count(self) -> int:
         self.pos += 4
@@ -121,5 +141,6 @@ def parts(data: bytes) -> list[bytes]:
             found.append(header.rehead(data, start, end, 2, dims, srid))
         else:
             end = end_of(data, start)
-            found.append(header.rehead(data, start + 5, end, raw.u8(data, start + 1), dims, srid))
+            code = header.kind_at(data, start).code
+            found.append(header.rehead(data, start + 5, end, code, dims, srid))
     return found

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ewkb._wkb.header as header
 import ewkb._wkb.kinds as kinds
+import ewkb._wkb.nurbs as nurbs
 import ewkb._wkb.raw as raw
 import ewkb._wkb.walk as walk
 
@@ -30,6 +31,9 @@ def write(data: bytes, iso: bool, big: bool, dims: int, with_srid: bool) -> byte
         if kind.is_point:
             pos = _add_vertices(out, data, pos, 1, held, dims, big)
             continue
+        if kind.is_nurbs:
+            pos = _add_nurbs(out, data, pos, held, dims, big)
+            continue
         count = raw.u32(data, pos)
         pos += 4
         if iso and kind.has_members and walk.is_empty(data, start):
@@ -53,6 +57,23 @@ def with_dims(data: bytes, dims: int) -> bytes:
 
 def _add_word(out: bytearray, word: int, big: bool) -> None:
     raw.add_u32(out, header.swap32(word) if big else word)
+
+
+def _add_nurbs(out: bytearray, data: bytes, pos: int, held: int, dims: int, big: bool) -> int:
+    _add_word(out, raw.u32(data, pos), big)
+    count = raw.u32(data, pos + 4)
+    _add_word(out, count, big)
+    pos += 8
+    for _ in range(count):
+        raw.add_u8(out, 0 if big else 1)
+        flag = _add_vertices(out, data, pos + 1, 1, held, dims, big)
+        raw.add_u8(out, raw.u8(data, flag))
+        raw.add_doubles(out, data, flag + 1, raw.u8(data, flag), big)
+        pos = nurbs.after_point(data, pos, kinds.width(held))
+    knots = raw.u32(data, pos)
+    _add_word(out, knots, big)
+    raw.add_doubles(out, data, pos + 4, knots, big)
+    return pos + 4 + 8 * knots
 
 
 def _add_vertices(
