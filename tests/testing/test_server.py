@@ -1,6 +1,10 @@
+import json
 import os
+import re
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import psycopg
 import pytest
@@ -9,7 +13,7 @@ import sqlalchemy as sa
 import ewkb
 from ewkb.testing import _local, postgis_server
 from ewkb.testing._server import UnavailableError, _url
-from tests.support import left_out, one, run_python
+from tests.support import engine_url, left_out, one, run_python
 
 
 def test_the_url_backend_makes_and_removes_a_database_of_its_own(server_url, plain, monkeypatch):
@@ -27,12 +31,16 @@ def test_the_url_backend_makes_and_removes_a_database_of_its_own(server_url, pla
     forgotten.close()
 
 
-@pytest.mark.database
-def test_the_local_backend_listens_on_loopback_and_leaves_nothing(monkeypatch):
+def need_local_binaries():
     try:
         _local.find()
     except UnavailableError:
         left_out("the test of the local backend needs PostgreSQL binaries with PostGIS")
+
+
+@pytest.mark.database
+def test_the_local_backend_listens_on_loopback_and_leaves_nothing(monkeypatch):
+    need_local_binaries()
     monkeypatch.setenv("EWKB_TEST_BACKEND", "local")
     with postgis_server() as url, psycopg.connect(url) as conn:
         assert one(conn, "SHOW listen_addresses") == "127.0.0.1"
@@ -79,3 +87,115 @@ def test_the_plugin_is_light_and_its_fixture_needs_no_set_up(server_url, tmp_pat
     environment = {**os.environ, "EWKB_TEST_BACKEND": "url", "EWKB_DATABASE_URL": server_url}
     command = [sys.executable, "-m", "pytest", "-q"]
     assert b"1 passed" in subprocess.check_output(command, cwd=tmp_path, env=environment)
+
+
+@pytest.fixture
+def throwaway(monkeypatch):
+    """Use a container where the suite runs on one, and else local binaries."""
+    if os.environ.get("EWKB_TEST_BACKEND") != "docker":
+        need_local_binaries()
+        monkeypatch.setenv("EWKB_TEST_BACKEND", "local")
+
+
+@pytest.mark.database
+@pytest.mark.parametrize("service", ["other", "missing"])
+def test_no_variable_redirects_or_breaks_a_throwaway_server(
+    throwaway, monkeypatch, tmp_path, service
+):
+    (tmp_path / "services").write_text("[other]\nreplication=true\nchannel_binding=require\n")
+    variables = {
+        "PGSERVICE": service,
+        "PGSERVICEFILE": str(tmp_path / "services"),
+        "PGHOST": str(tmp_path),
+        "PGHOSTADDR": "not an address",
+        "PGPORT": "none",
+        "PGDATABASE": "other",
+        "PGUSER": "other",
+        "PGPASSWORD": "other",
+        "PGDATA": str(tmp_path),
+        "PGCTLTIMEOUT": "0",
+        "PGOPTIONS": "-c default_transaction_read_only=on -c search_path=other",
+        "PGSSLMODE": "verify-full",
+        "PGSSLROOTCERT": "system",
+        "PGSSLNEGOTIATION": "direct",
+        "PGSSLCERTMODE": "require",
+        "PGGSSENCMODE": "require",
+        "PGREQUIREAUTH": "gss",
+        "PGTARGETSESSIONATTRS": "standby",
+        "PGCLIENTENCODING": "none",
+        "PGCONNECT_TIMEOUT": "soon",
+        "PGTZ": "Asia/Tokyo" if service == "other" else "Nowhere",
+    }
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    with postgis_server() as url:
+        engine = sa.create_engine(engine_url(url), poolclass=sa.NullPool)
+        with psycopg.connect(url) as conn, engine.connect() as other:
+            conn.execute("CREATE TABLE t (g geometry)")
+            assert other.scalar(sa.text("SELECT ST_X('POINT(1 2)')")) == 1
+        # Other connections of the program keep the variables that work.
+        assert os.environ.get("PGSERVICE") == ("other" if service == "other" else None)
+        assert os.environ["PGDATABASE"] == "other"
+    assert variables.items() <= os.environ.items()
+
+
+class ArmEngine(BaseHTTPRequestHandler):
+    """Enough of Docker's API for an ARM engine that can pull for amd64, and starts nothing."""
+
+    def answer(self):
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        path, _, query = self.path.partition("?")
+        emulated = "platform=linux%2Famd64" in query
+        status, body = 200, {"ApiVersion": "1.44", "Arch": "arm64"}
+        if path.endswith("/images/create"):
+            self.server.pulled = emulated
+            status, body = (200, {}) if emulated else (404, {"message": "no matching manifest"})
+        elif "/images/" in path and self.server.pulled:
+            body = {"Id": "sha256:1", "Architecture": "amd64"}
+        elif "/images/" in path:
+            status, body = 404, {"message": "No such image"}
+        elif "/containers/" in path:
+            status, body = 500, {"message": "no emulator" if emulated else "wrong platform"}
+        self.send_response(status)
+        self.end_headers()
+        self.wfile.write(json.dumps(body).encode())
+
+    do_GET = do_POST = answer
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.mark.database
+@pytest.mark.parametrize(
+    ("forced", "words"),
+    [
+        ("", r"(?s)using the local backend in place of docker: .*no emulator.*\(1\.0,\)"),
+        ("docker", r"no PostGIS is available:\n- docker: .*no emulator"),
+    ],
+)
+def test_a_container_that_cannot_start_gives_way_unless_it_is_forced(forced, words):
+    need_local_binaries()
+    code = """
+import sys, ewkb, ewkb.testing, psycopg
+sys.stderr = sys.stdout
+try:
+    with ewkb.testing.postgis_server() as url, psycopg.connect(url) as conn:
+        print(conn.execute("SELECT ST_X('POINT(1 2)')").fetchone())
+except ewkb.Error as error:
+    print(error)
+"""
+    with ThreadingHTTPServer(("127.0.0.1", 0), ArmEngine) as engine:
+        engine.pulled = False
+        threading.Thread(target=engine.serve_forever, daemon=True).start()
+        environment = {
+            **os.environ,
+            "DOCKER_HOST": f"tcp://127.0.0.1:{engine.server_port}",
+            "NO_PROXY": "127.0.0.1",
+            "TESTCONTAINERS_RYUK_DISABLED": "true",
+            "EWKB_DATABASE_URL": "",
+            "EWKB_TEST_BACKEND": forced,
+        }
+        printed = run_python(code, env=environment)
+        engine.shutdown()
+    assert re.search(words, printed), printed

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ewkb.testing._backend import Server, UnavailableError
+from ewkb.testing._environment import for_programs, sheltered
 
 _PLACES = (
     "/usr/lib/postgresql/*/bin",
@@ -84,7 +85,9 @@ def _cluster(binaries: Path) -> Iterator[str]:
         def run(program: str, *arguments: str) -> bool:
             with (home / "output").open("a") as output:
                 command = [str(binaries / program), "-D", "data", *arguments]
-                done = subprocess.run(command, cwd=home, stdout=output, stderr=output, **account)
+                done = subprocess.run(
+                    command, cwd=home, env=for_programs(), stdout=output, stderr=output, **account
+                )
             return done.returncode == 0
 
         def failure() -> UnavailableError:
@@ -101,6 +104,8 @@ def _cluster(binaries: Path) -> Iterator[str]:
             port = next((port for port in ports if run("pg_ctl", "-o", f"-p {port}", "start")), 0)
             if not port:
                 raise failure()
-            yield f"host=127.0.0.1 port={port} user=postgres password={password} dbname=postgres"
+            address = f"host=127.0.0.1 port={port} user=postgres dbname=postgres"
+            with sheltered(f"{address} password={password}") as conninfo:
+                yield conninfo
         finally:
             run("pg_ctl", "-m", "immediate", "stop")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from urllib.parse import quote, urlencode
 
 from ewkb._errors import check_choice
@@ -15,18 +16,34 @@ from ewkb.testing._backend import Server, UnavailableError
 def postgis_server() -> Iterator[str]:
     """Yield the libpq URL of a fresh database with PostGIS, and remove only what was made.
 
-    It uses the first that is there: the server at `EWKB_DATABASE_URL`, a Docker engine, or local
-    PostgreSQL binaries. `EWKB_TEST_BACKEND=url|docker|local` forces one.
+    It uses the server at `EWKB_DATABASE_URL`, or else the first that starts of a Docker container
+    and local PostgreSQL binaries. `EWKB_TEST_BACKEND=url|docker|local` forces one.
 
         with postgis_server() as url, psycopg.connect(url) as conn:
             conn.execute("SELECT postgis_version()")
     """
-    _, server = choose_backend()
-    with server as conninfo, scratch_database(conninfo) as url:
-        yield url
+    with ExitStack() as stack:
+        reasons: list[str] = []
+        failures = []
+        for name, server in _backends(reasons):
+            try:
+                conninfo = stack.enter_context(server)
+                break
+            except UnavailableError as error:
+                failures.append(f"{name}: {error}")
+                reasons.append(failures[-1])
+        for failure in failures:
+            warnings.warn(f"using the {name} backend in place of {failure}", stacklevel=3)
+        yield stack.enter_context(scratch_database(conninfo))
 
 
 def choose_backend() -> tuple[str, Server]:
+    """Return the first backend that is there, not yet started."""
+    return next(_backends([]))
+
+
+def _backends(reasons: list[str]) -> Iterator[tuple[str, Server]]:
+    """Yield each backend that is there. After the last, raise with all the `reasons`."""
     from ewkb.testing import _docker, _local  # every pytest run imports this module
 
     finders: dict[str, Callable[[], Server]] = {
@@ -37,13 +54,14 @@ def choose_backend() -> tuple[str, Server]:
     if forced := os.environ.get("EWKB_TEST_BACKEND"):
         check_choice("EWKB_TEST_BACKEND", forced, finders)
         finders = {forced: finders[forced]}
-    reasons = []
     for name, find in finders.items():
         try:
-            return name, find()
+            server = find()
         except UnavailableError as error:
-            reasons.append(f"\n- {name}: {error}")
-    raise UnavailableError("no PostGIS is available:" + "".join(reasons))
+            reasons.append(f"{name}: {error}")
+        else:
+            yield name, server
+    raise UnavailableError("\n- ".join(["no PostGIS is available:", *reasons]))
 
 
 def _find_url() -> Server:
