@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import ceil, floor
 from typing import Any
 
-from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, require
-from ewkb._wkb import raster_format, srids
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, require
+from ewkb._wkb import raster_format, raster_tiles, srids
 
 require("rasterio", "rasterio")
 
@@ -21,6 +24,7 @@ from ewkb._interop import raster_arrays  # noqa: E402
 
 # PostGIS numbers its reference systems with these authorities' codes.
 _AUTHORITIES = ("EPSG", "ESRI")
+_LEAST_CACHE = 32 * 2**20
 
 
 def srid_of(dataset: Any, srid: int | None) -> int:
@@ -56,6 +60,24 @@ def crs_of(srid: int) -> Any:
     )
 
 
+@contextmanager
+def opened(path: str | os.PathLike[str], mode: str = "r", **options: Any) -> Iterator[Any]:
+    """Open a dataset, and pass on GDAL's own words if it fails."""
+    try:
+        with warnings.catch_warnings():  # a raster needs no place
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(path, mode, **options)
+        with dataset:
+            yield dataset
+    except rasterio.errors.RasterioError as error:
+        raise Error(str(error.__cause__ or error)) from error
+
+
+def _cache_for(rows: int, width: int, pixel_size: int) -> Any:
+    """Let GDAL keep the blocks under some rows. Its default is a twentieth of all memory."""
+    return rasterio.Env(GDAL_CACHEMAX=_LEAST_CACHE + rows * width * pixel_size)
+
+
 def read(dataset: Any, window: Any, srid: int) -> bytes:
     """Return the WKB of a window."""
     return Source(dataset, srid).read(*_whole_pixels(dataset, window))
@@ -85,6 +107,12 @@ class Source:
         # An alpha band is kept as a band, but a mask has to become nodata.
         self.masked = [flags in ([MaskFlags.per_dataset], []) for flags in dataset.mask_flag_enums]
         self.grid = raster_format.Grid(dataset.transform[:6], srid, dataset.width, dataset.height)
+
+    def cache_for_tiles(self, size: Any) -> Any:
+        """Bound the memory for reading tiles row by row, so that no block is decoded twice."""
+        block = max((rows for rows, _ in self.dataset.block_shapes), default=1)
+        rows = min(raster_tiles.sides(size)[1] + block, self.grid.height)
+        return _cache_for(rows, self.grid.width, sum(self.sizes))
 
     def read(self, column: int, row: int, width: int, height: int) -> bytes:
         raster_format.check_size(width, height, self.sizes)
@@ -145,3 +173,35 @@ def profile(
         "transform": rasterio.Affine(*grid.transform),
         "nodata": values[0] if values else None,
     }
+
+
+def write(
+    path: os.PathLike[str],
+    grid: raster_format.Grid,
+    tiles: Callable[[], Iterator[tuple[raster_tiles.Place, raster_tiles.Parsed]]],
+    crs: str | None,
+    sparse: bool,
+) -> None:
+    """Write the tiles of a grid as a GeoTIFF."""
+    data, first, bands = next(tiles())[1]
+    if not (bands and grid.width and grid.height):
+        raise InvalidValueError("the tiles have no pixels, and a GeoTIFF needs some")
+    options = profile(data, grid, bands, crs)
+    options.update(tiled=True, compress="deflate", zlevel=1, bigtiff="if_safer", sparse_ok=sparse)
+
+    def windows() -> Iterator[tuple[Any, Any]]:
+        for place, tile in tiles():
+            if place[2] and place[3]:
+                pixels = raster_arrays.decode(*tile, False)
+                yield Window(*place), numpy.array(pixels, options["dtype"], order="C")
+
+    pixel_size = len(bands) * numpy.dtype(options["dtype"]).itemsize
+    with _cache_for(first.height + 256, min(grid.width, 2**16), pixel_size):
+        with opened(path, "w", **options) as dataset:
+            for window, pixels in windows():
+                dataset.write(pixels, window=window)
+        # GDAL writes its cache out when the file is closed, and rasterio ignores a failure then.
+        with opened(path) as dataset:
+            for window, pixels in windows():
+                if not numpy.array_equal(dataset.read(window=window), pixels, equal_nan=True):
+                    raise Error("the GeoTIFF does not read back as written; is the disk full?")

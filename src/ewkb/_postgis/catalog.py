@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from ewkb._errors import Error
+
 # PostGIS's types, and the domains over them. It names no object outside pg_catalog, so it needs
 # no rights and no search_path. It has no parameters, so any driver can run it. The arrays hide
 # the planner's huge estimate for the recursion, which would start the JIT compiler.
@@ -66,6 +68,17 @@ def spatial_types(rows: Iterable[Sequence[Any]]) -> list[CatalogType]:
 def find_geometry(types: list[CatalogType]) -> CatalogType | None:
     """Return `geometry` itself, unless the database lacks PostGIS."""
     return next((t for t in types if t.base_name == "geometry" and t.oid == t.base_oid), None)
+
+
+def raster_type(types: list[CatalogType]) -> CatalogType:
+    """Return `raster` itself, or say how to get it."""
+    for each in types:
+        if each.is_raster and each.oid == each.base_oid:
+            return each
+    raise Error(
+        "rasters are not enabled in this database:"
+        " run CREATE EXTENSION postgis_raster; in it, as a superuser"
+    )
 
 
 def decoded(value: Any) -> Any:

@@ -31,14 +31,20 @@ if TYPE_CHECKING:
 _SLACK = 1e-3
 
 
-def places(width: int, height: int, size: Any) -> Iterator[Place]:
-    """Lay tiles of `size`, a number or a width and a height, over a grid, row by row."""
+def sides(size: Any) -> tuple[int, int]:
+    """Read a tile size: a number, or a width and a height."""
     try:
         across, down = map(index, size if isinstance(size, (tuple, list)) else (size, size))
     except (TypeError, ValueError):
         raise InvalidTypeError("a tile size is an integer, or a width and a height") from None
     if not (0 < across <= MAX_SIDE and 0 < down <= MAX_SIDE):
         raise InvalidValueError(f"a tile has from 1 to {MAX_SIDE} columns and rows")
+    return across, down
+
+
+def places(width: int, height: int, size: Any) -> Iterator[Place]:
+    """Lay tiles over a grid, row by row."""
+    across, down = sides(size)
     return (
         (column, row, min(across, width - column), min(down, height - row))
         for row in range(0, height, down)

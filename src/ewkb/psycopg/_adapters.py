@@ -6,7 +6,6 @@ from binascii import b2a_hex
 from functools import cache
 from typing import Any
 
-from psycopg import ProgrammingError
 from psycopg.abc import AdaptContext, Buffer
 from psycopg.adapt import Dumper, Loader
 from psycopg.pq import Format
@@ -14,9 +13,8 @@ from psycopg.types import TypeInfo
 from psycopg.types.composite import CompositeInfo, register_composite
 
 from ewkb._core import Box2D, Box3D, Geometry, Raster, as_raster, load_binary, load_text, parse_box
-from ewkb._errors import Error
 from ewkb._interop import as_geometry, load_shapely
-from ewkb._postgis import CatalogType
+from ewkb._postgis import CatalogType, catalog
 from ewkb.psycopg._catalog import geometry_type
 
 
@@ -76,10 +74,6 @@ class RasterDumper(Dumper):
         return b2a_hex(as_raster(obj).wkb)
 
 
-class RasterMissingError(Error, ProgrammingError):
-    """The database lacks `postgis_raster`."""
-
-
 _LOADERS = {
     "ewkb": (GeometryLoader, GeometryBinaryLoader),
     "shapely": (ShapelyLoader, ShapelyBinaryLoader),
@@ -99,7 +93,7 @@ def install(
     """Install adapters for `types` on a connection or a cursor, and on nothing else."""
     geometry_type(types)
     if rasters:
-        raster_type(types)
+        catalog.raster_type(types)
     for each in types:
         if each.is_shape:
             _install(context, each, _LOADERS[load_as], (GeometryDumper, GeometryBinaryDumper))
@@ -111,16 +105,6 @@ def install(
             _install(context, each, (RasterLoader,), (RasterDumper,))
         elif each.is_raster and each.oid == each.base_oid:  # results stay hex, as released
             context.adapters.register_dumper(Raster, _with_oid(RasterDumper, each.oid))
-
-
-def raster_type(types: list[CatalogType]) -> CatalogType:
-    for each in types:
-        if each.is_raster and each.oid == each.base_oid:
-            return each
-    raise RasterMissingError(
-        "rasters are not enabled in this database:"
-        " run CREATE EXTENSION postgis_raster; in it, as a superuser"
-    )
 
 
 def _install(

@@ -1,0 +1,230 @@
+"""`ewkb load` and `ewkb dump` for rasters: a file to a table of tiles, and back."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import IO, Any
+
+import psycopg
+from psycopg.rows import tuple_row
+
+from ewkb._core import Raster
+from ewkb._errors import InvalidValueError, SRIDError, require
+from ewkb._postgis import catalog
+from ewkb._wkb import raster_format, raster_tiles, srids
+from ewkb.psycopg import _bulk as bulk
+
+_COLUMNS_QUERY = """
+SELECT c.oid::int8, ARRAY(
+    SELECT a.attname::text FROM pg_catalog.pg_attribute a
+    WHERE a.attrelid = c.oid AND a.atttypid::int8 = ANY(%s::int8[]) AND a.attgenerated = ''
+    ORDER BY a.attnum
+) FROM pg_catalog.pg_class c WHERE c.oid = pg_catalog.to_regclass(%s)
+"""
+_LZ4_QUERY = """
+SELECT FROM pg_catalog.pg_settings
+WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)
+"""
+
+
+def load_raster(
+    conn: psycopg.Connection[Any],
+    path: str | os.PathLike[str],
+    table: str,
+    *,
+    schema: str | None = None,
+    if_exists: Any = "fail",
+    srid: int | None = None,
+    tile_size: int | tuple[int, int] | None = None,
+    spatial_index: bool = True,
+    progress: bulk.Progress = None,
+) -> str:
+    """Store a file as tiles, all or none, and return the line that says so."""
+    from ewkb._interop import rasterio_datasets
+
+    require("pyarrow", "rasterio")
+    link = bulk.Link(conn)
+
+    async def load(dataset: Any) -> str:
+        size = 256 if tile_size is None else tile_size
+        total = sum(1 for _ in raster_tiles.places(dataset.width, dataset.height, size))
+        source = rasterio_datasets.Source(dataset, _srid_of(conn, dataset, srid))
+        target = await _Target(link, table, schema).prepared(if_exists)
+        grid = source.grid
+        grid.srid = srids.settle(grid.srid, held := await target.srid(), f"{table} has SRID {held}")
+        with bulk.metered(progress, table, total) as meter, source.cache_for_tiles(size):
+
+            def rows() -> Iterator[list[bytes]]:
+                for place in raster_tiles.places(grid.width, grid.height, size):
+                    yield [source.read(*place)]
+                    meter.reach(meter.count + 1)
+
+            link.cursor.executemany(target.insert, rows())
+        await target.complete(spatial_index)
+        return f"loaded {_summary(total, grid, dataset.count)} into {table}"
+
+    async def all_or_nothing(dataset: Any) -> str:
+        async with link.atomic():
+            return await load(dataset)
+
+    with rasterio_datasets.opened(path) as dataset:
+        return bulk.finish(all_or_nothing(dataset))
+
+
+def _srid_of(conn: psycopg.Connection[Any], dataset: Any, given: int | None) -> int:
+    from ewkb.arrow import _srid_of as look_up
+
+    wanted = srids.check(given or 0)
+    try:
+        held = look_up(conn, dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else 0
+    except SRIDError as error:
+        if given is None:
+            raise SRIDError(f"{error}, or name its SRID with --srid") from None
+        held = 0
+    if held and wanted and held != wanted:
+        raise SRIDError(f"--srid is {wanted} but the file has SRID {held}; warp it with gdalwarp")
+    return held or wanted
+
+
+class _Target:
+    """The table of tiles. A new one has the columns that `raster2pgsql` gives it."""
+
+    def __init__(self, link: bulk.Link, table: str, schema: str | None) -> None:
+        self.link = link
+        self.table, self.schema = table, schema
+        self.name = bulk.quote_table(link, table, schema)
+
+    async def prepared(self, if_exists: Any) -> _Target:
+        import pyarrow
+
+        from ewkb.arrow import write_table
+
+        link = self.link
+        types = await bulk.find_types(link)
+        self.postgis = catalog.raster_type(types).quoted_schema
+        asked = [[each.oid for each in types if each.is_raster], self.name]
+        before = await link.fetch(_COLUMNS_QUERY, asked)
+        columns = before[0][1] if before else ()
+        if len(columns) > 1 and "rast" not in columns:
+            raise InvalidValueError(f"{self.name} has several raster columns, and none is 'rast'")
+        self.bare_column = columns[0] if len(columns) == 1 else "rast"
+        self.column = link.quote(self.bare_column)
+        # Writing no rows makes, empties or replaces the table with the care that other tables get.
+        write_table(
+            link.conn,
+            self.table,
+            pyarrow.table({self.bare_column: pyarrow.array([], pyarrow.string())}),
+            schema=self.schema,
+            if_exists=if_exists,
+            primary_key="rid",
+            types={self.bare_column: "raster"},
+        )
+        ((self.oid, columns),) = await link.fetch(_COLUMNS_QUERY, asked)
+        if self.bare_column not in columns:
+            raise InvalidValueError(f"{self.name} has no raster column")
+        self.is_new = not before or before[0][0] != self.oid
+        # The default compression would take four fifths of the time of a load.
+        if self.is_new and await link.fetch(_LZ4_QUERY):
+            await link.run(f"ALTER TABLE {self.name} ALTER {self.column} SET COMPRESSION lz4")
+        return self
+
+    @property
+    def insert(self) -> bytes:
+        # A raster has no binary form for COPY, and WKB as a parameter is half the size of hex.
+        head = f"INSERT INTO {self.name} ({self.column}) VALUES ({self.postgis}.ST_RastFromWKB("
+        return f"{head.replace('%', '%%')}%b))".encode()
+
+    async def srid(self) -> int:
+        """A raster column has no type modifier, so ask a tile."""
+        allowed = "SELECT pg_catalog.has_column_privilege(%s::int8::oid, %s::text, 'SELECT')"
+        if not (await self.link.fetch(allowed, [self.oid, self.bare_column]))[0][0]:
+            return 0
+        rows = await self.link.fetch(
+            f"SELECT {self.postgis}.ST_SRID({self.column}) FROM {self.name}"
+            f" WHERE {self.column} IS NOT NULL LIMIT 1"
+        )
+        return int(rows[0][0]) if rows else 0
+
+    async def complete(self, spatial_index: bool) -> None:
+        if self.is_new and spatial_index:
+            hull = f"{self.postgis}.ST_ConvexHull({self.column})"
+            await self.link.run(f"CREATE INDEX ON {self.name} USING gist ({hull})")
+        if self.is_new:
+            await self.link.run(f"ANALYZE {self.name}")
+
+
+def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLike[str]) -> str:
+    """Write the tiles that a query returns as one GeoTIFF, whole or not at all."""
+    from ewkb._interop import rasterio_datasets
+
+    require("pyarrow", "rasterio")
+    from ewkb.arrow import _crs_of
+
+    path = Path(path)
+    # The size of the file is known only after the last tile, so the tiles wait on the disk.
+    with (
+        tempfile.TemporaryDirectory(prefix=".ewkb-", dir=path.parent) as folder,
+        tempfile.TemporaryFile(dir=folder) as file,
+    ):
+        spool = _Spool(file)
+        bulk.finish(spool.fill(bulk.Link(conn), query))
+        grid = spool.plan.finish()
+        crs = _crs_of(conn, grid.srid)
+        if grid.srid and crs is None:
+            raise SRIDError(f"spatial_ref_sys does not define the tiles' SRID, {grid.srid}")
+        draft = Path(folder, path.name)
+        rasterio_datasets.write(draft, grid, spool.tiles, crs and crs.to_wkt(), spool.plan.has_gaps)
+        for suffix in (".aux.xml", ".ovr", ".msk"):  # GDAL would believe those of an older file
+            path.with_name(path.name + suffix).unlink(missing_ok=True)
+        for written in Path(folder).iterdir():
+            if written.name.startswith(path.name):
+                written.replace(path.with_name(written.name))
+    skipped = f"; {spool.nulls} NULL left out" if spool.nulls else ""
+    return f"wrote {_summary(len(spool.extents), grid, len(spool.plan.layout))} to {path}{skipped}"
+
+
+class _Spool:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        self.plan = raster_tiles.Plan()
+        self.extents: list[tuple[int, int]] = []
+        self.nulls = 0
+
+    async def fill(self, link: bulk.Link, query: Any) -> None:
+        async with link.atomic():
+            oid = catalog.raster_type(await bulk.find_types(link)).oid
+            shape = await link.describe(link.statement(query))
+            places = [place for place in range(shape.nfields) if shape.ftype(place) == oid]
+            if len(places) != 1:
+                raise InvalidValueError(f"the query returns {len(places)} raster columns, not one")
+            cursor = psycopg.Cursor(link.conn, row_factory=tuple_row)
+            with cursor, closing(cursor.stream(query)) as rows:  # type: ignore[type-var]
+                for row in rows:
+                    self.add(row[places[0]])
+
+    def add(self, cell: Raster | str | None) -> None:
+        if cell is None:
+            self.nulls += 1
+            return
+        tile = cell if isinstance(cell, Raster) else Raster.from_wkb(cell)
+        self.plan.add(*tile._parts)
+        self.extents.append((self.file.tell(), self.file.write(tile.wkb)))
+
+    def tiles(self) -> Iterator[tuple[raster_tiles.Place, raster_tiles.Parsed]]:
+        """Yield the tiles row by row, the order in which a GeoTIFF's blocks fill."""
+        placed = zip(self.plan.places, self.extents, strict=True)
+        for place, (start, size) in sorted(placed, key=lambda each: (each[0][1], each[0][0])):
+            self.file.seek(start)
+            yield place, raster_format.Reader(self.file.read(size)).read()
+
+
+def _summary(tiles: int, grid: raster_format.Grid, bands: int) -> str:
+    srid = f"SRID {grid.srid}" if grid.srid else "no SRID"
+    return (
+        f"{tiles} tile{'s' * (tiles != 1)}"
+        f" ({grid.width}x{grid.height} pixels, {bands} band{'s' * (bands != 1)}, {srid})"
+    )
