@@ -1,6 +1,6 @@
 #!/bin/sh
-# Fuzz the WKB and the WKT reader side by side, compiled under AddressSanitizer.
-# Arguments: a Python with atheris and Cython, and the seconds to run.
+# Fuzz each target tests/*/fuzz_*.py, two at a time, compiled under AddressSanitizer.
+# Arguments: a Python with atheris and Cython, and the seconds to run each.
 set -eu
 python="$1" seconds="$2" out="$PWD/build/fuzz"
 command -v clang >/dev/null || scripts/install-packages.sh clang libclang-rt-dev
@@ -9,16 +9,25 @@ EWKB_CORE=compiled CC=clang LDSHARED="clang -shared" CFLAGS="-fsanitize=address,
 runtime="$("$python" -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so"
 
 fuzz() {
+    name="$(basename "${1##*/fuzz_}" .py)"
     # Python's own allocator would hide overruns, and CPython keeps memory until it exits.
     LD_PRELOAD="$runtime" PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$out/lib:." \
-        "$python" tests/support/fuzz.py "$1" "$out/corpus-$1" -max_total_time="$seconds" \
-        -max_len=4096 -timeout=10 -artifact_prefix="$out/$1-" >"$out/$1.log" 2>&1 ||
-        { tail -n 60 "$out/$1.log"; return 1; }
-    echo "$1: $(grep '^Done' "$out/$1.log")"
+        "$python" tests/support/fuzz.py "$1" "$out/corpus-$name" -max_total_time="$seconds" \
+        -max_len=4096 -timeout=10 -artifact_prefix="$out/$name-" >"$out/$name.log" 2>&1 ||
+        { tail -n 60 "$out/$name.log"; return 1; }
+    echo "$name: $(grep '^Done' "$out/$name.log")"
 }
-fuzz wkb &
-wkb=$!
+
 status=0
-fuzz wkt || status=1
-wait "$wkb" || status=1
+set -- tests/*/fuzz_*.py
+while [ $# -gt 0 ]; do
+    fuzz "$1" &
+    first=$!
+    shift
+    if [ $# -gt 0 ]; then
+        fuzz "$1" || status=1
+        shift
+    fi
+    wait "$first" || status=1
+done
 exit "$status"

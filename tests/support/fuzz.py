@@ -1,25 +1,24 @@
-"""The target of `make fuzz`. Arguments: wkb or wkt, a corpus folder, then libFuzzer's options."""
+"""Run one target of `make fuzz`. Arguments: its file, a corpus folder, then libFuzzer's options.
 
+A target is a file `tests/*/fuzz_<name>.py` with `seeds()`, which gives bytes, and `check(data)`.
+"""
+
+import runpy
 import sys
 from pathlib import Path
 
 import atheris
 
-import ewkb
-from tests.support.mutations import binary_seeds, check_binary, check_text
-from tests.support.samples import ALL
-
-
-def check_utf8(data):
-    check_text(data.decode(errors="replace"))
-
+# Interpreted readers tell libFuzzer where they went through this; compiled ones through clang.
+with atheris.instrument_imports(include=["ewkb"]):
+    import ewkb
 
 if __name__ == "__main__":
     assert ewkb.COMPILED
-    binary = sys.argv.pop(1) == "wkb"
+    target = runpy.run_path(sys.argv.pop(1))
     corpus = Path(sys.argv[1])
     corpus.mkdir(exist_ok=True)
-    for number, seed in enumerate(binary_seeds() if binary else map(str.encode, ALL)):
+    for number, seed in enumerate(target["seeds"]()):
         (corpus / f"seed-{number}").write_bytes(seed)
-    atheris.Setup(sys.argv, check_binary if binary else check_utf8)
+    atheris.Setup(sys.argv, target["check"])
     atheris.Fuzz()

@@ -7,7 +7,7 @@ import random
 
 import ewkb
 from ewkb._wkb.reader import Reader, is_canonical
-from tests.support.samples import ALL
+from tests.support.samples import ALL, NURBS, RASTERS
 
 WKT_PIECES = [*"(),;.-+e 0", "EMPTY", " Z", " M", "NaN", "1e999", "POINT", "TIN", "LINEARRING", "é"]
 
@@ -46,8 +46,29 @@ def check_text(text):
     return value.ewkb.hex()
 
 
+def check_raster(data):
+    try:
+        value = ewkb.Raster.from_wkb(data)
+    except ewkb.DecodeError as error:
+        return f"{error} {error.offset}"
+    assert ewkb.Raster.from_wkb(value.wkb) == value == value.with_srid(value.srid)
+    if 0 < value.width * value.height <= 1000:
+        with contextlib.suppress(ewkb.Error):  # no grid can be told from a wild transform
+            assert ewkb.Raster.mosaic(value.tiles(1 + value.width // 2)).width == value.width
+    return repr([value, value.bands, value.transform, value.wkb])
+
+
+def raster_seeds():
+    return list(map(bytes.fromhex, RASTERS))
+
+
+def text_seeds():
+    """NURBS curves come in the short form and in the long one."""
+    return [*ALL, *NURBS, *(ewkb.from_wkt(text).ewkt for text in NURBS)]
+
+
 def binary_seeds():
-    values = [ewkb.from_wkt(text) for text in ALL]
+    values = [ewkb.from_wkt(text) for text in text_seeds()]
     return [ewkb.dumps(value, byte_order=order) for value in values for order in ("little", "big")]
 
 
@@ -65,7 +86,8 @@ def damaged(seeds, pieces, count):
 def outcomes(count):
     pieces = [bytes([byte]) for byte in (*range(18), 0x20, 0x40, 0x80, 0xE0, 0xF8, 0x7F, 0xFF)]
     yield from map(check_binary, damaged(binary_seeds(), pieces, count))
-    yield from map(check_text, damaged(ALL, WKT_PIECES, count))
+    yield from map(check_text, damaged(text_seeds(), WKT_PIECES, count))
+    yield from map(check_raster, damaged(raster_seeds(), pieces, count // 2))
 
 
 def digests(count):

@@ -54,6 +54,25 @@ def _of_dims(dims, numbers, simple):
     )
 
 
+@st.composite
+def nurbs_curves(draw, numbers=doubles, weights=None, knots=finite):
+    weights = weights or finite.map(abs).filter(bool)
+    dims = draw(st.sampled_from(["XY", "XYZ", "XYM", "XYZM"]))
+    degree = draw(st.integers(1, 10))
+    count = degree + draw(st.integers(1, 4))
+
+    def exactly(items, size):
+        return st.lists(items, min_size=size, max_size=size)
+
+    return ewkb.NurbsCurve(
+        degree,
+        draw(exactly(st.tuples(*[numbers] * len(dims)), count)),
+        draw(st.none() | exactly(weights, count)),
+        draw(st.none() | exactly(knots, count + degree + 1).map(sorted)),
+        dims=dims,
+    )
+
+
 def geometries(numbers=doubles, *, simple=False, dims=("XY", "XYZ", "XYM", "XYZM")):
     shapes = st.one_of([_of_dims(each, numbers, simple) for each in dims])
     return st.builds(ewkb.Geometry.with_srid, shapes, st.sampled_from([0, 4326, 3857, 998999]))

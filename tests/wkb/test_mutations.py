@@ -4,7 +4,7 @@ import pickle
 import ewkb
 from tests.support import ROOT, run_python
 from tests.support.mutations import digests, outcomes
-from tests.support.samples import ALL
+from tests.support.samples import ALL, NURBS, RASTERS
 
 INTERPRETED = {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT / "src"), str(ROOT)])}
 
@@ -24,7 +24,8 @@ print(*mutations.digests(3000))
 
 
 def test_pickles_cross_between_the_cores(tmp_path):
-    values = [*map(ewkb.from_wkt, ALL), ewkb.LinearRing.empty()]
+    values = [*map(ewkb.from_wkt, ALL + NURBS), ewkb.LinearRing.empty()]
+    values += map(ewkb.Raster.from_wkb, RASTERS)
     path = tmp_path / "values.pickle"
     path.write_bytes(pickle.dumps(values))
     code = """

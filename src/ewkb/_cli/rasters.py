@@ -14,7 +14,7 @@ from psycopg.rows import tuple_row
 
 from ewkb._core import Raster
 from ewkb._errors import InvalidValueError, SRIDError, require
-from ewkb._postgis import catalog
+from ewkb._postgis import TYPES_QUERY, CatalogType, catalog, spatial_types
 from ewkb._wkb import raster_format, raster_tiles, srids
 from ewkb.psycopg import _bulk as bulk
 
@@ -104,11 +104,11 @@ class _Target:
         from ewkb.arrow import write_table
 
         link = self.link
-        types = await bulk.find_types(link)
+        types = await _types(link)
         self.postgis = catalog.raster_type(types).quoted_schema
         asked = [[each.oid for each in types if each.is_raster], self.name]
         before = await link.fetch(_COLUMNS_QUERY, asked)
-        columns = before[0][1] if before else ()
+        columns: tuple[str, ...] = before[0][1] if before else ()
         if len(columns) > 1 and "rast" not in columns:
             raise InvalidValueError(f"{self.name} has several raster columns, and none is 'rast'")
         self.bare_column = columns[0] if len(columns) == 1 else "rast"
@@ -177,7 +177,8 @@ def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLi
         if grid.srid and crs is None:
             raise SRIDError(f"spatial_ref_sys does not define the tiles' SRID, {grid.srid}")
         draft = Path(folder, path.name)
-        rasterio_datasets.write(draft, grid, spool.tiles, crs and crs.to_wkt(), spool.plan.has_gaps)
+        text = None if crs is None else crs.to_wkt()
+        rasterio_datasets.write(draft, grid, spool.tiles, text, spool.plan.has_gaps)
         for suffix in (".aux.xml", ".ovr", ".msk"):  # GDAL would believe those of an older file
             path.with_name(path.name + suffix).unlink(missing_ok=True)
         for written in Path(folder).iterdir():
@@ -196,7 +197,7 @@ class _Spool:
 
     async def fill(self, link: bulk.Link, query: Any) -> None:
         async with link.atomic():
-            oid = catalog.raster_type(await bulk.find_types(link)).oid
+            oid = catalog.raster_type(await _types(link)).oid
             shape = await link.describe(link.statement(query))
             places = [place for place in range(shape.nfields) if shape.ftype(place) == oid]
             if len(places) != 1:
@@ -220,6 +221,10 @@ class _Spool:
         for place, (start, size) in sorted(placed, key=lambda each: (each[0][1], each[0][0])):
             self.file.seek(start)
             yield place, raster_format.Reader(self.file.read(size)).read()
+
+
+async def _types(link: bulk.Link) -> list[CatalogType]:
+    return spatial_types(await link.fetch(TYPES_QUERY))
 
 
 def _summary(tiles: int, grid: raster_format.Grid, bands: int) -> str:
