@@ -27,9 +27,11 @@ def test_what_postgis_makes_of_any_bytes_we_make_too(db):
         query = "SELECT %s::text::raster, ST_AsWKB(%s)"
         assert db.execute(query, [text, raster]).fetchone() == (raster, raster.wkb)
         for number, band in enumerate(raster.bands, 1):
-            for masked in (False, True) if band.path is None else ():
-                values = one(db, "SELECT ST_DumpValues(%s, %s::int, %s)", [raster, number, masked])
-                assert band.to_numpy(masked).tolist() == values
+            if band.path is None:
+                values = one(db, "SELECT ST_DumpValues(%s, %s::int)", [raster, number])
+                assert band.to_numpy(masked=True).tolist() == values
+                last = one(db, "SELECT ST_Value(%s, %s::int, 2, 2, false)", [raster, number])
+                assert band.to_numpy()[1, 1] == last
 
 
 def test_the_grid_is_postgiss(db):

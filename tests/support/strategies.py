@@ -8,6 +8,7 @@ import ewkb
 
 AWKWARD = [0.0, -0.0, 0.1, 0.30000000000000004, 5e-324, 1.7976931348623157e308, 1e15, 1e-8, 2.0**53]
 finite = st.one_of(st.sampled_from(AWKWARD), st.floats(allow_nan=False, allow_infinity=False))
+positive = finite.map(abs).filter(bool)
 doubles = st.one_of(finite, st.sampled_from([math.inf, -math.inf, math.nan]), st.floats(-180, 180))
 
 
@@ -55,8 +56,7 @@ def _of_dims(dims, numbers, simple):
 
 
 @st.composite
-def nurbs_curves(draw, numbers=doubles, weights=None, knots=finite):
-    weights = weights or finite.map(abs).filter(bool)
+def nurbs_curves(draw, numbers=doubles, weights=positive, knots=finite):
     dims = draw(st.sampled_from(["XY", "XYZ", "XYM", "XYZM"]))
     degree = draw(st.integers(1, 10))
     count = degree + draw(st.integers(1, 4))

@@ -26,7 +26,7 @@ TEXTS = {
     "nurbscurvem(1.0,(0 0 1,1 2 3))": True,
     "NURBSCURVE(1,(0 0,1 2),(1,1),(1,1,1,1))": True,
     "NURBSCURVE(2,(0 0,1 1,2 0,3 3,4 4))": True,
-    "NURBSCURVE(DEGREE 1,CONTROLPOINTS M(NURBSPOINT(WEIGHTEDPOINT(0 0 1),WEIGHT 1),"
+    "NURBSCURVE(DEGREE 1,CONTROLPOINTS M(NURBSPOINT(WEIGHTEDPOINT M(0 0 1),WEIGHT 1),"
     "NURBSPOINT(WEIGHTEDPOINTM(1 2 1),WEIGHT 2)),KNOTS(KNOT(0,1),KNOT(0,1),KNOT(1,2.0)))": True,
     f"COMPOUNDCURVE((3 3,0.5 0.5),{UNCLAMPED},(1.5 0.5,3 3))": True,
     "CURVEPOLYGON(NURBSCURVE(2,(0 0,2 0,2 2,0 0,2 0),(1,1,1,1,1),(0,1,2,3,4,5,6,7)))": True,
@@ -83,8 +83,8 @@ def test_the_server_agrees_or_is_too_old_for_the_type(conn, binary):
         with pytest.raises(psycopg.InternalError, match="Unknown WKB type"):
             conn.execute("SELECT %s", [ewkb.loads(line())])
         return
-    query = """SELECT g, %(ours)s, ST_AsEWKB(g, 'XDR'), ST_AsBinary(g), ST_Force2D(g), ST_NPoints(g),
-        ST_AsEWKT(g) FROM (SELECT %(text)s::text::geometry) t(g)"""
+    query = """SELECT g, %(ours)s, ST_AsEWKB(g, 'XDR'), ST_AsBinary(g), ST_Force2D(g),
+        ST_NPoints(g), ST_AsEWKT(g) FROM (SELECT %(text)s::text::geometry) t(g)"""
     for text in NURBS:
         value = ewkb.loads(RECORDED[text][0])
         *row, ewkt = conn.execute(query, {"ours": value, "text": text}, binary=binary).fetchone()
@@ -208,5 +208,5 @@ def test_no_numbers_make_bounds_slow_or_wider_than_the_control_points(curve):
         xmin, ymin, xmax, ymax = curve.bounds
     assert len(splits) <= 1000
     hull = ewkb.LineString(curve.control_points).bounds
-    assert not (xmin < hull[0] or ymin < hull[1] or xmax > hull[2] or ymax > hull[3])
+    assert not any([xmin < hull[0], ymin < hull[1], xmax > hull[2], ymax > hull[3]])
     assert ewkb.from_wkt(curve.ewkt) == curve == ewkb.loads(ewkb.dumps(curve, byte_order="big"))

@@ -107,7 +107,7 @@ class Builder:
             header.add_empty_body(self.out, kind, max(self.dims, 0))
 
     def curve(self, degree: Any, control_points: Any, weights: Any, knots: Any) -> None:
-        if isinstance(degree, bool) or not hasattr(degree, "__index__"):
+        if not srids.is_integer(degree):
             raise InvalidTypeError(f"a NurbsCurve's degree is an integer, not {brief(degree)}")
         start = len(self.out)
         self.sequence(control_points)

@@ -120,6 +120,8 @@ def _planes(pixels: Any) -> tuple[list[NDArray[Any]], tuple[int, ...]]:
         if other := next((each.shape for each in planes if each.shape != planes[0].shape), None):
             raise InvalidValueError(f"bands have one shape, not {planes[0].shape} and {other}")
         return planes, planes[0].shape
+    if not (listed or hasattr(pixels, "__array__") or isinstance(pixels, memoryview)):
+        raise InvalidTypeError(f"pixels are an array or lists, not {type(pixels).__name__}")
     try:
         # Only the masked kind of array keeps the masks of the rows in a list.
         array = numpy.ma.asarray(pixels) if listed else numpy.asanyarray(pixels)  # type: ignore[no-untyped-call,unused-ignore]

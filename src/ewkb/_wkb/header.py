@@ -57,11 +57,10 @@ def add_nans(out: bytearray, count: int, swap: bool) -> None:
 def add_empty_body(out: bytearray, kind: kinds.Kind, dims: int) -> None:
     if kind.is_point:
         add_nans(out, kinds.width(dims), False)
-        return
-    if kind.is_nurbs:  # a degree, and no control points before no knots
-        raw.add_u32(out, 1)
+    elif kind.is_nurbs:  # a degree, no control points and no knots
+        raw.add_bytes(out, b"\1" + bytes(11), 0, 12)
+    else:
         raw.add_u32(out, 0)
-    raw.add_u32(out, 0)
 
 
 def rehead(data: bytes, start: int, end: int, code: int, dims: int, srid: int) -> bytes:

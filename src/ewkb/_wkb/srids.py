@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def check(srid: SupportsIndex) -> int:
     """Return an SRID as PostGIS holds it: a negative one is 0, which means unknown."""
-    if type(srid) is not int and (isinstance(srid, bool) or not hasattr(srid, "__index__")):
+    if type(srid) is not int and not is_integer(srid):
         raise InvalidTypeError(f"an SRID is an integer such as 4326, not {brief(srid)}")
     number = index(srid)
     if number > 999999:
@@ -21,6 +21,15 @@ def check(srid: SupportsIndex) -> int:
             f"SRID {brief(number)} is above 999999, and PostGIS would store another in its place"
         )
     return number if number > 0 else 0
+
+
+def is_integer(value: object) -> bool:
+    """Every NumPy array has `__index__`, whatever it holds, so only a call tells."""
+    try:
+        index(value)  # type: ignore[arg-type]
+    except TypeError:
+        return False
+    return not isinstance(value, bool)
 
 
 def check_encoded(srid: int, offset: int) -> int:
