@@ -7,6 +7,7 @@ into a direct C call. `raw` alone has two forms: the `.py` file and the inline C
 
 from ewkb._wkb import (
     extent,
+    foreign_formats,
     header,
     kinds,
     nurbs,
@@ -46,6 +47,7 @@ __all__ = [
     "check_tail",
     "explain",
     "extent",
+    "foreign_formats",
     "header",
     "hex_digits",
     "kinds",
