@@ -150,6 +150,7 @@ def test_gaps_are_dumped_as_nodata_and_nulls_are_counted(db, dem, tmp_path):
         ("SELECT rast FROM dem, generate_series(1, 2)", "overlap"),
         ("SELECT ST_SetSRID(rast, rid::int) FROM dem", "SRID"),
         ("SELECT ST_SetSRID(rast, 5) FROM dem", "does not define"),
+        ("SELECT ST_SetUpperLeft(rast, rid * 1e11, rid * 2e10) FROM dem", "too far apart"),
         ("SELECT ST_MakeEmptyRaster(rast) FROM dem", "no pixels"),
         ("SELECT rast, 1 / (5 - rid) FROM dem", "division by zero"),
         (f"SELECT '{RASTER_OUT_DB}'::raster", "out-db"),

@@ -114,10 +114,11 @@ class _Target:
         self.bare_column = columns[0] if len(columns) == 1 else "rast"
         self.column = link.quote(self.bare_column)
         # Writing no rows makes, empties or replaces the table with the care that other tables get.
+        schema = pyarrow.schema({self.bare_column: pyarrow.string()})
         write_table(
             link.conn,
             self.table,
-            pyarrow.table({self.bare_column: pyarrow.array([], pyarrow.string())}),
+            pyarrow.RecordBatchReader.from_batches(schema, []),
             schema=self.schema,
             if_exists=if_exists,
             primary_key="rid",

@@ -186,6 +186,8 @@ def write(
     data, first, bands = next(tiles())[1]
     if not (bands and grid.width and grid.height):
         raise InvalidValueError("the tiles have no pixels, and a GeoTIFF needs some")
+    if max(grid.width, grid.height) >= 2**31:
+        raise InvalidValueError("the tiles lie too far apart for one GeoTIFF; select fewer")
     options = profile(data, grid, bands, crs)
     options.update(tiled=True, compress="deflate", zlevel=1, bigtiff="if_safer", sparse_ok=sparse)
 
