@@ -8,7 +8,7 @@ import pytest
 
 import ewkb
 from ewkb import Point
-from tests.support.samples import ALL
+from tests.support.samples import ALL, PT
 
 VALUES = [ewkb.from_wkt(text) for text in ALL[::7]]
 
@@ -88,3 +88,26 @@ def test_text_streams_take_hex_and_nothing_else():
         ewkb.dump(Point(1, 2), text)
     with pytest.raises(ewkb.Error, match="'rb'"):
         ewkb.load(io.StringIO(text.getvalue()))
+
+
+@pytest.mark.parametrize("stream", [io.BytesIO, Trickle])
+@pytest.mark.parametrize("text", ["POINT(1 2)", "POINT(1 0)", "LINESTRING(0 0,1 1)"])
+def test_mysqls_form_without_an_srid_is_not_taken_for_a_point(stream, text):
+    blob = bytes(4) + ewkb.from_wkt(text).wkb
+    with pytest.raises(ewkb.DecodeError, match="MySQL"):
+        ewkb.load(stream(blob))
+    with pytest.raises(ewkb.DecodeError, match="MySQL"):
+        next(ewkb.iter_load(stream(blob * 2)))
+
+
+def test_the_point_that_starts_like_mysqls_form_is_read_from_a_file():
+    tiny = Point(2.0**-1007, 1)
+    data = ewkb.dumps(tiny, byte_order="big")
+    assert data[:9] == bytes(4) + tiny.wkb[:5]
+    assert list(ewkb.iter_load(io.BytesIO(data * 2))) == [tiny, tiny]
+
+
+@pytest.mark.parametrize(("head", "name"), [("E6100000", "MySQL"), ("47500001E6100000", "GeoPack")])
+def test_load_names_a_foreign_format_in_a_file(head, name):
+    with pytest.raises(ewkb.DecodeError, match=name):
+        ewkb.load(io.BytesIO(bytes.fromhex(f"{head}0101000000{PT}")))

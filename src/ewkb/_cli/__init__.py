@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from ewkb._cli.values import for_the_shell
 from ewkb._errors import Error
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
@@ -31,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("ewkb: out of memory", file=sys.stderr)
         return 1
     except (Error, OSError, UnicodeError) as error:
-        print(f"ewkb: {error}", file=sys.stderr)
+        print(f"ewkb: {for_the_shell(error)}", file=sys.stderr)
         return 1
     return status
 
@@ -43,10 +44,6 @@ def _parser() -> argparse.ArgumentParser:
     for name, summary in _COMMANDS.items():
         module = import_module(f"{__name__}.{name}")
         command = commands.add_parser(name, help=summary, description=module.__doc__)
-        if not hasattr(module, "run"):
-            command.add_argument("hex", metavar="HEX", help="hex, or - for standard input")
-            command.set_defaults(run=_inspect)
-            continue
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
@@ -55,9 +52,3 @@ def _parser() -> argparse.ArgumentParser:
 def _version() -> str:
     # Looked up when called: the top package comes after this one in the order of imports.
     return str(getattr(sys.modules["ewkb"], "__version__", "unknown"))
-
-
-def _inspect(arguments: argparse.Namespace) -> int:
-    from ewkb._cli.inspect import inspect
-
-    return inspect(sys.stdin.read() if arguments.hex == "-" else arguments.hex)

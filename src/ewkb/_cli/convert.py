@@ -1,58 +1,73 @@
-"""`ewkb convert`."""
+"""Convert WKB, hex, WKT, GeoJSON or a column of a CSV file. Bad input writes nothing."""
 
 from __future__ import annotations
 
 import argparse
-import json
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from tempfile import SpooledTemporaryFile
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-from ewkb._cli.records import Record, open_input, split_records
-from ewkb._core import Geometry, dumps, iter_load, read_geojson, to_geojson
-from ewkb._errors import DecodeError, Error
-from ewkb._interop import as_geometry
-from ewkb._text import parse_json, srid_named
+from ewkb._cli import records
+from ewkb._cli.decoding import Input, Text
+from ewkb._cli.records import Outcome
+from ewkb._cli.tables import NO_GEOMETRY, Table, add_table_arguments, find_table
+from ewkb._cli.values import STARTS_VALUE, for_the_shell, is_null, read_cell, tidy, under_flag
+from ewkb._core import Geometry, dumps, dumps_geojson, iter_load
+from ewkb._errors import DecodeError, Error, InvalidValueError, brief
+from ewkb._wkb import foreign_formats, srids
 
-WRITERS: dict[str, Callable[[Geometry], str | bytes]] = {
+_WRITERS: dict[str, Callable[[Geometry], str | bytes]] = {
     "wkt": lambda geom: geom.wkt,
     "ewkt": lambda geom: geom.ewkt,
     "hex": lambda geom: dumps(geom, hex=True),
     "wkb": lambda geom: geom.wkb,
     "ewkb": lambda geom: geom.ewkb,
-    "geojson": lambda geom: json.dumps(to_geojson(geom), separators=(",", ":")),
+    "geojson": dumps_geojson,
 }
 _MOST_FAULTS = 20
 
-# Where a value stands in the input, and the value or what is wrong with it.
-Outcome = tuple[str, Geometry | Error]
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--to", required=True, choices=WRITERS, help="the form to write")
-    parser.add_argument("file", nargs="?", default="-", metavar="FILE", help="default: stdin")
+    parser.add_argument(
+        "--to", required=True, type=str.lower, choices=_WRITERS, help="the form to write"
+    )
+    parser.add_argument(
+        "--srid",
+        metavar="N",
+        type=srid_option,
+        help="for values without an SRID and GeoJSON without a readable crs; nothing is reprojected",
+    )
+    add_table_arguments(parser)
+    parser.add_argument(
+        "file", nargs="?", default="-", metavar="FILE", help="default: standard input"
+    )
+
+
+def srid_option(text: str) -> int:
+    try:
+        return srids.check(int(text.upper().removeprefix("EPSG:")))
+    except ValueError:
+        message = f"expected an SRID such as 4326 or EPSG:4326, not {brief(text)}"
+        raise argparse.ArgumentTypeError(message) from None
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.file == "-":
-        return convert(sys.stdin.buffer, arguments.to)
+        return _convert(sys.stdin.buffer, arguments)
     with open(arguments.file, "rb") as source:
-        return convert(source, arguments.to)
+        return _convert(source, arguments)
 
 
-def convert(source: BinaryIO, form: str) -> int:
+def _convert(source: BinaryIO, arguments: argparse.Namespace) -> int:
     faults = 0
     with SpooledTemporaryFile(1 << 24) as output:
-        for place, value in _outcomes(source):
+        for place, value in _outcomes(Input(source), arguments):
             try:
-                if isinstance(value, Error):
-                    raise value
-                written = WRITERS[form](value)
-                output.write(written if isinstance(written, bytes) else f"{written}\n".encode())
+                output.write(_written(value, arguments.to, arguments.empty))
             except Error as error:
-                print(f"ewkb: {place}: {error}", file=sys.stderr)
+                print(f"ewkb: {place}: {for_the_shell(error)}", file=sys.stderr)
                 faults += 1
                 if faults == _MOST_FAULTS:
                     print(f"ewkb: stopped after {faults} errors", file=sys.stderr)
@@ -65,50 +80,63 @@ def convert(source: BinaryIO, form: str) -> int:
     return 0
 
 
-def _outcomes(source: BinaryIO) -> Iterator[Outcome]:
-    binary, lines = open_input(source)
-    if lines is not None:
-        for record in split_records(lines):
-            yield from _text_outcomes(record)
+def _written(value: Geometry | Error | None, form: str, empty: str) -> bytes:
+    if isinstance(value, Error):
+        raise value
+    if value is not None:
+        written = _WRITERS[form](value)
+        return written if isinstance(written, bytes) else f"{written}\n".encode()
+    if empty == "skip":
+        return b""
+    if form in ("wkb", "ewkb"):
+        raise InvalidValueError(
+            "the geometry is missing, which binary output cannot show;"
+            " use --empty skip, or --to hex with --empty keep"
+        )
+    if empty == "error":
+        raise InvalidValueError(NO_GEOMETRY)
+    return b"null\n" if form == "geojson" else b"\n"
+
+
+def _outcomes(source: Input, arguments: argparse.Namespace) -> Iterator[Outcome]:
+    if source.is_binary:
+        yield from _binary_outcomes(source, arguments.srid)
         return
-    number = 0
+    text = Text(source, arguments.encoding)
+    for place, value in _text_outcomes(text, arguments):
+        if isinstance(value, DecodeError) and "what looks like" not in str(value):
+            value.args = (f"{value}{text.advice}",)
+        yield place, value
+
+
+def _text_outcomes(text: Text, arguments: argparse.Namespace) -> Iterator[Outcome]:
+    start = tidy(text.head).lstrip(" \t\r\n,;\"'")
+    is_list = start.startswith("[") or STARTS_VALUE.match(start.partition("\n")[0].rstrip("\r"))
+    if arguments.column is None and arguments.separator is None and (is_list or not start):
+        return records.outcomes(text.chunks(), arguments.srid)
+    table = find_table(text, arguments.column, arguments.separator, arguments.empty)
+    if isinstance(table, Table):
+        return _table_outcomes(table, arguments.srid)
+    return records.outcomes(table, arguments.srid)
+
+
+def _table_outcomes(table: Table, srid: int | None) -> Iterator[Outcome]:
+    for line, cells in table.outcomes():
+        try:
+            if isinstance(cells, Error):
+                raise cells
+            cell = cells[table.geometry]
+            yield f"line {line}", None if is_null(cell) else read_cell(cell, srid)
+        except Error as error:
+            yield f"line {line}", error
+
+
+def _binary_outcomes(source: Input, srid: int | None) -> Iterator[Outcome]:
+    number = 1
     try:
-        for number, value in enumerate(iter_load(binary), 1):
-            yield f"geometry {number}", value
+        for value in iter_load(source.stream):
+            yield f"geometry {number}", under_flag(value, srid)
+            number += 1
     except Error as error:
-        yield f"geometry {number + 1}", error
-
-
-def _text_outcomes(record: Record) -> Iterator[Outcome]:
-    place = f"line {record.line}"
-    try:
-        if record.text.startswith(("{", "[")):
-            yield from _json_outcomes(parse_json(record.text), place)
-        else:
-            yield place, as_geometry(record.text)
-    except Error as error:
-        offset = error.offset if isinstance(error, DecodeError) else None
-        if later := record.text.count("\n", 0, offset or 0):
-            place = f"line {record.line + later} (in the value from {place})"
-        yield place, error
-
-
-def _json_outcomes(document: Any, place: str) -> Iterator[Outcome]:
-    srid = 4326
-    if isinstance(document, dict) and document.get("type") == "FeatureCollection":
-        srid = srid_named(document["crs"], -1) if "crs" in document else srid
-        document = document.get("features")
-        if not isinstance(document, list):
-            raise DecodeError("expected an array of features in the FeatureCollection")
-    if not isinstance(document, list):
-        yield place, read_geojson(document, srid)
-        return
-    for number, feature in enumerate(document, 1):
-        yield f"{place}, feature {number}", _feature_outcome(feature, srid)
-
-
-def _feature_outcome(feature: object, srid: int) -> Geometry | Error:
-    try:
-        return read_geojson(feature, srid)
-    except Error as error:
-        return error
+        name = foreign_formats.name_of(source.head) if number == 1 else None
+        yield f"geometry {number}", DecodeError(f"expected WKB, found {name}") if name else error

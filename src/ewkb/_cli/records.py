@@ -1,109 +1,131 @@
-"""Cut a file, as people save it, into the text of single values."""
+"""A file of values, one after another: WKT and hex by the line, and GeoJSON by the document."""
 
 from __future__ import annotations
 
-import codecs
 import io
-import json
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Generator, Iterable, Iterator
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Byte order marks inside joined files, zero-width spaces, the end-of-file mark of DOS, and the
-# separator of GeoJSON text sequences mean nothing. Other spaces are spaces.
-_TIDY = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a\x1e")
-_QUOTES = {'"': '"', "'": "'", "\u201c": "\u201d", "\u2018": "\u2019"}
-_JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
+from ewkb._cli import json_stream
+from ewkb._cli.cursor import Cursor
+from ewkb._cli.values import QUOTES, is_null, read_node, read_plain, tidy, unquote
+from ewkb._core import Geometry
+from ewkb._errors import DecodeError, Error
+from ewkb._text import srid_named
+
+# Where a value stands in the input, and the value, None for a missing one, or what is wrong.
+Outcome = tuple[str, Geometry | Error | None]
+
+_SPACE = re.compile(r"\s+")
+_BETWEEN = re.compile(r"[\s,;]+")
+_LINE = re.compile(r"[^\n]+")
+_NEW_JSON = re.compile(r"""["']?\{""")
 _NEW_VALUE = re.compile(r"""(?i)["']?(\{|\\x|0x|0[01][0-9a-f]{16}|(?!EMPTY|NAN|INF)[a-z]{3})""")
 _LACKS_A_BODY = re.compile(
-    r"""(?ix)["']?(SRID\s*=\s*-?\d+\s*;)?\s*
-    ([a-z]*(POINT|STRING|RING|POLYGON|COLLECTION|CURVE|SURFACE|TIN|TRIANGLE)\s*Z?M?)?"""
+    r"""(?ix)(SRID\s*+=\s*+-?\d++\s*+;)?\s*+
+    ([a-z]{0,12}(POINT|STRING|RING|POLYGON|COLLECTION|CURVE|SURFACE|TIN|TRIANGLE)\s*+Z?M?)?"""
 )
 
 
-class Record(NamedTuple):
-    line: int
-    text: str
+def outcomes(chunks: Iterable[str], srid: int | None) -> Iterator[Outcome]:
+    return _outcomes(Cursor(_tidy_chunks(chunks)), srid, True)
 
 
-class _Rewound(io.RawIOBase):
-    """A stream with its first bytes put back."""
-
-    def __init__(self, head: bytes, rest: BinaryIO) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
+def _tidy_chunks(chunks: Iterable[str]) -> Iterator[str]:
+    line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+    for chunk in chunks:
+        yield tidy(line_ends.decode(chunk))
 
 
-def open_input(source: BinaryIO) -> tuple[BinaryIO, Iterable[str] | None]:
-    """Return the whole stream, and its lines unless it is binary WKB."""
-    head = source.read(4)
-    stream = io.BufferedReader(_Rewound(head, source))
-    # The fourth byte of big-endian WKB is the thousands of an ISO code, and never a character.
-    if head[:1] == b"\1" or (head[:1] == b"\0" and head[3:] in (b"\0", b"\3", b"\7", b"\x0b")):
-        return stream, None
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in head[:2]:
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    # Geometries are ASCII. Other bytes are in the properties of features, or are reported.
-    return stream, io.TextIOWrapper(stream, encoding, errors="replace")
-
-
-def split_records(lines: Iterable[str]) -> Iterator[Record]:
-    """Join the lines of each value. An unfinished value ends where a new one clearly starts."""
-    held: list[str] = []
-    first = depth = 0
-    last = ""
-    for number, untidy in enumerate(lines, 1):
-        line = untidy.translate(_TIDY).strip()
-        if not held and not line.strip(",;\"'\t "):
+def _outcomes(cursor: Cursor, srid: int | None, may_be_quoted: bool) -> Iterator[Outcome]:
+    while first := cursor.skip(_BETWEEN):
+        line = cursor.line
+        if first in "{[" and cursor.peek(6) != "[null]":
+            if not (yield from _json_outcomes(cursor, srid)):
+                return
             continue
-        if held and last not in "([{,;:" and _starts_value(line, held[0]):
-            yield _record(first, held)
-            held = []
-        if not held:
-            first, depth = number, 0
-        held.append(line)
-        last = line[-1:] or last
-        depth += _depth_change(line, held[0])
-        if depth <= 0 and not (len(held) < 9 and _LACKS_A_BODY.fullmatch(" ".join(held).strip())):
-            yield _record(first, held)
-            held = []
-    if held:
-        yield _record(first, held)
+        text = _read_record(cursor)
+        if not text.strip(",;\"'\t\r "):
+            continue
+        text = unquote(text) if may_be_quoted else text
+        if is_null(text):
+            yield f"line {line}", None
+        elif text.lstrip().startswith(("{", "[")):
+            yield from _outcomes(Cursor([text], line), srid, False)
+        else:
+            try:
+                yield f"line {line}", read_plain(text, srid)
+            except Error as error:
+                offset = error.offset if isinstance(error, DecodeError) else None
+                yield _place(line, line + text.count("\n", 0, offset or 0)), error
 
 
-def _starts_value(line: str, first_line: str) -> bool:
-    if first_line.lstrip("\"'").startswith(("{", "[")):
-        return line.startswith("{")
-    return bool(_NEW_VALUE.match(line))
+def _place(first: int, fault: int) -> str:
+    return f"line {fault}" + (f" (in the value from line {first})" if fault > first else "")
 
 
-def _depth_change(line: str, first_line: str) -> int:
-    if first_line.startswith(("{", "[")):
-        line = _JSON_STRING.sub("", line)
-    return sum(map(line.count, "([{")) - sum(map(line.count, ")]}"))
+def _read_record(cursor: Cursor) -> str:
+    """Join the lines of a value. An unfinished one ends where a new one clearly starts."""
+    lines = [cursor.rest_of_line().rstrip()]
+    opening = lines[0][0]
+    closing = QUOTES.get(opening)
+    starts_value = _NEW_JSON if lines[0][1:].lstrip().startswith(("{", "[")) else _NEW_VALUE
+    depth = quotes = 0
+    while True:
+        line = lines[-1]
+        depth += line.count("(") - line.count(")")
+        if closing is not None:
+            quotes += sum(line.count(each) - line.count(f"\\{each}") for each in {opening, closing})
+            is_whole = quotes % 2 == 0
+        else:
+            is_whole = depth <= 0 and not (
+                len(lines) < 4 and _LACKS_A_BODY.fullmatch("".join(lines))
+            )
+        number = cursor.line
+        if is_whole or not cursor.skip(_SPACE):
+            break
+        if line[-1] not in "([{,;:" and starts_value.match(cursor.peek(20)):
+            break
+        lines.append("\n" * (cursor.line - number) + cursor.rest_of_line().rstrip())
+    return "".join(lines)
 
 
-def _record(first: int, lines: list[str]) -> Record:
-    text = "\n".join(lines).rstrip(",;\t\n ")
-    while text.endswith((',""', ';""')):  # a spreadsheet's empty cells
-        text = text[:-2].rstrip(",;")
-    if len(text) > 1 and _QUOTES.get(text[0]) == text[-1]:
+def _json_outcomes(cursor: Cursor, srid: int | None) -> Generator[Outcome, None, bool]:
+    """Read a document, and tell whether there is a place to go on from."""
+    line = cursor.line
+    try:
+        for node in json_stream.nodes(cursor):
+            yield node.place, _node_outcome(node, srid)
+    except json_stream.JSONError as error:
+        is_next_value = cursor.line == line + 1 and cursor.peek(1) == "{"
+        yield _place(line, line if is_next_value else cursor.line), error
+        if cursor.line == line:
+            cursor.skip(_LINE)
+            return True
+        return is_next_value
+    except _CollectionError as error:
+        yield f"line {line}", error
+    return True
+
+
+class _CollectionError(DecodeError):
+    """A fault that every feature of a collection would repeat."""
+
+
+def _node_outcome(node: json_stream.Node, srid: int | None) -> Geometry | Error | None:
+    default_srid = 4326 if srid is None else srid
+    if "crs" in node.collection:
         try:
-            text = json.loads(text)
-        except ValueError:
-            text = text[1:-1].replace(text[0] * 2, text[0])  # as CSV and SQL escape quotes
-    return Record(first, text.strip(" "))
+            default_srid = srid_named(node.collection["crs"], -1 if srid is None else srid)
+        except Error as error:
+            raise _CollectionError(str(error)) from None
+    content = node.content
+    name = content.get("type") if isinstance(content, dict) else None
+    if content is None or (name == "Feature" and content.get("geometry") is None):
+        return None
+    if name == "FeatureCollection" and not isinstance(content.get("features"), list):
+        return DecodeError("expected an array of features in the FeatureCollection")
+    try:
+        return read_node(content, default_srid, srid)
+    except Error as error:
+        return error

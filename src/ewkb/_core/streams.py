@@ -6,8 +6,8 @@ import io
 
 from ewkb._core.base import Geometry, wrap
 from ewkb._core.codec import dumps
-from ewkb._errors import InvalidTypeError, InvalidValueError, unexpected
-from ewkb._wkb import MAX_SIZE, Reader
+from ewkb._errors import DecodeError, InvalidTypeError, InvalidValueError, unexpected
+from ewkb._wkb import MAX_SIZE, Reader, foreign_formats, split_type
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def load(fp: Readable | socket) -> Geometry:
 
 
 def read_one(fp: Readable | socket, bare_multipoints: bool) -> Geometry:
-    return wrap(_StreamReader(fp, 0, bare_multipoints).read())
+    return wrap(_StreamReader(fp, 0, bare_multipoints).read_whole())
 
 
 def iter_load(fp: Readable | socket) -> Iterator[Geometry]:
@@ -53,7 +53,7 @@ def iter_load(fp: Readable | socket) -> Iterator[Geometry]:
         reader.data = reader.receive(1)
         if not reader.data:
             return
-        yield wrap(reader.read())
+        yield wrap(reader.read_whole())
         offset = reader.offset
 
 
@@ -73,7 +73,9 @@ def write_all(fp: Any, data: bytes | str) -> None:
         fp.write(data)
         return
     rest: bytes | memoryview = data.encode() if isinstance(data, str) else data
-    write = fp.write if hasattr(fp, "write") else fp.send
+    write = getattr(fp, "write", None) or getattr(fp, "send", None)
+    if write is None:
+        raise InvalidTypeError(f"expected a stream or a socket, not {type(fp).__name__}")
     while rest:
         written = write(rest)
         if written is None and not isinstance(fp, io.RawIOBase):
@@ -86,9 +88,50 @@ def write_all(fp: Any, data: bytes | str) -> None:
 class _StreamReader(Reader):
     def __init__(self, fp: Any, offset: int, bare_multipoints: bool) -> None:
         super().__init__(b"", bare_multipoints)
+        self.stream = fp
+        self.head = b""
         self.source = getattr(fp, "read", None) or getattr(fp, "recv", None)
         self.offset = offset
         self.limit = offset + MAX_SIZE
+
+    def read_whole(self) -> bytes:
+        """Read a geometry, unless the stream holds a format that only starts like one."""
+        start = self.offset
+        try:
+            data = self.read()
+        except DecodeError:
+            name = foreign_formats.name_of(self.head + (self.look_ahead(64) or b""))
+            if name is None:
+                raise
+        else:
+            # MySQL's form with SRID 0 reads as a big-endian point whose x is below 1e-274.
+            if not foreign_formats.starts_like_mysql(self.head) or self.is_at_a_boundary():
+                return data
+            name = foreign_formats.name_of(self.head)
+        raise unexpected("WKB", name, start)
+
+    def is_at_a_boundary(self) -> bool:
+        """Tell whether the end of the stream or another geometry is known to come next."""
+        ahead = self.look_ahead(5)
+        if ahead is None or len(ahead) < 5 or ahead[0] > 1:
+            return ahead == b""
+        try:
+            split_type(int.from_bytes(ahead[1:], "little" if ahead[0] else "big"), 0)
+        except DecodeError:
+            return False
+        return True
+
+    def look_ahead(self, size: int) -> bytes | None:
+        """Return the next bytes without taking them, or None if the stream cannot go back."""
+        if not getattr(self.stream, "seekable", bool)() or hasattr(self.stream, "encoding"):
+            return None
+        try:
+            position = self.stream.tell()
+            ahead = bytes(self.stream.read(size) or b"")
+            self.stream.seek(position)
+        except OSError:  # gzip over a pipe claims that it can
+            return None
+        return ahead
 
     def refill(self, size: int, what: str) -> None:
         self.data, self.pos = self.receive(size), 0
@@ -109,4 +152,6 @@ class _StreamReader(Reader):
             if not chunk:
                 break
             received += chunk
+        if len(self.head) < 64:
+            self.head += received[: 64 - len(self.head)]
         return bytes(received)

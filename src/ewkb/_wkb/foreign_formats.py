@@ -3,18 +3,35 @@
 from __future__ import annotations
 
 from ewkb._errors import DecodeError, unexpected
+from ewkb._wkb.raster_format import looks_like_raster
 from ewkb._wkb.reader import Reader
+
+_GEOPACKAGE = "what looks like a GeoPackage blob; its WKB follows the header and envelope"
+_MYSQL = "what looks like MySQL's form; its WKB follows the 4-byte SRID"
+_RASTER = "what looks like a raster; read it with Raster.from_wkb"
 
 
 def explain(data: bytes, error: DecodeError) -> DecodeError:
     """Name the format that `data` has instead of WKB, or return `error`."""
     if data.startswith(b"GP"):
-        found = "what looks like a GeoPackage blob; its WKB follows the header and envelope"
-    elif _is_mysql(data):
-        found = "what looks like MySQL's form; its WKB follows the 4-byte SRID"
-    else:
-        return error
-    return unexpected("WKB", found, 0)
+        return unexpected("WKB", _GEOPACKAGE, 0)
+    if _is_mysql(data):
+        return unexpected("WKB", _MYSQL, 0)
+    return unexpected("WKB", _RASTER, 0) if looks_like_raster(data) else error
+
+
+def name_of(head: bytes) -> str | None:
+    """Name a foreign format by the first bytes alone, which is all that a stream shows."""
+    if head.startswith(b"GP\0"):
+        return _GEOPACKAGE
+    if starts_like_mysql(head):
+        return _MYSQL
+    return _RASTER if looks_like_raster(head) else None
+
+
+def starts_like_mysql(head: bytes) -> bool:
+    """An SRID, and the little-endian header of one of the seven simple types."""
+    return head[3:5] == b"\0\1" and head[6:9] == b"\0\0\0" and 1 <= head[5] <= 7
 
 
 def check_tail(data: bytes, end: int) -> None:
