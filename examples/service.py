@@ -1,32 +1,47 @@
-"""A web service for cities, with GeoJSON in and out.
+"""A web service for cities and countries, with GeoJSON in and out, vector tiles and a map at /.
 
-DATABASE_URL=postgresql:///places alembic upgrade head
-DATABASE_URL=postgresql:///places uvicorn examples.service:app
+export DATABASE_URL=postgresql:///places
+alembic upgrade head
+python -m examples.natural_earth
+uvicorn examples.service:app
 """
 
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from importlib.resources import files
 from typing import Annotated
 
-from fastapi import Depends, FastAPI, Query, Request
+from fastapi import Depends, FastAPI, HTTPException, Path, Query, Request, Response
+from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, field_validator
-from sqlalchemy import make_url, select
+from sqlalchemy import make_url, select, text
 from sqlalchemy.ext.asyncio import AsyncSession, create_async_engine
 
-from ewkb import Point, as_geometry
+from ewkb import SRID, Point, feature_collection
 from ewkb.sqlalchemy import spatial
-from examples.models import City
+from examples.models import City, Country
+
+# Web Mercator ends short of the poles, so a border is clipped before it is projected.
+TILE = text("""
+    SELECT coalesce(ST_AsMVT(tile, 'countries'), '') FROM (
+        SELECT name, continent,
+            ST_AsMVTGeom(ST_Transform(ST_ClipByBox2D(border, world), 3857), bounds) AS shape
+        FROM countries,
+            ST_TileEnvelope(:z, :x, :y) bounds,
+            ST_MakeEnvelope(-180, -85.06, 180, 85.06, 4326) world
+        WHERE border && ST_Transform(bounds, 4326)
+    ) tile
+""")
 
 
 class NewCity(BaseModel):
     name: str
-    location: Point
+    location: Annotated[Point, SRID(4326)]
 
     @field_validator("location")
     @classmethod
     def is_on_the_globe(cls, location: Point) -> Point:
-        as_geometry(location, srid=4326)  # raises for any other SRID
         if location.dims != "XY" or not (abs(location.x) <= 180 and abs(location.y) <= 90):
             raise ValueError("expected a longitude and a latitude, in that order")
         return location
@@ -53,7 +68,7 @@ async def open_session(request: Request) -> AsyncIterator[AsyncSession]:
         yield session
 
 
-app = FastAPI(title="Cities", lifespan=lifespan)
+app = FastAPI(title="Places", lifespan=lifespan)
 Session = Annotated[AsyncSession, Depends(open_session)]
 
 
@@ -80,3 +95,34 @@ async def nearest_cities(
         .limit(limit)
     )
     return [NearCity.model_validate(row, from_attributes=True) for row in rows]
+
+
+@app.get("/countries")
+async def all_countries(
+    request: Request, precision: Annotated[int | None, Query(ge=0, le=15)] = None
+) -> StreamingResponse:
+    async def chunks() -> AsyncIterator[bytes]:
+        # The session is opened here because it must last as long as the response.
+        async with AsyncSession(request.app.state.engine) as session:
+            query = select(Country).order_by(Country.name).execution_options(yield_per=100)
+            async for chunk in feature_collection(
+                await session.stream_scalars(query), precision=precision
+            ):
+                yield chunk
+
+    return StreamingResponse(chunks(), media_type="application/geo+json")
+
+
+@app.get("/tiles/{z}/{x}/{y}.mvt")
+async def country_tile(
+    z: Annotated[int, Path(ge=0, le=22)], x: int, y: int, session: Session
+) -> Response:
+    if not (0 <= x < 2**z and 0 <= y < 2**z):
+        raise HTTPException(404, f"zoom level {z} has tiles 0 to {2**z - 1}")
+    tile = await session.scalar(TILE, {"z": z, "x": x, "y": y})
+    return Response(tile, media_type="application/vnd.mapbox-vector-tile")
+
+
+@app.get("/", include_in_schema=False)
+def map_page() -> HTMLResponse:
+    return HTMLResponse(files("examples").joinpath("map.html").read_text("utf-8"))

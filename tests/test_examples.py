@@ -1,6 +1,8 @@
 import os
+import re
 
 import psycopg
+import pyogrio
 import pytest
 from alembic import command
 from fastapi.testclient import TestClient
@@ -77,3 +79,33 @@ def test_the_service_answers_a_bad_geometry_with_422(client):
         ewkb.Point(1, 2, 3).wkt,
     ]:
         assert client.post("/cities", json={"name": "x", "location": location}).status_code == 422
+
+
+def test_the_service_streams_the_countries_and_cuts_them_into_tiles(client, tmp_path):
+    assert client.get("/countries").json() == {"type": "FeatureCollection", "features": []}
+    code = "import runpy; runpy.run_module('examples.natural_earth', run_name='__main__')"
+    assert "177 countries" in run_python(code, cwd=ROOT)
+
+    response = client.get("/countries")
+    assert response.headers["content-type"] == "application/geo+json"
+    served = {
+        (*each["properties"].values(), ewkb.from_geojson(each))
+        for each in response.json()["features"]
+    }
+    assert served == set(read_countries())
+    assert len(client.get("/countries?precision=2").content) < len(response.content) / 2
+
+    def names_in(tile):
+        (tmp_path / "tile.mvt").write_bytes(client.get(f"/tiles/{tile}.mvt").content)
+        return set(pyogrio.raw.read(tmp_path / "tile.mvt", columns=["name"])[3][0])
+
+    assert {"Antarctica", "Fiji", "Greenland"} < names_in("0/0/0")
+    assert names_in("8/137/83") == {"Germany"}
+    assert client.get("/tiles/8/20/128.mvt").content == b""  # the Pacific
+    assert client.get("/tiles/1/2/0.mvt").status_code == 404
+
+
+def test_the_map_needs_no_other_host(client):
+    page = client.get("/").text
+    assert "<canvas" in page
+    assert not re.search(r"https?:|[\"'`]//", page)

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--srid",
         metavar="N",
         type=srid_option,
-        help="for values without an SRID and GeoJSON without a readable crs; nothing is reprojected",
+        help="for values without an SRID or a readable crs; nothing is reprojected",
     )
     add_table_arguments(parser)
     parser.add_argument(

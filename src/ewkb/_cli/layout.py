@@ -39,7 +39,7 @@ class Layout:
 
     @property
     def score(self) -> tuple[bool, bool, int, bool]:
-        fitting = sum(len(cells) == self.width for _, cells in self.rows)
+        fitting = sum(1 if len(cells) == self.width else -1 for _, cells in self.rows)
         return bool(self.holding), bool(self.header[1]), fitting, self.width > 1
 
     def names(self) -> list[str]:
@@ -94,7 +94,7 @@ def _aligned(lines: list[str], column: str | None) -> Layout | None:
 
 def _delimited(lines: list[str], column: str | None) -> Layout | None:
     text = "".join(lines)
-    separators = [each for each in _SEPARATORS if each[0] in text] + [NO_SEPARATOR]
+    separators = [NO_SEPARATOR, *(each for each in _SEPARATORS if each[0] in text)]
     layouts = (_propose(partial(delimited, separator=each), lines, column) for each in separators)
     return max(filter(None, layouts), key=lambda layout: layout.score, default=None)
 
