@@ -110,7 +110,9 @@ def crowded_template(server_url):
     with scratch_database(server_url) as url:
         with psycopg.connect(url, autocommit=True) as conn:
             conn.execute("CREATE EXTENSION postgis_topology")
-            conn.execute("CREATE EXTENSION postgis_tiger_geocoder CASCADE")
+            tiger = "SELECT FROM pg_available_extensions WHERE name = 'postgis_tiger_geocoder'"
+            if conn.execute(tiger).rowcount:  # PostGIS 3.7 no longer has it
+                conn.execute("CREATE EXTENSION postgis_tiger_geocoder CASCADE")
             name = conn.info.dbname
         yield name, url
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
 import ewkb
 from ewkb import Geometry, LinearRing, MultiPolygon, Point, Polygon
 from ewkb.psycopg import copy_rows, register
-from ewkb.sqlalchemy import GEOMETRY, SpatialExpression, spatial
+from ewkb.sqlalchemy import GEOMETRY, SpatialExpression, func, spatial
 
 
 class Base(DeclarativeBase):
@@ -59,3 +59,7 @@ def orm(session: Session) -> None:
     assert_type(session.scalars(query).one().location, Point)
     assert_type(session.scalars(select(location.ST_Buffer(1).ST_Area())).one(), float)
     assert_type(session.scalars(select(location.distance_to(Point(1, 2)))).one(), float)
+    assert_type(session.scalars(select(func.ST_Point(1, 2).ST_Buffer(1).ST_Area())).one(), float)
+    assert_type(session.scalars(select(func.ST_AsMVT(query.subquery(), "cities"))).one(), bytes)
+    assert_type(session.scalars(select(func.count())).one(), int)
+    session.scalars(select(func.ST_Dump(City.location).geom, func.my_own(1)))

@@ -1,11 +1,15 @@
+import psycopg
 import pytest
+import shapely
 import sqlalchemy as sa
 from psycopg import sql
+from sqlalchemy.orm import Session
 
 import ewkb
-from ewkb import Point
-from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, register
+from ewkb import Box2D, Point
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, func, register
 from tests.support import create_table
+from tests.support.drivers import DRIVERS, on_driver
 
 POINT = Point(1, 2, srid=4326)
 RAW = sa.text("SELECT 'SRID=4326;POINT(1 2)'::geometry")
@@ -80,3 +84,177 @@ def test_only_postgresql_engines_are_taken():
 def test_composed_sql_still_runs_on_a_registered_engine(engine):
     with engine.connect() as conn:
         assert conn.exec_driver_sql(sql.SQL("SELECT {}").format(POINT)).scalar() == POINT
+
+
+ANEW = "DROP EXTENSION postgis; CREATE EXTENSION postgis"
+MOVE = "DROP EXTENSION postgis CASCADE; CREATE SCHEMA gis; CREATE EXTENSION postgis SCHEMA gis"
+
+
+def works(conn):
+    """Send and get values with and without a SQLAlchemy type."""
+    typed = sa.select(func.ST_Centroid(POINT), func.array_agg(sa.literal(POINT)))
+    assert conn.execute(typed).one() == (POINT, [POINT])
+    values = {"g": POINT, "many": [POINT, None], "box": Box2D(0, 0, 1, 1)}
+    row = conn.execute(sa.text("SELECT :g, :many, :box, '100% $1'"), values).one()
+    assert row == (*values.values(), "100% $1")
+
+
+def script(conn, text):
+    conn.exec_driver_sql(f"DO $$BEGIN {text}; END$$")
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_every_connection_works_whoever_creates_the_extension_anew(fresh_url, driver):
+    def body(engine):
+        with engine.connect() as conn, engine.connect() as other:
+            for each in (conn, other):
+                works(each)
+                each.commit()
+            script(conn, ANEW)
+            works(conn)
+            conn.rollback()
+            works(conn)
+            conn.rollback()
+            with psycopg.connect(fresh_url) as outsider:
+                outsider.execute(ANEW)
+                with engine.connect() as early:
+                    outsider.commit()
+                    for each in (conn, other, early):
+                        works(each)
+                        part = each.scalar(sa.text("SELECT ST_Dump(:g)"), {"g": POINT})
+                        assert tuple(part) == ([], POINT)
+
+    # A prepared statement holds the OIDs of its result, as it does those of any type.
+    unprepared = {"psycopg": {"prepare_threshold": None}, "psycopg2": {}}
+    arguments = unprepared.get(driver, {"prepared_statement_cache_size": 0})
+    on_driver(driver, fresh_url, body, codecs=True, connect_args=arguments)
+
+
+def test_the_extension_may_move_and_the_move_be_undone(make_engine, fresh_url, base):
+    class Stop(base):
+        __tablename__ = "stops"
+        id = sa.Column(sa.Integer, primary_key=True)
+        g = sa.Column(GEOMETRY(Point, 4326))
+
+    def store(conn):
+        base.metadata.create_all(conn)
+        with Session(conn) as session:
+            session.add(Stop(g=POINT))
+            assert session.scalar(sa.select(Stop.g).where(Stop.g == POINT)) == POINT
+
+    with make_engine(fresh_url).connect() as conn:
+        store(conn)
+        conn.rollback()
+        script(conn, MOVE)
+        store(conn)
+        conn.rollback()
+        works(conn)
+        store(conn)
+        conn.rollback()
+        with psycopg.connect(fresh_url) as outsider:
+            outsider.execute(MOVE)
+        with pytest.raises(sa.exc.ProgrammingError, match="does not exist"):
+            works(conn)
+        conn.rollback()
+        works(conn)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_postgis_may_come_later_in_any_schema(bare_url, driver):
+    def body(engine):
+        with engine.connect() as conn, engine.connect() as other:
+            with pytest.raises(sa.exc.DBAPIError):
+                works(conn)
+            conn.rollback()
+            script(conn, "CREATE SCHEMA gis; CREATE EXTENSION postgis SCHEMA gis")
+            script(conn, "CREATE TABLE t (g gis.geometry(Point, 4326))")
+            conn.commit()
+            assert repr(sa.inspect(other).get_columns("t")[0]["type"]) == "GEOMETRY('Point', 4326)"
+            works(conn)
+            works(other)
+
+    on_driver(driver, bare_url, body, codecs=True)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_the_search_path_may_change_after_checkout(url, driver):
+    def body(engine):
+        with engine.begin() as conn:
+            works(conn)
+            tenant = conn.scalar(sa.select(func.current_schema()))
+            conn.exec_driver_sql(f"SET LOCAL search_path TO {tenant}")
+            works(conn)
+            table = create_table(conn, GEOMETRY(Point, 4326), index=True)
+            g = table.c.g
+            conn.execute(table.insert(), {"g": POINT})
+            among = g.in_([func.ST_Point(0, 0, 4326), POINT])
+            assert conn.scalar(sa.select(g).where(g == POINT, g.bbox_within(POINT), among)) == POINT
+            assert repr(sa.inspect(conn).get_columns("t")[1]["type"]) == "GEOMETRY('Point', 4326)"
+
+    on_driver(driver, url, body, codecs=True)
+
+
+@pytest.mark.parametrize("database", ["url", "bare_url"])
+def test_no_query_is_added_to_a_checkout_or_a_statement(make_engine, request, database):
+    sent = []
+
+    class Counting(psycopg.Cursor):
+        def execute(self, query, *arguments, **options):
+            sent.append(query)
+            return super().execute(query, *arguments, **options)
+
+    engine = make_engine(
+        request.getfixturevalue(database), connect_args={"cursor_factory": Counting}
+    )
+    for _ in range(2):
+        sent.clear()
+        with engine.connect() as conn:
+            conn.exec_driver_sql("CREATE TABLE geometry_notes AS SELECT 'st_' AS extension")
+            conn.execute(sa.text("SELECT 1::information_schema.cardinal_number, 'drop extension'"))
+            if database == "url":
+                works(conn)
+    assert len(sent) == (4 if database == "url" else 2)
+
+
+@pytest.mark.parametrize("driver", ["psycopg2", "asyncpg"])
+def test_untyped_results_are_hex_until_codecs_are_asked_for(url, driver):
+    def body(engine):
+        with engine.connect() as conn:
+            assert conn.scalar(RAW) == POINT.ewkb.hex().upper()
+            assert conn.scalar(sa.select(sa.func.ST_Centroid(POINT))) == POINT.ewkb.hex().upper()
+        register(engine, codecs=True)
+        with engine.connect() as conn:
+            assert conn.scalar(RAW) == conn.scalar(sa.select(sa.func.ST_Centroid(POINT))) == POINT
+            assert conn.scalar(sa.select(sa.func.array_agg(sa.literal(POINT)))) == [POINT]
+
+    on_driver(driver, url, body)
+
+
+def test_untyped_values_go_by_position_and_in_bulk(engine):
+    table = create_table(engine, GEOMETRY(), GEOGRAPHY())
+    with engine.begin() as conn:
+        rows = [(1, None, POINT), (2, shapely.Point(1, 2), None)]
+        conn.exec_driver_sql("INSERT INTO t VALUES (%s %% 9, %s, %s)", rows)
+        assert conn.execute(table.select()).all() == [(1, None, POINT), (2, Point(1, 2), None)]
+        untyped = sa.Table("t", sa.MetaData(), sa.Column("g"))
+        assert (
+            conn.scalars(untyped.insert().returning(untyped), [{"g": POINT}] * 2).all()
+            == [POINT] * 2
+        )
+
+
+def test_create_all_is_not_misled_by_tiger_and_topology(make_engine, crowded_url):
+    engine, metadata = make_engine(crowded_url), sa.MetaData()
+    for name in ("place", "layer"):
+        sa.Table(name, metadata, sa.Column("g", GEOMETRY(Point, 4326), index=True))
+    metadata.drop_all(engine)
+    for _ in range(2):
+        metadata.create_all(engine)
+    inspector = sa.inspect(engine)
+    assert {"place", "layer"} <= set(inspector.get_table_names("public"))
+    assert [repr(each["type"]) for each in inspector.get_columns("place")] == [
+        "GEOMETRY('Point', 4326)"
+    ]
+    assert inspector.has_table("topology")
+    metadata.reflect(engine)
+    assert {"topology", "spatial_ref_sys"} <= set(metadata.tables)

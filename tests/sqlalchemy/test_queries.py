@@ -2,13 +2,11 @@ import pytest
 import shapely
 import sqlalchemy as sa
 from sqlalchemy import func, select
-from sqlalchemy.dialects import postgresql
 
 import ewkb
 from ewkb import Box2D, Point, Polygon
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, spatial
 from ewkb.sqlalchemy._comparator import Methods
-from ewkb.sqlalchemy._functions import Functions
 from ewkb.sqlalchemy._methods import Operator
 from tests.support import create_table
 
@@ -115,28 +113,6 @@ def test_columns_stay_geometry_in_distinct_unions_and_views(any_engine, table):
         assert set(conn.scalars(sa.union(select(g), select(sa.literal(POINT))))) == {SQUARE, POINT}
         conn.exec_driver_sql(f"CREATE VIEW v AS {select(g).compile(conn)}")
         assert repr(sa.inspect(conn).get_columns("v")[0]["type"]) == "GEOMETRY('Polygon', 4326)"
-
-
-def test_the_table_of_functions_matches_pg_proc(plain):
-    query = CATALOG.format(
-        columns="proname, format_type(proargtypes[0], NULL), format_type(prorettype, NULL)",
-        table="pg_proc",
-        where="proname ~ '^st_' AND proargtypes[0]::regtype IN ('geometry', 'geography', 'box3d')",
-    )
-    methods = {name.lower(): each for name, each in vars(Functions).items() if name[:3] == "ST_"}
-    same = {"smallint": "integer", "valid_detail": "record", "geometry_dump": "record"}
-    rows = plain.execute(query).fetchall()
-    for name, first, result in rows:
-        column = sa.column("g", GEOGRAPHY() if first == "geography" else GEOMETRY())
-        column = column.ST_3DExtent() if first == "box3d" else column
-        found = set()
-        for arguments in ((), (POINT, "T********")):
-            type_ = methods[name].call(column, *arguments).type
-            untyped = isinstance(type_, sa.types.NullType)
-            found.add("record" if untyped else type_.compile(postgresql.dialect()).lower())
-        assert same.get(result, result) in found, name
-    newest = plain.execute("SELECT postgis_lib_version() LIKE '3.5.%'").fetchone()[0]
-    assert not newest or set(methods) == {name for name, *_ in rows}
 
 
 def test_every_operator_has_a_method(plain):

@@ -83,14 +83,14 @@ def test_values_travel_as_bare_parameters(engine, statements):
     with engine.begin() as conn:
         conn.execute(table.insert().returning(table.c.g), {"g": "POINT(1 2)"})
     statement, parameters, _ = statements[-1]
-    assert ("ST_" in statement, parameters) == (False, {"g": POINT})
+    assert ("ST_" in statement, parameters) == (False, {"g": POINT.ewkb})
 
 
 @pytest.mark.parametrize(
     ("type_", "value", "words"),
     [
         (GEOMETRY(Point, 4326), LINE, r"geometry\(Point,4326\) but the value is a LineString"),
-        (GEOMETRY("MultiPoint"), POINT, r"wrap it: MultiPoint\(\[value\]\)"),
+        (GEOMETRY("GeometryCollection"), POINT, r"wrap it: GeometryCollection\(\[value\]\)"),
         (GEOMETRY("PointZ"), Point(1, 2, m=3), "which is XYZ, but the value is XYM"),
         (GEOMETRY(Point, 3857), POINT, r"geometry\(Point,3857\) but the value has SRID 4326"),
         (GEOGRAPHY(), "LINESTRING(0 0,37.8 -122.4)", r"-122\.4; are the axes swapped"),
@@ -103,6 +103,13 @@ def test_a_wrong_value_names_the_column_and_the_value(engine, type_, value, word
     with engine.begin() as conn, pytest.raises(sa.exc.StatementError, match=words) as caught:
         conn.execute(table.insert(), {"g": value})
     assert isinstance(caught.value.orig, ewkb.Error)
+
+
+def test_a_single_geometry_is_promoted_for_a_multi_column(any_engine):
+    table = create_table(any_engine, GEOMETRY("MultiPoint", 4326), GEOGRAPHY("MultiLineString"))
+    with any_engine.begin() as conn:
+        row = conn.execute(table.insert().values(g="POINT(1 2)", h=LINE).returning(table)).one()
+    assert row == (1, ewkb.MultiPoint([POINT]), ewkb.MultiLineString([LINE]))
 
 
 def test_geography_takes_longitudes_to_360(engine):

@@ -9,48 +9,46 @@ from alembic.autogenerate import comparators
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
 from alembic.util import DispatchPriority, PriorityDispatchResult
-from sqlalchemy import ARRAY, Column
+from sqlalchemy import ARRAY, Column, Table
 
 from ewkb.alembic._conversion import spec_of
+from ewkb.alembic._dependents import REGENERATE, TableChange, fits, is_same_default
+from ewkb.alembic._extensions import ExtensionTables, missing_extensions
+from ewkb.alembic._indexes import is_same_index, replace_changed_indexes
 from ewkb.alembic._locate import locate
-from ewkb.alembic._operations import AlterSpatialColumn, EnablePostGIS, render_our_types
-from ewkb.sqlalchemy import _undecorated
+from ewkb.alembic._private import add_filters
+from ewkb.alembic._rendering import render_our_types
+from ewkb.sqlalchemy import _attach, _spatial_type, _undecorated
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
-
-_EXTENSION_TABLES_QUERY = """
-SELECT n.nspname::text, c.relname::text, pg_catalog.pg_table_is_visible(c.oid)
-FROM pg_catalog.pg_depend d
-JOIN pg_catalog.pg_class c ON c.oid = d.objid
-JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-WHERE d.classid = 'pg_catalog.pg_class'::regclass AND d.deptype = 'e'
-"""
+_CONTINUE, _STOP = PriorityDispatchResult.CONTINUE, PriorityDispatchResult.STOP
+_TABLES = "ewkb.tables"
 
 
-@comparators.dispatch_for("autogenerate", qualifier="postgresql", priority=DispatchPriority.FIRST)
+@comparators.dispatch_for("autogenerate", priority=DispatchPriority.FIRST)
 def _prepare(context: AutogenContext, upgrade: ops.UpgradeOps) -> PriorityDispatchResult:
-    conn = context.connection
-    assert conn is not None
-    columns = (column for table in context.sorted_tables for column in table.columns)
-    if not locate(conn) and any(map(_is_spatial, columns)):
-        upgrade.ops.append(EnablePostGIS())
-    _ignore_extension_tables(context, conn.exec_driver_sql(_EXTENSION_TABLES_QUERY).all())
     render_our_types(context)
-    return PriorityDispatchResult.CONTINUE
-
-
-def _ignore_extension_tables(context: AutogenContext, rows: Any) -> None:
-    owned = {(schema, name) for schema, name, _ in rows}
-    owned |= {(None, name) for _, name, visible in rows if visible}
+    conn = context.connection
+    if conn is None or conn.dialect.name != "postgresql":
+        return _CONTINUE
+    columns = [each for table in context.sorted_tables for each in table.columns]
+    for column in columns:
+        if _spatial_type(column.type):
+            _attach(column)  # a type from `load_dialect_impl` has not met its column
+    upgrade.ops += missing_extensions(conn, columns)
+    locate(conn)
+    foreign = ExtensionTables(conn)
 
     def include_name(name: Any, kind: str, parents: Any) -> bool:
-        return kind != "table" or (parents["schema_name"], name) not in owned
+        return kind != "table" or not foreign.has_stored(parents["schema_name"], name)
 
-    def include_object(item: Any, name: Any, kind: str, reflected: bool, other: Any) -> bool:
-        return kind != "table" or (item.schema, name) not in owned  # a model of one, to query it
+    def include_object(item: Any, name: Any, kind: str, reflected: bool, stored: Any) -> bool:
+        if kind == "index" and not reflected and stored is not None:
+            return not is_same_index(conn, stored, item)
+        return kind != "table" or reflected or not foreign.has_model(item.schema, name)
 
-    context._name_filters.append(include_name)
-    context._object_filters.append(include_object)
+    add_filters(context, include_name, include_object)
+    return _CONTINUE
 
 
 # After the application's own compare_type, and before Alembic's, which misreads typmods.
@@ -64,30 +62,73 @@ def _compare_types(
     stored: Column[Any],
     modelled: Column[Any],
 ) -> PriorityDispatchResult:
-    (old_is_array, old), (new_is_array, new) = _item_type(stored.type), _item_type(modelled.type)
-    old_spec, new_spec = spec_of(old), spec_of(new)
-    if old_spec is None or new_spec is None:
-        return PriorityDispatchResult.CONTINUE
-    if (old_is_array, old_spec.sql) != (new_is_array, new_spec.sql):
+    old, new = _spatial_sql(stored.type), _spatial_sql(modelled.type)
+    if old is None or new is None:
+        return _CONTINUE
+    if old != new:
         alter.modify_type = modelled.type
-        _log.info("Detected type change from %s to %s on %r", old_spec.sql, new_spec.sql, name)
-    return PriorityDispatchResult.STOP
+        _log.info("Detected type change from %s to %s on %r", old, new, name)
+    return _STOP
+
+
+# It runs under `compare_server_default=True`.
+@comparators.dispatch_for("column", qualifier="postgresql", subgroup="server_default")
+def _compare_defaults(
+    context: AutogenContext,
+    alter: ops.AlterColumnOp,
+    schema: str | None,
+    table: str,
+    name: str,
+    stored: Column[Any],
+    modelled: Column[Any],
+) -> PriorityDispatchResult:
+    if stored.computed is not None and modelled.computed is not None:
+        if not any(_spatial_type(each.type) for each in stored.table.columns):
+            return _CONTINUE
+        if not is_same_default(context, stored, modelled):
+            alter.kw[REGENERATE] = True
+        return _STOP
+    is_plain = stored.computed is None and modelled.computed is None
+    if not is_plain or None in (_spatial_sql(stored.type), _spatial_sql(modelled.type)):
+        return _CONTINUE
+    if stored.server_default is None or modelled.server_default is None:
+        return _CONTINUE
+    if not fits(context, stored.table, modelled):
+        _log.warning("The default of %r.%r does not fit its type, and is ignored", table, name)
+    elif not is_same_default(context, stored, modelled):
+        alter.modify_server_default = modelled.server_default
+        _log.info("Detected a changed default on %r", name)
+    return _STOP
+
+
+@comparators.dispatch_for("table", qualifier="postgresql", priority=DispatchPriority.LAST)
+def _compare_indexes(
+    context: AutogenContext,
+    group: ops.ModifyTableOps,
+    schema: str | None,
+    name: str,
+    stored: Table | None,
+    modelled: Table | None,
+) -> PriorityDispatchResult:
+    if stored is not None and modelled is not None:
+        replace_changed_indexes(context, group, stored, modelled)
+        group.info[_TABLES] = stored, modelled  # the columns to drop are not in the group yet
+    return _CONTINUE
 
 
 @comparators.dispatch_for("autogenerate", qualifier="postgresql", priority=DispatchPriority.LAST)
 def _add_conversions(context: AutogenContext, upgrade: ops.UpgradeOps) -> PriorityDispatchResult:
     for group in upgrade.ops:
-        if isinstance(group, ops.ModifyTableOps):
-            for index, op in enumerate(group.ops):
-                if type(op) is ops.AlterColumnOp:
-                    group.ops[index] = AlterSpatialColumn.of(op, context.dialect)
-    return PriorityDispatchResult.CONTINUE
+        if isinstance(group, ops.ModifyTableOps) and _TABLES in group.info:
+            TableChange(context, group, *group.info.pop(_TABLES)).rewrite()
+    return _CONTINUE
 
 
-def _item_type(type_: Any) -> tuple[bool, Any]:
+def _spatial_sql(type_: Any) -> str | None:
     inner = _undecorated(type_)
-    return (True, inner.item_type) if isinstance(inner, ARRAY) else (False, inner)
-
-
-def _is_spatial(column: Column[Any]) -> bool:
-    return spec_of(_item_type(column.type)[1]) is not None
+    if isinstance(inner, ARRAY):
+        item = _spatial_sql(inner.item_type)
+        return item and f"{item}[]"
+    if (spec := spec_of(inner)) is not None:
+        return spec.sql
+    return "raster" if _spatial_type(inner) else None

@@ -8,7 +8,7 @@ from ewkb._postgis import Column, type_name
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, _SpatialType, _undecorated
 
 _FORCE = ("ST_Force2D", "ST_Force3D", "ST_Force3DM", "ST_Force4D")
-_MULTI = {1: 4, 2: 5, 3: 6, 9: 11, 10: 12, 17: 16}  # what ST_Multi makes of each type code
+_MULTI = {1: 4, 2: 5, 3: 6, 9: 11, 10: 12, 17: 16, 21: 11}  # what ST_Multi makes of each type code
 _CURVE = {2: 9, 3: 10, 5: 11, 6: 12}  # and ST_ForceCurve
 
 
@@ -20,12 +20,11 @@ class Conversion(NamedTuple):
 
 def spec_of(type_: Any) -> Column | None:
     """Describe a spatial type, ours or that of a model which still uses GeoAlchemy2."""
-    type_ = _undecorated(type_)
-    type_ = _undecorated(getattr(type_, "_variant_mapping", {}).get("postgresql", type_))
+    type_ = None if type_ is None else _undecorated(type_)
     if isinstance(type_, _SpatialType):
         return type_._column()
     foreign = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
-    if not foreign or type_.name not in ("geometry", "geography"):
+    if not foreign or getattr(type_, "name", None) not in ("geometry", "geography"):
         return None
     ours = GEOGRAPHY if type_.name == "geography" else GEOMETRY
     if type_.geometry_type is None:
@@ -73,23 +72,25 @@ class _Steps:
             self.value = self.call("ST_ForceCollection")
         elif _CURVE.get(old) == new:
             self.value = self.call("ST_ForceCurve")
-        elif _CURVE.get(new) == old:
+        elif _CURVE.get(new) == old or (old, new) == (21, 2):
             self.take_if(f"NOT {self.call('ST_HasArc')}", self.call("ST_CurveToLine"))
             self.losses.append(("arcs", "ST_CurveToLine"))
         elif _MULTI.get(new) == old or old == 7:
-            self.unwrap(type_name(new, dims))
+            # From PostGIS 3.6 on, a TIN counts as one member.
+            members = self.call("ST_ForceCollection") if old == 16 else self.value
+            self.unwrap(type_name(new, dims), members)
             self.losses.append(("members after the first", "ST_GeometryN"))
         elif _CURVE.get(_MULTI.get(old, 0)) == new:
             self.value = self.call("ST_ForceCurve", self.call("ST_Multi"))
 
-    def unwrap(self, name: str) -> None:
+    def unwrap(self, name: str, members: str) -> None:
         value = self.value
         # ST_GeometryN of an empty value is NULL.
         empty = self.call("ST_GeomFromText", f"'{name} EMPTY'", self.call("ST_SRID"))
         self.value = (
             f"CASE WHEN {self.call('ST_IsEmpty')} THEN {empty}"
-            f" WHEN {self.call('ST_NumGeometries')} = 1 THEN {self.call('ST_GeometryN', value, 1)}"
-            f" ELSE {value} END"
+            f" WHEN {self.call('ST_NumGeometries', members)} = 1"
+            f" THEN {self.call('ST_GeometryN', members, 1)} ELSE {value} END"
         )
 
     def change_dims(self, old: int, new: int) -> None:

@@ -6,15 +6,13 @@ from alembic import op
 from sqlalchemy import Connection
 from sqlalchemy.engine import Dialect
 
-from ewkb._postgis import TYPES_QUERY, spatial_types
-from ewkb.sqlalchemy import _learn
+from ewkb.sqlalchemy import _claim_reflection, _locate
 
 
 def locate(conn: Connection) -> bool:
     """Tell the engine where PostGIS is, if it is there."""
-    if types := spatial_types(conn.exec_driver_sql(TYPES_QUERY).all()):
-        _learn(conn.engine, types)
-    return bool(types)
+    _claim_reflection(conn.dialect)
+    return _locate(conn)
 
 
 def locate_while_migrating(dialect: Dialect) -> None:

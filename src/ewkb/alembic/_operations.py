@@ -1,57 +1,36 @@
-"""How spatial types and changes to them are written into a migration."""
+"""The operations that we add to a migration."""
 
 from __future__ import annotations
 
+import ast
 import logging
-from copy import copy
-from typing import Any, Literal
+import re
 
 from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
-from sqlalchemy import ARRAY
 from sqlalchemy.engine import Dialect
 
 from ewkb.alembic._conversion import Conversion, conversion, spec_of
-from ewkb.sqlalchemy import _prefix_of, _SpatialType, _undecorated
+from ewkb.sqlalchemy import _portable, _prefix_of
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 
 
-def render_our_types(context: AutogenContext) -> None:
-    """Write our types with their import, where the application's `render_item` has no say."""
-    theirs = context.opts.get("render_item")
-
-    def render_item(kind: str, item: Any, context: AutogenContext) -> str | Literal[False]:
-        rendered: str | Literal[False] = theirs(kind, item, context) if theirs else False
-        if rendered is False and kind == "type":
-            return _render_type(item, context)
-        return rendered
-
-    context.opts["render_item"] = render_item
+def script_prefix(dialect: Dialect) -> str:
+    with _portable():
+        return _prefix_of(dialect)
 
 
-def _render_type(type_: Any, context: AutogenContext) -> str | Literal[False]:
-    # A migration needs the column's type alone, not the application's decorator or load_as.
-    type_ = _undecorated(type_)
-    if isinstance(type_, ARRAY) and (item := _render_type(type_.item_type, context)):
-        context.imports.add("from sqlalchemy.dialects import postgresql")
-        dimensions = f", dimensions={type_.dimensions}" if type_.dimensions else ""
-        return f"postgresql.ARRAY({item}{dimensions})"
-    if not isinstance(type_, _SpatialType):
-        return False
-    context.imports.add("import ewkb.sqlalchemy")
-    plain = copy(type_)
-    plain.load_as = "ewkb"
-    return f"ewkb.sqlalchemy.{plain!r}"
+class Statement(ops.ExecuteSQLOp):
+    """SQL, and the SQL that a downgrade undoes it with."""
 
-
-class EnablePostGIS(ops.ExecuteSQLOp):
-    def __init__(self) -> None:
-        super().__init__("CREATE EXTENSION IF NOT EXISTS postgis")
+    def __init__(self, sql: str, undo: str | None = None) -> None:
+        super().__init__(re.sub(r"(?<![:\w]):(?=\w)", r"\\:", sql))  # not a parameter
+        self.sql, self.undo = sql, undo
 
     def reverse(self) -> ops.MigrateOperation:
-        return ops.ModifyTableOps("", [])  # nothing: others may have come to need the extension
+        return Statement(self.undo, self.sql) if self.undo else ops.ModifyTableOps("", [])
 
 
 class AlterSpatialColumn(ops.AlterColumnOp):
@@ -69,7 +48,7 @@ class AlterSpatialColumn(ops.AlterColumnOp):
         vars(alter).update(vars(op), dialect=dialect)
         # USING goes to the driver as it is written, so a % in a name needs the driver's escape.
         column = dialect.identifier_preparer.quote(op.column_name)
-        alter.conversion = conversion(column, old, new, _prefix_of(dialect))
+        alter.conversion = conversion(column, old, new, script_prefix(dialect))
         alter.kw = {**op.kw, "postgresql_using": alter.conversion.using}
         return alter
 
@@ -89,5 +68,11 @@ def _render_alter(context: AutogenContext, op: AlterSpatialColumn) -> list[str]:
         )
         _log.warning("%s", warning)
         lines.append(f"# {warning}")
-    standard = renderers.dispatch(ops.AlterColumnOp)(context, op)
-    return [*lines, f"{standard[:-1]},\n{' ' * 11}postgresql_using={op.conversion.using!r})"]
+    # Alembic's renderer leaves a dialect's options out.
+    call = ast.parse(renderers.dispatch(ops.AlterColumnOp)(context, op), mode="eval").body
+    assert isinstance(call, ast.Call)
+    options = {each.arg: ast.unparse(each.value) for each in call.keywords}
+    options["postgresql_using"] = repr(op.conversion.using)
+    arguments = [", ".join(map(ast.unparse, call.args)), *(f"{k}={v}" for k, v in options.items())]
+    separator = ",\n" + " " * 11
+    return [*lines, f"{ast.unparse(call.func)}({separator.join(arguments)})"]

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from sqlalchemy import Boolean, ColumnElement, Function, any_
+from sqlalchemy import Boolean, ColumnElement, Function, Null, any_
 from sqlalchemy.sql import operators
 from sqlalchemy.types import UserDefinedType
 
 from ewkb._core import Geometry
 from ewkb._errors import InvalidTypeError
-from ewkb.sqlalchemy._expressions import Operation, array_operand, is_sql, operand
+from ewkb.sqlalchemy._arguments import Company
+from ewkb.sqlalchemy._expressions import Operation
 from ewkb.sqlalchemy._functions import Functions
-from ewkb.sqlalchemy._methods import Operator, record
+from ewkb.sqlalchemy._methods import Operator, by_lower_case
+from ewkb.sqlalchemy._other_functions import OtherFunctions
+from ewkb.sqlalchemy._raster_functions import RasterFunctions
 
+_LISTS = (list, tuple, set, frozenset)
 # These would compare a geometry's hex as text.
 _TEXT_OPERATORS = {
     f"{negation}{case}{name}_op"
@@ -21,10 +26,15 @@ _TEXT_OPERATORS = {
     for case in ("", "i")
     for name in ("contains", "like", "startswith", "endswith", "match", "regexp_match")
 }
-_BY_LOWER_CASE = {name.lower(): method for name, method in vars(Functions).items()}
 
 
-class Methods(Functions["SpatialFunction"]):
+class AllFunctions(Functions["SpatialFunction"], RasterFunctions["SpatialFunction"]):
+    __slots__ = ()
+    _functions = by_lower_case(Functions, OtherFunctions)
+    _raster_functions = by_lower_case(RasterFunctions)
+
+
+class Methods(AllFunctions):
     __slots__ = ()
 
     bbox_intersects = Operator("&&", bool)
@@ -56,14 +66,17 @@ class Methods(Functions["SpatialFunction"]):
 class SpatialComparator(Methods, UserDefinedType.Comparator[Any]):
     __slots__ = ()
 
+    def _receiver(self) -> tuple[Any, ...]:
+        return (self.expr,)
+
     def operate(self, op: Any, *other: Any, **kwargs: Any) -> Any:
         if op in (operators.eq, operators.ne) and other[0] is not None:
-            right = operand(self.expr, other[0])
-            if isinstance(right, ColumnElement) and right.__visit_name__ != "null":
+            right = Company([self.expr]).operand(other[0], op)
+            if isinstance(right, ColumnElement) and not isinstance(right, Null):
                 return Operation(self.expr, right, op, type_=Boolean())
-        if op in (operators.in_op, operators.not_in_op) and _is_plain_list(other[0]):
+        if op in (operators.in_op, operators.not_in_op) and isinstance(other[0], _LISTS):
             # IN cannot name the schema of its equality operator.
-            among = any_(array_operand(self.expr, other[0]))
+            among = any_(Company([self.expr]).array(other[0]))
             test = Operation(self.expr, among, operators.eq, type_=Boolean())
             return test if op is operators.in_op else ~test
         if (name := getattr(op, "__name__", "")) in _TEXT_OPERATORS:
@@ -83,7 +96,7 @@ class SpatialComparator(Methods, UserDefinedType.Comparator[Any]):
             """Serve another spelling of a function, or one beyond the table, such as SFCGAL's."""
             if not name.lower().startswith("st_"):
                 raise AttributeError(name)
-            return (_BY_LOWER_CASE.get(name.lower()) or record(name)).__get__(self)
+            return partial(self._call, name)
 
 
 if TYPE_CHECKING:
@@ -96,7 +109,3 @@ if TYPE_CHECKING:
 
 else:
     SpatialExpression = ColumnElement
-
-
-def _is_plain_list(values: object) -> bool:
-    return isinstance(values, (list, tuple, set, frozenset)) and not any(map(is_sql, values))

@@ -1,52 +1,83 @@
-"""The descriptors behind a spatial column's methods."""
+"""The descriptors behind a spatial column's methods, and behind `func`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from sqlalchemy import Boolean, ColumnElement, Double, Integer, LargeBinary, Text
+from sqlalchemy import Boolean, ColumnElement, Double
 from sqlalchemy.sql.operators import custom_op
 from sqlalchemy.types import NullType
 
-from ewkb._core import Box2D, Box3D
-from ewkb.sqlalchemy._expressions import Call, Operation, argument, operand, operand_type
-from ewkb.sqlalchemy._schema import GeometryArray, undecorated
-
-if TYPE_CHECKING:
-    from sqlalchemy import Function
+from ewkb.sqlalchemy._arguments import Company, plain_argument
+from ewkb.sqlalchemy._expressions import Call, ForeignCall, NamedArgument, Operation
 
 R = TypeVar("R")
 S = TypeVar("S")
 T = TypeVar("T")
 
 
+class Given(NamedTuple):
+    """The arguments of a call, from which the type of its result follows."""
+
+    company: Company
+    values: list[Any]
+    named: Mapping[str, Any]
+
+
 class Chaining(Generic[S]):
     """An owner of methods. `S` is how type checkers see a spatial result, which has them again."""
 
     __slots__ = ()
+    # The functions by their names in lower case: for geometries, and where a raster is given.
+    _functions: ClassVar[Mapping[str, Method[Any]]]
+    _raster_functions: ClassVar[Mapping[str, Method[Any]]]
+
+    def _receiver(self) -> tuple[Any, ...]:
+        """Return the arguments that come before those of the call."""
+        raise NotImplementedError
+
+    def _call(self, name: str, /, *values: Any, type_: Any = None, **named: Any) -> Any:
+        values, key = (*self._receiver(), *values), name.lower()
+        named = {label.lower(): value for label, value in named.items()}
+        method = self._functions.get(key) or self._raster_functions.get(key)
+        reads = method is not None and method.reads
+        company = Company([] if reads else [*values, *named.values()])
+        if company.has_raster:
+            method = self._raster_functions.get(key, method)
+        typed = plain_argument if reads else company.argument
+        given = list(values) if reads else company.values[: len(values)]
+        shapes = method.shapes if method and not company.has_raster else 0
+        arguments = [*map(company.operand, given[:shapes]), *map(typed, given[shapes:])]
+        others = named.values() if reads else company.values[len(values) :]
+        for label, value in zip(named, others, strict=True):
+            arguments.append(NamedArgument(label, typed(value)))
+        if method is None:
+            return ForeignCall(name, *arguments, type_=type_ or NullType())
+        type_ = type_ or method.result(Given(company, given, named))
+        return Call(method.name, *arguments, type_=type_)
 
 
 class Method(Generic[R]):
-    """A PostGIS function, with the column as its first argument.
+    """A PostGIS function, with the type of its result.
 
-    `result` gets the column and the other arguments, and gives the type of the result.
+    The first `shapes` arguments are geometries whatever they look like. A function that `reads`
+    text or bytes takes them as they are.
     """
 
-    def __init__(self, result: Callable[..., Any], name: str = "") -> None:
+    def __init__(
+        self, result: Callable[[Given], Any], shapes: int = 0, reads: bool = False
+    ) -> None:
         self.result = result
-        self.name = name
+        self.shapes = shapes
+        self.reads = reads
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, comparator: Any, owner: type | None = None) -> Callable[..., R]:
-        return self.call if comparator is None else partial(self.call, comparator.expr)
-
-    def call(self, expr: ColumnElement[Any], *values: Any) -> Any:
-        arguments = [argument(expr, value) for value in values]
-        return Call(self.name, expr, *arguments, type_=self.result(expr, *values))
+    def __get__(self, instance: Any, owner: type | None = None) -> Callable[..., R]:
+        return self if instance is None else partial(instance._call, self.name)  # type: ignore[return-value]
 
 
 class ChainedMethod(Method[Any]):
@@ -54,9 +85,7 @@ class ChainedMethod(Method[Any]):
 
     if TYPE_CHECKING:
 
-        def __get__(
-            self, comparator: Chaining[S], owner: type | None = None
-        ) -> Callable[..., S]: ...
+        def __get__(self, instance: Chaining[S], owner: type | None = None) -> Callable[..., S]: ...
 
 
 class Operator(Generic[T]):
@@ -72,78 +101,10 @@ class Operator(Generic[T]):
         return partial(self.apply, getattr(comparator, "expr", None))
 
     def apply(self, expr: Any, other: Any) -> ColumnElement[T]:
-        return Operation(expr, operand(expr, other), self.operator, type_=self.result)
+        right = Company([expr]).operand(other, self.operator)
+        return Operation(expr, right, self.operator, type_=self.result)
 
 
-def shape() -> ChainedMethod:
-    """Geometry from geometry and geography from geography, in the same SRID."""
-    return ChainedMethod(lambda expr, *values: operand_type(expr))
-
-
-def shape_or_box() -> ChainedMethod:
-    """A box from a box, and otherwise a shape."""
-    return ChainedMethod(lambda expr, *values: operand_type(expr) if _is_shape(expr) else expr.type)
-
-
-def relabelled() -> ChainedMethod:
-    """A shape in the SRID that the last argument gives, if that is a plain number."""
-
-    def result(expr: ColumnElement[Any], *values: Any) -> Any:
-        return operand_type(expr, values[-1] if values and type(values[-1]) is int else 0)
-
-    return ChainedMethod(result)
-
-
-def unlabelled() -> ChainedMethod:
-    """A shape whose SRID cannot be told from the call."""
-    return ChainedMethod(lambda expr, *values: operand_type(expr, 0))
-
-
-def shapes() -> Method[Function[list[Any]]]:
-    return Method(lambda expr, *values: GeometryArray(operand_type(expr)))
-
-
-def box2d() -> ChainedMethod:
-    return ChainedMethod(lambda expr, *values: operand_type(expr)._box(Box2D))
-
-
-def box3d() -> ChainedMethod:
-    return ChainedMethod(lambda expr, *values: operand_type(expr)._box(Box3D))
-
-
-def boolean() -> Method[Function[bool]]:
-    return Method(lambda *unused: Boolean())
-
-
-def number() -> Method[Function[float]]:
-    return Method(lambda *unused: Double())
-
-
-def integer() -> Method[Function[int]]:
-    return Method(lambda *unused: Integer())
-
-
-def text() -> Method[Function[str]]:
-    return Method(lambda *unused: Text())
-
-
-def binary() -> Method[Function[bytes]]:
-    return Method(lambda *unused: LargeBinary())
-
-
-def record(name: str = "") -> Method[Function[Any]]:
-    """A result that only the driver can type."""
-    return Method(lambda *unused: NullType(), name)
-
-
-def matrix() -> Method[Function[Any]]:
-    """`ST_Relate` returns the matrix, or whether it fits a pattern that is given."""
-    return Method(lambda expr, *values: Boolean() if _has_pattern(values) else Text())
-
-
-def _is_shape(expr: ColumnElement[Any]) -> bool:
-    return hasattr(undecorated(expr.type), "srid")
-
-
-def _has_pattern(values: tuple[Any, ...]) -> bool:
-    return len(values) > 1 and not isinstance(values[1], int)
+def by_lower_case(*tables: type) -> dict[str, Method[Any]]:
+    found = (item for table in tables for item in vars(table).items())
+    return {name.lower(): method for name, method in found if isinstance(method, Method)}

@@ -5,40 +5,46 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import ARRAY, Column, Table, TypeDecorator, event
+from sqlalchemy import ARRAY, Column, Table, event
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 
 from ewkb._postgis import array_literal, parse_array
+from ewkb.sqlalchemy._base import _PostGISType, result_type
+from ewkb.sqlalchemy._decorators import undecorated
+from ewkb.sqlalchemy._expressions import Call
+from ewkb.sqlalchemy._private import is_from_column_flag, variants_of
 
 
 def attach(column: object) -> None:
+    """Fit a column to the spatial type that it has in PostgreSQL. Once is as good as twice."""
     if not isinstance(column, Column):
         return
     outer: Any = column.type
     if isinstance(outer, ARRAY):
-        if not isinstance(outer, GeometryArray) and not outer._variant_mapping:
-            column.type = GeometryArray(
-                outer.item_type, outer.as_tuple, outer.dimensions, outer.zero_indexes
-            )
-    elif not isinstance(undecorated(outer), ARRAY):
-        if isinstance(getattr(column, "table", None), Table):
-            _use_gist(column, column.table)
-        else:
-            event.listen(column, "after_parent_attach", _use_gist)
-
-
-def undecorated(type_: Any) -> Any:
-    while isinstance(type_, TypeDecorator):
-        type_ = type_.impl_instance
-    return type_
+        is_fitted = isinstance(outer, GeometryArray) or "postgresql" in variants_of(outer)
+        if not is_fitted and isinstance(undecorated(outer.item_type), _PostGISType):
+            column.type = outer.with_variant(GeometryArray.like(outer), "postgresql")
+    elif isinstance(getattr(column, "table", None), Table):
+        _use_gist(column, column.table)
+    else:
+        event.listen(column, "after_parent_attach", _use_gist)
 
 
 def _use_gist(column: Column[Any], table: Table) -> None:
     """Turn the index of `index=True` into GiST. A unique one has to stay a B-tree."""
+    if not column.index or not isinstance(type_ := undecorated(column.type), _PostGISType):
+        return
     for index in getattr(table, "indexes", ()):
-        if index._column_flag and not index.unique and index.columns.contains_column(column):
+        if (
+            is_from_column_flag(index)
+            and not index.unique
+            and index.columns.contains_column(column)
+        ):
             index.dialect_kwargs["postgresql_using"] = "gist"
+            if type_._sql_name() == "raster":  # it has no operator class
+                index.expressions = [Call("ST_ConvexHull", column, type_=result_type("geometry"))]
+                index.ddl_if(dialect="postgresql")
 
 
 class GeometryArray(postgresql.ARRAY[Any]):
@@ -46,12 +52,19 @@ class GeometryArray(postgresql.ARRAY[Any]):
 
     render_bind_cast = True
 
+    @classmethod
+    def like(cls, array: ARRAY[Any]) -> GeometryArray:
+        return cls(array.item_type, array.as_tuple, array.dimensions, array.zero_indexes)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("GeometryArray", "ARRAY", 1)
+
     def adapt(self, cls: Any, **kw: Any) -> Any:
         return super().adapt(GeometryArray, **kw)  # not the driver's own array type
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
         process: Any = super().bind_processor(dialect)
-        if dialect.driver == "asyncpg":
+        if dialect.driver == "asyncpg" or not hasattr(undecorated(self.item_type), "srid"):
             return process  # type: ignore[no-any-return]
 
         def bind(value: Any) -> Any:

@@ -4,20 +4,43 @@ from __future__ import annotations
 
 from typing import Any
 
-from sqlalchemy import SQLColumnExpression, type_coerce
+from sqlalchemy import SQLColumnExpression, TypeDecorator, type_coerce
+from sqlalchemy.types import NullType
 
-from ewkb.sqlalchemy._comparator import SpatialExpression
+from ewkb.sqlalchemy._arguments import Company, as_sql
+from ewkb.sqlalchemy._comparator import SpatialComparator, SpatialExpression
+from ewkb.sqlalchemy._operands import is_sql
 from ewkb.sqlalchemy._types import VALUE_TYPE
 
 
 def spatial(expression: SQLColumnExpression[Any]) -> SpatialExpression:
     """Show a column's spatial methods to editors and type checkers, which cannot see its SQL type.
 
-    An expression of another type, such as a `func` call, is typed as a geometry.
+    An expression of another type, such as a call of SQLAlchemy's `func`, is typed as a geometry.
 
         spatial(City.location).ST_Buffer(1).ST_Area()
     """
     typed: Any = expression
-    if not hasattr(typed, "bbox_intersects"):
+    if not is_sql(typed):
         typed = type_coerce(typed, VALUE_TYPE)
+    elif not hasattr(typed, "bbox_intersects"):
+        typed = as_sql(typed)  # in a class body, `mapped_column()` is not the column yet
+        if not hasattr(typed, "bbox_intersects"):
+            company = Company([typed])
+            type_ = company.shape if company.decorator is None else _WithMethods(company.decorator)
+            typed = type_coerce(typed, type_)
     return typed  # type: ignore[no-any-return]
+
+
+class _WithMethods(TypeDecorator[Any]):
+    """Around a decorator whose `impl` is not ours, and whose `load_dialect_impl` returns ours."""
+
+    impl: Any = NullType
+    cache_ok = True
+    comparator_factory = SpatialComparator
+
+    def __init__(self, decorator: TypeDecorator[Any]) -> None:
+        self.impl = self.decorator = decorator
+
+    def coerce_compared_value(self, op: Any, value: Any) -> Any:
+        return self.decorator.coerce_compared_value(op, value)

@@ -6,25 +6,27 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 from sqlalchemy.engine import Dialect
-from sqlalchemy.ext.compiler import compiles
-from sqlalchemy.sql.base import SchemaEventTarget
-from sqlalchemy.types import TypeEngine, UserDefinedType
+from sqlalchemy.types import TypeDecorator, TypeEngine
 
-from ewkb._core import Box2D, Box3D, Geometry, load_text, parse_box, shapes
+from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
 from ewkb._postgis import Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
+from ewkb.sqlalchemy._base import _PostGISType
+from ewkb.sqlalchemy._cells import to_value
 from ewkb.sqlalchemy._comparator import SpatialComparator
-from ewkb.sqlalchemy._postgis_location import prefix_of, state_of
+from ewkb.sqlalchemy._decorators import converts, converts_in_sql
+from ewkb.sqlalchemy._operands import DecoratedOperand
+from ewkb.sqlalchemy._postgis_location import state_of
+from ewkb.sqlalchemy._private import wrappers
 from ewkb.sqlalchemy._schema import attach
 
 
-class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
+class _SpatialType(_PostGISType[Geometry]):
     """The body of `GEOMETRY` and `GEOGRAPHY`."""
 
     cache_ok = True
-    render_bind_cast = True
     comparator_factory = SpatialComparator
     _geography: ClassVar[bool]
     _is_operand: ClassVar[bool] = False
@@ -58,13 +60,20 @@ class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
         code = parse_type_name(self.geometry_type or "Geometry")[0]
         return Column(self._geography, code, kinds.parse_dims(self.dims), self.srid, as_geometry)
 
-    def _operand(self, srid: int | None = None) -> SpatialType:
+    def _operand(self, srid: int | None = None) -> _SpatialType:
         """Return the type of expressions, and of what they meet: this SRID, but no typmod."""
+        if srid is None and hasattr(self, "_awaited_operand"):
+            return self
         cls = _GeographyOperand if self._geography else _GeometryOperand
         return cls(None, self.srid if srid is None else srid, None, self.load_as)
 
-    def _box(self, cls: type[Box2D | Box3D]) -> BoxType:
-        return BoxType(cls.__name__.lower())
+    def _column_within(self, outer: list[TypeEngine[Any]]) -> Column:
+        """Return what a parameter has to fit, given the types that wrap this one."""
+        if any(map(converts_in_sql, outer)):  # the column's demands are on the result
+            return Column(self._geography, 0, -1, 0, as_geometry)
+        if any(isinstance(each, DecoratedOperand) for each in outer):
+            return self._operand()._column()
+        return self._column()
 
     def get_col_spec(self, **kw: Any) -> str:
         return self._column().sql
@@ -78,32 +87,50 @@ class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
         return getattr(shapes, self.geometry_type or "Geometry")  # type: ignore[no-any-return]
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        fit, state = self._column().fit, state_of(dialect)
+        outer = wrappers("bind_processor")
+        fit, state = self._column_within(outer).fit, state_of(dialect)
+        is_psycopg = dialect.driver in ("psycopg", "psycopg_async")
 
-        def for_psycopg(value: object) -> Geometry | bytes | None:
-            # Without the adapters it goes as bytea, which the cast in the statement converts.
-            return None if value is None else fit(value) if state.registered else fit(value).ewkb
+        # Bytes and hex need no OID: the cast in the statement converts them.
+        def as_bytes(value: object) -> bytes | None:
+            return None if value is None else fit(value).ewkb
 
         def as_hex(value: object) -> str | None:
             return None if value is None else fit(value).ewkb.hex()
 
-        return for_psycopg if dialect.driver in ("psycopg", "psycopg_async") else as_hex
+        def for_the_engine_to_cast(value: object) -> object:
+            return fit(value) if state.registered and value is not None else as_bytes(value)
+
+        # SQLAlchemy writes no cast for a decorator of a decorator.
+        if is_psycopg and len({id(each) for each in outer if isinstance(each, TypeDecorator)}) > 1:
+            return for_the_engine_to_cast
+        return as_bytes if is_psycopg or dialect.name == "sqlite" else as_hex
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        column = self._column()
-        name = "geography" if self._geography else "geometry"
-        return lambda value: f"'{column.fit(value).ewkb.hex().upper()}'::{prefix_of(dialect)}{name}"
+        fit = self._column_within(wrappers("literal_processor")).fit
+        return lambda value: self._literal(fit(value).ewkb.hex().upper(), dialect)
 
-    def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any] | None:
-        if self.load_as == "shapely":
-            return _to_shapely
-        return None if coltype in state_of(dialect).loaded_oids else _to_value
+    def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
+        load = _to_shapely if self.load_as == "shapely" else to_value
+        if dialect.name != "sqlite":
+            return load
+        # SQLite keeps a server default as the text that it is, and gives no value an SRID.
+        srid = self.srid or (4326 if self._geography else 0)
+
+        def from_sqlite(cell: object) -> Any:
+            value = None if cell is None else as_geometry(cell)
+            return load(value if value is None or value.srid else value.with_srid(srid))
+
+        return from_sqlite
 
     def coerce_compared_value(self, op: Any, value: Any) -> TypeEngine[Any]:
-        return self._box(type(value)) if isinstance(value, (Box2D, Box3D)) else self._operand()
+        is_box = isinstance(value, (Box2D, Box3D))
+        return BoxType(type(value).__name__.lower()) if is_box else self._operand()
 
     def compare_values(self, x: Any, y: Any) -> bool:
         """Equal when they would store the same, whatever their form, so that no UPDATE runs."""
+        if any(map(converts, wrappers("compare_values"))):  # what they would store is not known
+            return x is y or (type(x) is type(y) and (x == y) is True)
         fit = self._column().fit
         try:
             return x is y or fit(x) == fit(y)
@@ -114,8 +141,8 @@ class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
     def sort_key_function(self) -> Callable[[Any], bytes]:  # type: ignore[override]
         return lambda value: as_geometry(value).ewkb
 
-    def _set_parent(self, parent: SchemaEventTarget, **kw: Any) -> None:
-        attach(parent)
+    def _attached_to(self, column: object) -> None:
+        attach(column)
 
     def __repr__(self) -> str:
         column = self._column()
@@ -127,7 +154,7 @@ class SpatialType(SchemaEventTarget, UserDefinedType[Geometry]):
         return f"{'GEOGRAPHY' if self._geography else 'GEOMETRY'}({', '.join(arguments)})"
 
 
-class GEOMETRY(SpatialType):
+class GEOMETRY(_SpatialType):
     """A `geometry` column. `geometry_type` is a class or a name such as "PointZ".
 
     With any of the first three arguments it is XY unless they say otherwise; with none it takes
@@ -142,7 +169,7 @@ class GEOMETRY(SpatialType):
     _geography = False
 
 
-class GEOGRAPHY(SpatialType):
+class GEOGRAPHY(_SpatialType):
     """A `geography` column: longitude and latitude, measured in metres. The SRID defaults to 4326.
 
     >>> GEOGRAPHY("MULTIPOLYGON").get_col_spec()
@@ -154,46 +181,40 @@ class GEOGRAPHY(SpatialType):
     _geography = True
 
 
-class _GeometryOperand(GEOMETRY):
+class _GeometryOperand(GEOMETRY, result_of="geometry"):
     cache_ok = True
     _is_operand = True
 
 
-class _GeographyOperand(GEOGRAPHY):
+class _GeographyOperand(GEOGRAPHY, result_of="geography"):
     cache_ok = True
     _is_operand = True
 
 
-class BoxType(UserDefinedType[Box2D | Box3D]):
+class BoxType(_PostGISType[Box2D | Box3D], result_of="box"):
     """The type of a `box2d` or `box3d` expression, which PostGIS takes for a geometry too."""
 
     cache_ok = True
-    render_bind_cast = True
     comparator_factory = SpatialComparator
 
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def _operand(self, srid: int | None = None) -> SpatialType:
-        return _GeometryOperand(None, srid)
-
     def get_col_spec(self, **kw: Any) -> str:
         return self.name
+
+    @property
+    def python_type(self) -> type[Any]:
+        return Box2D if self.name == "box2d" else Box3D
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
         return lambda value: None if value is None else str(value)
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        return lambda value: f"'{parse_box(str(value))}'::{prefix_of(dialect)}{self.name}"
+        return lambda value: self._literal(str(parse_box(str(value))), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
         return lambda value: parse_box(value) if isinstance(value, str) else value
-
-
-@compiles(SpatialType)
-@compiles(BoxType)
-def _compile_type(type_: SpatialType | BoxType, compiler: Any, **kw: Any) -> str:
-    return prefix_of(compiler.dialect) + type_.get_col_spec()
 
 
 def type_annotation_map(
@@ -219,17 +240,8 @@ def _parse_geometry_type(geometry_type: object) -> tuple[int, int]:
     )
 
 
-def _to_value(value: Any) -> Any:
-    # SQLAlchemy gives `column.op("<->")` the column's type, so numbers and booleans come here too.
-    if value is None or isinstance(value, (Geometry, float, bool)):
-        return value
-    if value == "{":  # ARRAY has taken an unparsed array apart, character by character
-        raise InvalidValueError("an array of geometries needs ewkb.sqlalchemy.register(engine)")
-    return load_text(value) if isinstance(value, str) else as_geometry(value)
-
-
 def _to_shapely(value: Any) -> Any:
-    geometry = _to_value(value)
+    geometry = to_value(value)
     return load_shapely(geometry) if isinstance(geometry, Geometry) else geometry
 
 

@@ -1,0 +1,62 @@
+"""Ask PostgreSQL whether two expressions are the same. It spells them otherwise than models do."""
+
+from __future__ import annotations
+
+import json
+from contextlib import nullcontext
+from typing import Any
+
+from sqlalchemy import Column, Computed, Connection, DefaultClause, Table, literal
+from sqlalchemy.exc import DBAPIError
+
+
+def spelled(conn: Connection, expression: Any) -> str:
+    """Return SQL as the server gets it."""
+    options = {"literal_binds": True, "include_table": False}
+    text = str(expression.compile(dialect=conn.dialect, compile_kwargs=options))
+    return unescaped(conn, text)
+
+
+def unescaped(conn: Connection, text: str) -> str:
+    return text.replace("%%", "%") if conn.dialect.paramstyle in ("format", "pyformat") else text
+
+
+def table_name(conn: Connection, table: Table) -> str:
+    return unescaped(conn, conn.dialect.identifier_preparer.format_table(table))
+
+
+def default_of(conn: Connection, column: Column[Any]) -> str | None:
+    """Return the SQL of a column's default or of its generation."""
+    default = column.server_default
+    if isinstance(default, Computed):
+        return spelled(conn, default.sqltext)
+    if not isinstance(default, DefaultClause):
+        return None
+    return spelled(conn, literal(default.arg) if isinstance(default.arg, str) else default.arg)
+
+
+def as_type(conn: Connection, sql: str, type_: Any) -> str:
+    return f"CAST(({sql}) AS {unescaped(conn, type_.compile(conn.dialect))})"
+
+
+def are_same(conn: Connection, table: Table, first: str, second: str) -> bool | None:
+    """None means that the server takes at least one of them for no expression over `table`."""
+    forms = planned(conn, table, first, second)
+    return None if forms is None else forms[0] == forms[1]
+
+
+def planned(conn: Connection, table: Table, *expressions: str) -> list[str] | None:
+    """Return the planner's form of each, in which constants are computed. No row is read."""
+    listed = ", ".join(f"({each})" for each in expressions)
+    query = f"EXPLAIN (VERBOSE, FORMAT JSON) SELECT {listed} FROM ONLY {table_name(conn, table)}"
+    in_autocommit = getattr(conn.connection.dbapi_connection, "autocommit", False)
+    try:
+        with nullcontext() if in_autocommit else conn.begin_nested():
+            result = conn.exec_driver_sql(query, execution_options={"no_parameters": True})
+            plan: Any = result.scalar()
+    except DBAPIError as error:
+        if error.connection_invalidated:
+            raise
+        return None
+    output: list[str] = (plan if isinstance(plan, list) else json.loads(plan))[0]["Plan"]["Output"]
+    return output

@@ -1,0 +1,59 @@
+"""The extensions that the models need, and the tables that belong to extensions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import Column, Connection
+
+from ewkb._postgis import decoded
+from ewkb.alembic._operations import Statement
+from ewkb.sqlalchemy import _spatial_type
+
+_EXTENSIONS_QUERY = """
+SELECT e.extname::text, pg_catalog.quote_ident(n.nspname), n.nspname = pg_catalog.current_schema()
+FROM pg_catalog.pg_extension e JOIN pg_catalog.pg_namespace n ON n.oid = e.extnamespace
+"""
+_TABLES_QUERY = """
+SELECT n.nspname::text, c.relname::text, pg_catalog.pg_table_is_visible(c.oid)
+FROM pg_catalog.pg_depend d
+JOIN pg_catalog.pg_class c ON c.oid = d.objid
+JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+WHERE d.classid = 'pg_catalog.pg_class'::regclass AND d.deptype = 'e'
+"""
+# A model of one of these is there to query it, wherever PostGIS is or will be.
+_OF_POSTGIS = ("spatial_ref_sys", "geometry_columns", "geography_columns")
+
+
+def missing_extensions(conn: Connection, columns: Iterable[Column[Any]]) -> list[Statement]:
+    """A downgrade drops none of them: others may have come to need them."""
+    types = {type_._sql_name() for each in columns if (type_ := _spatial_type(each.type))}
+    rows = conn.exec_driver_sql(_EXTENSIONS_QUERY)
+    present = {decoded(name): (decoded(schema), is_current) for name, schema, is_current in rows}
+    wanted = ["postgis"] * bool(types) + ["postgis_raster"] * ("raster" in types)
+    schema, is_current = present.get("postgis", ("", True))
+    place = "" if is_current else f" SCHEMA {schema}"  # the two have to share one
+    return [
+        Statement(f"CREATE EXTENSION IF NOT EXISTS {name}{place}")
+        for name in wanted
+        if name not in present
+    ]
+
+
+class ExtensionTables:
+    def __init__(self, conn: Connection) -> None:
+        rows = [tuple(map(decoded, row)) for row in conn.exec_driver_sql(_TABLES_QUERY)]
+        self.default_schema = conn.dialect.default_schema_name
+        self.owned = {(schema, name) for schema, name, _ in rows}
+        self.visible = {name for _, name, visible in rows if visible}
+
+    def has_stored(self, schema: str | None, name: str) -> bool:
+        """Without a schema, Alembic lists all tables that the search_path shows."""
+        return (schema, name) in self.owned if schema else name in self.visible
+
+    def has_model(self, schema: str | None, name: str) -> bool:
+        """`county` is the user's, though `tiger.county` shows under that name until it is made."""
+        return (schema or self.default_schema, name) in self.owned or (
+            schema is None and name in _OF_POSTGIS
+        )

@@ -1,0 +1,40 @@
+"""All that this package knows of Alembic beyond its public interface, and why it has to.
+
+tests/alembic/test_private.py fails by name when one of these goes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+from alembic.autogenerate import render
+from alembic.autogenerate.api import AutogenContext
+
+
+def add_filters(
+    context: AutogenContext, include_name: Callable[..., bool], include_object: Callable[..., bool]
+) -> None:
+    """The public options belong to `env.py`, and have been read before any hook runs."""
+    context._name_filters.append(include_name)
+    context._object_filters.append(include_object)
+
+
+def render_any_type(type_: Any, context: AutogenContext) -> str:
+    """A variant may be of any type, and nothing public renders a type alone."""
+    return render._repr_type(type_, context)
+
+
+def render_sql_within(
+    context: AutogenContext, manager: Callable[[], AbstractContextManager[None]]
+) -> None:
+    """`render_item` is not asked about expressions. This holds for the one run of autogenerate."""
+    impl: Any = context.migration_context.impl
+    standard = impl.render_ddl_sql_expr
+
+    def render_ddl_sql_expr(*arguments: Any, **options: Any) -> Any:
+        with manager():
+            return standard(*arguments, **options)
+
+    impl.render_ddl_sql_expr = render_ddl_sql_expr

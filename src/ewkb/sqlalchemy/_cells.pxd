@@ -1,0 +1,1 @@
+from ewkb._core cimport base

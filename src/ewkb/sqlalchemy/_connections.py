@@ -1,0 +1,72 @@
+"""The OIDs of PostGIS's types, which each connection learns for itself.
+
+They are asked for when a connection opens, and when a result holds an OID that it has not met. No
+statement depends on their being current:
+see `_untyped_parameters` and `_untyped_results`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Engine, Transaction
+
+from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
+from ewkb.psycopg import _install
+from ewkb.sqlalchemy._catalog import fetch, is_idle
+from ewkb.sqlalchemy._postgis_location import settle, state_of
+
+
+@dataclass
+class _Known:
+    generation: int | None = None
+    geometry_oid: int | None = None
+    # By their own OIDs and their arrays'. None stands for a type that is not PostGIS's.
+    types: dict[int, CatalogType | None] = field(default_factory=dict)
+
+
+def _known(pooled: Any) -> _Known:
+    known: _Known = pooled.info.get("ewkb") or pooled.info.setdefault("ewkb", _Known())
+    return known
+
+
+def check_out(engine: Engine, pooled: Any) -> None:
+    if _known(pooled).generation != state_of(engine.dialect).generation:
+        _discover(engine, pooled, None)
+
+
+def catalog_type(
+    engine: Engine, pooled: Any, oid: int, transaction: Transaction | None
+) -> CatalogType | None:
+    """Return the type of PostGIS that `oid` is, or is an array of."""
+    types = _known(pooled).types
+    if oid not in types:
+        _discover(engine, pooled, transaction)
+        # A snapshot that is older than the type must not rule it out for good.
+        if oid not in types and fetch(
+            pooled, f"SELECT 1 FROM pg_catalog.pg_type WHERE oid = {oid}"
+        ):
+            types[oid] = None
+    return types.get(oid)
+
+
+def _discover(engine: Engine, pooled: Any, transaction: Transaction | None) -> None:
+    state, known = state_of(engine.dialect), _known(pooled)
+    types = spatial_types(fetch(pooled, TYPES_QUERY))
+    geometry = find_geometry(types)
+    has_changed = known.generation is not None and known.geometry_oid != (geometry and geometry.oid)
+    state.generation += has_changed
+    # What an open transaction shows may be undone, so the next checkout looks again.
+    known.generation = -1 if has_changed and not is_idle(pooled) else state.generation
+    known.geometry_oid = geometry.oid if geometry else None
+    if geometry is None:
+        return
+    known.types |= {oid: each for each in types for oid in (each.oid, each.array_oid)}
+    settle(engine, geometry.quoted_schema, geometry.visible, transaction)
+    if hasattr(pooled.driver_connection, "adapters"):  # psycopg 3
+        _install(pooled.driver_connection, types)
+    elif state.decodes and engine.dialect.driver == "asyncpg":
+        from ewkb.asyncpg import _install as install_codecs
+
+        pooled.dbapi_connection.run_async(lambda conn: install_codecs(conn, types))

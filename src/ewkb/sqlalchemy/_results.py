@@ -1,0 +1,175 @@
+"""The kinds of result that PostGIS's functions have, for the tables of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import ARRAY, BigInteger, Boolean, Double, Integer, LargeBinary, Text
+from sqlalchemy.types import NullType
+
+from ewkb._core import Box2D, Box3D
+from ewkb._errors import Error
+from ewkb._interop import as_geometry
+from ewkb.sqlalchemy._arguments import spatial_type
+from ewkb.sqlalchemy._base import result_type
+from ewkb.sqlalchemy._methods import ChainedMethod, Given, Method
+from ewkb.sqlalchemy._operands import is_sql
+from ewkb.sqlalchemy._records import COMPOSITES, RecordType
+from ewkb.sqlalchemy._schema import GeometryArray
+
+if TYPE_CHECKING:
+    from sqlalchemy import Function
+
+
+def shape(shapes: int = 0) -> ChainedMethod:
+    """Geometry from geometry and geography from geography, in the same SRID."""
+    return ChainedMethod(lambda given: given.company.shape, shapes)
+
+
+def shape_or_box() -> ChainedMethod:
+    """A box from a box, and otherwise a shape."""
+    return ChainedMethod(lambda given: _box_of(given) or given.company.shape)
+
+
+def relabelled() -> ChainedMethod:
+    """A shape in the SRID that the last argument gives, if that is a plain number."""
+    return ChainedMethod(lambda given: given.company.shape._operand(_srid(given, -1)))
+
+
+def unlabelled() -> ChainedMethod:
+    """A shape whose SRID cannot be told from the call."""
+    return ChainedMethod(lambda given: given.company.shape._operand(0))
+
+
+def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> ChainedMethod:
+    """A shape from numbers, text or bytes. Its SRID is an argument, or else `srid`."""
+
+    def result(given: Given) -> Any:
+        return result_type(kind, None, srid if srid_at is None else _srid(given, srid_at, srid))
+
+    return ChainedMethod(result, reads=True)
+
+
+def parsed(kind: str = "geometry") -> ChainedMethod:
+    """A shape from a form that holds its SRID, which is known if the argument is plain."""
+
+    def result(given: Given) -> Any:
+        try:
+            srid = as_geometry(given.values[0]).srid if not is_sql(given.values[0]) else 0
+        except (Error, IndexError):  # PostGIS may know better, or will say what is wrong
+            return result_type(kind)
+        is_default = not srid and kind == "geography" and not is_sql(given.values[0])
+        return result_type(kind, None, 4326 if is_default else srid)
+
+    return ChainedMethod(result, reads=True)
+
+
+def tile() -> ChainedMethod:
+    """A tile of the bounds that are given, or else of Web Mercator."""
+
+    def result(given: Given) -> Any:
+        has_bounds = len(given.values) > 3 or "bounds" in given.named
+        return given.company.shape if has_bounds else result_type("geometry", None, 3857)
+
+    return ChainedMethod(result)
+
+
+def converted(kind: str) -> ChainedMethod:
+    """The same shape as a "geometry" or a "geography"."""
+
+    def result(given: Given) -> Any:
+        shape = given.company.shape
+        return result_type(kind, None, shape.srid, None, shape.load_as)
+
+    return ChainedMethod(result)
+
+
+def shapes() -> Method[Function[list[Any]]]:
+    return Method(lambda given: GeometryArray(given.company.shape))
+
+
+def box2d(shapes: int = 0, *, reads: bool = False) -> ChainedMethod:
+    return ChainedMethod(lambda given: result_type("box", "box2d"), shapes, reads)
+
+
+def box3d(shapes: int = 0) -> ChainedMethod:
+    return ChainedMethod(lambda given: result_type("box", "box3d"), shapes)
+
+
+def same_box() -> ChainedMethod:
+    """A box of the kind of the first argument."""
+    return ChainedMethod(lambda given: _box_of(given) or result_type("box", "box3d"))
+
+
+def raster(*, reads: bool = False) -> ChainedMethod:
+    return ChainedMethod(lambda given: result_type("raster"), reads=reads)
+
+
+def boolean(shapes: int = 0) -> Method[Function[bool]]:
+    return Method(lambda given: Boolean(), shapes)
+
+
+def number(shapes: int = 0) -> Method[Function[float]]:
+    return Method(lambda given: Double(), shapes)
+
+
+def numbers() -> Method[Function[list[Any]]]:
+    return Method(lambda given: ARRAY(Double()))
+
+
+def integer(shapes: int = 0) -> Method[Function[int]]:
+    return Method(lambda given: Integer(), shapes)
+
+
+def count() -> Method[Function[int]]:
+    return Method(lambda given: BigInteger())
+
+
+def text(*, reads: bool = False) -> Method[Function[str]]:
+    return Method(lambda given: Text(), reads=reads)
+
+
+def binary(*, reads: bool = False) -> Method[Function[bytes]]:
+    return Method(lambda given: LargeBinary(), reads=reads)
+
+
+def record(fields: str) -> Method[Function[Any]]:
+    """`fields` is the name of a composite type, or "name:kind name:kind"."""
+    return Method(lambda given: RecordType(COMPOSITES.get(fields, fields), given.company.shape))
+
+
+def either(test: Callable[[Given], bool], yes: Method[Any], no: Method[Any]) -> Method[Any]:
+    """A function whose overloads have different results."""
+    return Method(lambda given: (yes if test(given) else no).result(given))
+
+
+def untyped(*, reads: bool = False) -> Method[Function[Any]]:
+    """A result that only the driver can type."""
+    return Method(lambda given: NullType(), reads=reads)
+
+
+def matrix() -> Method[Function[Any]]:
+    """`ST_Relate` returns the matrix, or whether it fits a pattern that is given."""
+
+    def result(given: Given) -> Any:
+        third = given.values[2] if len(given.values) > 2 else 0
+        is_rule = isinstance(getattr(third, "type", third), (int, Integer))
+        return Text() if is_rule else Boolean()
+
+    return Method(result, 2)
+
+
+def _srid(given: Given, position: int, default: int = 0) -> int:
+    """Return the SRID argument, which is unknown unless it is a plain number."""
+    placed = given.values[position] if position < len(given.values) and given.values else default
+    value = given.named.get("srid", given.named.get("to_srid", placed))
+    return value if type(value) is int and 0 < value < 999_000 else 0
+
+
+def _box_of(given: Given) -> Any:
+    first: Any = [*given.values, *given.named.values(), None][0]
+    if isinstance(first, (Box2D, Box3D)):
+        return result_type("box", type(first).__name__.lower())
+    type_ = spatial_type(getattr(first, "type", None))
+    return type_ if type_ is not None and type_._sql_name().startswith("box") else None

@@ -1,0 +1,215 @@
+"""What hangs on a spatial column, in the database that the official image has."""
+
+import pytest
+import sqlalchemy as sa
+from alembic import command
+
+import ewkb
+from ewkb import Point
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, func
+from tests.support.migrations import Project
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+SCHEMA = """
+SELECT concat_ws(' ', attname, format_type(atttypid, atttypmod), attnotnull, attacl, attgenerated,
+    pg_get_expr(adbin, adrelid)) FROM pg_attribute LEFT JOIN pg_attrdef
+    ON (adrelid, adnum) = (attrelid, attnum)
+WHERE attrelid = 't'::regclass AND attnum > 0 AND NOT attisdropped
+UNION SELECT indexdef FROM pg_indexes WHERE tablename = 't'
+UNION SELECT conname || pg_get_constraintdef(oid) FROM pg_constraint WHERE conrelid = 't'::regclass
+ORDER BY 1
+"""
+
+
+@pytest.fixture
+def project(tmp_path, crowded_url):
+    return Project(tmp_path, crowded_url)
+
+
+def there_and_back(project, old, new, between=lambda: None, **options):
+    """Migrate a table with a row, and return the rows. The downgrade must restore the schema."""
+    project.model(*old, **options)
+    project.migrate()
+    project.sql("INSERT INTO t (id) VALUES (1)")
+    between()
+    before = project.sql(SCHEMA)
+    project.model(*new, **options)
+    project.migrate()
+    project.sql("INSERT INTO t (id) VALUES (2)")
+    rows, after = project.sql("SELECT to_jsonb(t) FROM t ORDER BY id"), project.sql(SCHEMA)
+    values = project.rows()
+    command.downgrade(project.config, "-1")
+    assert project.sql(SCHEMA) == before
+    return values, [row for (row,) in rows], "\n".join(line for (line,) in after)
+
+
+@pytest.mark.parametrize("include_schemas", [False, True])
+def test_models_named_like_the_tables_of_extensions_are_created(project, include_schemas):
+    names = ["county", "edges", "layer", "place", "state"]
+    metadata = project.model(include_schemas=include_schemas)
+    for name in names:
+        sa.Table(name, metadata, sa.Column("g", GEOMETRY(Point, 4326), index=True))
+    sa.Table("topology", metadata, sa.Column("id", sa.Integer), schema="topology")
+    assert "topology" not in project.migrate()
+    query = "SELECT f_table_name::text FROM geometry_columns WHERE f_table_schema = 'public'"
+    assert sorted(project.sql(query)) == [(name,) for name in names]
+    command.downgrade(project.config, "base")
+    assert project.sql(query) == []
+
+
+def with_default(type_, default):
+    return [sa.Column("G", type_, server_default=default)]
+
+
+ORIGIN = "SRID=4326;POINT(0 0)"
+
+
+@pytest.mark.parametrize("compare", [False, True])
+@pytest.mark.parametrize(
+    ("type_", "default", "inserted"),
+    [
+        (GEOMETRY(Point, 3857), func.ST_Point(5, 6, srid=3857), "SRID=3857;POINT(5 6)"),
+        (GEOMETRY(Point, 3857), ORIGIN, "SRID=3857;POINT(0 0)"),
+        (GEOGRAPHY("PointZ"), "POINT(1 2 0)", "SRID=4326;POINT(1 2 0)"),
+    ],
+)
+def test_the_default_follows_the_type(project, type_, default, inserted, compare):
+    old = with_default(GEOMETRY(Point, 4326), ORIGIN)
+    values, *_ = there_and_back(
+        project, old, with_default(type_, default), compare_server_default=compare
+    )
+    assert values[1] == ewkb.from_wkt(inserted)
+
+
+def test_a_default_that_the_model_lacks_is_converted(project):
+    old = with_default(GEOGRAPHY(Point), ORIGIN)
+    values, *_ = there_and_back(project, old, with_default(GEOMETRY(Point, 3857), None))
+    assert values == [Point(0, 0, srid=3857)] * 2
+
+
+def test_a_changed_default_alone_is_noticed(project):
+    old, new = (with_default(GEOGRAPHY(Point), f"POINT({x} 0)") for x in (1, 1.0000001))
+    values, *_ = there_and_back(project, old, new, compare_server_default=True)
+    assert [value.x for value in values] == [1, 1.0000001]
+
+
+UNMODELLED = """GRANT SELECT ("G") ON t TO PUBLIC;
+    ALTER TABLE t ADD CONSTRAINT filled CHECK (ST_AsText("G") <> ' :a%')"""
+
+
+def generated(source, type_, expression):
+    return [
+        sa.Column("s", source, server_default="POINT(0 0)"),
+        sa.Column("G", type_, sa.Computed(expression, persisted=True), index=True, nullable=False),
+        sa.Column("x", sa.Double, sa.Computed("ST_X(s::geometry)", persisted=True)),
+        sa.Index("by_x", "x", "id"),
+    ]
+
+
+@pytest.mark.parametrize("compare", [False, True])
+@pytest.mark.parametrize(
+    ("source", "type_", "expression", "srid"),
+    [
+        (GEOMETRY(Point, 4326), GEOMETRY(), "ST_Transform(s, 3857)", 3857),
+        (GEOMETRY(Point, 4326), GEOMETRY(Point, 3395), "ST_Transform(s, 3395)", 3395),
+        (GEOMETRY(Point, 4326), GEOGRAPHY(Point), sa.cast(sa.column("s"), GEOGRAPHY), 4326),
+        (GEOMETRY(Point, 3857), GEOMETRY(Point, 3857), "ST_Transform(s, 3857)", 3857),
+    ],
+    ids=["type", "expression", "kind", "source"],
+)
+def test_generated_columns_follow(project, source, type_, expression, srid, compare):
+    old = generated(GEOMETRY(Point, 4326), GEOMETRY(Point, 3857), "ST_Transform(s, 3857)")
+    values, rows, schema = there_and_back(
+        project,
+        old,
+        generated(source, type_, expression),
+        lambda: project.sql(UNMODELLED),
+        compare_server_default=compare,
+    )
+    assert values == [Point(0, 0, srid=srid)] * 2
+    assert [row["x"] for row in rows] == [0, 0]
+    assert [each for each in ("gist", "by_x", "filledCHECK", "=r/") if each not in schema] == []
+
+
+def test_a_generated_column_goes_before_its_source_changes(project):
+    old = generated(GEOMETRY(Point, 4326), GEOMETRY(Point, 3857), "ST_Transform(s, 3857)")
+    new = generated(GEOMETRY(Point, 3857), GEOMETRY(Point, 3857), "s")[:2]
+    _, rows, schema = there_and_back(project, old, new)
+    assert ("x" in rows[0], "by_x" in schema) == (False, False)
+
+
+def indexed(type_, *expressions):
+    g = sa.Column("G", type_)
+    indexes = [
+        sa.Index(f"i{number}", make(g), postgresql_using="gist")
+        for number, make in enumerate(expressions)
+    ]
+    return [g, *indexes]
+
+
+def test_indexes_on_expressions_and_casts_are_made_once(project):
+    project.model(
+        *indexed(
+            GEOMETRY(Point, 4326),
+            lambda g: g.cast(GEOGRAPHY),
+            lambda g: g.cast(GEOGRAPHY(Point)),
+            lambda g: func.geography(g),
+            lambda g: sa.text('("G"::geography(Point, 4326))'),
+            lambda g: g.ST_Transform(3857).ST_Buffer(1.5, "quad_segs=2"),
+            lambda g: func.ST_Buffer(g, 10),
+            lambda g: g.ST_ShortestLine("POINT(1 2)"),
+            lambda g: func.ST_Point(g.ST_X(), 0, srid=4326),
+            lambda g: g.ST_MinimumBoundingRadius().center,
+        )
+    )
+    script = project.migrate()
+    assert (script.count("create_index"), "public." in script) == (9, False)
+
+
+def test_a_changed_cast_or_method_remakes_the_index(project):
+    old = [*indexed(GEOMETRY(), lambda g: g.ST_Centroid()), sa.Index("ix_t_G", "G")]
+    new = indexed(GEOMETRY(), lambda g: g.ST_Centroid().cast(GEOGRAPHY))
+    new.append(sa.Index("ix_t_G", "G", postgresql_using="gist"))
+    *_, schema = there_and_back(project, old, new)
+    assert ("::geography" in schema, "btree" in schema) == (True, False)
+
+
+def test_an_index_that_the_new_type_cannot_have_goes_first(project):
+    old = indexed(GEOMETRY(Point, 4326), lambda g: g.ST_Transform(3857))
+    *_, schema = there_and_back(project, old, indexed(GEOGRAPHY(Point), lambda g: g))
+    assert 'gist ("G")' in schema
+
+
+class Picked(sa.TypeDecorator):
+    impl = sa.Text
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect):
+        return GEOMETRY(Point, 4326) if dialect.name == "postgresql" else sa.Text()
+
+
+@pytest.mark.parametrize("batch", [False, True])
+def test_variants_and_decorators_are_kept_and_converted(project, batch):
+    def columns(type_):
+        return [
+            sa.Column("G", type_.with_variant(sa.Text(), "sqlite"), index=True),
+            sa.Column("a", sa.Text().with_variant(type_, "postgresql"), index=True),
+            sa.Column("b", Picked, index=True),
+            sa.Column("c", sa.ARRAY(GEOMETRY()).with_variant(sa.JSON(), "sqlite")),
+        ]
+
+    project.model(*columns(GEOMETRY(Point, 4326)), render_as_batch=batch)
+    script = project.migrate()
+    ours = "ewkb.sqlalchemy.GEOMETRY('Point', 4326)"
+    assert script.count(f"{ours}.with_variant(sa.Text(), 'sqlite')") == 2
+    assert f"sa.Text().with_variant({ours}, 'postgresql')" in script
+    assert "ARRAY(ewkb.sqlalchemy.GEOMETRY()).with_variant(sa.JSON(), 'sqlite')," in script
+    assert "".join(line for (line,) in project.sql(SCHEMA)).count("gist") == 3
+    project.model(*columns(GEOMETRY(Point, 3857)))
+    assert project.migrate().count("ST_Transform") == 4
+
+
+def test_autogenerate_runs_on_sqlite(tmp_path):
+    project = Project(tmp_path, f"sqlite:///{tmp_path}/test.db")
+    project.model(sa.Column("G", GEOMETRY(Point, 4326), index=True))
+    assert "import ewkb.sqlalchemy" in project.migrate()

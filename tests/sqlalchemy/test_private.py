@@ -1,0 +1,69 @@
+"""Each private thing of SQLAlchemy that `ewkb.sqlalchemy._private` relies on."""
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import psycopg
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.types import UserDefinedType
+
+from ewkb.sqlalchemy import _private
+
+
+def test_engine_proxied():
+    engine = sa.create_engine("sqlite://")
+    assert _private.root_engine(engine.execution_options(a=1).execution_options(b=2)) is engine
+
+
+def test_index_column_flag():
+    table = sa.Table("t", sa.MetaData(), sa.Column("a", sa.Integer, index=True), sa.Index("i", "a"))
+    flags = {index.name: _private.is_from_column_flag(index) for index in table.indexes}
+    assert flags == {"ix_t_a": True, "i": False}
+
+
+def test_type_variant_mapping():
+    variant = sa.Text()
+    assert _private.variants_of(sa.Integer().with_variant(variant, "sqlite")) == {"sqlite": variant}
+
+
+def test_schema_event_target_set_parent():
+    seen = []
+
+    class Item(_private.KnowsItsColumn, UserDefinedType):
+        def _attached_to(self, column):
+            seen.append(column)
+
+    assert seen == [sa.Column("a", sa.ARRAY(Item()))]
+
+
+def test_type_decorator_calls_its_impl_from_a_method_of_the_same_name():
+    seen = {}
+
+    class Inner(UserDefinedType):
+        def bind_processor(self, dialect):
+            seen["bind_processor"] = _private.wrappers("bind_processor")
+
+        def literal_processor(self, dialect):
+            seen["literal_processor"] = _private.wrappers("literal_processor")
+
+        def compare_values(self, x, y):
+            seen["compare_values"] = _private.wrappers("compare_values")
+
+    class Outer(sa.TypeDecorator):
+        impl = Inner
+
+    outer = Outer()
+    outer.bind_processor(None), outer.literal_processor(None), outer.compare_values(1, 2)
+    assert list(seen.values()) == [[outer]] * 3
+
+
+def test_render_bind_cast_passes_no_type_expression():
+    class Telling(UserDefinedType):
+        cache_ok = render_bind_cast = True
+
+    @compiles(Telling)
+    def tell(type_, compiler, **kw):
+        return "parameter" if _private.is_cast_of_parameter(kw) else "other"
+
+    dialect = psycopg.dialect()
+    cast = sa.cast(sa.bindparam("p", type_=Telling()), Telling())
+    assert str(cast.compile(dialect=dialect)) == "CAST(%(p)s::parameter AS other)"
+    assert Telling().compile(dialect) == "other"
