@@ -3,7 +3,15 @@
 from ewkb._core import base, shapes
 from ewkb._core.base import COMPILED, Geometry, expect, make, under_srid
 from ewkb._core.boxes import Box2D, Box3D, parse_box
-from ewkb._core.codec import dumps, from_wkt, load_binary, load_text, loads, to_binary
+from ewkb._core.codec import (
+    cell_to_binary,
+    dumps,
+    from_wkt,
+    load_binary,
+    load_text,
+    loads,
+    to_binary,
+)
 from ewkb._core.geojson import dumps_geojson, from_geojson, read_geojson, to_geojson
 from ewkb._core.jts import WKBReader, WKBWriter
 from ewkb._core.raster import Raster, RasterBand, as_raster
@@ -56,6 +64,7 @@ __all__ = [
     "WKBWriter",
     "as_raster",
     "base",
+    "cell_to_binary",
     "dump",
     "dumps",
     "dumps_geojson",

@@ -63,6 +63,12 @@ def to_binary(data: Encoded) -> bytes:
     return hex_digits(data) if binary is None else binary
 
 
+def cell_to_binary(data: Encoded, /) -> bytes:
+    """Do the same for a cell in PostgreSQL's text format, without a copy of its digits."""
+    binary = raw.unhex(data)
+    return to_binary(data) if binary is None else binary
+
+
 def load_binary(data: bytes | bytearray | memoryview, /) -> base.Geometry:
     """Load a value in PostgreSQL's binary format. The copy frees the result that holds it."""
     binary = raw.copy(data)

@@ -241,11 +241,8 @@ def _canonical_end(data: bytes, start: int, pos: int, flags: int, allowed: int, 
     if pos + 4 > size or raw.u8(data, start) != 1:
         return 0
     kind = kinds.find(raw.u32(data, start + 1) & 0xFFFFFF)
-    if kind is None or kind.is_nurbs:
-        dims = header.dims_of_flags(flags) if depth else header.dims_at(data, 0) & 3
-        return _canonical_nurbs(data, start, pos, dims, allowed)
-    if not allowed >> kind.code & 1:
-        return 0
+    if kind is None or not allowed >> kind.code & 1:  # or an outermost NURBS curve with Z or M
+        return 0 if depth else _canonical_nurbs(data, 0, pos, header.dims_at(data, 0) & 3, allowed)
     stride = 16 + (flags >> 4 & 8) + (flags >> 3 & 8)
     if kind.is_point:
         return pos + stride if pos + stride <= size and _canonical_point(data, pos, stride) else 0
@@ -255,6 +252,8 @@ def _canonical_end(data: bytes, start: int, pos: int, flags: int, allowed: int, 
         return pos + count * stride if count * stride <= size - pos else 0
     if kind.has_rings:
         return _canonical_rings(data, pos, count, stride) if count < 2 or not kind.triangular else 0
+    if kind.is_nurbs:
+        return _canonical_nurbs(data, start, pos - 4, header.dims_of_flags(flags), allowed)
     if depth >= _max_depth:
         return 0
     for _ in range(count):

@@ -12,7 +12,17 @@ from psycopg.pq import Format
 from psycopg.types import TypeInfo
 from psycopg.types.composite import CompositeInfo, register_composite
 
-from ewkb._core import Box2D, Box3D, Geometry, Raster, as_raster, load_binary, load_text, parse_box
+from ewkb._core import (
+    Box2D,
+    Box3D,
+    Geometry,
+    Raster,
+    as_raster,
+    cell_to_binary,
+    load_binary,
+    load_text,
+    parse_box,
+)
 from ewkb._interop import as_geometry, load_shapely
 from ewkb._postgis import CatalogType, catalog
 from ewkb.psycopg._catalog import geometry_type
@@ -46,7 +56,7 @@ class BoxLoader(Loader):
 
 class RasterLoader(Loader):
     def load(self, data: Buffer) -> Raster:
-        return Raster.from_wkb(data)
+        return Raster.from_wkb(cell_to_binary(data))
 
 
 # After `Copy.set_types`, a dumper gets whatever is in its column, so these take any form.
