@@ -1,6 +1,6 @@
 """What is true of PostGIS under any driver."""
 
-from ewkb._postgis import column
+from ewkb._postgis import catalog, column
 from ewkb._postgis.catalog import TYPES_QUERY, CatalogType, decoded, find_geometry, spatial_types
 from ewkb._postgis.column import Column, DimsError, parse_type_name, split_typmod, type_name
 from ewkb._postgis.literals import array_literal, parse_array
@@ -19,6 +19,7 @@ __all__ = [
     "Table",
     "TableColumn",
     "array_literal",
+    "catalog",
     "column",
     "decoded",
     "find_geometry",

@@ -12,7 +12,7 @@ from ewkb._postgis.sql_types import SqlType
 COLUMNS_QUERY = """
 SELECT a.atttypid::int8, a.atttypmod, a.attname::text,
     pg_catalog.format_type(a.atttypid, a.atttypmod), a.attgenerated <> '', a.attidentity = 'a',
-    a.attnotnull,
+    a.attnotnull, a.atthasdef OR a.attidentity <> '',
     c.relkind <> 'v' AND NOT c.relhasrules AND NOT pg_catalog.row_security_active(c.oid),
     pg_catalog.has_database_privilege(pg_catalog.current_database(), 'TEMPORARY')
 FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_class c ON c.oid = a.attrelid
@@ -29,6 +29,7 @@ class TableColumn(NamedTuple):
     computed: bool = False
     always_identity: bool = False
     not_null: bool = False
+    has_default: bool = False
 
 
 class Table(NamedTuple):

@@ -82,8 +82,7 @@ def from_arrow(array: Any) -> list[Geometry | None]:
             for data in geo.cells(chunk).values():
                 values.append(None if data is None else as_geometry(data, srid=srid))
     except BadCellError as fault:
-        add_context(fault.error, f"row {len(values) + fault.index + 1}")
-        raise fault.error from None
+        raise fault.located(f"row {len(values) + fault.index + 1}") from None
     except Error as error:
         add_context(error, f"row {len(values) + 1}")
         raise

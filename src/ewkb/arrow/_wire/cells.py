@@ -8,7 +8,7 @@ import numpy
 import pyarrow
 
 import ewkb.arrow._wire.loops as loops
-from ewkb.arrow._wire.faults import malformed
+from ewkb.arrow._wire.faults import BadCellError, malformed
 
 
 class Cells(NamedTuple):
@@ -39,6 +39,8 @@ class Cells(NamedTuple):
         missing = nulls_of(array)
         offsets = numpy.frombuffer(array.buffers()[1], "i8", len(array) + 1, 8 * array.offset)
         sizes = numpy.diff(offsets)
+        if sizes.min() < 0:
+            raise BadCellError(int(sizes.argmin()), "the Arrow array is damaged: its offsets fall")
         if missing is not None:
             if sizes[missing].any():  # Arrow lets a null take room
                 return cls.of_values(array.to_pylist())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ewkb._errors import DecodeError, InvalidValueError
+from ewkb._errors import DecodeError, InvalidValueError, add_context
 
 
 class UnfitError(InvalidValueError):
@@ -17,8 +17,15 @@ class BadCellError(Exception):
     """The cell at `index` of a chunk raised `error`."""
 
     def __init__(self, index: int, error: Exception | str) -> None:
+        super().__init__()
         self.index = index
         self.error = InvalidValueError(error) if isinstance(error, str) else error
+
+    def located(self, place: str) -> Exception:
+        """Give the error up, with its place. No circle is left, so it can be pickled."""
+        error = vars(self).pop("error")
+        add_context(error, place)
+        return error  # type: ignore[no-any-return]
 
 
 def malformed(what: str) -> DecodeError:

@@ -20,6 +20,7 @@ cdef class Fitter:
     cdef readonly int seen_dims
     @cython.locals(pos=Py_ssize_t)
     cpdef tuple fit(self, bytes data, bytes sizes)
+    @cython.locals(demands=column.Column)
     cdef int add(self, bytearray out, bytes value) except -1
     @cython.locals(chosen=column.Column)
     cdef bytes convert(self, bytes value, int dims, int srid)

@@ -100,12 +100,13 @@ class Fitter:
         held = header.srid_of(value)
         srid = held or self.srid or self.column.srid
         self.seen_dims |= 1 << dims
+        demands = self.columns[dims]
         if (
             self.column.geography
             or (self.srid and srid != self.srid)
             or (self.column.srid and srid != self.column.srid)
             or (self.column.code and code != self.column.code)
-            or (self.column.dims >= 0 and dims != self.column.dims)
+            or (demands.dims >= 0 and dims != demands.dims)
         ):
             value = self.convert(value, dims, srid)
             raw.add_bytes(out, value, 0, len(value))

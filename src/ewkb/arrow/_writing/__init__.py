@@ -5,6 +5,7 @@ from ewkb.arrow._writing.loading import assignment_for, write
 from ewkb.arrow._writing.options import IfExists, Key, Options
 from ewkb.arrow._writing.sources import (
     CHUNK_BYTES,
+    IDENTITY,
     Definition,
     Source,
     StreamSource,
@@ -14,6 +15,7 @@ from ewkb.arrow._writing.sources import (
 
 __all__ = [
     "CHUNK_BYTES",
+    "IDENTITY",
     "Definition",
     "Destination",
     "IfExists",

@@ -12,7 +12,7 @@ import ewkb.arrow._writing.belongings as belongings
 from ewkb._errors import Error, InvalidValueError
 from ewkb._postgis import Table, TableColumn
 from ewkb.arrow._writing.options import Options, checked_type
-from ewkb.arrow._writing.sources import Definition, Source
+from ewkb.arrow._writing.sources import IDENTITY, Definition, Source
 from ewkb.psycopg import _bulk as bulk
 
 # With whether CREATE TABLE would meet it, and whether it is in an extension's own schema.
@@ -46,6 +46,7 @@ class Destination:
         self.open_dims: set[str] = set()
         self.kept_for: list[str] = []  # what keeps "replace" from dropping the table
         self._bare_name = table
+        self._schema = ""
         self._source = source
         self._created = False
         for name in (*source.names, *options.primary):
@@ -55,14 +56,11 @@ class Destination:
     @asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
         """Make the table ready for the rows, and complete a new one after them."""
-        given = self.options.types or {}
-        types = {name: await checked_type(self.link, name, text) for name, text in given.items()}
+        types = await self._types()
         try:
             await self._prepare(types)
             self.table = await bulk.find_table(self.link, self.name)
-            # The server computes a generated column again, so a table takes what was read from it.
-            computed = [name for name, each in self.table.columns.items() if each.computed]
-            self.columns = self.table.choose([n for n in self._source.names if n not in computed])
+            self.columns = self.table.choose(self._source.filled(self.table, self.options))
             yield
         except (Error, psycopg.DatabaseError) as error:
             if self.kept_for and not isinstance(error, psycopg.OperationalError):
@@ -70,29 +68,65 @@ class Destination:
             raise
         if self._created:
             await self._complete()
+        await self._source.finish(self.link, self.table)
 
-    async def find(self) -> str | None:
+    async def foresee(self) -> tuple[str, dict[str, str]]:
+        """Change nothing, and tell the table's schema and the types that are settled already."""
+        types, if_exists = await self._types(), self.options.if_exists
+        if await self._find() is None:
+            schema = (
+                self.options.schema
+                or (await self.link.fetch("SELECT current_schema()::text"))[0][0]
+            )
+            return schema, types
+        if if_exists == "fail":
+            raise self._exists()
+        table = await bulk.find_table(self.link, self.name)
+        if if_exists != "replace":
+            columns = table.choose(self._source.filled(table, self.options))
+            return self._schema, {column.name: column.declared for column in columns}
+        if await self._reasons_to_keep():
+            held = (each for each in table.columns.values() if each.name in self._source.names)
+            types = {**{each.name: each.declared for each in held if each.type.is_shape}, **types}
+        return self._schema, types
+
+    async def refuse_changes(
+        self, stage: bulk.Stage, column: TableColumn, source_type: str
+    ) -> None:
+        """A table that stands in for a new one must hold the data as exactly as that would."""
+        if self.kept_for and (row := await stage.first_changed(column.name, source_type)):
+            place = bulk.place(row, column.name)
+            raise InvalidValueError(f"{place}: {column.declared} would change the value")
+
+    async def _types(self) -> dict[str, str]:
+        given = self.options.types or {}
+        return {name: await checked_type(self.link, name, text) for name, text in given.items()}
+
+    def _exists(self) -> InvalidValueError:
+        return InvalidValueError(
+            f"{self.name} exists; use if_exists='append', 'delete_rows' or 'replace'"
+        )
+
+    async def _find(self) -> str | None:
         """Return the kind of the relation that the name stands for, and settle its schema."""
         for schema, kind, in_the_way, foreign in await self.link.fetch(_FIND_QUERY, [self.name]):
             named = self.options.schema is not None
             if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
-                self.name = self.link.quote(schema, self._bare_name)
+                self._schema, self.name = schema, self.link.quote(schema, self._bare_name)
                 return kind  # type: ignore[no-any-return]
         return None
 
     async def _prepare(self, types: dict[str, str]) -> None:
-        if (kind := await self.find()) is None:
+        if (kind := await self._find()) is None:
             try:
                 async with self.link.savepoint():
                     return await self._create(types, {})
             except _MADE_MEANWHILE:
-                if (kind := await self.find()) is None:
+                if (kind := await self._find()) is None:
                     raise
         if_exists = self.options.if_exists
         if if_exists == "fail":
-            raise InvalidValueError(
-                f"{self.name} exists; use if_exists='append', 'delete_rows' or 'replace'"
-            )
+            raise self._exists()
         if if_exists == "append":
             return
         if if_exists == "replace" and kind not in "rp":
@@ -105,26 +139,33 @@ class Destination:
 
     async def _replace(self, types: dict[str, str]) -> bool:
         """Drop the table and make it anew, unless that would lose more than its contents."""
-        grants = await belongings.grants(self.link, self.name)
-        others = await belongings.others(self.link, self.name)
-        if not (grants or others) or (not others and await self._granted_by_default(grants)):
+        self.kept_for = await self._reasons_to_keep()
+        if not self.kept_for:
             comments = await belongings.comments(self.link, self.name)
             await self.link.define(f"DROP TABLE {self.name}")
             await self._create(types, comments)
             return True
-        self.kept_for = [*others, *grants]
         held = (await bulk.find_table(self.link, self.name)).columns
         for name, declared in types.items():
             if name in held and held[name].declared != declared:
                 raise InvalidValueError(f"column {name!r} is {held[name].declared}, not {declared}")
         return False
 
+    async def _reasons_to_keep(self) -> list[str]:
+        grants = await belongings.grants(self.link, self.name)
+        others = await belongings.others(self.link, self.name)
+        return (
+            []
+            if not others and (not grants or await self._granted_by_default(grants))
+            else [*others, *grants]
+        )
+
     async def _granted_by_default(self, grants: list[str]) -> bool:
         """Tell that a new table gets these very grants, from ALTER DEFAULT PRIVILEGES."""
         query = "SELECT FROM pg_catalog.pg_default_acl WHERE defaclobjtype = 'r' LIMIT 1"
         if not await self.link.fetch(query):
             return False
-        probe = self.name.removesuffix(self.link.quote(self._bare_name)) + bulk.scratch_name()
+        probe = self.link.quote(self._schema, bulk.scratch_name())
         await self.link.run(f"CREATE TABLE {probe} ()")
         same = await belongings.grants(self.link, probe) == grants
         await self.link.run(f"DROP TABLE {probe}")
@@ -146,14 +187,13 @@ class Destination:
             for name in self._source.names
         }
         if options.primary and options.primary[0] not in columns:
-            identity = Definition("pg_catalog.int8 GENERATED BY DEFAULT AS IDENTITY")
-            columns = {options.primary[0]: identity, **columns}
+            columns = {options.primary[0]: Definition(IDENTITY), **columns}
         parts = [f"{link.quote(name)} {each.declared}" for name, each in columns.items()]
         if options.upsert:
             kind = "PRIMARY KEY" if self._upserts_on_primary_key() else "UNIQUE"
             parts.append(f"{kind} ({', '.join(map(link.quote, options.upsert))})")
         await link.run(f"CREATE TABLE {self.name} ({', '.join(parts)})")
-        await self.find()
+        await self._find()
         comments = {**comments, **{n: each.comment for n, each in columns.items() if each.comment}}
         for name, text in comments.items():
             if name is None or name in columns:

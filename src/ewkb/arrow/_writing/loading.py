@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import psycopg
 
-from ewkb._errors import InvalidValueError, add_context
 from ewkb._interop import as_geometry
 from ewkb._postgis import Column, TableColumn, split_typmod
 from ewkb.arrow._reading import has_open_cursor
@@ -90,11 +89,16 @@ async def _geometry_route(
     options, is_shape = destination.options, column.type.is_shape
     geography = column.type.name == "geography"
     code, dims, srid = split_typmod(column.typmod if is_shape else -1)
-    if column.name in destination.open_dims:
-        dims = -1
-    force, move = options.force_dims and dims >= 0, options.reproject and srid > 0
+    is_open = column.name in destination.open_dims
+    force, move = options.force_dims and dims >= 0 and not is_open, options.reproject and srid > 0
     demands = [
-        Column(geography and own, code, each if force else dims, srid if own else 0, as_geometry)
+        Column(
+            geography and own,
+            code,
+            each if force or is_open else dims,
+            srid if own else 0,
+            as_geometry,
+        )
         for own in (True, not move)
         for each in range(4)
     ]
@@ -134,8 +138,9 @@ class _Load:
                 try:
                     encoded.append(route.encode(array))
                 except BadCellError as fault:
-                    add_context(fault.error, bulk.place(self._meter.count + fault.index + 1, name))
-                    raise fault.error from None
+                    raise fault.located(
+                        bulk.place(self._meter.count + fault.index + 1, name)
+                    ) from None
             yield encoded
 
     async def run(self) -> None:
@@ -148,7 +153,11 @@ class _Load:
             stage = bulk.Stage(self._link, table, assignments, key)
             await stage.create([route.wire_type for route in self._routes])
             await self._copy(stage.name, stage.columns)
-            await self._refuse_changes(stage)
+            for route in self._routes:
+                if not route.direct and not route.fitter:
+                    await destination.refuse_changes(
+                        stage, route.assignment.column, route.wire_type
+                    )
             await stage.publish(self._meter.count)
         else:
             await self._insert(assignments)
@@ -205,13 +214,3 @@ class _Load:
             declared = await shape_type(link, column.type.name == "geography", *typmod)
             await link.run(f"ALTER TABLE {table.name} ALTER {link.quote(name)} TYPE {declared}")
             self._declared[name] = seen if single else 15
-
-    async def _refuse_changes(self, stage: bulk.Stage) -> None:
-        """A table that stands in for a new one must hold the data as exactly as that would."""
-        for name, route in zip(self._names, self._routes, strict=True):
-            checked = self._destination.kept_for and not route.direct and not route.fitter
-            if checked and (row := await stage.first_changed(name, route.wire_type)):
-                declared = route.assignment.column.declared
-                raise InvalidValueError(
-                    f"{bulk.place(row, name)}: {declared} would change the value"
-                )

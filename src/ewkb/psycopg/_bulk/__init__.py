@@ -1,6 +1,7 @@
 """The machinery under `copy_rows` and `ewkb.arrow`: many rows at once, all or nothing."""
 
 from ewkb.psycopg._bulk.blame import blaming_copy, place
+from ewkb.psycopg._bulk.connecting import connect
 from ewkb.psycopg._bulk.copy_rows import copy_rows, copy_rows_async
 from ewkb.psycopg._bulk.fields import fields_for, find_casts
 from ewkb.psycopg._bulk.inserts import Assignment, Stage, insert_values, key_names
@@ -29,6 +30,7 @@ __all__ = [
     "Stage",
     "Statement",
     "blaming_copy",
+    "connect",
     "copy_rows",
     "copy_rows_async",
     "echo",

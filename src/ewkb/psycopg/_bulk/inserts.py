@@ -96,6 +96,7 @@ class Stage:
         self._table = table
         self._assignments = assignments
         self._key = key
+        self._kind = "TABLE"
         self.name = f"pg_temp.{scratch_name()}"
         self.columns = [f"c{index}" for index in range(len(assignments))]
         self._values = {
@@ -109,6 +110,17 @@ class Stage:
         declared = "".join(f", {n} {type_}" for n, type_ in zip(self.columns, types, strict=True))
         numbered = f"{_ROW} int8 GENERATED ALWAYS AS IDENTITY (MINVALUE 0 START 0 CACHE 1000)"
         await self._link.run(f"CREATE TABLE {self.name} ({numbered}{declared})")
+        await self._check()
+
+    async def create_over(self, query: str) -> None:
+        """Be a view of rows that the server has already."""
+        names = ", ".join([_ROW, *self.columns])
+        numbered = f"SELECT row_number() OVER () - 1, * FROM ({query}) q({', '.join(self.columns)})"
+        await self._link.run(f"CREATE VIEW {self.name} ({names}) AS {numbered}")
+        self._kind = "VIEW"
+        await self._check()
+
+    async def _check(self) -> None:
         try:  # before any row is read
             await self._link.run(f"EXPLAIN {self._insert('true')}")
         except psycopg.errors.InvalidColumnReference as error:
@@ -143,7 +155,7 @@ class Stage:
             raise
         if not self._updated():  # DO NOTHING lets a repeated key pass
             await self._refuse_repeated_key(nulls=False)
-        await self._link.run(f"DROP TABLE {self.name}")
+        await self._link.run(f"DROP {self._kind} {self.name}")
 
     def _stored(self, name: str) -> str:
         place = list(self._values).index(name)

@@ -1,0 +1,105 @@
+"""Each worker reads one range of a key."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import dask
+import dask.dataframe
+import dask_geopandas
+from psycopg import sql
+
+from ewkb import geopandas
+from ewkb._errors import InvalidValueError, SRIDError
+from ewkb._postgis import TableColumn
+from ewkb.arrow import _crs_of
+from ewkb.arrow import _reading as reading
+from ewkb.psycopg import _bulk as bulk
+
+_NULLABLE = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "Int64"}
+
+
+def read_frame(
+    url: str,
+    table: str,
+    *,
+    partition_on: str,
+    npartitions: int,
+    columns: Sequence[str] | None = None,
+    schema: str | None = None,
+) -> dask_geopandas.GeoDataFrame:
+    """Return a lazy frame whose partitions are ranges of `partition_on`, of about equal size.
+
+    Each is read over a connection of its own. The last has the rows whose key is NULL.
+
+        frame = read_frame(url, "parcels", partition_on="id", npartitions=8)
+    """
+    reading.check_size("npartitions", npartitions)
+    with bulk.connect(url) as conn:
+        link = bulk.Link(conn)
+        select, chosen, conditions, facts = bulk.finish(
+            _plan(link, bulk.quote_table(link, table, schema), columns, partition_on, npartitions)
+        )
+        meta: Any = geopandas.read_frame(conn, f"{select} LIMIT 0")
+        # An empty result cannot tell what a whole one would: its NULLs, and its SRIDs.
+        for column, fact in zip(chosen, facts, strict=True):
+            name, dtype = column.name, str(meta[column.name].dtype)
+            if column.type.is_shape and fact[0] != fact[1]:
+                raise SRIDError(f"column {name!r} mixes the SRIDs {list(fact)}, and has one CRS")
+            if column.type.is_shape and fact[0]:
+                meta[name] = meta[name].set_crs(_crs_of(conn, fact[0]), allow_override=True)
+            elif fact is True and dtype in _NULLABLE:
+                meta[name] = meta[name].astype(_NULLABLE[dtype])
+    queries = [f"{select} WHERE {condition}" for condition in conditions]
+    # Dask would turn decimals, dates and JSON into strings.
+    with dask.config.set({"dataframe.convert-string": False}):
+        return dask.dataframe.from_map(
+            partial(_read_part, url, meta, bulk.scratch_name()),
+            queries,
+            meta=dask.dataframe.utils.clear_known_categories(meta),
+            label="ewkb-read",
+            enforce_metadata=False,
+        )
+
+
+async def _plan(
+    link: bulk.Link, name: str, names: Sequence[str] | None, key_name: str, count: int
+) -> tuple[str, list[TableColumn], list[str], Sequence[Any]]:
+    async with link.atomic(), link.exact_text():
+        columns = (await bulk.find_table(link, name)).columns
+        listed = bulk.key_names("columns", names) or list(columns)
+        if missing := [each for each in (*listed, key_name) if each not in columns]:
+            raise InvalidValueError(f"{name} has no column {missing[0]!r}; it has {list(columns)}")
+        chosen, key = [columns[each] for each in listed], link.quote(key_name)
+        shares = [number / count for number in range(1, count)]
+        cuts = f"percentile_disc(ARRAY{shares}::float8[]) WITHIN GROUP (ORDER BY {key})::text[]"
+        facts = ", ".join(_fact(link, column) for column in chosen)
+        ((bounds, *found),) = await link.fetch(f"SELECT {cuts}, {facts} FROM {name}")
+    # Each row is below the first bound that is above it, so the ranges are disjoint and whole.
+    literals = [sql.Literal(bound).as_string(link.conn) for bound in dict.fromkeys(bounds or ())]
+    lower = ["true", *(f"{key} >= {literal}" for literal in literals)]
+    conditions = [f"{low} AND {key} < {high}" for low, high in zip(lower, literals, strict=False)]
+    conditions.append(f"{lower[-1]} OR {key} IS NOT DISTINCT FROM NULL")
+    return f"SELECT {', '.join(map(link.quote, listed))} FROM {name}", chosen, conditions, found
+
+
+def _fact(link: bulk.Link, column: TableColumn) -> str:
+    name = link.quote(column.name)
+    if not column.type.is_shape:
+        return f"count({name}) < count(*)"
+    srid = f"{column.type.quoted_schema}.ST_SRID({name})"
+    return f"ARRAY[min({srid}), max({srid})]"
+
+
+def _read_part(url: str, meta: Any, token: str, query: str) -> Any:
+    """`token` keeps a cluster from serving an earlier call's rows."""
+    with bulk.connect(url) as conn:
+        frame = geopandas.read_frame(conn, query)
+    for name, dtype in meta.dtypes.items():
+        if str(dtype) == "geometry" and frame[name].isna().all():
+            frame[name] = frame[name].set_crs(meta[name].crs, allow_override=True)
+        elif str(dtype) == _NULLABLE.get(str(frame[name].dtype)):
+            frame[name] = frame[name].astype(dtype)
+    return frame

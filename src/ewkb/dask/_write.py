@@ -1,0 +1,177 @@
+"""Each worker fills a table of its own, and one transaction moves them all into the real one."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import dask
+import psycopg
+
+from ewkb import geopandas
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
+from ewkb._postgis import TableColumn, split_typmod
+from ewkb.arrow import _writing as writing
+from ewkb.geopandas import _FrameSource
+from ewkb.psycopg import _bulk as bulk
+
+_PARTS_QUERY = """SELECT oid::regclass::text FROM pg_catalog.pg_class
+WHERE relkind = 'r' AND pg_catalog.starts_with(relname, %s)"""
+_COMMENT_QUERY = """SELECT pg_catalog.col_description(attrelid, attnum) FROM pg_catalog.pg_attribute
+WHERE attrelid = %s::regclass AND attname = %s"""
+
+
+class _Job(NamedTuple):
+    """The table `name` holds no rows. A task locks it, so none can run after the job has ended."""
+
+    url: str
+    schema: str
+    name: str
+    options: dict[str, Any]
+
+
+class _Part(NamedTuple):
+    table: str  # quoted
+    rows: int
+    blank: set[str]  # the columns without a value, which say nothing of their type
+
+
+def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
+    """Store a Dask frame, with the options of `ewkb.geopandas.write_frame`, and return its rows.
+
+    Workers write in parallel, and the table changes in one transaction after the last.
+
+        write_frame(url, "parcels", frame, if_exists="delete_rows")
+    """
+    if not hasattr(frame, "to_delayed"):
+        raise InvalidTypeError(f"expected a Dask frame, not {type(frame).__name__}")
+    settings = writing.Options(**options)
+    with bulk.connect(url) as conn:
+        link = bulk.Link(conn)
+        destination = writing.Destination(link, table, _FrameSource(frame._meta), settings)
+        job = bulk.finish(_begin(url, destination))
+    try:
+        tasks = map(
+            dask.delayed(_write_part),
+            [job] * frame.npartitions,
+            range(frame.npartitions),
+            frame.to_delayed(),
+        )
+        parts = dask.compute(*tasks)
+        with bulk.connect(url) as conn:
+            return bulk.finish(_publish(bulk.Link(conn), table, job, parts, settings))
+    finally:
+        _end(job)
+
+
+async def _begin(url: str, destination: writing.Destination) -> _Job:
+    link, options = destination.link, destination.options
+    async with link.atomic():
+        schema, types = await destination.foresee()
+        name = bulk.scratch_name()
+        await link.run(f"CREATE TABLE {link.quote(schema, name)} ()")
+    fitting = {"types": types, "reproject": options.reproject, "force_dims": options.force_dims}
+    return _Job(url, schema, name, fitting)
+
+
+def _write_part(job: _Job, number: int, frame: Any) -> _Part:
+    name = f"{job.name}_{number}"
+    with bulk.connect(job.url) as conn, conn.transaction():
+        link = bulk.Link(conn)
+        bulk.finish(link.run(f"LOCK {link.quote(job.schema, job.name)} IN ACCESS SHARE MODE"))
+        try:  # a second try replaces what the first has stored
+            rows = geopandas.write_frame(
+                conn,
+                name,
+                frame,
+                schema=job.schema,
+                if_exists="replace",
+                spatial_index=False,
+                **job.options,
+            )
+        except (Error, psycopg.Error) as error:
+            add_context(error, f"partition {number}")
+            raise
+        blank = {str(label) for label, column in frame.items() if column.isna().all()}
+        return _Part(link.quote(job.schema, name), rows, blank)
+
+
+class _Parts(writing.Source):
+    def __init__(self, parts: list[_Part], columns: list[dict[str, TableColumn]]) -> None:
+        super().__init__(list(columns[0]))
+        self.parts = parts
+        self.total = sum(part.rows for part in parts)
+        self._columns = columns
+        if any(list(each) != self.names for each in columns):
+            raise InvalidValueError("the partitions have different columns")
+
+    def telling(self, name: str) -> list[tuple[_Part, TableColumn]]:
+        found = [(part, each[name]) for part, each in zip(self.parts, self._columns, strict=True)]
+        return [each for each in found if name not in each[0].blank] or found[:1]
+
+    async def define(self, link: bulk.Link, name: str) -> writing.Definition:
+        (part, first), *_ = found = self.telling(name)
+        declared = {column.declared for _, column in found}
+        if len(declared) == 1:
+            ((comment,),) = await link.fetch(_COMMENT_QUERY, [part.table, name])
+            return writing.Definition(first.declared, comment)
+        if not all(column.type.is_shape for _, column in found):
+            raise InvalidTypeError(
+                f"column {name!r} is {' or '.join(sorted(declared))} by partition; use types="
+            )
+        codes, dims, srids = map(set, zip(*(split_typmod(c.typmod) for _, c in found), strict=True))
+        if len(dims) > 1 or len(srids) > 1:  # no typmod takes them all
+            return writing.Definition(first.type.sql)
+        code = codes.pop() if len(codes) == 1 else 0
+        return writing.Definition(await writing.shape_type(link, False, code, *dims, *srids))
+
+
+async def _publish(
+    link: bulk.Link, table: str, job: _Job, parts: list[_Part], options: writing.Options
+) -> int:
+    async with link.atomic():
+        await link.run(f"LOCK {link.quote(job.schema, job.name)}")
+        source = _Parts(
+            parts, [(await bulk.find_table(link, part.table)).columns for part in parts]
+        )
+        destination = writing.Destination(link, table, source, replace(options, schema=job.schema))
+        with bulk.metered(options.progress, destination.name, source.total) as meter:
+            async with destination.opened():
+                await _insert(destination, source)
+            meter.reach(source.total)
+    return source.total
+
+
+async def _insert(destination: writing.Destination, source: _Parts) -> None:
+    link, columns = destination.link, destination.columns
+    types = [source.telling(column.name)[0][1].type for column in columns]
+    selects = []
+    for part in source.parts:
+        cells = ("NULL" if c.name in part.blank else link.quote(c.name) for c in columns)
+        listed = ", ".join(f"{cell}::{each.sql}" for cell, each in zip(cells, types, strict=True))
+        selects.append(f"SELECT {listed} FROM {part.table}")
+    assignments = [
+        await writing.assignment_for(link, column, each.name, parses=True)
+        for column, each in zip(columns, types, strict=True)
+    ]
+    stage = bulk.Stage(link, destination.table, assignments, destination.options.upsert)
+    await stage.create_over(" UNION ALL ".join(selects))
+    for column, each in zip(columns, types, strict=True):
+        await source.define(link, column.name)  # refuses partitions that disagree
+        if not each.is_shape and each.name not in ("json", "jsonb"):
+            await destination.refuse_changes(stage, column, each.sql)
+    await stage.publish(source.total)
+
+
+def _end(job: _Job) -> None:
+    try:
+        with bulk.connect(job.url) as conn:
+            link = bulk.Link(conn)
+            bulk.finish(link.run(f"DROP TABLE {link.quote(job.schema, job.name)}"))
+            for (name,) in bulk.finish(link.fetch(_PARTS_QUERY, [job.name])):
+                bulk.finish(link.run(f"DROP TABLE {name}"))
+    except psycopg.Error as error:
+        warnings.warn(
+            f"drop the tables {job.schema}.{job.name}*, which are left: {error}", stacklevel=3
+        )

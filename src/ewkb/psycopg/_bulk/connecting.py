@@ -1,0 +1,33 @@
+"""Connections of our own, from a URL whose password no message may show."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import psycopg
+
+from ewkb._errors import InvalidTypeError, InvalidValueError
+
+
+def connect(url: str) -> psycopg.Connection[Any]:
+    """Connect in autocommit. SQLAlchemy's `postgresql+driver://` is taken too."""
+    if not isinstance(url, str):
+        raise InvalidTypeError(f"expected the URL of a database, not {type(url).__name__}")
+    url = re.sub(r"^(postgres(?:ql)?)\+\w+:", r"\1:", url)
+    try:
+        psycopg.conninfo.conninfo_to_dict(url)
+    except (psycopg.ProgrammingError, UnicodeError):  # its message quotes the text
+        raise InvalidValueError(
+            "the database is named neither by a URL, postgresql://user@host/name, nor by"
+            " key=value pairs; in a URL, percent-encode a password's special characters"
+        ) from None
+    try:
+        return psycopg.connect(url, autocommit=True, prepare_threshold=None)
+    except psycopg.Error as error:
+        message = str(error).strip()
+    # With a bare @ or / in a password, libpq takes a piece of it for the host, port or database.
+    secret = re.search(r"://[^:/@]*:(.*)@", url)
+    if secret and re.search("[@/?]", secret[1]):
+        message = "the connection failed; percent-encode any @, / and ? in the URL's password"
+    raise psycopg.OperationalError(message)
