@@ -1,5 +1,7 @@
 """Store the countries of the world, load them again, and ask where Berlin is: `make demo`."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import psycopg
@@ -9,10 +11,11 @@ from sqlalchemy import create_engine, make_url, select
 from sqlalchemy.orm import Session
 
 from ewkb import Point
+from ewkb.geopandas import read_frame
 from ewkb.psycopg import copy_rows, register
 from ewkb.testing import postgis_server
 from examples.models import Country
-from examples.natural_earth import read_countries
+from examples.natural_earth import COUNTRIES, read_countries
 
 
 def migrations(url: str) -> Config:
@@ -48,8 +51,20 @@ def find_neighbours(url: str) -> None:
     engine.dispose()
 
 
+def load_a_file(url: str) -> None:
+    print("$ ewkb load", COUNTRIES.name, "--table world", flush=True)
+    subprocess.run(
+        [sys.executable, "-m", "ewkb", "load", COUNTRIES, "--table", "world", "--db", url],
+        check=True,
+    )
+    with psycopg.connect(url) as conn:
+        frame = read_frame(conn, "SELECT name, geom FROM world ORDER BY pop_est DESC LIMIT 3")
+    print(f"As a frame in {frame.crs}, the most populous are {', '.join(frame.name)}.")
+
+
 if __name__ == "__main__":
     with postgis_server() as database_url:
         command.upgrade(migrations(database_url), "head")
         store_and_load(database_url)
         find_neighbours(database_url)
+        load_a_file(database_url)

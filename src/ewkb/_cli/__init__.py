@@ -14,6 +14,8 @@ from ewkb._errors import Error
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
 _COMMANDS = {
     "convert": "convert WKB, hex, WKT, GeoJSON or a column of a CSV file",
+    "load": "load a file into a PostGIS table",
+    "dump": "write a table or a query to a file",
     "inspect": "explain hex WKB byte by byte",
 }
 

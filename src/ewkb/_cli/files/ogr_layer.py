@@ -1,0 +1,118 @@
+"""Read whatever GDAL reads."""
+
+from __future__ import annotations
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+
+from ewkb._cli.files.layers import BATCH, Layer, common_code, file_errors, guarded, marked
+from ewkb._errors import InvalidValueError, require
+
+_MULTI = {2: 5, 3: 6}
+
+
+def gdal() -> Any:
+    """Return pyogrio, set up for exact streams."""
+    require("pyogrio", "files")
+    import pyogrio
+
+    # A stream keeps M, whatever pyogrio says of the layer's type. We speak of a missing CRS.
+    warnings.filterwarnings("ignore", r"Measured \(M\) geometry types|'crs' was not provided")
+    # FlatGeobuf's own stream garbles the geometries that follow a null one.
+    pyogrio.set_gdal_config_options({"OGR_FLATGEOBUF_STREAM_BASE_IMPL": True})
+    return pyogrio
+
+
+@contextmanager
+def open_ogr(path: Path, name: str | None, encoding: str | None) -> Iterator[Layer]:
+    pyogrio = gdal()
+    with file_errors(path):
+        source, name = _choose(path, name)
+        _refuse_cut_shapes(path, source)
+        info = pyogrio.read_info(source, layer=name, encoding=encoding)
+        is_json, key = info["driver"].startswith("GeoJSON"), info["fid_column"]
+        # GDAL takes a GeoJSON feature's id for its own, and numbers those that have none.
+        json_ids = is_json and not key and "id" not in info["fields"]
+        ids = json_ids or (bool(key) and key not in info["fields"])
+        opened = pyogrio.open_arrow(
+            source,
+            layer=name,
+            encoding=encoding,
+            return_fids=ids,
+            batch_size=BATCH,
+            use_pyarrow=True,
+        )
+    with opened as (meta, reader):
+        crs, fields, batches = meta["crs"], list(reader.schema), guarded(path, reader)
+        assumed = is_json and crs in ("EPSG:4326", "EPSG:4979")
+        if assumed or not crs or '["Undefined ' in crs[:40]:
+            crs = "EPSG:4326" if assumed else None
+        codes = {}
+        if meta["geometry_type"]:
+            plain = "wkb_geometry" if "geom" in reader.schema.names else "geom"
+            place = reader.schema.names.index(meta["geometry_name"] or "wkb_geometry")
+            fields[place] = marked(meta["geometry_name"] or plain, crs)
+            code = common_code([meta["geometry_type"].replace("Unknown", "Geometry")])
+            # A Shapefile does not tell single lines and polygons from multiple ones.
+            codes[fields[place].name] = (
+                _MULTI.get(code, code) if "Shapefile" in info["driver"] else code
+            )
+        if json_ids:
+            first = next(batches, None)
+            batches = chain([] if first is None else [first], batches)
+            numbered = first is None or first[0].to_pylist() == list(range(len(first)))
+            fields[:1] = [] if numbered else [fields[0].with_name("id")]
+        schema, total = pyarrow.schema(fields), max(info["features"], 0)
+        key = key if key in schema.names and not is_json else None
+        yield Layer(schema, _whole(path, batches, schema, total), total, codes, key, assumed)
+
+
+def _refuse_cut_shapes(path: Path, source: str) -> None:
+    """GDAL would give null geometries for the rest. A .shp file has its size at offset 24."""
+    if source.lower().endswith(".shp"):
+        if source.startswith("/vsizip/"):
+            member = source.removeprefix(f"/vsizip/{path.resolve()}/")
+            with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+                head, size = file.read(28), archive.getinfo(member).file_size
+        else:
+            with path.open("rb") as file:
+                head, size = file.read(28), path.stat().st_size
+        if size < (whole := 2 * int.from_bytes(head[24:], "big")):
+            raise InvalidValueError(f"{path} is cut short: its shapes have {size} of {whole} bytes")
+
+
+def _whole(path: Path, batches: Iterator[Any], schema: Any, promised: int) -> Iterator[Any]:
+    count = 0
+    for batch in batches:
+        count += len(batch)
+        yield pyarrow.RecordBatch.from_arrays(batch.columns[-len(schema) :], schema=schema)
+    if count < promised:
+        raise InvalidValueError(
+            f"{path} says that it has {promised} features, but {count} can be read"
+        )
+
+
+def _choose(path: Path, name: str | None) -> tuple[str, str]:
+    """Return GDAL's name for the file, or for the one inside an archive, and the layer's."""
+    sources = [str(path.resolve())]
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            members = [each for each in archive.namelist() if "__MACOSX/" not in each]
+        inner = [m for m in members if m.lower().endswith((".shp", ".gpkg", ".fgb", ".geojson"))]
+        sources = [f"/vsizip/{sources[0]}/{member}" for member in inner] or sources
+    layers = [(source, str(row[0])) for source in sources for row in gdal().list_layers(source)]
+    chosen = [each for each in layers if name in (None, each[1])]
+    if len(chosen) == 1:
+        return chosen[0]
+    listed = ", ".join(repr(layer) for _, layer in layers)
+    if not layers:
+        raise InvalidValueError(f"{path} has no layer of features")
+    problem = "has several layers" if chosen else f"has no layer {name!r}"
+    raise InvalidValueError(f"{path} {problem}; choose one of {listed} with --layer")

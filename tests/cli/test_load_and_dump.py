@@ -1,0 +1,255 @@
+import json
+import shutil
+import subprocess
+import zipfile
+from datetime import date
+
+import geopandas
+import pyarrow as pa
+import pyarrow.parquet
+import pyogrio
+import pyproj
+import pytest
+
+import ewkb
+from ewkb._cli import main
+from ewkb.arrow import to_arrow
+from examples.natural_earth import COUNTRIES
+from tests.arrow.corpus import column_types
+from tests.support import left_out, one
+
+SQUARE = "(0 0,0 1,1 1,1 0,0 0)"
+FORMATS = ["gpkg", "shp", "zip", "geojson", "fgb", "parquet"]
+
+
+@pytest.fixture
+def run(url, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *arguments, status=0):
+        code = main([command, "--db", url, *map(str, arguments)])
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    return run
+
+
+def make(path, texts, crs="EPSG:4326", kind="Unknown", columns=None, **options):
+    shapes = pa.array([text and ewkb.from_wkt(text).wkb for text in texts], pa.binary())
+    table = pa.table({**(columns or {"n": range(len(texts))}), "g": shapes})
+    pyogrio.write_arrow(table, path, geometry_name="g", geometry_type=kind, crs=crs, **options)
+
+
+def texts(conn, table="t", column="geom"):
+    return [
+        row[0] for row in conn.execute(f"SELECT ST_AsEWKT({column}) FROM {table} ORDER BY ctid")
+    ]
+
+
+@pytest.mark.parametrize("extension", FORMATS)
+def test_a_table_goes_out_and_comes_back(run, plain, extension):
+    plain.execute("""CREATE TABLE source AS SELECT 1 AS n, 'Å表' AS s, 0.25::float8 AS x, true AS b,
+        'SRID=3035;MULTIPOLYGON Z (((0 0 1,0 1 1,0.30000000000000004 1 2,0 0 1)))'::geometry geom
+        UNION ALL SELECT 2, NULL, NULL, false, NULL""")
+    name = f"Mes Régions.{extension}"
+    assert run("dump", name, "--table", "source") == (f"Wrote 2 rows to {name}.\n", "")
+    printed = run("load", name)
+    schema = one(plain, "SELECT current_schema()")
+    assert printed == (
+        f'Stored 2 rows in {schema}."mes_régions" (geom geometry(MultiPolygonZ,3035)).\n',
+        "",
+    )
+    query = "SELECT n, s, x, b, geom FROM {} ORDER BY n"
+    assert (
+        plain.execute(query.format("mes_régions")).fetchall()
+        == plain.execute(query.format("source")).fetchall()
+    )
+    indexes = """SELECT array_agg(indexdef ~ 'gist' ORDER BY indexdef) FROM pg_indexes
+        WHERE tablename = 'mes_régions'"""
+    assert one(plain, indexes) == [True, False]
+    assert one(plain, "INSERT INTO mes_régions DEFAULT VALUES RETURNING fid") == 3
+    read = geopandas.read_parquet if extension == "parquet" else geopandas.read_file
+    assert read(name).crs.to_epsg() == 3035
+
+
+def test_the_stored_rows_are_those_of_ogr2ogr(run, url, plain):
+    if not shutil.which("ogr2ogr"):
+        left_out("ogr2ogr is missing (Debian's gdal-bin)")
+    frame = geopandas.read_file(COUNTRIES).rename(columns=str.lower).assign(day=date(2020, 1, 2))
+    frame.to_file("t.gpkg", promote_to_multi=True)
+    run("load", "t.gpkg")
+    name = f"{one(plain, 'SELECT current_schema()')}.theirs"
+    subprocess.run(["ogr2ogr", "-f", "PostgreSQL", f"PG:{url}", "t.gpkg", "-nln", name], check=True)
+    query = f"SELECT {', '.join(column_types(plain, 'theirs'))} FROM {{}} ORDER BY fid"
+    ours, theirs = (plain.execute(query.format(each)).fetchall() for each in ("t", "theirs"))
+    assert (ours, len(ours)) == (theirs, len(frame))
+    assert column_types(plain, "t").keys() == column_types(plain, "theirs").keys()
+
+
+def test_an_untidy_shapefile_just_works(run, plain, tmp_path):
+    shapes = [f"POLYGON({SQUARE})", None, f"MULTIPOLYGON(({SQUARE}),((5 5,5 6,6 6,5 5)))"]
+    make(
+        "t.shp", shapes, kind="Polygon", columns={"Název": ["Žižkov", "a", "b"]}, encoding="cp1250"
+    )
+    (tmp_path / "t.prj").write_text(pyproj.CRS(2180).to_wkt("WKT1_ESRI"))
+    with zipfile.ZipFile("t.zip", "w") as archive:
+        for part in tmp_path.glob("t.[scdp]*"):
+            archive.write(part, f"a folder/{part.name}")
+        archive.writestr("__MACOSX/a folder/._t.shp", "x")
+    for name in ("t.shp", "t.zip"):
+        run("load", name, "--if-exists", "REPLACE")
+        assert texts(plain) == [
+            f"SRID=2180;MULTIPOLYGON(({SQUARE}))",
+            None,
+            f"SRID=2180;{shapes[2]}",
+        ]
+        assert one(plain, 'SELECT "Název" FROM t WHERE fid = 1') == "Žižkov"
+    (tmp_path / "t.cpg").unlink()
+    assert "--encoding" in run("load", "t.shp", "--table", "u", status=1).err
+    run("load", "t.shp", "--table", "u", "--encoding", "cp1250")
+    assert one(plain, 'SELECT "Název" FROM u WHERE fid = 1') == "Žižkov"
+
+
+@pytest.mark.parametrize("name", ["t.shp", "t.dbf", "t.fgb", "t.gpkg", "t.geojson"])
+def test_a_file_that_is_cut_short_stores_nothing(run, plain, tmp_path, name):
+    whole = name.replace("dbf", "shp")
+    make(whole, [f"POINT({n} 1)" for n in range(5000)], kind="Point")
+    data = (tmp_path / name).read_bytes()
+    (tmp_path / name).write_bytes(data[: len(data) * 9 // 10])
+    assert whole in run("load", whole, status=1).err
+    assert one(plain, "SELECT to_regclass('t')") is None
+
+
+@pytest.mark.filterwarnings("ignore:'crs' was not provided")
+@pytest.mark.parametrize("name", ["t.shp", "t.gpkg"])
+def test_a_file_without_a_crs_gets_a_warning_or_the_srid(run, plain, name):
+    make(name, ["POINT(1 2)"], crs=None, kind="Point")
+    assert "--srid" in run("load", name).err
+    assert run("load", name, "--table", "u", "--srid", 3857).err == ""
+    assert texts(plain) + texts(plain, "u") == ["POINT(1 2)", "SRID=3857;POINT(1 2)"]
+
+
+def test_another_srid_takes_reproject(run, plain):
+    make("t.gpkg", ["POINT(0 0)"], kind="Point")
+    assert "--reproject" in run("load", "t.gpkg", "--srid", 3857, status=1).err
+    run("load", "t.gpkg", "--srid", 3857, "--reproject")
+    assert "--reproject" in run("load", "t.gpkg", "--if-exists", "append", status=1).err
+    assert texts(plain) == ["SRID=3857;POINT(0 0)"]
+
+
+def test_several_layers_are_listed(run, plain):
+    for layer in ("Roads", "rivers"):
+        make("t.gpkg", ["POINT(1 2)"], layer=layer)
+    assert "'Roads', 'rivers' with --layer" in run("load", "t.gpkg", status=1).err
+    run("load", "t.gpkg", "--layer", "Roads")
+    assert "would lose its layers" in run("dump", "t.gpkg", "--table", "roads", status=1).err
+
+
+def test_feature_ids_are_kept_appended_anew_and_upserted(run, plain):
+    make("t.gpkg", ["POINT(1 2)"] * 2, columns={"fid": [5, 9], "Price": [1.0, 2.5]})
+    run("load", "t.gpkg", "--type", "Price=numeric(4,2)")
+    assert "--if-exists append" in run("load", "t.gpkg", status=1).err
+    plain.execute('ALTER TABLE t RENAME geom TO shape; ALTER TABLE t RENAME "Price" TO price')
+    run("load", "t.gpkg", "--if-exists", "append")
+    plain.execute("UPDATE t SET price = 0")
+    run("load", "t.gpkg", "--if-exists", "append", "--upsert-on", "fid")
+    found = plain.execute("SELECT fid, price::text FROM t ORDER BY 1").fetchall()
+    assert found == [(5, "1.00"), (9, "2.50"), (10, "0.00"), (11, "0.00")]
+
+
+def test_geojson_keeps_its_ids_and_heights_in_4326(run, plain, tmp_path):
+    point = {"type": "Point", "coordinates": [1, 2, 3]}
+    features = [
+        {"type": "Feature", "id": n, "geometry": point, "properties": {"a": [1]}} for n in (7, 3)
+    ]
+    (tmp_path / "t.json").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    run("load", "t.json")
+    found = plain.execute("SELECT id, a, ST_AsEWKT(geom) FROM t ORDER BY 1").fetchall()
+    assert found == [(n, [1], "SRID=4326;POINT(1 2 3)") for n in (3, 7)]
+
+
+def test_parquets_own_geometry_type_is_read(run, plain):
+    pyarrow.parquet.write_table(
+        pa.table({"geom": to_arrow([ewkb.Point(1, 2, srid=3857)])}), "t.parquet", store_schema=False
+    )
+    run("load", "t.parquet")
+    assert texts(plain) == ["SRID=3857;POINT(1 2)"]
+
+
+@pytest.mark.parametrize("text", ["CIRCULARSTRING(0 0,1 1,2 0)", "POINTM(1 2 3)", "POINT(1 2 3 4)"])
+@pytest.mark.parametrize("extension", FORMATS)
+def test_curves_and_measures_are_kept_or_refused(run, plain, tmp_path, text, extension):
+    name, curved = f"t.{extension}", "CIRC" in text
+    arguments = ["dump", name, "--query", f"SELECT 'SRID=4326;{text}'::geometry AS geom"]
+    if extension in ("gpkg", "fgb") or (extension in ("shp", "zip") and not curved):
+        run(*arguments)
+        run("load", name)
+        assert texts(plain) == [f"SRID=4326;{text}"]
+    else:
+        (tmp_path / name).write_text("old")
+        assert ("ST_CurveToLine" if curved else "has M") in run(*arguments, status=1).err
+        assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [(name, "old")]
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "status", "words"),
+    [
+        ("t.shp", "1 AS a_long_field_name", 1, "10 bytes"),
+        ("t.shp", '1 AS a, 2 AS "A"', 1, "rename"),
+        ("t.shp", "repeat('x', 300) AS c", 1, 'row 1, column "c"'),
+        ("t.shp", "1e-30::float8 AS c", 0, 'warning: row 1, column "c": a Shapefile turns 1e-30'),
+        (
+            "t.gpkg",
+            "timestamptz '2020-01-01 00:00:00.000001Z' AS c",
+            0,
+            'warning: row 1, column "c"',
+        ),
+        ("t.gpkg", "ARRAY[1, NULL] AS c", 0, "written as text"),
+        ("t.gpkg", "ST_Point(1, 2) AS other", 1, "one geometry column"),
+        ("t.gpkg", "1 / 0 AS c", 1, "division by zero"),
+        ("t.parquet", "interval '1 day' AS c", 0, "written as text"),
+        ("t.geojson", "'NaN'::float8 AS c", 1, "'c' has a NaN"),
+        ("t.kml", "1 AS c", 1, ".gpkg"),
+    ],
+)
+def test_what_a_format_cannot_hold_is_never_changed_silently(
+    run, tmp_path, name, columns, status, words
+):
+    query = f"SELECT {columns}, ST_Point(1, 2, 4326) AS g"
+    assert words in run("dump", name, "--query", query, status=status).err
+    assert bool(list(tmp_path.iterdir())) == (status == 0)
+
+
+@pytest.mark.parametrize("extension", FORMATS)
+def test_ordinary_columns_of_every_kind_are_dumped(run, plain, extension):
+    plain.execute("CREATE TYPE mood AS ENUM ('glad')")
+    query = """SELECT 1.25::numeric(5,2) d, 1.25 n, date '2020-01-02' AS day, time '01:02' t,
+        '{"a": 1}'::jsonb j,
+        timestamptz '2020-01-02 03:04Z' AS at, gen_random_uuid() u, 'glad'::mood m,
+        '\\x00'::bytea b,
+        interval '1 mon -1.5 s' i, 7 fid, ST_Point(1, 2, 4326) g"""
+    assert "turns" not in run("dump", f"t.{extension}", "--query", query).err
+    run("load", f"t.{extension}")
+    back = "SELECT d::text, n::text, day::date::text, j::jsonb, m, i::interval::text, fid FROM t"
+    assert plain.execute(back).fetchall() == [
+        ("1.25", "1.25", "2020-01-02", {"a": 1}, "glad", "1 mon -00:00:01.5", 7)
+    ]
+
+
+@pytest.mark.parametrize(
+    "db",
+    [
+        "postgresql://me:s3cret@127.0.0.1:1/x",
+        "postgresql://me:s3cret%zz@127.0.0.1:1/x",
+        "postgresql://me:a/s3cret@127.0.0.1:1/x?host=127.0.0.1",
+        "host=127.0.0.1 port=1 password=a s3cret",
+    ],
+)
+def test_a_password_never_appears_in_a_message(capsys, db):
+    assert main(["dump", "t.gpkg", "--table", "t", "--db", db]) == 1
+    printed = capsys.readouterr()
+    assert "s3cret" not in printed.out + printed.err
+    assert printed.err.startswith("ewkb: ")
