@@ -291,11 +291,12 @@ def test_a_second_writer_waits_for_the_first(url, conn, write, exists, options, 
 @pytest.mark.parametrize("if_exists", ["fail", "append", "replace"])
 def test_a_new_table_may_have_the_name_of_an_extensions(crowded_url, write, if_exists):
     with psycopg.connect(crowded_url) as conn:
-        write(conn, "county", {"g": [POINT]}, if_exists=if_exists)
-        assert [one(conn, f"SELECT count(*) FROM {s}.county") for s in ("public", "tiger")] == [
-            1,
-            0,
-        ]
+        # PostGIS 3.7 has no tiger.
+        name = "county" if one(conn, "SELECT to_regclass('tiger.county')") else "layer"
+        theirs = one(conn, "SELECT %s::regclass::oid", [name])
+        write(conn, name, {"g": [POINT]}, if_exists=if_exists)
+        assert one(conn, f"SELECT count(*) FROM public.{name}") == 1
+        assert one(conn, "SELECT pg_relation_size(%s::oid)", [theirs]) == 0
 
 
 @pytest.mark.parametrize("write", [as_table, as_frame, as_rows])

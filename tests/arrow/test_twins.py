@@ -9,6 +9,8 @@ import pytest
 
 from ewkb.arrow import read_batches, read_table, write_table
 from tests.arrow.corpus import DEFINITIONS, SETTINGS, VALUES, column_types, contents, fill, noted
+from tests.support.rasters import raster_url  # noqa: F401
+from tests.support.samples import NURBS
 
 pytestmark = pytest.mark.filterwarnings("ignore:column .* is read as text")
 WITHOUT_BINARY = {"boxed", "box2d", "box3d", "box2d[]"}
@@ -119,3 +121,14 @@ def test_a_new_table_gets_the_types_that_were_read(plain):
     write_table(plain, "made", read_table(plain, "TABLE t"))
     assert column_types(plain, "made") == column_types(plain, "t")
     assert contents(plain, "made") == contents(plain, "t")
+
+
+def test_rasters_and_nurbs_curves_are_kept(raster_url):  # noqa: F811
+    with psycopg.connect(raster_url) as conn:
+        has_nurbs = conn.execute("SELECT to_regproc('ST_IsNurbsCurve')").fetchone()[0]
+        texts = [text for text in NURBS if has_nurbs and not text.startswith("SRID")] or [None]
+        conn.execute("CREATE TEMP TABLE t (id serial, r raster, g geometry)")
+        band = "ST_AddBand(ST_MakeEmptyRaster(2, 2, 0, 0, 1), '32BF', 0.1)"
+        conn.execute(f"INSERT INTO t (r, g) SELECT {band}, unnest(%s::text[])::geometry", [texts])
+        assert_twin(conn, read_table(conn, "TABLE t"))
+        conn.rollback()

@@ -16,7 +16,7 @@ from psycopg_pool import AsyncConnectionPool, ConnectionPool
 
 import ewkb
 from ewkb import Point
-from ewkb.geopandas import read_frame
+from ewkb.geopandas import iter_frames, read_frame, write_frame
 from ewkb.psycopg import copy_rows, register, register_async
 from ewkb.testing._local import free_port, unprivileged
 from ewkb.testing._server import scratch_database
@@ -96,6 +96,18 @@ def test_behind_pgbouncer_in_transaction_mode(pgbouncer_url):
             register(conn)
             copy_rows(conn, "t", [[Point(1, 2)]])
         assert len(read_frame(conn, "SELECT g FROM t")) == 8
+
+
+def test_tables_are_written_in_every_way_behind_pgbouncer(pgbouncer_url):
+    options = {"types": {"n": "numeric"}, "primary_key": "n", "reproject": True, "force_dims": True}
+    ways = [{"if_exists": way} for way in ("fail", "replace", "delete_rows")]
+    with psycopg.connect(pgbouncer_url, autocommit=True) as conn:
+        frame = read_frame(conn, "SELECT 0.5::float8 AS n, ST_Point(1, 2, 4326) AS g")
+        for way in [*ways, {"if_exists": "append", "upsert_on": "n"}]:
+            write_frame(conn, "t", frame, **options, **way)
+        copy_rows(conn, "t", [(0.5, None)], upsert_on="n")
+        with conn.transaction():
+            assert [list(part.g) for part in iter_frames(conn, "TABLE t", chunk_size=1)] == [[None]]
 
 
 def test_a_role_that_may_only_select_in_a_read_only_transaction(fresh_url):
