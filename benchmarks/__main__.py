@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import ewkb
-from benchmarks import codec, driver, frames, orm, report, scale, workloads
+from benchmarks import codec, driver, files, frames, orm, report, scale, workloads
 from ewkb.testing import postgis_server
 
 ROOT = Path(__file__).parents[1]
@@ -26,7 +26,7 @@ def main() -> None:
         for name in options.workloads:
             workload = workloads.load(name, url)
             overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
-            for group in (driver, orm, frames, codec):
+            for group in (frames, files) if name == "parcels" else (driver, orm, frames, codec):
                 for race in group.races(workload):
                     if re.search(options.only, race.work):
                         print(f"{name}: {race.work}", file=sys.stderr)

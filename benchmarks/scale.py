@@ -26,6 +26,11 @@ PROBES = {
     "members": (100_000, "one collection: load and iterate its members"),
     "copy": (200_000, "copy_rows of points from a generator"),
     "frames": (200_000, "iter_frames over points"),
+    "table": (100_000, "read_table of polygons"),
+    "batches": (200_000, "read_batches over points"),
+    "write": (200_000, "write_table of a stream of points"),
+    "upsert": (100_000, "the same, upserting"),
+    "load": (100_000, "ewkb load of a GeoPackage of points"),
     "stream": (200_000, "iter_load of points from a file"),
     "loads": (100_000, "loads, discarded"),
     "failures": (100_000, "failed loads and from_wkt"),
@@ -40,6 +45,8 @@ def growth(url: str) -> Iterator[list[str]]:
             [statistics.median(run[which][part] for run in runs) for part in (0, 1)]
             for which in (0, 1)
         )
+        if held := runs[0][1][2]:
+            work += f", whose result is {held:.0f} MB at the larger size (target: 1.5 times that)"
         yield [
             work,
             f"{size:,} → {10 * size:,}",
@@ -112,6 +119,8 @@ def _prepare(name: str, size: int, conn: Any) -> Callable[[], Any]:
         return lambda: copy_rows(conn, "t", ((n, ewkb.Point(n, n)) for n in range(size)))
     if name == "frames":
         return lambda: sum(map(len, iter_frames(conn, _POINTS, [size])))
+    if name in ("table", "batches", "write", "upsert", "load"):
+        return _prepare_table(name, size, conn)
     if name == "stream":
         file = tempfile.TemporaryFile()  # noqa: SIM115
         file.writelines(point.ewkb for _ in range(size))
@@ -131,6 +140,33 @@ def _prepare(name: str, size: int, conn: Any) -> Callable[[], Any]:
     return fail
 
 
+def _prepare_table(name: str, size: int, conn: Any) -> Callable[[], Any]:
+    import pyarrow
+
+    from ewkb._cli import main
+    from ewkb.arrow import read_batches, read_table, write_table
+
+    first = read_table(conn, _POINTS, [10_000]).combine_chunks().to_batches()[0]
+    if name == "table":
+        query = f"SELECT n, md5(n::text), ST_Expand(g, 1) AS g FROM ({_POINTS}) p"
+        return lambda: read_table(conn, query, [size])
+    if name == "batches":
+        return lambda: sum(map(len, read_batches(conn, _POINTS, [size])))
+    if name == "load":
+        folder = tempfile.TemporaryDirectory()
+        path, url = f"{folder.name}/probe.gpkg", sys.argv[3]
+        dump = ["dump", path, "--db", url, "--query", _POINTS % size]
+        subprocess.run([sys.executable, "-m", "ewkb", *dump], check=True, capture_output=True)
+        __import__("pyogrio")
+        return lambda: (main(["load", path, "--db", url, "--if-exists", "replace"]), folder)
+    conn.execute("CREATE UNIQUE INDEX ON t (n)" if name == "upsert" else "")
+    numbers = (pyarrow.array(range(at, at + 10_000), "int32") for at in range(0, size, 10_000))
+    batches = (first.set_column(0, first.field(0), each) for each in numbers)
+    data = pyarrow.RecordBatchReader.from_batches(first.schema, batches)
+    key = "n" if name == "upsert" else None
+    return lambda: write_table(conn, "t", data, if_exists="append", upsert_on=key)
+
+
 def _main(name: str, size: str, url: str) -> None:
     import psycopg
 
@@ -141,8 +177,9 @@ def _main(name: str, size: str, url: str) -> None:
         work = _prepare(name, int(size), conn)
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         before, start = _megabytes("VmRSS"), time.perf_counter()
-        work()
-        print(json.dumps([time.perf_counter() - start, _megabytes("VmHWM") - before]))
+        with contextlib.redirect_stdout(sys.stderr):
+            held = getattr(work(), "nbytes", 0) / 1e6
+        print(json.dumps([time.perf_counter() - start, _megabytes("VmHWM") - before, held]))
 
 
 if __name__ == "__main__":

@@ -14,12 +14,21 @@ import ewkb
 from ewkb.psycopg import copy_rows
 from examples.natural_earth import read_countries
 
-NAMES = ("points", "polygons", "lines", "countries")
+NAMES = ("points", "polygons", "lines", "countries", "parcels")
+# The ordinary columns of the parcels, besides the id.
+_ATTRIBUTES = """
+    id * 7919::int8 AS register, 'P-' || to_char(id, 'FM0000000') AS reference,
+    'Owner ' || left(md5(id::text), 4 + id % 20) AS owner,
+    (ARRAY['residential', 'farm', 'forest', NULL])[id % 4 + 1] AS land_use,
+    nullif(id % 9, 0)::int2 AS floors, id % 3 = 0 AS built, ST_Area(g) * 1e6 AS area,
+    (id % 100000 * 12.34)::numeric(12, 2) AS price, date '1990-01-01' + id % 12000 AS surveyed,
+    timestamptz '2020-01-01 00:00Z' + id * interval '61.5 s' AS changed,
+"""
 
 
 @dataclass
 class Workload:
-    """A table `name (id, g)` at `url`, and the EWKB of its rows."""
+    """A table `name (id, ..., g)` at `url`, and the EWKB of its rows."""
 
     name: str
     url: str
@@ -27,7 +36,7 @@ class Workload:
 
     @property
     def query(self) -> str:
-        return f"SELECT id, g FROM {self.name}"
+        return f"SELECT * FROM {self.name}"
 
     @property
     def engine_url(self) -> str:
@@ -39,7 +48,7 @@ class Workload:
 
     def sunk(self, returned: object) -> list[Any]:
         with psycopg.connect(self.url) as conn:
-            return conn.execute("SELECT id, g FROM sink ORDER BY id", binary=True).fetchall()
+            return conn.execute("SELECT * FROM sink ORDER BY id", binary=True).fetchall()
 
     def for_small_shapes(self, target: float) -> float | None:
         return target if self.name in ("points", "polygons") else None
@@ -48,13 +57,15 @@ class Workload:
 def load(name: str, url: str) -> Workload:
     values = _generate(name)
     with psycopg.connect(url, autocommit=True) as conn:
-        for table in (name, "sink"):
-            conn.execute(f"DROP TABLE IF EXISTS {table}")
+        conn.execute("CREATE TEMP TABLE shapes (id int, g geometry(Geometry, 4326))")
+        copy_rows(conn, "shapes", enumerate(values))
+        select = f"SELECT id, {_ATTRIBUTES if name == 'parcels' else ''} g FROM shapes"
+        for table, rows in [(name, "true"), ("sink", "false")]:
             conn.execute(
-                f"CREATE TABLE {table} (id int, g geometry(Geometry, 4326))"
+                f"DROP TABLE IF EXISTS {table}; CREATE TABLE {table}"
                 " WITH (autovacuum_enabled = off, toast.autovacuum_enabled = off)"
+                f" AS {select} WHERE {rows}"
             )
-        copy_rows(conn, name, enumerate(values))
         conn.execute(f"VACUUM ANALYZE {name}")
     return Workload(name, url, [value.ewkb for value in values])
 
@@ -63,7 +74,7 @@ def _generate(name: str) -> list[ewkb.Geometry]:
     rng = numpy.random.default_rng(0)
     if name == "points":
         return list(ewkb.MultiPoint(rng.uniform(-80, 80, (200_000, 2)), srid=4326).geoms)
-    if name == "polygons":
+    if name in ("polygons", "parcels"):
         angles = numpy.arange(9) % 8 * numpy.pi / 4
         ring = numpy.column_stack([numpy.cos(angles), numpy.sin(angles)]) / 100
         return [ewkb.Polygon(ring + at, srid=4326) for at in rng.uniform(-80, 80, (100_000, 2))]
