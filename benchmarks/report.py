@@ -13,7 +13,8 @@ import psycopg
 
 from benchmarks.race import Score
 
-_PACKAGES = "psycopg SQLAlchemy shapely geopandas pandas pyarrow adbc-driver-postgresql GeoAlchemy2 plpygis wkbparse"
+_PACKAGES = "psycopg SQLAlchemy shapely geopandas pandas pyarrow GeoAlchemy2 plpygis wkbparse"
+_PACKAGES += " adbc-driver-postgresql"
 
 
 def table(header: list[str], rows: Iterable[list[str]]) -> str:
