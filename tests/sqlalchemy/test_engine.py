@@ -233,9 +233,9 @@ def test_untyped_results_are_hex_until_codecs_are_asked_for(url, driver):
 def test_untyped_values_go_by_position_and_in_bulk(engine):
     table = create_table(engine, GEOMETRY(), GEOGRAPHY())
     with engine.begin() as conn:
-        rows = [(1, None, POINT), (2, shapely.Point(1, 2), None)]
+        rows = [(8, None, POINT), (7, shapely.Point(1, 2), None)]
         conn.exec_driver_sql("INSERT INTO t VALUES (%s %% 9, %s, %s)", rows)
-        assert conn.execute(table.select()).all() == [(1, None, POINT), (2, Point(1, 2), None)]
+        assert conn.execute(table.select()).all() == [(8, None, POINT), (7, Point(1, 2), None)]
         untyped = sa.Table("t", sa.MetaData(), sa.Column("g"))
         assert (
             conn.scalars(untyped.insert().returning(untyped), [{"g": POINT}] * 2).all()

@@ -69,7 +69,6 @@ VALUES = {
 TEXTS = {
     "st_asmvt": ["g", "id"],
     "st_asgeobuf|st_asflatgeobuf": ["g"],
-    "st_asgeojson": ["g", "id", SQUARE],
     "pipeline": [PIPELINE],
     "st_askml": ["", "SRID=4326;POINT(1 1)"],
     "st_buffer": ["join=mitre", SQUARE],
@@ -105,8 +104,11 @@ TEXTS = {
 }
 # The result's SRID is in the data, so a value that meets it gets none.
 SRID_UNKNOWN = "st_asmvtgeom|st_geomfromgml|st_gmltosql|marc21"
+# These should keep it, and some versions of PostGIS lose it.
+SRID_LOST = "st_coverage(clean|edges|simplify|union)"
 # Called in test_func.py, as they create a table.
 NOT_CALLED = ("st_fromflatgeobuf", "st_fromflatgeobuftotable")
+NEEDS_NEWER_GEOS = object()
 
 
 class Case(NamedTuple):
@@ -126,11 +128,18 @@ def candidates(name, types, raster):
     for pattern, texts in TEXTS.items():
         if re.search(pattern, name):
             pools["text"] = texts
-    if re.search("nurbs|st_(controlpoints|degree|evaluate|knots|weights)", name):
-        pools["geometry"] = ["NURBSCURVE(2,(0 0,1 1,2 0),(1,2,1))", "LINESTRING(0 0,1 1)"]
+    if re.search("nurbs|controlpoints|st_(degree|evaluate|knots|weights)", name):
+        pools["geometry"] = [
+            "NURBSCURVE(2,(0 0,1 1,2 0),(1,2,1),(0,0,0,2,2,2))",
+            "LINESTRING(0 0,1 1)",
+        ]
         pools["double precision[]"] = [[1.0, 1.0], [0.0, 0.0, 1.0, 1.0]]
     if name == "st_letters":
         pools["json"] = [None]
+    if name == "st_asgeojson" and types[0] == "record":
+        # PostGIS 3.7.0 crashes where one column is both the geometry and the id.
+        yield [None, "g", 1, True, "id"][: len(types)]
+        return
     if not set(types) <= set(pools):
         return
     kinds = list(dict.fromkeys(types))
@@ -163,7 +172,10 @@ def find_case(conn, name, is_window, result, types, raster):
         column = "to_jsonb(r)" if is_record(result) else "r"
         try:
             row = conn.execute(f"SELECT {column} FROM (SELECT {call} r FROM places) t").fetchone()
-        except psycopg.Error:
+        except psycopg.Error as error:
+            assert not conn.broken, call
+            if re.search(r"GEOS.*\d\.\d", str(error)):  # the server's GEOS is too old for it
+                return NEEDS_NEWER_GEOS
             continue
         case = Case(name, is_window, types, list(values), result, row and row[0])
         if case.expected is not None:
@@ -197,9 +209,10 @@ def sweep(server_url):
             # A raster's optional arguments are left out: a skew like its scale hangs the server.
             tries = [types] * is_core + [types[: len(types) - defaults]]
             found = (find_case(conn, name, window, result, each, raster) for each in tries)
-            if case := next(filter(None, found), None):
+            case = next(filter(None, found), None)
+            if isinstance(case, Case):
                 cases.append(case)
-            elif is_core:
+            elif case is None and is_core:
                 missed.append((name, types))
         yield url, cases, missed
 
@@ -250,7 +263,10 @@ def check(conn, case, call):
     if case.result in ("geometry", "geography"):
         assert type_._sql_name() == case.result
         is_unknown = "raster" in case.types or re.search(SRID_UNKNOWN, case.name)
-        assert type_.srid == found.srid or (not type_.srid and is_unknown), "the SRID differs"
+        is_lost = not found.srid and re.search(SRID_LOST, case.name)
+        assert type_.srid == found.srid or (not type_.srid and is_unknown) or is_lost, (
+            "the SRID differs"
+        )
 
 
 def test_postgis_takes_a_call_of_every_signature(sweep):

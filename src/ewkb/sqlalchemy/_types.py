@@ -84,7 +84,7 @@ class _SpatialType(_PostGISType[Geometry]):
             from shapely.geometry.base import BaseGeometry
 
             return BaseGeometry
-        return getattr(shapes, self.geometry_type or "Geometry")  # type: ignore[no-any-return]
+        return getattr(shapes, self.geometry_type) if self.geometry_type else Geometry
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
         outer = wrappers("bind_processor")
