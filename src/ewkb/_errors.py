@@ -73,8 +73,11 @@ def add_context(error: BaseException, context: str) -> None:
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """Refuse an option that is not one of `choices`."""
     allowed = list(choices)
-    # An array answers `==` with another array.
-    if getattr(value, "ndim", 0) or value not in allowed:
+    try:
+        is_allowed = value in allowed
+    except (ValueError, ArithmeticError):  # an array, for one, cannot say whether it is equal
+        is_allowed = False
+    if not is_allowed:
         listed = ", ".join(map(repr, allowed))
         raise InvalidValueError(f"{name} must be one of {listed}, not {brief(value)}")
 

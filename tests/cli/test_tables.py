@@ -94,6 +94,7 @@ def test_a_table_without_a_header_is_read_on_request(convert):
         (f"id,geom\n1,{B}\n2,{HEX_A}", "line 2: expected 2 cells, found 3; put quotes"),
         (f"geom,id\n{HEX_A},1\n{HEX_B}", "line 3: expected 2 cells, found 1"),
         (f'geom,note\n{HEX_A},"open\n{HEX_B},b\n', "a quote that is not closed"),
+        (f'WKT,\n\n"{A}"\n', "line 2: the geometry is missing"),
         (f"PIONT(1 2)\n{A}\n", "line 1: expected a geometry type"),
         (f"NULL\n{A}\n", "line 1: the geometry is missing"),
         (f"1,\n2,{HEX_A}\n", "without a header"),

@@ -221,3 +221,5 @@ def test_arrays_and_other_numbers_are_read_as_positions():
     array = line.to_numpy()
     for coordinates in (array, list(array), array.astype("i4"), [range(1, 3), (3, array[1, 1])]):
         assert from_geojson({"type": "LineString", "coordinates": coordinates}) == line
+    once = {"type": "MultiPoint", "coordinates": [map(float, "12"), map(float, "345")]}
+    assert from_geojson(once).wkt == "MULTIPOINT Z ((1 2 0),(3 4 5))"

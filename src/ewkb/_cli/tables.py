@@ -71,14 +71,15 @@ class Table:
     def outcomes(self) -> Iterator[tuple[int, list[str] | Error]]:
         """Yield each row's line, and a cell for each name or what is wrong."""
         header_line, header = self._layout.header
+        header = _unmarked(header)
         width = len(self.names)
         for line, cells in self._layout.split(self._lines):
             # Files that were joined repeat their header, and their byte order mark.
-            if line <= header_line or (header and _unmarked(cells) == _unmarked(header)):
+            if line <= header_line or (header and _unmarked(cells) == header):
                 continue
             if not "".join(cells).strip():
                 # This is how psql writes a NULL in a single column, or NULLs in every column.
-                if len(header) == 1 or (len(cells) >= width and self._empty == "keep"):
+                if width == 1 or (len(cells) >= width and self._empty == "keep"):
                     yield line, [""] * width
             elif len(cells) < width or "".join(cells[width:]).strip():
                 advice = "; put quotes around a cell with a separator" if len(cells) > width else ""

@@ -30,8 +30,6 @@ def is_geometry(value: object) -> bool:
 def _read(value: object) -> Geometry:
     if isinstance(value, Geometry):
         return value
-    if type(value) is dict:
-        return read_geojson(value, 4326)
     if isinstance(value, str):
         return _read_text(value)
     if isinstance(value, (bytes, bytearray, memoryview)):

@@ -38,9 +38,8 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
-        # In nanoseconds, tolist() gives a bare count.
-        is_date = value.dtype.kind == "M"
-        return (value.astype(str) if is_date else value).tolist()
+        # Of a date or a duration in nanoseconds, tolist() would give a bare count.
+        return (value.astype(str) if value.dtype.kind in "Mm" else value).tolist()
     if value is getattr(sys.modules.get("pandas"), "NA", None):
         return None
     raise InvalidTypeError(f"JSON has no form for an object of type {type(value).__name__}")

@@ -12,7 +12,7 @@ from pydantic_core import (
     core_schema,
 )
 
-from ewkb._core import Geometry, LinearRing, LineString, make, under_srid
+from ewkb._core import Geometry, LinearRing, LineString, make, read_geojson, under_srid
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._interop.convert import as_geometry
 from ewkb._text import geojson_writer
@@ -51,7 +51,9 @@ SERIALISER = SchemaSerializer(
 def field_schema(cls: type[Geometry]) -> CoreSchema:
     def validate(value: object) -> Geometry:
         try:
-            return _as_instance(as_geometry(value), cls)
+            # A request's body gives dicts, and each call that they are spared shows in its time.
+            found = read_geojson(value, 4326) if type(value) is dict else as_geometry(value)
+            return found if isinstance(found, cls) else _as_instance(found, cls)
         except Error as error:
             raise _invalid(error) from None
 
@@ -91,8 +93,6 @@ def json_schema(cls: type[Geometry], mode: str) -> dict[str, Any]:
 
 
 def _as_instance(value: Geometry, cls: type[Geometry]) -> Geometry:
-    if isinstance(value, cls):
-        return value
     if value._code != cls._code:
         raise InvalidTypeError(f"expected a {cls.__name__}, found a {value.geom_type}")
     if issubclass(cls, LinearRing) and isinstance(value, LineString):

@@ -29,6 +29,13 @@ cdef inline int add_json_number(bytearray out, bytes before, double value, int p
         spelled = spell_json(value, places)
         raw.add_bytes(out, spelled, 0, len(spelled))
 
+cdef inline Py_ssize_t end_of_run(bytes text, Py_ssize_t pos) except -1:
+    cdef const unsigned char *first = raw.span(text, 0, pos)
+    cdef Py_ssize_t size = len(text)
+    while pos < size and <unsigned char>(first[pos] - 48) < 10:
+        pos += 1
+    return pos
+
 cdef inline double parse(bytes text, Py_ssize_t start, Py_ssize_t end) except? -1.5e300:
     cdef double value
     if ewkb_parse(raw.span(text, start, end - start), end - start, &value):

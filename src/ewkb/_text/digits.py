@@ -48,6 +48,13 @@ def add_json_number(out: bytearray, before: bytes, value: float, places: int) ->
     out += spell_json(value, places)
 
 
+def end_of_run(text: bytes, pos: int) -> int:
+    """Return where the digits that start at `pos` end."""
+    while text[pos : pos + 1].isdigit():
+        pos += 1
+    return pos
+
+
 def parse(text: bytes, start: int, end: int) -> float:
     """Read a decimal literal whose syntax the caller has checked."""
     return float(text[start:end])

@@ -9,6 +9,8 @@ cdef class Buffer:
     cdef int srid
     cdef Py_ssize_t width
     cdef bint guessed, stale
+    cdef dict drained
+    cdef int open(self, int srid) except -1
     cdef int restart(self, int srid, Py_ssize_t width) except -1
     cdef Py_ssize_t open_geometry(self) except -1
     cdef int close_geometry(self, Py_ssize_t start, int code) except -1

@@ -12,8 +12,13 @@ class Buffer:
     Where that comes too late for what is written, `stale` is set, and the reader starts again.
     """
 
-    def __init__(self) -> None:
-        self.restart(0, 0)
+    def __init__(self, srid: int) -> None:
+        self.open(srid)
+
+    def open(self, srid: int) -> None:
+        # Positions that came as iterators, which a second start could not read again.
+        self.drained: dict[object, list[object]] | None = None
+        self.restart(srid, 0)
 
     def restart(self, srid: int, width: int) -> None:
         self.out = bytearray()
@@ -80,5 +85,5 @@ class Buffer:
 
 def new_buffer(srid: int) -> Buffer:
     buffer = Buffer.__new__(Buffer)  # compiled, this is much faster than calling the class
-    buffer.restart(srid, 0)
+    buffer.open(srid)
     return buffer

@@ -37,8 +37,9 @@ def _code(crs: Any) -> int:
 
     name = crs
     if hasattr(crs, "get") and hasattr(properties := crs.get("properties"), "get"):
-        name = properties.get("code" if crs.get("type") == "EPSG" else "name", crs)
-        if isinstance(name, str) and crs.get("type") == "EPSG" and name.isdecimal():
+        by_code = isinstance(crs.get("type"), str) and crs["type"] == "EPSG"
+        name = properties.get("code" if by_code else "name", crs)
+        if by_code and isinstance(name, str) and name.isdecimal():
             name = f"EPSG:{name}"
     if type(name) is int:
         return name

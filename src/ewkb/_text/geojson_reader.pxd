@@ -21,6 +21,6 @@ cdef int _coordinates(geojson_buffer.Buffer buffer, kinds.Kind kind, object cont
 cdef int _parts(geojson_buffer.Buffer buffer, kinds.Kind kind, object content) except -1
 cdef object _array(object content)
 @cython.locals(width=Py_ssize_t)
-cdef Py_ssize_t _ordinates(bytearray out, object position) except -1
-cdef list _listed(object position)
+cdef Py_ssize_t _ordinates(geojson_buffer.Buffer buffer, object position) except -1
+cdef object _listed(geojson_buffer.Buffer buffer, object position)
 cdef double _as_float(object value) except? -1.5e300

@@ -111,7 +111,7 @@ def _geometry(
 
 def _coordinates(buffer: geojson_buffer.Buffer, kind: kinds.Kind, content: Any) -> None:
     if kind.is_point:
-        buffer.close_point(_ordinates(buffer.out, content))
+        buffer.close_point(_ordinates(buffer, content))
     else:
         _parts(buffer, kind, content)
 
@@ -122,7 +122,7 @@ def _parts(buffer: geojson_buffer.Buffer, kind: kinds.Kind, content: Any) -> Non
     for item in content:
         count += 1
         if kind.is_sequence:
-            buffer.close_position(_ordinates(buffer.out, item))
+            buffer.close_position(_ordinates(buffer, item))
         elif kind.has_rings:
             _parts(buffer, kinds.get(2), _array(item))
         else:
@@ -144,26 +144,29 @@ def _array(content: Any) -> Any:
     return content.tolist() if hasattr(content, "tolist") else content
 
 
-def _ordinates(out: bytearray, position: Any) -> int:
+def _ordinates(buffer: geojson_buffer.Buffer, position: Any) -> int:
     """Write the numbers of a position, and return how many there are."""
     if type(position) is not list and type(position) is not tuple:
-        position = _listed(position)
+        position = _listed(buffer, position)
     width = 0
     for value in position:
-        raw.add_f64(out, value if type(value) is float else _as_float(value))
+        raw.add_f64(buffer.out, value if type(value) is float else _as_float(value))
         width += 1
     return width
 
 
-def _listed(position: Any) -> list[Any]:
-    if hasattr(position, "__len__") and not isinstance(
-        position, (str, bytes, bytearray, dict, set, frozenset)
-    ):
-        try:
-            return list(position)
-        except TypeError:
-            pass
-    raise DecodeError(f"expected a sequence of ordinates, found {brief(position)}")
+def _listed(buffer: geojson_buffer.Buffer, position: Any) -> Any:
+    try:
+        iterator = iter(position)
+    except TypeError:
+        iterator = None
+    if iterator is None or isinstance(position, (str, bytes, bytearray, dict, set, frozenset)):
+        raise DecodeError(f"expected a sequence of ordinates, found {brief(position)}")
+    if iterator is not position:
+        return list(iterator)
+    if buffer.drained is None:
+        buffer.drained = {}
+    return buffer.drained.setdefault(position, list(iterator))
 
 
 def _as_float(value: Any) -> float:

@@ -47,9 +47,8 @@ class Scanner:
             raise DeclinedError
 
     def accept_text(self, text: bytes) -> bool:
-        for index in range(len(text)):
-            if self.at(self.pos + index) != raw.u8(text, index):
-                return False
+        if not self.text.startswith(text, self.pos):
+            return False
         self.move_to(self.pos + len(text))
         return True
 
@@ -89,9 +88,7 @@ class Scanner:
         return pos
 
     def end_of_digits(self, start: int) -> int:
-        pos = start
-        while ord("0") <= self.at(pos) <= ord("9"):
-            pos += 1
+        pos = digits.end_of_run(self.text, start)
         if pos == start:
             raise DeclinedError
         return pos

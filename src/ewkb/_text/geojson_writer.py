@@ -24,11 +24,15 @@ def places_of(precision: Any) -> int:
     """Check a `precision` argument. -1 stands for every digit."""
     if precision is None:
         return -1
-    if isinstance(precision, bool) or not hasattr(precision, "__index__"):
+    try:
+        places = index(precision)
+    except TypeError:
+        places = None
+    if places is None or isinstance(precision, bool):
         raise InvalidTypeError(f"precision is a number of decimal places, not {brief(precision)}")
-    if index(precision) < 0:
+    if places < 0:
         raise InvalidValueError(f"precision is 0 or more decimal places, not {brief(precision)}")
-    return min(index(precision), 400)  # no double has more
+    return min(places, 400)  # no double has more
 
 
 def write(data: bytes, places: int) -> str:

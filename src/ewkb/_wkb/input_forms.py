@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ewkb._errors import InvalidTypeError, unexpected
+from ewkb._errors import InvalidTypeError, InvalidValueError, unexpected
 from ewkb._wkb.kinds import BY_KEYWORD, MAX_SIZE
 
 Encoded = bytes | bytearray | memoryview | str
@@ -29,6 +29,8 @@ def as_bytes(data: bytes | bytearray | memoryview) -> bytes:
         view = memoryview(data)
     except TypeError:
         raise InvalidTypeError(f"expected bytes or hex, not {type(data).__name__}") from None
+    except ValueError as error:
+        raise InvalidValueError(f"the buffer cannot be read: {error}") from None
     with view:
         is_hex = view.c_contiguous and view.nbytes and view.cast("B")[0] > 1
         if view.nbytes > MAX_SIZE * (2 if is_hex else 1):
