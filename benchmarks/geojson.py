@@ -24,6 +24,12 @@ _PLACES = 9  # the default of ST_AsGeoJSON
 
 
 def races(workload: Workload) -> Iterator[Race]:
+    yield from _codec(workload)
+    yield from _queries(workload)
+    yield from _models(workload)
+
+
+def _codec(workload: Workload) -> Iterator[Race]:
     values = list(map(ewkb.loads, workload.buffers))
     shapes = shapely.from_wkb(workload.buffers)
     yield Race(
@@ -37,9 +43,6 @@ def races(workload: Workload) -> Iterator[Race]:
         Runner("ewkb", lambda: list(map(ewkb.from_geojson, texts)), as_ewkb),
         [Runner(_VECTORISED, lambda: shapely.from_geojson(texts), as_ewkb, faster=2)],
     )
-    del values, shapes
-    yield from _queries(workload)
-    yield from _models(f"[{','.join(texts)}]")
 
 
 def _queries(workload: Workload) -> Iterator[Race]:
@@ -89,7 +92,8 @@ def _queries(workload: Workload) -> Iterator[Race]:
     engine.dispose()
 
 
-def _models(document: str) -> Iterator[Race]:
+def _models(workload: Workload) -> Iterator[Race]:
+    document = f"[{','.join(ewkb.dumps_geojson(ewkb.loads(data)) for data in workload.buffers)}]"
     ours = TypeAdapter(list[ewkb.Geometry])
     theirs = TypeAdapter(list[geojson_pydantic.geometries.Geometry])
     peer = "geojson-pydantic"

@@ -1,4 +1,4 @@
-"""Refusals of large input. At these sizes, work that grew with the square would take hours."""
+"""Refusals of large input. At these sizes, work that grew with the square would hang the run."""
 
 import io
 
@@ -26,7 +26,7 @@ def test_a_run_of_spaces_is_refused(start):
         ('{"a":"', '\\"', 1),
         ('"POINT(1 2)"', ',""', 0),
         (f'"LINESTRING({" " * SIZE}', "1 2,      \n", 1),
-        (f"id,geom{',' * SIZE}\n", "\n", 0),
+        (f"id,geom{',' * (SIZE // 6)}\n", ", \n", 0),
         ("", "[", 1),
     ],
     ids=["escaped quotes", "empty cells", "a long first line", "a wide header", "brackets"],
