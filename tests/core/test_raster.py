@@ -204,6 +204,7 @@ def test_gaps_become_nodata():
     ("tiles", "words"),
     [
         ([], "no tiles"),
+        (terrain(), "sequence of tiles"),
         ([None], "not NoneType"),
         (list(terrain(nodata=None).tiles(4))[1:], "ST_SetBandNoDataValue"),
         ([*terrain().tiles(4), list(terrain().tiles(1))[50]], "overlap"),

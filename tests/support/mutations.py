@@ -18,7 +18,7 @@ def check_binary(data):
         slowly = Reader(data).read()
     except ewkb.DecodeError:
         slowly = None
-    assert is_canonical(data) == (slowly == data)
+    assert is_canonical(data) == (slowly == data and "NURBS" not in ewkb.loads(data).wkt)
     with contextlib.suppress(ewkb.DecodeError):
         ewkb.WKBReader(bare_multipoints=True).read(data)
     with contextlib.suppress(ewkb.DecodeError):
@@ -40,7 +40,7 @@ def check_text(text):
         return f"{error} {error.offset}"
     except ewkb.SRIDError as error:  # hex behind another SRID
         return str(error)
-    assert is_canonical(value.ewkb)
+    assert Reader(value.ewkb).read() == value.ewkb
     if "(" in text:  # hex passes for WKT, and its shapes are not checked
         assert ewkb.from_wkt(value.ewkt) == value
     return value.ewkb.hex()

@@ -163,6 +163,15 @@ def test_geojson_and_shapely_name_the_way_out(convert, text):
         convert(ewkb.from_wkt(text))
 
 
+def test_a_periodic_curve_is_a_ring_despite_rounding():
+    corners = [(512_345.1, 5_000_000.7), (612_345.3, 5_100_000.9), (412_345.7, 5_200_000.1)]
+    ring = ewkb.NurbsCurve(3, corners * 2, [1, 0.7, 1.9] * 2, [knot / 10 for knot in range(10)])
+    for shell in (ring, ewkb.CompoundCurve([ring])):
+        assert ewkb.CurvePolygon(shell).exterior == shell
+    with pytest.raises(ewkb.Error, match="closed"):
+        ewkb.CurvePolygon(ewkb.NurbsCurve(2, [*corners, (512_345.100001, 5_000_000.7)]))
+
+
 def point_on(curve, at):
     """The definition: Cox and de Boor's basis functions, in exact arithmetic."""
     knots = list(map(Fraction, curve.knots))

@@ -18,6 +18,7 @@ from ewkb._postgis import TYPES_QUERY, CatalogType, catalog, spatial_types
 from ewkb._wkb import raster_format, raster_tiles, srids
 from ewkb.psycopg import _bulk as bulk
 
+_BATCH_BYTES = 2**20
 _COLUMNS_QUERY = """
 SELECT c.oid::int8, ARRAY(
     SELECT a.attname::text FROM pg_catalog.pg_attribute a
@@ -57,13 +58,13 @@ def load_raster(
         grid = source.grid
         grid.srid = srids.settle(grid.srid, held := await target.srid(), f"{table} has SRID {held}")
         with bulk.metered(progress, table, total) as meter, source.cache_for_tiles(size):
-
-            def rows() -> Iterator[list[bytes]]:
-                for place in raster_tiles.places(grid.width, grid.height, size):
-                    yield [source.read(*place)]
-                    meter.reach(meter.count + 1)
-
-            link.cursor.executemany(target.insert, rows())
+            batch: list[bytes] = []
+            for count, place in enumerate(raster_tiles.places(grid.width, grid.height, size), 1):
+                batch.append(source.read(*place))
+                if count == total or len(batch) >= min(_BATCH_BYTES // len(batch[0]), 500):
+                    await target.insert(batch)
+                    meter.reach(count)
+                    batch = []
         await target.complete(spatial_index)
         return f"loaded {_summary(total, grid, dataset.count)} into {table}"
 
@@ -133,11 +134,11 @@ class _Target:
             await link.run(f"ALTER TABLE {self.name} ALTER {self.column} SET COMPRESSION lz4")
         return self
 
-    @property
-    def insert(self) -> bytes:
+    async def insert(self, tiles: list[bytes]) -> None:
         # A raster has no binary form for COPY, and WKB as a parameter is half the size of hex.
-        head = f"INSERT INTO {self.name} ({self.column}) VALUES ({self.postgis}.ST_RastFromWKB("
-        return f"{head.replace('%', '%%')}%b))".encode()
+        head = f"INSERT INTO {self.name} ({self.column}) VALUES ".replace("%", "%%")
+        row = f"({self.postgis.replace('%', '%%')}.ST_RastFromWKB(%b))"
+        await self.link.run(self.link.statement(head + ", ".join([row] * len(tiles)), tiles))
 
     async def srid(self) -> int:
         """A raster column has no type modifier, so ask a tile."""
@@ -166,6 +167,8 @@ def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLi
     from ewkb.arrow import _crs_of
 
     path = Path(path)
+    if path.is_dir() or not path.parent.is_dir():
+        raise InvalidValueError(f"{path} must name a file in a folder that exists")
     # The size of the file is known only after the last tile, so the tiles wait on the disk.
     with (
         tempfile.TemporaryDirectory(prefix=".ewkb-", dir=path.parent) as folder,

@@ -37,7 +37,7 @@ cdef class Builder:
 cdef bytes point(object x, object y, object z, object m, object srid)
 cdef bytes build(int code, object content, object dims, object srid)
 cdef bytes canonical(bytes data)
-cdef object items(object content, str what)
+cpdef object items(object content, str what)
 cdef object shell_and_holes(int code, object shell, object holes)
 cdef object _few(object content)
 cdef object _ours(object content)

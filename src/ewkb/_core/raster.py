@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 
+import ewkb._core.builder as builder
 from ewkb._core.codec import to_binary
 from ewkb._errors import InvalidTypeError
 from ewkb._wkb import raster_format, srids
@@ -73,7 +74,7 @@ class Raster:
         from ewkb._wkb import raster_tiles
 
         parts = []
-        for tile in tiles:
+        for tile in builder.items(tiles, "tiles"):
             if not isinstance(tile, Raster):
                 raise InvalidTypeError(f"a tile is a Raster, not {type(tile).__name__}")
             parts.append(tile._parts)

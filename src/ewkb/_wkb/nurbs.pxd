@@ -9,7 +9,6 @@ cdef bint good_knot(double knot, double before) noexcept
 cdef Py_ssize_t after_point(bytes data, Py_ssize_t pos, int width) except -1
 cdef double weight_at(bytes data, Py_ssize_t pos, int width) except? -1.5e300
 cdef int add_weight(bytearray out, double weight) except -1
-cdef Py_ssize_t canonical_end(bytes data, Py_ssize_t pos, int width) except -1
 cpdef tuple unpack(bytes data, Py_ssize_t pos, int width)
 cdef int add_body(
     bytearray out, object degree, bytes vertices, int width, list weights, list knots

@@ -49,37 +49,6 @@ def add_weight(out: bytearray, weight: float) -> None:
         raw.add_f64(out, weight)
 
 
-def canonical_end(data: bytes, pos: int, width: int) -> int:
-    """Return the end of the body at `pos`, or 0 unless it is whole, valid and canonical."""
-    size = len(data)
-    if pos + 12 > size:
-        return 0
-    degree = raw.u32(data, pos)
-    count = raw.u32(data, pos + 4)
-    if not (good_degree(degree) and (count > degree if count else degree == 1)):
-        return 0
-    pos += 8
-    for _ in range(count):
-        flag = pos + 1 + 8 * width
-        if flag + 9 > size or raw.u8(data, pos) != 1 or raw.u8(data, flag) > 1:
-            return 0
-        weight = weight_at(data, pos, width)
-        if raw.u8(data, flag) and (weight == 1 or not good_weight(weight)):
-            return 0
-        pos = after_point(data, pos, width)
-    knots = count + degree + 1 if count else 0
-    if 4 + 8 * knots > size - pos or raw.u32(data, pos) != knots:
-        return 0
-    pos += 4
-    before = -_inf
-    for _ in range(knots):
-        if not good_knot(raw.f64(data, pos), before):
-            return 0
-        before = raw.f64(data, pos)
-        pos += 8
-    return pos
-
-
 def unpack(data: bytes, pos: int, width: int) -> Curve:
     degree = raw.u32(data, pos)
     count = raw.u32(data, pos + 4)

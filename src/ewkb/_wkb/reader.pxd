@@ -36,12 +36,10 @@ cdef class Reader:
     cdef double number(self, str what) except? -1.5e300
 
 cpdef tuple split_type(long long word, long long offset)
+@cython.locals(allowed=cython.int)
 cpdef bint is_canonical(bytes data) except -1
 cdef Py_ssize_t _canonical_end(
     bytes data, Py_ssize_t start, Py_ssize_t pos, int flags, int allowed, int depth
-) except -1
-cdef Py_ssize_t _canonical_nurbs(
-    bytes data, Py_ssize_t start, Py_ssize_t pos, int dims, int allowed
 ) except -1
 cdef bint _canonical_point(bytes data, Py_ssize_t pos, int stride) except -1
 cdef Py_ssize_t _canonical_rings(bytes data, Py_ssize_t pos, long long count, int stride) except -1

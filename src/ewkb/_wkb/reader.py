@@ -221,6 +221,7 @@ def is_canonical(data: bytes) -> bool:
     """Tell, without allocating, that `Reader` would return `data` unchanged.
 
     This is all the work that a row from PostGIS needs. It gives no reasons: on False, ask `Reader`.
+    NURBS curves are always left to `Reader`, so that the other types pay nothing for them.
     """
     if not 9 <= len(data) <= _max_size:
         return False
@@ -232,7 +233,8 @@ def is_canonical(data: bytes) -> bool:
             return False
     if len(data) == body + 16 and raw.u32(data, 0) == 0x0101 and not flags & 0xDF:
         return _canonical_point(data, body, 16)  # the commonest value of all
-    return not flags & 0x1F and _canonical_end(data, 0, body, flags & 0xC0, -1, 0) == len(data)
+    allowed = 0x1FFFFF  # every code below a NURBS curve's
+    return not flags & 0x1F and _canonical_end(data, 0, body, flags & 0xC0, allowed, 0) == len(data)
 
 
 def _canonical_end(data: bytes, start: int, pos: int, flags: int, allowed: int, depth: int) -> int:
@@ -241,8 +243,8 @@ def _canonical_end(data: bytes, start: int, pos: int, flags: int, allowed: int, 
     if pos + 4 > size or raw.u8(data, start) != 1:
         return 0
     kind = kinds.find(raw.u32(data, start + 1) & 0xFFFFFF)
-    if kind is None or not allowed >> kind.code & 1:  # or an outermost NURBS curve with Z or M
-        return 0 if depth else _canonical_nurbs(data, 0, pos, header.dims_at(data, 0) & 3, allowed)
+    if kind is None or not allowed >> kind.code & 1:
+        return 0
     stride = 16 + (flags >> 4 & 8) + (flags >> 3 & 8)
     if kind.is_point:
         return pos + stride if pos + stride <= size and _canonical_point(data, pos, stride) else 0
@@ -252,28 +254,16 @@ def _canonical_end(data: bytes, start: int, pos: int, flags: int, allowed: int, 
         return pos + count * stride if count * stride <= size - pos else 0
     if kind.has_rings:
         return _canonical_rings(data, pos, count, stride) if count < 2 or not kind.triangular else 0
-    if kind.is_nurbs:
-        return _canonical_nurbs(data, start, pos - 4, header.dims_of_flags(flags), allowed)
     if depth >= _max_depth:
         return 0
+    allowed = kind.binary_members & 0x1FFFFF
     for _ in range(count):
-        if pos + 5 > size:
+        if pos + 5 > size or raw.u8(data, pos + 4) != flags:
             return 0
-        if raw.u8(data, pos + 4) == flags:
-            pos = _canonical_end(data, pos, pos + 5, flags, kind.binary_members, depth + 1)
-        else:
-            dims = header.dims_of_flags(flags)
-            pos = _canonical_nurbs(data, pos, pos + 5, dims, kind.binary_members)
+        pos = _canonical_end(data, pos, pos + 5, flags, allowed, depth + 1)
         if not pos:
             return 0
     return pos
-
-
-def _canonical_nurbs(data: bytes, start: int, pos: int, dims: int, allowed: int) -> int:
-    word = header.type_word(21, dims, pos - start == 9)
-    if raw.u8(data, start) != 1 or raw.u32(data, start + 1) != word or not allowed >> 21 & 1:
-        return 0
-    return nurbs.canonical_end(data, pos, kinds.width(dims))
 
 
 def _canonical_point(data: bytes, pos: int, stride: int) -> bool:

@@ -17,7 +17,8 @@ cdef int _check_member(
     bytes data, kinds.Kind parent, Py_ssize_t start, Py_ssize_t previous
 ) except -1
 cdef bytes _tip(bytes data, Py_ssize_t start, bint last)
-cdef bint _meet(bytes tips, int axes, bint numbers_only) except -1
+cdef bint _has_nurbs(bytes data, Py_ssize_t start) except -1
+cdef bint _meet(bytes tips, int axes, bint computed) except -1
 cdef Py_ssize_t _check_ring(
     bytes data, Py_ssize_t pos, int dims, bint solid, Py_ssize_t blamed
 ) except -1

@@ -98,12 +98,11 @@ def _check_member(data: bytes, parent: kinds.Kind, start: int, previous: int) ->
         if kind.is_nurbs and runs.rings_left < 2:
             raise ShapeError("a ring needs at least 3 control points, but has 2", start)
         tips = _tip(data, start, False) + _tip(data, start, True)
-        # The ends of a NURBS curve are computed, so they may differ by a rounding.
-        if not (kind.is_nurbs and _meet(tips, 2 + (dims & 1), True)):
+        if not (_has_nurbs(data, start) and _meet(tips, 2 + (dims & 1), True)):
             _check_closed(tips, 0, len(tips) // 2, dims, True, start)
     elif parent.chained and previous:
         tips = _tip(data, previous, True) + _tip(data, start, False)
-        if not _meet(tips, 2, False):
+        if not _meet(tips, 2, _has_nurbs(data, previous) or kind.is_nurbs):
             message = "each part of a CompoundCurve must start where the one before it ends"
             raise ShapeError(message, start)
 
@@ -124,10 +123,24 @@ def _tip(data: bytes, start: int, last: bool) -> bytes:
     return raw.copy(out)
 
 
-def _meet(tips: bytes, axes: int, numbers_only: bool) -> bool:
+def _has_nurbs(data: bytes, start: int) -> bool:
+    runs = walk.runs_at(data, start)
+    while runs.advance():
+        if runs.curve:
+            return True
+    return False
+
+
+def _meet(tips: bytes, axes: int, computed: bool) -> bool:
+    """Compare two points within PostGIS's tolerance, and the rounding of a `computed` one."""
+    slack = 1e-12
+    for axis in range(axes if computed else 0):
+        slack += 1e-14 * min(abs(raw.f64(tips, 8 * axis)), 1e300)
     for axis in range(axes):
-        gap = raw.f64(tips, 8 * axis) - raw.f64(tips, len(tips) // 2 + 8 * axis)
-        if abs(gap) > 1e-12 or (numbers_only and gap != gap):  # PostGIS's tolerance
+        pos = 8 * axis
+        other = len(tips) // 2 + pos
+        gap = abs(raw.f64(tips, pos) - raw.f64(tips, other))
+        if gap > slack or (computed and not gap <= slack and not raw.same(tips, pos, other, 8)):
             return False
     return True
 
