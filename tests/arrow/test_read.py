@@ -162,6 +162,7 @@ def test_a_late_batch_cannot_change_the_schema(plain, cell, words):
         read_batches(plain, query, batch_size=3).read_all()
 
 
+@pytest.mark.large
 def test_a_column_may_exceed_2_gib(plain):
     query = "SELECT repeat('a', 1 << 20) AS c FROM generate_series(1, 2050)"
     column = read_table(plain, query)["c"].combine_chunks()

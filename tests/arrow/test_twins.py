@@ -63,9 +63,9 @@ def test_no_setting_changes_what_is_read_or_written(url, plain, types):
 @pytest.mark.parametrize("seed", range(4))
 def test_random_tables_of_several_chunks_in_slices(plain, seed):
     rng = random.Random(seed)
-    fill(plain, "t", rng.sample(IN_BINARY, 8), rows=4100, seed=seed)
+    fill(plain, "t", rng.sample(IN_BINARY, 8), rows=4200, seed=seed)
     table = read_table(plain, "TABLE t")
-    cuts = [0, *sorted(rng.sample(range(4100), 5)), 4100]
+    cuts = [0, *sorted(rng.sample(range(4200), 5)), 4200]
     assert_twin(plain, pyarrow.concat_tables(table[a:b] for a, b in pairwise(cuts)))
 
 
@@ -85,7 +85,7 @@ def test_random_tables_of_several_chunks_in_slices(plain, seed):
 def test_a_value_that_needs_text_may_come_in_a_late_chunk(plain, name):
     *usual, odd = VALUES[name]
     plain.execute(f"CREATE TABLE t (id int, c {name})")
-    cells = [None, *usual] * 2000 + [odd]
+    cells = [None, *usual] * 2100 + [odd]
     query = f"INSERT INTO t SELECT n, c::{name} FROM unnest(%s::text[]) WITH ORDINALITY v(c, n)"
     plain.execute(query, [cells])
     with pytest.warns(UserWarning, match="'c' holds .* is read as text"):

@@ -52,9 +52,7 @@ def to_arrow(values: Iterable[object]) -> pyarrow.Array:
         raise InvalidTypeError(f"expected geometries in a list, not {type(values).__name__}")
     buffers = [None if value is None else as_geometry(value).ewkb for value in values]
     srids: set[int] = set()
-    storage = Cells(*geometries.to_iso(*Cells.of_values(buffers), srids)).binary(
-        pyarrow.large_binary()
-    )
+    storage = Cells(*geometries.to_iso(buffers, srids)).binary(pyarrow.large_binary())
     if len(srids) > 1:
         raise SRIDError(f"the values mix the SRIDs {sorted(srids)}, and an array has one CRS")
     srid = max(srids, default=0)

@@ -17,7 +17,7 @@ from ewkb._interop import as_geometry, is_shapely
 from ewkb.arrow import _reading as reading
 from ewkb.arrow import _wire as wire
 from ewkb.geopandas._dtypes import DTYPES, objects
-from ewkb.geopandas._shapes import shapes_of_cells
+from ewkb.geopandas._shapes import shapes_of
 from ewkb.psycopg import _bulk as bulk
 
 _LARGEST = 2**63 - 1
@@ -113,7 +113,7 @@ class _Objects(reading.ObjectColumn):
             if not (spatial and column.type.is_shape):
                 return objects(values).infer_objects()
             buffers = [None if value is None else as_geometry(value).ewkb for value in values]
-            self._shapes.add(wire.Cells.of_values(buffers))
+            self._shapes.add_values(buffers)
             return await self._shapes.take(link)
         if column.type.name in ("json", "jsonb") and str in map(type, values):
             values = [bulk.JsonString(value) if type(value) is str else value for value in values]
@@ -123,14 +123,16 @@ class _Objects(reading.ObjectColumn):
 
 
 class Shapes(reading.Reader):
+    wants_values = True
+
     def __init__(self, column: reading.ResultColumn) -> None:
         super().__init__(column)
         self._srids = reading.Srids(column)
         self._chunks = [numpy.empty(0, object)]
         self._warned = False
 
-    def add(self, cells: wire.Cells) -> None:
-        self._chunks.append(shapes_of_cells(cells, self._srids.seen))
+    def add_values(self, values: list[bytes | None]) -> None:
+        self._chunks.append(shapes_of(values, self._srids.seen))
         self._srids.check()
 
     async def take(self, link: bulk.Link) -> Any:

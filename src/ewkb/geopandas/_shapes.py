@@ -24,7 +24,7 @@ _POINT = numpy.dtype([("head", "V5"), ("xy", "<f8", (2,))])
 
 @contextmanager
 def collector_paused(count: int) -> Iterator[None]:
-    pause = count > 1000 and sys.version_info < (3, 12) and gc.isenabled()
+    pause = count > 100 and sys.version_info < (3, 12) and gc.isenabled()
     try:
         if pause:
             gc.disable()
@@ -34,9 +34,8 @@ def collector_paused(count: int) -> Iterator[None]:
             gc.enable()
 
 
-def shapes_of_cells(cells: wire.Cells, srids: set[int]) -> Any:
+def shapes_of(buffers: list[bytes | None], srids: set[int]) -> Any:
     """Read EWKB, and add its SRIDs to `srids`."""
-    buffers = cells.values()
     codes, dims = wire.geometries.survey(buffers, srids)
     if not codes & ~_SIMPLE and not dims & _WITH_M:
         with suppress(shapely.errors.GEOSException), collector_paused(len(buffers)):

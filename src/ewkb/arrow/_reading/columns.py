@@ -103,14 +103,16 @@ class Srids:
 
 
 class WkbColumn(Reader):
+    wants_values = True
+
     def __init__(self, column: ResultColumn) -> None:
         super().__init__(column)
         self._srids = Srids(column)
         self._told: int | None = None
         self._chunks: list[Any] = []
 
-    def add(self, cells: Cells) -> None:
-        iso = Cells(*geometries.to_iso(*cells, self._srids.seen))
+    def add_values(self, values: list[bytes | None]) -> None:
+        iso = Cells(*geometries.to_iso(values, self._srids.seen))
         if self._told not in (None, srid := self._srids.check()):
             raise SRIDError(
                 f"it has the SRID {srid}, but no geometry in the first batch said so;"
@@ -142,7 +144,7 @@ class _ProcessedColumn(ObjectColumn):
         if self._shapes or (self._type is None and spatial and self.column.type.is_shape):
             self._shapes = self._shapes or WkbColumn(self.column._replace(typmod=-1))
             buffers = [None if value is None else as_geometry(value).ewkb for value in values]
-            self._shapes.add(Cells.of_values(buffers))
+            self._shapes.add_values(buffers)
             return await self._shapes.take(link)
         try:
             array = pyarrow.array(values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Mapping
 from datetime import date
 from decimal import Decimal
@@ -18,7 +18,10 @@ from ewkb.psycopg import _bulk as bulk
 
 T = TypeVar("T")
 
-_CHUNK = 2000
+# Rows come in small chunks, since they may be large, and are decoded when enough have gathered.
+_RECEIVED_ROWS = 250
+_DECODED_ROWS = 4000
+_DECODED_BYTES = 1 << 20
 _PLAIN = (str, int, float, bytes, Decimal, date, type(None))
 
 
@@ -31,9 +34,10 @@ class ResultColumn(NamedTuple):
 
 
 class Reader:
-    """Collects one column. If it `wants_text`, it may be given that, in place of binary cells."""
+    """Collects one column."""
 
-    wants_text = False
+    wants_text = False  # then it may get `add_text` in place of `add`
+    wants_values = False  # then it always gets `add_values`
 
     def __init__(self, column: ResultColumn) -> None:
         self.column = column
@@ -42,6 +46,9 @@ class Reader:
         raise NotImplementedError
 
     def add_text(self, cells: Cells) -> None:
+        raise NotImplementedError
+
+    def add_values(self, values: list[bytes | None]) -> None:
         raise NotImplementedError
 
     async def take(self, link: bulk.Link) -> Any:
@@ -86,32 +93,40 @@ class Result:
         """Run the query, or a FETCH of it, and return what each reader made."""
         self.start, self.count = self.start + self.count, 0
         if all(reader.column.type.binary for reader in self.readers):
-            await self.link.run(statement, self._add, binary=True, chunk=_CHUNK)
+            await self._run(statement, _give, binary=True)
         else:
             await self._pull_text(statement)
         return [await reader.take(self.link) for reader in self.readers]
 
-    def _columns(self, chunk: PGresult) -> list[tuple[Reader, Cells]]:
-        found = list(map(chunk.ftype, range(chunk.nfields)))
-        if found != [reader.column.type.oid for reader in self.readers]:
-            raise InvalidValueError("the types of the result changed while it was read; try again")
-        self.count += chunk.ntuples
-        return [(each, Cells(*loops.gather(chunk, at))) for at, each in enumerate(self.readers)]
+    async def _run(
+        self, statement: bulk.Statement | str, give: Callable[[Reader, Any], None], binary: bool
+    ) -> None:
+        gatherer = loops.Gatherer([binary and reader.wants_values for reader in self.readers])
+        oids = [reader.column.type.oid for reader in self.readers]
 
-    def _add(self, chunk: PGresult) -> None:
-        for reader, cells in self._columns(chunk):
-            _give(reader, cells)
+        def flush() -> None:
+            for reader, taken in zip(self.readers, gatherer.take(), strict=True):
+                give(reader, taken if isinstance(taken, list) else Cells(*taken))
+
+        def consume(chunk: PGresult) -> None:
+            if not self.count and list(map(chunk.ftype, range(chunk.nfields))) != oids:
+                raise InvalidValueError("the types of the result changed meanwhile; try again")
+            self.count += chunk.ntuples
+            gatherer.add(chunk)
+            if gatherer.rows >= _DECODED_ROWS or gatherer.size >= _DECODED_BYTES:
+                flush()
+
+        await self.link.run(statement, consume, binary=binary, chunk=_RECEIVED_ROWS)
+        if gatherer.rows:
+            flush()
 
     async def _pull_text(self, statement: bulk.Statement | str) -> None:
         """A result has one format, so a column without a binary one makes all come as text."""
-        held: list[tuple[Reader, Cells]] = []
+        held: deque[tuple[Reader, Cells]] = deque()
         async with self.link.exact_text():
-            await self.link.run(
-                statement, lambda rows: held.extend(self._columns(rows)), chunk=_CHUNK
-            )
-            held.reverse()
+            await self._run(statement, lambda *pair: held.append(pair), binary=False)
             while held:
-                reader, cells = held.pop()
+                reader, cells = held.popleft()
                 sql_type = reader.column.type
                 if reader.wants_text:
                     reader.add_text(cells)
@@ -122,12 +137,12 @@ class Result:
                     back = await bulk.echo(
                         self.link, cells.values(), oids, sent_binary=False, binary=True
                     )
-                    _give(reader, Cells.of_values(back))
+                    _give(reader, back if reader.wants_values else Cells.of_values(back))
 
 
-def _give(reader: Reader, cells: Cells) -> None:
+def _give(reader: Reader, taken: Any) -> None:
     try:
-        reader.add(cells)
+        (reader.add_values if reader.wants_values else reader.add)(taken)
     except Error as error:
         add_context(error, f"column {reader.column.name!r}")
         raise

@@ -10,6 +10,8 @@ import pyarrow
 import ewkb.arrow._wire.loops as loops
 from ewkb.arrow._wire.faults import BadCellError, malformed
 
+_LARGE = (pyarrow.large_binary(), pyarrow.large_string())
+
 
 class Cells(NamedTuple):
     """The bytes of all cells in a row, and the 32-bit size of each, which is -1 for NULL."""
@@ -35,10 +37,11 @@ class Cells(NamedTuple):
         """Take any of Arrow's string and binary arrays."""
         if not len(array):
             return cls(b"", b"")
-        array = array.cast(pyarrow.large_binary())
+        if array.type not in _LARGE:
+            array = array.cast(pyarrow.large_binary())
         missing = nulls_of(array)
         offsets = numpy.frombuffer(array.buffers()[1], "i8", len(array) + 1, 8 * array.offset)
-        sizes = numpy.diff(offsets)
+        sizes = offsets[1:] - offsets[:-1]
         if sizes.min() < 0:
             raise BadCellError(int(sizes.argmin()), "the Arrow array is damaged: its offsets fall")
         if missing is not None:
@@ -59,14 +62,16 @@ class Cells(NamedTuple):
 
     def missing(self) -> Any:
         """Return a mask of the NULLs, or None if there is none."""
-        mask = numpy.frombuffer(self.sizes, "<i4") < 0
-        return mask if mask.any() else None
+        if b"\xff\xff\xff\xff" not in self.sizes:  # no size has 0xff as its last byte
+            return None
+        return numpy.frombuffer(self.sizes, "<i4") < 0
 
     def records(self, dtype: Any) -> tuple[Any, Any]:
         """Read cells of one size as a NumPy array, with zeros for NULL, and the mask of those."""
         dtype, missing = numpy.dtype(dtype), self.missing()
         sizes = numpy.frombuffer(self.sizes, "<i4")
-        if ((sizes != dtype.itemsize) & (sizes >= 0)).any():
+        others = numpy.count_nonzero(sizes != dtype.itemsize)
+        if others != (0 if missing is None else numpy.count_nonzero(missing)):
             raise malformed(f"{dtype.itemsize} bytes")
         present = numpy.frombuffer(self.data, dtype)
         if missing is None:
@@ -78,7 +83,7 @@ class Cells(NamedTuple):
     def binary(self, arrow_type: Any) -> Any:
         """Return a large binary or string array on the same bytes."""
         offsets = numpy.zeros(self.length + 1, "i8")
-        numpy.cumsum(numpy.frombuffer(self.sizes, "<i4").clip(0), out=offsets[1:])
+        numpy.maximum(numpy.frombuffer(self.sizes, "<i4"), 0).cumsum(out=offsets[1:])
         return array_on(arrow_type, self.length, self.missing(), offsets, self.data)
 
 

@@ -4,8 +4,8 @@ from ewkb._core cimport base
 from ewkb._postgis cimport column
 from ewkb._wkb cimport header, raw, reader, walk
 
-@cython.locals(pos=Py_ssize_t, last=cython.int, value=bytes)
-cpdef tuple to_iso(bytes data, bytes sizes, set srids)
+@cython.locals(last=cython.int, value=bytes)
+cpdef tuple to_iso(list values, set srids)
 @cython.locals(pos=Py_ssize_t)
 cdef int _add_iso(bytearray out, bytes value) except -1
 @cython.locals(codes=cython.int, dims=cython.int, last=cython.int, value=bytes)

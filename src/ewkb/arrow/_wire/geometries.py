@@ -11,24 +11,20 @@ from ewkb._wkb import header, raw, reader, walk
 from ewkb.arrow._wire.faults import BadCellError
 
 
-def to_iso(data: bytes, sizes: bytes, srids: set[int]) -> tuple[bytes, bytes]:
+def to_iso(values: list[bytes | None], srids: set[int]) -> tuple[bytes, bytes]:
     """Take each SRID out, into `srids`. Unlike `ST_AsBinary`, this keeps empty members."""
     out, out_sizes = bytearray(), bytearray()
-    pos = 0
     last = -1
-    for index in range(len(sizes) >> 2):
-        size = sizes_of.at(sizes, index)
+    for value in values:
         start = len(out)
-        if size >= 0:
-            value = data[pos : pos + size]
-            pos += size
+        if value is not None:
             if not reader.is_canonical(value):
                 value = reader.Reader(value).read()
             if header.srid_of(value) != last:
                 last = header.srid_of(value)
                 srids.add(last)
             _add_iso(out, value)
-        sizes_of.add(out_sizes, -1 if size < 0 else len(out) - start)
+        sizes_of.add(out_sizes, -1 if value is None else len(out) - start)
     return raw.copy(out), raw.copy(out_sizes)
 
 

@@ -2,8 +2,13 @@ cimport cython
 cimport ewkb.arrow._wire.sizes as sizes_of
 from ewkb._wkb cimport header, raw
 
-@cython.locals(row=Py_ssize_t)
-cpdef tuple gather(object result, object column)
+@cython.final
+cdef class Gatherer:
+    cdef list listed, columns
+    cdef readonly Py_ssize_t rows, size
+    @cython.locals(values=list, value=bytes, data=bytearray, sizes=bytearray, number=object)
+    cpdef object add(self, object result)
+
 cpdef tuple pack(list values)
 cdef int _add(bytearray data, bytearray sizes, bytes value) except -1
 @cython.locals(pos=Py_ssize_t)

@@ -11,13 +11,40 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-def gather(result: Any, column: int) -> tuple[bytes, bytes]:
-    """Take a column out of a `PGresult`."""
-    data, sizes = bytearray(), bytearray()
-    get_value = result.get_value
-    for row in range(result.ntuples):
-        _add(data, sizes, get_value(row, column))
-    return raw.copy(data), raw.copy(sizes)
+class Gatherer:
+    """Takes columns out of `PGresult`s: as their bytes and sizes, or if `listed` as a list."""
+
+    def __init__(self, listed: list[bool]) -> None:
+        self.listed = listed
+        self.columns: list[Any] = []
+        self.rows = self.size = 0
+        self.take()
+
+    def add(self, result: Any) -> None:
+        get_value = result.get_value
+        rows = list(range(result.ntuples))
+        for place, column in enumerate(self.columns):
+            number: Any = place
+            if type(column) is list:
+                values = column
+                for row in rows:
+                    value = get_value(row, number)
+                    values.append(value)
+                    self.size += 0 if value is None else len(value)
+            else:
+                data, sizes = column
+                before = len(data)
+                for row in rows:
+                    _add(data, sizes, get_value(row, number))
+                self.size += len(data) - before
+        self.rows += len(rows)
+
+    def take(self) -> list[Any]:
+        """Return the columns so far, and begin anew."""
+        taken = [c if type(c) is list else (raw.copy(c[0]), raw.copy(c[1])) for c in self.columns]
+        self.columns = [[] if listed else (bytearray(), bytearray()) for listed in self.listed]
+        self.rows = self.size = 0
+        return taken
 
 
 def pack(values: list[bytes | None]) -> tuple[bytes, bytes]:
