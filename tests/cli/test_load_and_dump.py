@@ -10,6 +10,7 @@ import pyarrow.parquet
 import pyogrio
 import pyproj
 import pytest
+import rasterio
 
 import ewkb
 from ewkb._cli import main
@@ -17,6 +18,7 @@ from ewkb.arrow import to_arrow
 from examples.natural_earth import COUNTRIES
 from tests.arrow.corpus import column_types
 from tests.support import left_out, one
+from tests.support.rasters import geoid, raster_url  # noqa: F401
 
 SQUARE = "(0 0,0 1,1 1,1 0,0 0)"
 FORMATS = ["gpkg", "shp", "zip", "geojson", "fgb", "parquet"]
@@ -169,6 +171,22 @@ def test_geojson_keeps_its_ids_and_heights_in_4326(run, plain, tmp_path):
     run("load", "t.json")
     found = plain.execute("SELECT id, a, ST_AsEWKT(geom) FROM t ORDER BY 1").fetchall()
     assert found == [(n, [1], "SRID=4326;POINT(1 2 3)") for n in (3, 7)]
+
+
+def test_a_csv_file_is_text_unless_a_type_is_given(run, plain, tmp_path):
+    (tmp_path / "t.csv").write_text("Zip;WKT;n\r\n007;POINT(1 2);5\r\né;;\r\n", "utf-16")
+    assert "--empty" in run("load", "t.csv", "--srid", "EPSG:4326", status=1).err
+    assert run("load", "t.csv", "--srid", 4326, "--empty", "keep", "--type", "n=int").err == ""
+    found = plain.execute('SELECT fid, "Zip", ST_AsEWKT("WKT"), n FROM t').fetchall()
+    assert found == [(1, "007", "SRID=4326;POINT(1 2)", 5), (2, "é", None, None)]
+
+
+def test_a_raster_goes_in_and_out(raster_url, tmp_path):  # noqa: F811
+    path = tmp_path / "back.tif"
+    assert main(["load", str(geoid()), "--db", raster_url, "--table", "geoid"]) == 0
+    assert main(["dump", str(path), "--db", raster_url, "--table", "geoid"]) == 0
+    with rasterio.open(geoid()) as source, rasterio.open(path) as back:
+        assert (source.read() == back.read()).all()
 
 
 def test_parquets_own_geometry_type_is_read(run, plain):

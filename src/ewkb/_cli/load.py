@@ -10,7 +10,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from ewkb._cli.convert import srid_option
 from ewkb._cli.database import add_connection_arguments, rows, session
+from ewkb._cli.tables import add_table_arguments
 from ewkb._errors import InvalidValueError, require
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".gtx", ".vrt", ".img", ".asc", ".jp2", ".hgt")
@@ -22,7 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_connection_arguments(parser)
     add("--table", metavar="NAME", help="default: the name of the layer or the file, in lower case")
     add("--layer", metavar="NAME", help="of a file that has several")
-    add("--srid", type=int, help="of a file without a CRS; with --reproject, of the new column")
+    add(
+        "--srid",
+        type=srid_option,
+        help="of a file without a CRS; with --reproject, of the new column",
+    )
     add(
         "--if-exists",
         default="fail",
@@ -45,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force-dims", action="store_true", help="drop or pad Z and M to fit the column")
     add("--no-spatial-index", dest="spatial_index", action="store_false")
     add("--tile-size", type=int, default=256, metavar="PIXELS", help="of a raster; default: 256")
-    add("--encoding", metavar="NAME")
+    add_table_arguments(parser)
 
 
 def _names(text: str) -> list[str]:

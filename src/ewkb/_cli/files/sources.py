@@ -11,6 +11,7 @@ from itertools import chain, count
 import psycopg
 import pyarrow
 
+from ewkb._cli.files.csv_layer import open_csv
 from ewkb._cli.files.layers import Layer
 from ewkb._cli.files.ogr_layer import open_ogr
 from ewkb._cli.files.parquet_layer import open_parquet
@@ -36,6 +37,8 @@ def open_source(arguments: argparse.Namespace) -> Iterator[FileSource]:
     path = arguments.file
     if path.suffix.lower() in (".parquet", ".geoparquet", ".pq"):
         opened = open_parquet(path)
+    elif path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        opened = open_csv(arguments)
     else:
         opened = open_ogr(path, arguments.layer, arguments.encoding)
     try:
@@ -123,8 +126,12 @@ class FileSource(writing.StreamSource):
     async def _source_srid(self, link: bulk.Link, name: str, likely: int = 0) -> int:
         geo, given, reproject = self.geos[name], self._srid, self._arguments.reproject
         assert geo is not None
-        if given is not None and (geo.crs is None or (self._layer.crs_assumed and not reproject)):
+        if given is not None and (geo.crs is None or self._layer.crs_assumed) and not reproject:
             return given
+        if reproject and geo.crs is None and not self._sample(name)[1]:
+            raise SRIDError(
+                "the file has no CRS to reproject from; give --srid without --reproject"
+            )
         try:
             srid = await writing.srid_for(link, name, geo.crs, given or 0, likely, geo.likely_srid)
         except SRIDError as error:
