@@ -17,7 +17,11 @@ PUBLIC = {
     "ewkb.psycopg": "copy_rows copy_rows_async register register_async",
     "ewkb.sqlalchemy": "GEOGRAPHY GEOMETRY SpatialExpression register spatial type_annotation_map",
     "ewkb.alembic": "",
-    "ewkb.geopandas": "iter_frames read_frame write_frame",
+    "ewkb.arrow": """from_arrow read_batches read_table read_table_async to_arrow write_table
+        write_table_async""",
+    "ewkb.asyncpg": "register",
+    "ewkb.dask": "read_frame write_frame",
+    "ewkb.geopandas": "iter_frames read_frame read_frame_async write_frame write_frame_async",
     "ewkb.testing": "postgis_server",
 }
 
@@ -46,6 +50,7 @@ def test_the_public_names_are_the_released_ones(name):
         ("sqlalchemy", "import ewkb.sqlalchemy"),
         ("alembic", "import ewkb.alembic"),
         ("geopandas", "import ewkb.geopandas"),
+        ("asyncpg", "import ewkb.asyncpg"),
         ("shapely", "ewkb.Point(1, 2).to_shapely()"),
     ],
 )
@@ -64,7 +69,7 @@ except ewkb.Error as error:
 
 def test_the_examples_in_docstrings_run():
     names = {}
-    for module in map(importlib.import_module, ["ewkb", "ewkb.sqlalchemy"]):
+    for module in map(importlib.import_module, ["ewkb", "ewkb.arrow", "ewkb.sqlalchemy"]):
         names |= {name: getattr(module, name) for name in module.__all__}
     documented = [each for each in names.values() if callable(each) and "ewkb" in each.__module__]
     documented += [each for _, each in inspect.getmembers(ewkb.Geometry, inspect.isroutine)]
