@@ -31,6 +31,11 @@ TABLES = {
     "cells over several lines": f'note,g\n"a\n\nPOINT(9 9)",{JSON_A}\nb,"{B[:-4]}\n{B[-4:]}"\n',
     "two files joined": f"id,geom\n1,{HEX_A}\nid,geom\n2,{HEX_B}\n",
     "names like types": f"point_id,polygon,geom\nPoint (north),Polygon,{HEX_A}\n0101,x,{HEX_B}\n",
+    "tsv without quoting": f'name\tgeom\n"Big" lake\t{A}\n"open\t{B}\n',
+    "tsv with quoting": f'name\tgeom\n"a\tb\nc"\t{A}\n"""x"""\t"{B}"\n',
+    "a title in brackets": f"[Export 1]\nid,geom\n1,{HEX_A}\n2,{HEX_B}\n",
+    "a header like a value": f"Point (WKT),id\n{HEX_A},1\n{HEX_B},2\n",
+    "psql with timing": f" n | g\n---+---\n 1 | {A}\n 2 | {B}\n(2 rows)\n\nTime: 0.3 ms\n",
     "markdown": f"| id | geom |\n|---|---|\n| 1 | {A} |\n| 2 | {B} |\n",
 }
 
@@ -96,6 +101,7 @@ def test_a_table_without_a_header_is_read_on_request(convert):
         (f'geom,note\n{HEX_A},"open\n{HEX_B},b\n', "a quote that is not closed"),
         (f'WKT,\n\n"{A}"\n', "line 2: the geometry is missing"),
         (f"PIONT(1 2)\n{A}\n", "line 1: expected a geometry type"),
+        (f"POINT(x y)\n{A}\n", "line 1: expected a number"),
         (f"NULL\n{A}\n", "line 1: the geometry is missing"),
         (f"1,\n2,{HEX_A}\n", "without a header"),
         (f"1,unknown\n2,{HEX_A}\n", "without a header"),

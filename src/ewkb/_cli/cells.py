@@ -16,16 +16,20 @@ NO_SEPARATOR = "\x1d"  # for a single column, whose commas are its own
 RULE = re.compile(r"(?=.*?[-─═]{3})[-+|:─═┌┬┐├┼┤└┴┘╞╪╡]++")
 _JUNCTION = re.compile("[+|┌┬┐├┼┤╞╪╡]")
 _BAR = re.compile("[|│]")
-_FOOTER = re.compile(r"\(\d++ \w++\)")
+_FOOTER = re.compile(r"\(\d++ \w++\)|Time: [\d.,]++ ms.*")
 _SRID = re.compile(r"(?i)\s*+SRID=-?\d++")
 
 
-def delimited(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def delimited(lines: Iterable[str], separator: str, quoted: bool = True) -> Iterator[Row]:
     """A space after the separator's character means that spaces before a cell are padding."""
     csv.field_size_limit(2**31 - 1)
     # Without `strict`, a quote that is never closed would swallow the rows after it.
     reader = csv.reader(
-        lines, delimiter=separator[0], skipinitialspace=separator[1:] == " ", strict=True
+        lines,
+        delimiter=separator[0],
+        skipinitialspace=separator[1:] == " ",
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+        strict=True,
     )
     number = 1
     try:

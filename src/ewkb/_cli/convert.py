@@ -111,7 +111,7 @@ def _outcomes(source: Input, arguments: argparse.Namespace) -> Iterator[Outcome]
 
 def _text_outcomes(text: Text, arguments: argparse.Namespace) -> Iterator[Outcome]:
     start = tidy(text.head).lstrip(" \t\r\n,;\"'")
-    is_list = start.startswith("[") or STARTS_VALUE.match(start.partition("\n")[0].rstrip("\r"))
+    is_list = STARTS_VALUE.match(start.partition("\n")[0].rstrip("\r"))
     if arguments.column is None and arguments.separator is None and (is_list or not start):
         return records.outcomes(text.chunks(), arguments.srid)
     table = find_table(text, arguments.column, arguments.separator, arguments.empty)

@@ -95,7 +95,12 @@ def _aligned(lines: list[str], column: str | None) -> Layout | None:
 def _delimited(lines: list[str], column: str | None) -> Layout | None:
     text = "".join(lines)
     separators = [NO_SEPARATOR, *(each for each in _SEPARATORS if each[0] in text)]
-    layouts = (_propose(partial(delimited, separator=each), lines, column) for each in separators)
+    splits = [partial(delimited, separator=each) for each in separators]
+    if '"' in text:  # COPY and psql -A quote nothing, so there a quote is part of its cell
+        splits += [
+            partial(delimited, separator=each, quoted=False) for each in "\t|" if each in text
+        ]
+    layouts = (_propose(split, lines, column) for split in splits)
     return max(filter(None, layouts), key=lambda layout: layout.score, default=None)
 
 

@@ -109,9 +109,12 @@ def find_table(
         filled += not line.isspace()
         if len(first) >= 5000 or (size > 1 << 18 and filled > 5):
             break
-    layout = find_layout(first, column, separator)
     again = chain(first, lines)
-    return again if layout is None else Table(text, again, layout, column, empty)
+    try:
+        layout = find_layout(first, column, separator)
+        return again if layout is None else Table(text, again, layout, column, empty)
+    except DecodeError as error:
+        raise DecodeError(f"{error}{text.advice}") from None
 
 
 def open_table(

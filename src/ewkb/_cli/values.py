@@ -16,8 +16,8 @@ _KEYWORD = "|".join(sorted((kind.name for kind in KINDS), reverse=True)) + "|Lin
 # What a value starts with, whether or not the rest is right.
 STARTS_VALUE = re.compile(
     rf"""(?ix)["'\u201c\u2018]?\s*+
-    (\{{ | \[\s*+[\[\]{{] | \\{{1,2}}x[0-9a-f] | 0x[0-9a-f] | [0-9a-f]{{18}} | SRID\s*+=
-    | ({_KEYWORD})\s*+Z?M?\s*+(\(|EMPTY|$))"""
+    (\{{ | \[\s*+([\[\]{{]|null|$) | \\{{1,2}}x[0-9a-f] | 0x[0-9a-f] | [0-9a-f]{{18}} | SRID\s*+=
+    | ({_KEYWORD})\s*+Z?M?\s*+(EMPTY|$|\(\s*+([-+.\d(]|$|EMPTY|NAN|INF|{_KEYWORD})))"""
 )
 # How psql, COPY, pgAdmin, R, pandas and Excel spell a missing value.
 _NULLS = {"", "null", "[null]", "<null>", "(null)", "\\n", "na", "n/a", "#n/a", "nan", "none"}
