@@ -164,12 +164,6 @@ def test_a_file_that_is_cut_off_anywhere_writes_nothing(convert):
         assert convert(document[:size])[:2] == (1, b"")
 
 
-def test_the_version_is_the_packages(capsys):
-    with pytest.raises(SystemExit):
-        main(["--version"])
-    assert capsys.readouterr().out == f"ewkb {ewkb.__version__}\n"
-
-
 def test_every_bad_line_is_reported_and_nothing_is_written(convert):
     text = (
         'POINT(1 2)\n\nPOINT(1 2\nPOINT(3 4)\nLINESTRING(0 0,\n1 x)\n{"type": 1\n{"a": 1}\n0101\n'

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from ewkb._cli.values import for_the_shell
 from ewkb._errors import Error
@@ -18,6 +20,20 @@ _COMMANDS = {
     "dump": "write a table or a query to a file",
     "inspect": "explain hex WKB byte by byte",
 }
+
+# A path may have lost a slash of its URL. A password may hold "@", so the last one ends it.
+_IN_URL = re.compile(r"(:/{1,2}[^\s:/@]{0,200}:)\S{0,500}@")
+_AS_KEYWORD = re.compile(r"(?i)(password\s{0,9}=\s{0,9})('(?:\\.|[^'\\]){0,500}'|[^\s&]+)")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(_without_passwords(message))
+
+
+def _without_passwords(message: str) -> str:
+    """Hide what a connection string in the wrong place would leave in a log."""
+    return _AS_KEYWORD.sub(r"\1***", _IN_URL.sub(r"\1***@", message))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,13 +50,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("ewkb: out of memory", file=sys.stderr)
         return 1
     except (Error, OSError, UnicodeError) as error:
-        print(f"ewkb: {for_the_shell(error)}", file=sys.stderr)
+        print(f"ewkb: {_without_passwords(for_the_shell(error))}", file=sys.stderr)
         return 1
     return status
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="ewkb", description="Move and explain geometries.")
+    parser = _Parser(prog="ewkb", description="Move and explain geometries.")
     parser.add_argument("--version", action="version", version=f"ewkb {_version()}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in _COMMANDS.items():

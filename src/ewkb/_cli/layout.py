@@ -95,13 +95,22 @@ def _aligned(lines: list[str], column: str | None) -> Layout | None:
 def _delimited(lines: list[str], column: str | None) -> Layout | None:
     text = "".join(lines)
     separators = [NO_SEPARATOR, *(each for each in _SEPARATORS if each[0] in text)]
-    splits = [partial(delimited, separator=each) for each in separators]
-    if '"' in text:  # COPY and psql -A quote nothing, so there a quote is part of its cell
-        splits += [
-            partial(delimited, separator=each, quoted=False) for each in "\t|" if each in text
-        ]
+    splits = (partial(delimited, separator=s, quoted=_is_quoted(lines, s)) for s in separators)
     layouts = (_propose(split, lines, column) for split in splits)
     return max(filter(None, layouts), key=lambda layout: layout.score, default=None)
+
+
+def _is_quoted(lines: list[str], separator: str) -> bool:
+    """COPY and `psql -A` quote nothing. It shows where quotes enclose no cell and make no sense."""
+    if separator not in ("\t", "|"):
+        return True
+    try:
+        for _ in delimited(lines, separator):
+            pass
+    except DecodeError:
+        cells = (cell for line in lines for cell in line.rstrip("\r\n").split(separator))
+        return any(len(cell) > 1 and cell[0] == cell[-1] == '"' for cell in cells)
+    return True
 
 
 def _sample(split: Splitter, lines: list[str]) -> list[Row]:
