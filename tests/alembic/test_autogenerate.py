@@ -201,11 +201,15 @@ def test_the_applications_own_hooks_come_first(project):
 
 
 def test_postgis_off_the_search_path_works(tmp_path, off_path_url):
+    def columns(type_):
+        g = sa.Column("G", type_, index=True, server_default="SRID=4326;POINT(0 0)")
+        return g, sa.Index("by_area", g.ST_Buffer(1.0), postgresql_using="gist")
+
     project = Project(tmp_path, off_path_url)
-    project.model(sa.Column("G", GEOMETRY("Point", 4326), index=True))
+    project.model(*columns(GEOMETRY("Point", 4326)), compare_server_default=True)
     project.migrate()
     project.sql("INSERT INTO t VALUES (1, 'POINT(0 0)')")
-    project.model(sa.Column("G", GEOMETRY("MultiPoint", 3857), index=True))
+    project.model(*columns(GEOMETRY("MultiPoint", 3857)))
     project.migrate()
     assert project.rows() == [ewkb.from_wkt("SRID=3857;MULTIPOINT(0 0)")]
 

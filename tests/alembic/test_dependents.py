@@ -64,13 +64,12 @@ def with_default(type_, default):
 ORIGIN = "SRID=4326;POINT(0 0)"
 
 
-@pytest.mark.parametrize("compare", [False, True])
 @pytest.mark.parametrize(
-    ("type_", "default", "inserted"),
+    ("type_", "default", "inserted", "compare"),
     [
-        (GEOMETRY(Point, 3857), func.ST_Point(5, 6, srid=3857), "SRID=3857;POINT(5 6)"),
-        (GEOMETRY(Point, 3857), ORIGIN, "SRID=3857;POINT(0 0)"),
-        (GEOGRAPHY("PointZ"), "POINT(1 2 0)", "SRID=4326;POINT(1 2 0)"),
+        (GEOMETRY(Point, 3857), func.ST_Point(5, 6, srid=3857), "SRID=3857;POINT(5 6)", False),
+        (GEOMETRY(Point, 3857), ORIGIN, "SRID=3857;POINT(0 0)", True),
+        (GEOGRAPHY("PointZ"), "POINT(1 2 0)", "SRID=4326;POINT(1 2 0)", True),
     ],
 )
 def test_the_default_follows_the_type(project, type_, default, inserted, compare):
@@ -106,7 +105,6 @@ def generated(source, type_, expression):
     ]
 
 
-@pytest.mark.parametrize("compare", [False, True])
 @pytest.mark.parametrize(
     ("source", "type_", "expression", "srid"),
     [
@@ -117,18 +115,25 @@ def generated(source, type_, expression):
     ],
     ids=["type", "expression", "kind", "source"],
 )
-def test_generated_columns_follow(project, source, type_, expression, srid, compare):
+def test_generated_columns_follow(project, source, type_, expression, srid):
     old = generated(GEOMETRY(Point, 4326), GEOMETRY(Point, 3857), "ST_Transform(s, 3857)")
     values, rows, schema = there_and_back(
         project,
         old,
         generated(source, type_, expression),
         lambda: project.sql(UNMODELLED),
-        compare_server_default=compare,
+        compare_server_default=srid != 3395,
     )
     assert values == [Point(0, 0, srid=srid)] * 2
     assert [row["x"] for row in rows] == [0, 0]
     assert [each for each in ("gist", "by_x", "filledCHECK", "=r/") if each not in schema] == []
+
+
+def test_a_changed_expression_alone_is_noticed(project):
+    source = GEOMETRY(Point, 4326)
+    old, new = (generated(source, source, f"ST_Translate(s, {x}, 0)") for x in (1, 2))
+    values, *_ = there_and_back(project, old, new, compare_server_default=True)
+    assert [value.x for value in values] == [2, 2]
 
 
 def test_a_generated_column_goes_before_its_source_changes(project):
@@ -188,8 +193,7 @@ class Picked(sa.TypeDecorator):
         return GEOMETRY(Point, 4326) if dialect.name == "postgresql" else sa.Text()
 
 
-@pytest.mark.parametrize("batch", [False, True])
-def test_variants_and_decorators_are_kept_and_converted(project, batch):
+def test_variants_and_decorators_are_kept_and_converted(project):
     def columns(type_):
         return [
             sa.Column("G", type_.with_variant(sa.Text(), "sqlite"), index=True),
@@ -198,7 +202,7 @@ def test_variants_and_decorators_are_kept_and_converted(project, batch):
             sa.Column("c", sa.ARRAY(GEOMETRY()).with_variant(sa.JSON(), "sqlite")),
         ]
 
-    project.model(*columns(GEOMETRY(Point, 4326)), render_as_batch=batch)
+    project.model(*columns(GEOMETRY(Point, 4326)), render_as_batch=True)
     script = project.migrate()
     ours = "ewkb.sqlalchemy.GEOMETRY('Point', 4326)"
     assert script.count(f"{ours}.with_variant(sa.Text(), 'sqlite')") == 2

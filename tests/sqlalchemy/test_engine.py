@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import psycopg
 import pytest
 import shapely
@@ -128,6 +130,38 @@ def test_every_connection_works_whoever_creates_the_extension_anew(fresh_url, dr
     unprepared = {"psycopg": {"prepare_threshold": None}, "psycopg2": {}}
     arguments = unprepared.get(driver, {"prepared_statement_cache_size": 0})
     on_driver(driver, fresh_url, body, codecs=True, connect_args=arguments)
+
+
+@pytest.mark.parametrize("driver", ["psycopg", "asyncpg"])
+def test_a_prepared_statement_with_the_old_type_fails_at_most_once(fresh_url, driver):
+    def body(engine):
+        def use():
+            with engine.connect() as conn:
+                works(conn)
+
+        for _ in range(7):
+            use()
+        with psycopg.connect(fresh_url) as outsider:
+            outsider.execute(ANEW)
+        with suppress(sa.exc.DBAPIError):
+            use()
+        use()
+
+    on_driver(driver, fresh_url, body, codecs=True, isolation_level="AUTOCOMMIT")
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_reflected_domain_gives_values(url, plain, driver):
+    plain.execute("""CREATE DOMAIN spot AS geometry; CREATE TABLE t (g spot, h spot[]);
+        INSERT INTO t SELECT g, ARRAY[g::spot] FROM ST_Point(1, 2, 4326) g""")
+
+    def body(engine):
+        table = sa.Table("t", sa.MetaData(), autoload_with=engine)
+        with engine.connect() as conn:
+            row = conn.execute(sa.select(table, func.ST_Centroid(table.c.g))).one()
+        assert row == (POINT, [POINT], POINT)
+
+    on_driver(driver, url, body, codecs=True)
 
 
 def test_the_extension_may_move_and_the_move_be_undone(make_engine, fresh_url, base):

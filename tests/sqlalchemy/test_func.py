@@ -94,6 +94,7 @@ def test_sets_are_tables(run):
         for parts in (
             dump.lateral("parts"),
             dump.table_valued().lateral(),
+            dump.table_valued(with_ordinality="n").lateral(),
             dump.table_valued("geom", "path").lateral(),
             dump.table_valued("path", "geom", with_ordinality="n").render_derived().lateral(),
         ):

@@ -10,6 +10,7 @@ from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
 from alembic.util import DispatchPriority, PriorityDispatchResult
 from sqlalchemy import ARRAY, Column, Table
+from sqlalchemy.dialects.postgresql import DOMAIN
 
 from ewkb.alembic._conversion import spec_of
 from ewkb.alembic._dependents import REGENERATE, TableChange, fits, is_same_default
@@ -131,4 +132,5 @@ def _spatial_sql(type_: Any) -> str | None:
         return item and f"{item}[]"
     if (spec := spec_of(inner)) is not None:
         return spec.sql
-    return "raster" if _spatial_type(inner) else None
+    is_raster = not isinstance(inner, DOMAIN) and _spatial_type(inner) is not None
+    return "raster" if is_raster else None

@@ -146,6 +146,8 @@ def spatial_type(type_: Any) -> Any:
     type_ = undecorated(type_)
     if isinstance(type_, sa.ARRAY):
         return spatial_type(type_.item_type)
+    if isinstance(type_, postgresql.DOMAIN):
+        return spatial_type(type_.data_type)
     if isinstance(type_, DecoratedOperand):
         return type_.plain
     if isinstance(type_, _PostGISType):

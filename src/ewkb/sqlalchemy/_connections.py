@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import Engine, Transaction
+from sqlalchemy.engine import ExceptionContext
 
 from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
 from ewkb.psycopg import _install
@@ -34,6 +35,19 @@ def _known(pooled: Any) -> _Known:
 def check_out(engine: Engine, pooled: Any) -> None:
     if _known(pooled).generation != state_of(engine.dialect).generation:
         _discover(engine, pooled, None)
+
+
+def drop_stale_statements(context: ExceptionContext) -> None:
+    """A statement that the driver has prepared holds OIDs too. Let it fail only once."""
+    error, conn = context.original_exception, context.connection
+    if conn is None or conn.invalidated or context.is_disconnect:
+        return
+    if context.dialect.driver == "asyncpg":
+        if "cache lookup failed for type" in str(error):
+            context.is_disconnect = True  # which renews the whole pool
+    elif getattr(error, "sqlstate", None) == "0A000" and is_idle(conn.connection):
+        # psycopg forgets them at a rollback, which autocommit never has.
+        fetch(conn.connection, "SELECT 1; BEGIN; ROLLBACK")
 
 
 def catalog_type(

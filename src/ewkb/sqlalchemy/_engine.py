@@ -8,7 +8,7 @@ from sqlalchemy import Engine, event
 from sqlalchemy.engine import URL, CreateEnginePlugin
 
 from ewkb._errors import InvalidTypeError
-from ewkb.sqlalchemy._connections import check_out
+from ewkb.sqlalchemy._connections import check_out, drop_stale_statements
 from ewkb.sqlalchemy._namesakes import overlook_namesakes
 from ewkb.sqlalchemy._postgis_location import before_execute, handle_error, state_of
 from ewkb.sqlalchemy._private import root_engine
@@ -52,6 +52,7 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
     event.listen(root, "before_execute", before_execute)
     event.listen(root, "before_cursor_execute", cast_parameters, retval=True)
     event.listen(root, "handle_error", handle_error)
+    event.listen(root, "handle_error", drop_stale_statements)
 
 
 class Plugin(CreateEnginePlugin):

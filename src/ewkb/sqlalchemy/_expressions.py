@@ -29,7 +29,10 @@ class Call(Function[Any]):
             column(name, type_) if isinstance(name, str) else name
             for name, type_ in zip(names, types, strict=False)
         ]
-        return super().table_valued(*typed, *names[len(typed) :], **kw)
+        table = super().table_valued(*typed, *names[len(typed) :], **kw)
+        return (
+            table.render_derived(kw.get("name")) if not expr and "with_ordinality" in kw else table
+        )
 
     def lateral(self, name: str | None = None) -> Any:
         if hasattr(self.type, "field_types"):

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sqlalchemy import ARRAY
+from sqlalchemy.dialects.postgresql import DOMAIN
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.types import NullType
 
@@ -35,13 +36,14 @@ class UntypedResults(DefaultExecutionContext):
         inner = undecorated(type_, self.dialect)
         is_ours = isinstance(inner, _PostGISType)
         is_array = isinstance(inner, ARRAY) and spatial_type(inner) is not None
-        if not (is_ours or is_array or isinstance(type_, NullType)):
+        is_untyped = isinstance(type_, (NullType, DOMAIN))
+        if not (is_ours or is_array or is_untyped):
             return process
         if not state_of(self.dialect).decodes:
             return _from_array_text(process) if is_array else process
         conn = self.root_connection  # an unknown OID also renews the driver's adapters
         found = catalog_type(conn.engine, conn.connection, coltype, conn.get_transaction())
-        if is_array:
+        if is_array and not isinstance(inner.item_type, DOMAIN):
             return _from_array_text(process)
         if found is None or is_ours or (read := _reader(found, self.dialect)) is None:
             return process
