@@ -150,6 +150,19 @@ def test_values_make_an_array_and_come_back():
         to_arrow([POINT, Point(1, 2)])
 
 
+def test_a_column_keeps_its_crs_through_pyarrows_own_operations(conn):
+    table = read_table(
+        conn, "SELECT n, to_json(n), ST_Point(1, 2, 3857) g FROM generate_series(1, 2) n"
+    )
+    joined = pa.concat_tables([table, pickle.loads(pickle.dumps(table))]).join(
+        table.select(["n"]), "n"
+    )
+    write_table(
+        conn, "t", pa.table({"g": joined.sort_by("n").filter(pa.compute.field("n") > 1)["g"]})
+    )
+    assert stored(conn) == [POINT, POINT]
+
+
 def through_geopandas(data, folder):
     frame = geopandas.GeoDataFrame.from_arrow(data.read_all())
     assert (frame.crs, frame.g[0]) == (3857, shapely.Point(1, 2, 3))

@@ -41,7 +41,7 @@ NATURAL = {
     ),
     "interval '1 year -2 days 3 s'": (pa.month_day_nano_interval(), (12, -2, 3 * 10**9)),
     f"'{uuid.UUID(int=5)}'::uuid": (pa.uuid(), uuid.UUID(int=5)),
-    "'[1,2]'::jsonb": (pa.json_(TEXT), "[1, 2]"),
+    "'[1,2]'::jsonb": (pa.json_(), "[1, 2]"),
     "'glad'::mood": (pa.dictionary(pa.int32(), pa.string(), True), "glad"),
     "ARRAY[[1, NULL]]": (pa.list_(pa.list_(pa.int32())), [[1, None]]),
     "ARRAY['::1'::inet]": (pa.list_(TEXT), ["::1"]),
@@ -63,7 +63,7 @@ def test_geometries_are_iso_wkb_in_their_crs(plain):
     texts = [text for text in ALL if text.startswith("SRID=3857")]
     query = "SELECT t::geometry AS g, ST_AsBinary(t::geometry) AS iso FROM unnest(%s::text[]) t"
     table = read_table(plain, query, [texts])
-    assert from_arrow(table.select(["g"])) == list(map(ewkb.from_wkt, texts))
+    assert from_arrow(table["g"]) == list(map(ewkb.from_wkt, texts))
     for text, ours, theirs in zip(texts, *table.to_pydict().values(), strict=True):
         assert ours == theirs or "EMPTY)" in text  # ST_AsBinary drops empty members
 
@@ -164,10 +164,10 @@ def test_a_late_batch_cannot_change_the_schema(plain, cell, words):
 
 @pytest.mark.large
 def test_a_column_may_exceed_2_gib(plain):
-    query = "SELECT repeat('a', 1 << 20) AS c FROM generate_series(1, 2050)"
-    column = read_table(plain, query)["c"].combine_chunks()
-    assert column.nbytes > 2**31
-    assert column[-1].as_py() == "a" * 2**20
+    query = """SELECT ('"' || repeat('a', 9 << 20) || '"')::json FROM generate_series(1, 240)"""
+    column = read_table(plain, query).column(0)
+    assert (len(column), column.nbytes > 2**31) == (240, True)
+    assert column[-1].as_py() == json.dumps("a" * (9 << 20))
 
 
 class Shouted(sa.TypeDecorator):

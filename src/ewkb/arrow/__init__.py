@@ -5,7 +5,7 @@ from ewkb._errors import require as _require
 _require("pyarrow", "arrow")
 _require("pyproj", "arrow")
 
-from ewkb.arrow import _crs, _geoarrow, _values  # noqa: E402
+from ewkb.arrow import _crs, _geoarrow  # noqa: E402
 from ewkb.arrow._tables import (  # noqa: E402
     read_batches,
     read_table,
@@ -28,5 +28,5 @@ __all__ = [
 # For the packages that build on this one, as its inner packages are.
 _crs_of = _crs.crs_of
 _srid_of = _crs.srid_of
-_WkbType = _values.WkbType
+_WkbType = _geoarrow.WkbType
 _geo_of = _geoarrow.geo_of

@@ -19,6 +19,36 @@ _SRID_KEY = b"ewkb:srid"
 _SHAPE_KEY = b"ewkb:geometry_type"
 
 
+class WkbType(pyarrow.ExtensionType):  # type: ignore[misc]
+    """`geoarrow.wkb`, so that an array keeps its CRS without its field. We do not register it."""
+
+    __module__ = "ewkb.arrow"  # pickled tables name it
+    __qualname__ = "_WkbType"
+
+    def __init__(self, storage: Any, metadata: bytes) -> None:
+        self._metadata = metadata
+        super().__init__(storage, "geoarrow.wkb")
+
+    def __arrow_ext_serialize__(self) -> bytes:
+        return self._metadata
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage: Any, metadata: bytes) -> WkbType:
+        return cls(storage, metadata)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, WkbType) and other.__reduce__() == self.__reduce__()
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self._metadata)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WkbType, (self.storage_type, self._metadata)
+
+
 class Geo(NamedTuple):
     layout: str  # "wkb", "wkt" or a native one
     crs: Any = None  # for pyproj, or an int for an SRID
@@ -51,9 +81,8 @@ def wkb_field(name: str, crs: Any, srid: int, spherical: bool, code: int, dims: 
         _SRID_KEY: srid and str(srid),
         _SHAPE_KEY: dims >= 0 and type_name(code, dims),
     }
-    return pyarrow.field(
-        name, pyarrow.large_binary(), metadata={k: v for k, v in metadata.items() if v}
-    )
+    wkb = WkbType(pyarrow.binary(), json.dumps(described).encode())  # a large one crashes joins
+    return pyarrow.field(name, wkb, metadata={key: text for key, text in metadata.items() if text})
 
 
 def geo_of(field: Any, schema_metadata: Any = None) -> Geo | None:

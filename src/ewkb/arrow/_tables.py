@@ -53,13 +53,14 @@ def read_batches(
             print(batch.num_rows)
     """
     check_size("batch_size", batch_size)
-    parts = read_parts(conn, query, params, batch_size, arrow_column, _batch)
+    parts = read_parts(conn, query, params, batch_size, arrow_column, _table)
     first = [next(parts)]  # the schema may need its SRIDs
 
     def batches() -> Iterator[Any]:
-        if len(first[0]):
-            yield first.pop()
-        yield from parts
+        yield from _batches(first.pop())
+        for part in map(_batches, parts):
+            while part:
+                yield part.pop(0)
 
     return pyarrow.RecordBatchReader.from_batches(first[0].schema, batches())
 
@@ -70,10 +71,11 @@ async def _table(result: Result, statement: bulk.Statement | str) -> Any:
     return pyarrow.Table.from_arrays(columns, schema=pyarrow.schema([field for field, _ in taken]))
 
 
-async def _batch(result: Result, statement: bulk.Statement | str) -> Any:
-    table = await _table(result, statement)
-    columns = [column.combine_chunks() for column in table.columns]
-    return pyarrow.RecordBatch.from_arrays(columns, schema=table.schema)
+def _batches(table: Any) -> list[Any]:
+    """Make one batch, unless a column's type may not hold that much."""
+    if len(table) and table.get_total_buffer_size() >> 31 == 0:
+        table = table.combine_chunks()
+    return table.to_batches() if len(table) else []
 
 
 def write_table(

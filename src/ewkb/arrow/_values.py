@@ -11,35 +11,8 @@ from ewkb._core import Geometry
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
 from ewkb._interop import as_geometry
 from ewkb.arrow._crs import code_of, coded_crs
-from ewkb.arrow._geoarrow import METADATA_KEY, Geo, geo_of, is_serialised, wkb_field
+from ewkb.arrow._geoarrow import Geo, geo_of, is_serialised, wkb_field
 from ewkb.arrow._wire import BadCellError, Cells, geometries
-
-
-class WkbType(pyarrow.ExtensionType):  # type: ignore[misc]
-    """`geoarrow.wkb`. An array has no field to carry that, and the name is not ours to register."""
-
-    def __init__(self, storage: Any, metadata: bytes) -> None:
-        self._metadata = metadata
-        super().__init__(storage, "geoarrow.wkb")
-
-    def __arrow_ext_serialize__(self) -> bytes:
-        return self._metadata
-
-    @classmethod
-    def __arrow_ext_deserialize__(cls, storage: Any, metadata: bytes) -> WkbType:
-        return cls(storage, metadata)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, WkbType) and other.__reduce__() == self.__reduce__()
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def __hash__(self) -> int:
-        return hash(self._metadata)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return WkbType, (self.storage_type, self._metadata)
 
 
 def to_arrow(values: Iterable[object]) -> pyarrow.Array:
@@ -52,18 +25,17 @@ def to_arrow(values: Iterable[object]) -> pyarrow.Array:
         raise InvalidTypeError(f"expected geometries in a list, not {type(values).__name__}")
     buffers = [None if value is None else as_geometry(value).ewkb for value in values]
     srids: set[int] = set()
-    storage = Cells(*geometries.to_iso(buffers, srids)).binary(pyarrow.large_binary())
+    storage = Cells(*geometries.to_iso(buffers, srids)).binary(pyarrow.binary())
     if len(srids) > 1:
         raise SRIDError(f"the values mix the SRIDs {sorted(srids)}, and an array has one CRS")
     srid = max(srids, default=0)
-    metadata = wkb_field("", coded_crs(srid), srid, False, 0, -1).metadata.get(METADATA_KEY, b"{}")
-    return pyarrow.ExtensionArray.from_storage(WkbType(storage.type, metadata), storage)
+    return wkb_field("", coded_crs(srid), srid, False, 0, -1).type.wrap_array(storage)
 
 
 def from_arrow(array: Any) -> list[Geometry | None]:
     """Read GeoArrow in any layout, or plain WKB or WKT. The SRID is the CRS's EPSG or ESRI code.
 
-    A table keeps a column's CRS in its field, so pass `table.select([name])`.
+    It also takes a table of one column, for a CRS that only the column's field has.
 
     >>> from_arrow(to_arrow([Point(1, 2, srid=4326), None]))
     [<SRID=4326;POINT(1 2)>, None]

@@ -47,13 +47,19 @@ class Shapes:
 class Spool:
     def __init__(self, conn: Any, query: str, path: Path) -> None:
         reader = read_batches(conn, query, batch_size=_BATCH)
-        self.schema = reader.schema
-        self.shapes = {f.name: Shapes(geo) for f in self.schema if (geo := _geo_of(f))}
+        # In the files, a geometry column is plain WKB.
+        self.shapes = {f.name: Shapes(geo) for f in reader.schema if (geo := _geo_of(f))}
+        self.schema = pyarrow.schema(
+            [
+                f.with_type(f.type.storage_type) if f.name in self.shapes else f
+                for f in reader.schema
+            ]
+        )
         self.count = 0
         self._path = str(path)
         with pyarrow.ipc.new_stream(self._path, self.schema) as writer:
             for batch in reader:
-                writer.write_batch(batch)
+                writer.write_batch(batch.cast(self.schema))
                 for name, shapes in self.shapes.items():
                     shapes.note(batch[name], self.count)
                 self.count += len(batch)

@@ -118,7 +118,7 @@ class WkbColumn(Reader):
                 f"it has the SRID {srid}, but no geometry in the first batch said so;"
                 f" declare it, with ::geometry(Geometry,{srid})"
             )
-        self._chunks.append(iso.binary(pyarrow.large_binary()))
+        self._chunks.append(iso.binary(pyarrow.binary()))
 
     async def take(self, link: bulk.Link) -> Taken:
         chunks, self._chunks, srids = self._chunks, [], self._srids
@@ -127,7 +127,8 @@ class WkbColumn(Reader):
             srids.seen.add(4326)
         self._told = srid = srids.check()
         crs = await srids.crs(link)
-        return wkb_field(self.column.name, crs, srid, spherical, srids.code, srids.dims), chunks
+        field = wkb_field(self.column.name, crs, srid, spherical, srids.code, srids.dims)
+        return field, list(map(field.type.wrap_array, chunks))
 
 
 class _ProcessedColumn(ObjectColumn):

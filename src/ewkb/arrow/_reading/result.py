@@ -105,8 +105,16 @@ class Result:
         oids = [reader.column.type.oid for reader in self.readers]
 
         def flush() -> None:
+            huge = gatherer.size >> 30  # some Arrow types hold less than 2 GiB in a chunk
             for reader, taken in zip(self.readers, gatherer.take(), strict=True):
-                give(reader, taken if isinstance(taken, list) else Cells(*taken))
+                if isinstance(taken, list):
+                    pieces: Any = [[value] for value in taken] if huge else [taken]
+                elif huge:
+                    pieces = (Cells.of_values([value]) for value in Cells(*taken).values())
+                else:
+                    pieces = [Cells(*taken)]
+                for piece in pieces:
+                    give(reader, piece)
 
         def consume(chunk: PGresult) -> None:
             if not self.count and list(map(chunk.ftype, range(chunk.nfields))) != oids:

@@ -8,6 +8,7 @@ import numpy
 import pyarrow
 
 import ewkb.arrow._wire.loops as loops
+from ewkb._errors import InvalidValueError
 from ewkb.arrow._wire.faults import BadCellError, malformed
 
 _LARGE = (pyarrow.large_binary(), pyarrow.large_string())
@@ -81,8 +82,10 @@ class Cells(NamedTuple):
         return records, missing
 
     def binary(self, arrow_type: Any) -> Any:
-        """Return a large binary or string array on the same bytes."""
-        offsets = numpy.zeros(self.length + 1, "i8")
+        """Return a binary or string array on the same bytes."""
+        if arrow_type not in _LARGE and len(self.data) >> 31:
+            raise InvalidValueError("an array of this type holds less than 2 GiB; make several")
+        offsets = numpy.zeros(self.length + 1, "i8" if arrow_type in _LARGE else "i4")
         numpy.maximum(numpy.frombuffer(self.sizes, "<i4"), 0).cumsum(out=offsets[1:])
         return array_on(arrow_type, self.length, self.missing(), offsets, self.data)
 

@@ -139,7 +139,8 @@ def _uuid(cells: Cells) -> Any:
 
 def _json(version: int, cells: Cells) -> Any:
     texts = Cells(*loops.reprefix(*cells, version, b"")) if version else cells
-    return pyarrow.ExtensionArray.from_storage(pyarrow.json_(_TEXT), _text(texts))
+    # pyarrow's join crashes on an extension type with large storage.
+    return pyarrow.ExtensionArray.from_storage(pyarrow.json_(), texts.binary(pyarrow.string()))
 
 
 _DECODERS: dict[str, Callable[[Cells], Any]] = {
