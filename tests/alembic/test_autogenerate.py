@@ -37,8 +37,9 @@ def many_columns():
     ]
 
 
-def test_a_first_migration_runs_unedited_up_and_down(tmp_path, bare_url):
-    project = Project(tmp_path, bare_url)
+@pytest.mark.parametrize("database", ["bare_url", "crowded_url"])
+def test_a_first_migration_runs_unedited_up_and_down(tmp_path, server_url, request, database):
+    project = Project(tmp_path, request.getfixturevalue(database))
     project.model(*many_columns())
     script = project.migrate()
     assert "load_as" not in script
@@ -242,7 +243,9 @@ with sa.create_engine(sys.argv[1]).begin() as conn:
 
 
 @pytest.mark.parametrize("database", ["bare_url", "off_path_url"])
-def test_a_raster_column_brings_its_extension_and_its_index(tmp_path, request, database):
+def test_a_raster_column_brings_its_extension_and_its_index(
+    tmp_path, server_url, request, database
+):
     project = Project(tmp_path, request.getfixturevalue(database))
     project.model(sa.Column("G", RASTER, index=True))
     script = project.migrate()

@@ -213,6 +213,19 @@ def test_variants_and_decorators_are_kept_and_converted(project):
     assert project.migrate().count("ST_Transform") == 4
 
 
+def test_a_decorator_that_needs_a_real_dialect_is_no_obstacle(project):
+    class Fussy(sa.TypeDecorator):
+        impl = GEOMETRY
+        cache_ok = True
+
+        def load_dialect_impl(self, dialect):
+            assert dialect.server_version_info >= (9, 4)
+            return self.impl
+
+    project.model(sa.Column("G", Fussy(Point, 4326)))
+    assert "ewkb.sqlalchemy.GEOMETRY('Point', 4326), " in project.migrate()
+
+
 def test_autogenerate_runs_on_sqlite(tmp_path):
     project = Project(tmp_path, f"sqlite:///{tmp_path}/test.db")
     project.model(sa.Column("G", GEOMETRY(Point, 4326), index=True))

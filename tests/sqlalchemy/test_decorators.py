@@ -5,6 +5,7 @@ from sqlalchemy.orm import Mapped, Session, column_property, mapped_column
 
 import ewkb
 from ewkb import Point
+from ewkb.geopandas import read_frame
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, func, spatial
 from tests.support import create_table, one
 from tests.support.drivers import DRIVERS, on_driver
@@ -42,6 +43,13 @@ class Picked(sa.TypeDecorator):
 
 
 class PickedAndReprojected(Picked):
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return func.ST_Transform(value, 4326)
+
+
+class Subclass(GEOMETRY):
     cache_ok = True
 
     def bind_expression(self, value):
@@ -130,7 +138,9 @@ def test_the_converted_value_is_stored_and_found(url, plain, driver):
     on_driver(driver, url, body)
 
 
-@pytest.mark.parametrize("type_", [REPROJECTED, PickedAndReprojected(), wrapped(REPROJECTED)])
+@pytest.mark.parametrize(
+    "type_", [REPROJECTED, PickedAndReprojected(), wrapped(REPROJECTED), Subclass(Point, 4326)]
+)
 def test_input_to_a_conversion_does_not_take_the_columns_srid(any_engine, type_):
     table = create_table(any_engine, type_)
     loose = select(sa.literal(Point(1, 2), type_))
@@ -145,6 +155,32 @@ def test_a_decorator_without_a_conversion_keeps_the_checks(engine):
         assert conn.scalar(table.select().where(table.c.g.ST_Contains("POINT(1 2)"))) is None
         with pytest.raises(sa.exc.StatementError, match="but the value is a Point"):
             conn.execute(table.insert().values(g=Point(1, 2)))
+
+
+def test_a_geometry_passes_by_only_a_decorator_that_takes_none(engine):
+    class Labelled(Swapped):
+        cache_ok = True
+
+        def process_bind_param(self, value, dialect):
+            if not ewkb.as_geometry(value).srid:
+                raise ValueError("no SRID")
+            return value
+
+    table = create_table(engine, FromText(Point, 4326), Labelled())
+    with engine.begin() as conn:
+        conn.execute(table.insert(), {"g": "1,2", "h": Point(1, 2, srid=4326)})
+        assert conn.scalar(select(table.c.g.ST_Distance("POINT(1 3)"))) == 1
+        with pytest.raises(sa.exc.StatementError, match="no SRID"):
+            conn.scalar(select(table.c.h.ST_Distance("POINT(1 3)")))
+
+
+def test_a_frame_is_filtered_through_the_decorator(engine):
+    table = create_table(engine, REPROJECTED)
+    with engine.begin() as conn:
+        conn.execute(table.insert(), [{"g": MERCATOR}, {"g": None}])
+    query = select(table, table.c.g.ST_MinimumBoundingRadius().radius.label("radius"))
+    frame = read_frame(engine, query.where(table.c.g == MERCATOR))
+    assert (frame.g.x.round(9).tolist(), frame.radius.tolist()) == ([1], [0])
 
 
 def test_input_that_only_looks_like_the_stored_value_is_an_update(engine, base):

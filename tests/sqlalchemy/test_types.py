@@ -15,7 +15,9 @@ POINT = Point(1, 2, srid=4326)
 LINE = LineString([(0, 0), (1, 1)], srid=4326)
 
 
-def test_every_typmod_is_created_filled_and_reflected(engine):
+@pytest.mark.parametrize("database", ["url", "crowded_url"])
+def test_every_typmod_is_created_filled_and_reflected(make_engine, request, database):
+    engine = make_engine(request.getfixturevalue(database))
     types = {
         f"{name}{tag}_{srid}": (GEOMETRY(name + tag, srid), f"{name} {tag} EMPTY")
         for name in BODIES

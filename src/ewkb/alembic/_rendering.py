@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 from alembic.autogenerate.api import AutogenContext
 from sqlalchemy import ARRAY, TypeDecorator
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.dialects import sqlite
 
 from ewkb.alembic._private import render_any_type, render_sql_within
-from ewkb.sqlalchemy import RASTER, _portable, _SpatialType, _undecorated, _variants_of
+from ewkb.sqlalchemy import RASTER, _picked_by, _portable, _SpatialType, _undecorated, _variants_of
 
-_POSTGRESQL, _SQLITE = postgresql.dialect(), sqlite.dialect()  # type: ignore[no-untyped-call,unused-ignore]
+_SQLITE = sqlite.dialect()  # type: ignore[no-untyped-call,unused-ignore]
 
 
 def render_our_types(context: AutogenContext) -> None:
@@ -33,7 +33,7 @@ def _render_type(type_: Any, context: AutogenContext) -> str | Literal[False]:
     # A migration needs the column's type alone, not the application's decorator or load_as.
     base, variants = type_, dict(_variants_of(type_))
     while isinstance(base, TypeDecorator):
-        base = base.load_dialect_impl(_POSTGRESQL)
+        base = _picked_by(base)
         variants = {**_variants_of(base), **variants}
     if not (rendered := _render_plain(base, context)):
         return False

@@ -40,6 +40,7 @@ _SpatialType = _types._SpatialType
 _attach = _schema.attach
 _claim_reflection = _reflection.claim_reflection
 _locate = _postgis_location.locate
+_picked_by = _decorators.picked_by
 _portable = _postgis_location.portable
 _prefix_of = _postgis_location.prefix_of
 _spatial_type = _arguments.spatial_type

@@ -18,6 +18,7 @@ from sqlalchemy import (
 from sqlalchemy.engine import Dialect
 
 from ewkb._core import Geometry
+from ewkb._interop import as_geometry
 from ewkb._wkb import looks_like_hex, looks_like_wkt
 from ewkb.sqlalchemy._base import _PostGISType, result_type
 from ewkb.sqlalchemy._decorators import POSTGRESQL, converts_in_sql
@@ -48,9 +49,9 @@ class DecoratedOperand(_PostGISType[Any]):
         def process(value: object) -> Any:
             try:
                 return decorated(value) if decorated else value
-            except (TypeError, AttributeError):
-                # A decorator for pairs or the application's own class has no use for a geometry.
-                if is_geometry(value) and not converts_in_sql(self.decorator):
+            except Exception:
+                is_plain = is_geometry(value) and not converts_in_sql(self.decorator)
+                if is_plain and _takes_no_geometry(decorated, value):
                     return plain(value)
                 raise
 
@@ -66,6 +67,15 @@ class DecoratedOperand(_PostGISType[Any]):
         own = func.nullif(Call("ST_SRID", converted, type_=Integer()), literal_column("0"))
         srid = func.coalesce(own, literal_column(str(self.plain.srid)))
         return Call("ST_SetSRID", converted, srid, type_=self.plain)
+
+
+def _takes_no_geometry(process: Callable[[Any], Any], value: object) -> bool:
+    """Tell a decorator for pairs or for the application's class from one that refuses a value."""
+    try:
+        process(as_geometry(value))
+    except Exception as error:
+        return isinstance(error, (TypeError, AttributeError))
+    return False
 
 
 def awaiting(column: Column[Any], resolve: Callable[[], tuple[Any, Any]]) -> Any:

@@ -42,7 +42,7 @@ class State:
     # Whether it is in `public`, and every connection had that on its search_path.
     is_usual: bool = True
     # The reasons to look again: an open transaction that may undo a move, or None for an error.
-    doubts: list[Transaction | None] = field(default_factory=list)
+    doubts: list[ref[Transaction] | None] = field(default_factory=list)
     # Whether a compiled statement holds the prefix; then the caches emptied since it changed.
     is_compiled_in: bool = False
     emptied: set[int] | None = None
@@ -115,7 +115,7 @@ def settle(engine: Engine, schema: str, visible: bool, transaction: Transaction 
     if (moved or is_usual != state.is_usual) and state.is_compiled_in:
         _forget_statements(engine)
     if moved and transaction:
-        state.doubts.append(transaction)
+        state.doubts.append(ref(transaction))
     state.prefix, state.is_usual = prefix, is_usual
 
 
@@ -130,7 +130,7 @@ def before_execute(
     _executing.set((ref(conn), isinstance(statement, ExecutableDDLElement)))
     state = state_of(conn.dialect)
     if state.doubts:
-        state.doubts = [each for each in state.doubts if each and each.is_active]
+        state.doubts = [each for each in state.doubts if each and (it := each()) and it.is_active]
         if not locate(conn) and state.is_compiled_in:
             _forget_statements(conn.engine)
     if state.emptied is not None:

@@ -69,9 +69,11 @@ class _SpatialType(_PostGISType[Geometry]):
 
     def _column_within(self, outer: list[TypeEngine[Any]]) -> Column:
         """Return what a parameter has to fit, given the types that wrap this one."""
-        if any(map(converts_in_sql, outer)):  # the column's demands are on the result
+        operands = [each for each in outer if isinstance(each, DecoratedOperand)]
+        converters = [self, *(each for each in outer if each not in operands)]
+        if any(map(converts_in_sql, converters)):  # the column's demands are on the result
             return Column(self._geography, 0, -1, 0, as_geometry)
-        if any(isinstance(each, DecoratedOperand) for each in outer):
+        if operands:
             return self._operand()._column()
         return self._column()
 
@@ -129,7 +131,7 @@ class _SpatialType(_PostGISType[Geometry]):
 
     def compare_values(self, x: Any, y: Any) -> bool:
         """Equal when they would store the same, whatever their form, so that no UPDATE runs."""
-        if any(map(converts, wrappers("compare_values"))):  # what they would store is not known
+        if any(map(converts, [self, *wrappers("compare_values")])):  # they may store anything
             return x is y or (type(x) is type(y) and (x == y) is True)
         fit = self._column().fit
         try:
