@@ -10,7 +10,7 @@ from pathlib import Path
 import atheris
 
 # Interpreted readers tell libFuzzer where they went through this; compiled ones through clang.
-with atheris.instrument_imports(include=["ewkb"]):
+with atheris.instrument_imports(include=["ewkb"], exclude=["ewkb._wkb.spline"]):
     import ewkb
 
 if __name__ == "__main__":
