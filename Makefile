@@ -3,13 +3,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 FUZZ_SECONDS ?= 600
+JOBS ?= 2
 
 PY := $(VENV)/bin/python
 PIP := $(PY) -m pip --quiet --disable-pip-version-check
 RUN := $(if $(filter interpreted,$(EWKB_CORE)),PYTHONPATH=$(CURDIR)/src )$(PY)
 SOURCES := setup.py pyproject.toml $(shell find src/ewkb -type f ! -name '*.pyc')
 
-.PHONY: demo test lint bench fuzz setup postgis clean
+.PHONY: demo test lint bench fuzz reference setup postgis clean
 .PRECIOUS: $(VENV)/.group-%
 
 demo: $(VENV)/.group-demo
@@ -18,7 +19,7 @@ demo: $(VENV)/.group-demo
 
 test: $(VENV)/.group-test
 	@$(MAKE) --no-print-directory postgis
-	$(RUN) -m pytest -q -rfEs $(ARGS)
+	$(RUN) -m pytest -q -rfEs -n $(JOBS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.group-lint
 	$(PY) -m ruff check .
@@ -31,6 +32,9 @@ bench: $(VENV)/.group-bench
 
 fuzz: $(VENV)/.group-fuzz
 	scripts/fuzz.sh $(PY) $(FUZZ_SECONDS)
+
+reference: $(VENV)/.group-test
+	PYTHONPATH=src $(PY) scripts/reference.py >docs/reference.md
 
 setup: $(VENV)/.group-test $(VENV)/.installed
 
@@ -52,7 +56,9 @@ $(VENV)/.group-%: pyproject.toml $(VENV)/.made
 	@touch $@
 
 # build/ keeps what is compiled already. Its copies of the sources go, in case one was deleted.
+# Cython does not see what `from package cimport module` depends on, so a new .pxd clears it all.
 $(VENV)/.installed: $(SOURCES) $(VENV)/.group-build
+	@[ -z '$(filter %.pxd %.h,$?)' ] || rm -rf build/c build/lib* build/temp*
 	@[ ! -d build ] || find build -path 'build/lib*' -name '*.py' -delete
 	EWKB_CORE=$(filter compiled,$(EWKB_CORE)) $(PIP) install --no-deps --no-build-isolation --force-reinstall .
 	@touch $@

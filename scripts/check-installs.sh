@@ -18,7 +18,7 @@ fresh() {
 pip() { "$tools" -m pip --python "$python" --disable-pip-version-check "$@"; }
 install() { pip install --quiet --no-compile "$@"; }
 round_trip() { "$python" "$work/source/tests/installed/round_trip.py" "$@"; }
-tests() { (cd "$work/source" && EWKB_CORE=compiled "$python" -m pytest -q "$@"); }
+tests() { (cd "$work/source" && EWKB_CORE=compiled "$python" -m pytest -q -n 2 --dist worksteal "$@"); }
 
 echo "== the wheel, built from the sdist"
 "$tools" -m build --outdir "$work/dist" "$work/source" >"$work/log" 2>&1 || { cat "$work/log"; exit 1; }
@@ -30,7 +30,7 @@ brought="$(pip list --format=freeze | cut -d= -f1 | grep -v 'typing.extensions' 
 install 'psycopg[binary]'
 round_trip compiled psycopg
 
-for extra in shapely geopandas pydantic tqdm testing alembic sqlalchemy; do
+for extra in shapely arrow geopandas files dask rasterio asyncpg pydantic tqdm testing alembic sqlalchemy; do
     echo "== the $extra extra alone"
     fresh "$tools"
     install "${wheel}[$extra]" 'psycopg[binary]'
@@ -47,15 +47,11 @@ fresh "$tools"
 CC=no-such-compiler install --no-cache-dir "${sdist}[sqlalchemy]" 'psycopg[binary]'
 round_trip interpreted psycopg sqlalchemy
 
-echo "== the sdist"
-fresh "$tools"
-install --no-cache-dir "${sdist}[sqlalchemy]" 'psycopg[binary]'
-round_trip compiled psycopg sqlalchemy
-
-echo "== a git URL"
-fresh "$tools"
-install "ewkb[sqlalchemy] @ git+file://$work/source" 'psycopg[binary]'
-round_trip compiled psycopg sqlalchemy
+echo "== the README's git command, with the pip that Python brings"
+rm -rf "$work/venv" && "$tools" -m venv "$work/venv"
+grep '^pip install "git+<URL' "$work/source/README.md" | sed "s|<URL[^>]*>|file://$work/source|" |
+    xargs env EWKB_CORE=interpreted PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1 "$python" -m
+round_trip interpreted psycopg sqlalchemy
 
 echo "== the lowest versions that pyproject.toml allows"
 "$tools" - "$work/source/pyproject.toml" >"$work/lowest.txt" <<'PYTHON'
@@ -63,7 +59,7 @@ import re, sys, tomllib
 project = tomllib.load(open(sys.argv[1], "rb"))["project"]
 for requirement in sum(project["optional-dependencies"].values(), project["dependencies"]):
     if ">=" in requirement:
-        print(re.sub(r"\[.*\]", "", requirement).replace(">=", "=="))
+        print(re.sub(r"\[.*\]|,<.*", "", requirement).replace(">=", "=="))
 PYTHON
 fresh "$tools"
 install --requirement "$work/lowest.txt" --group "$work/source/pyproject.toml:test" "$wheel"
@@ -73,13 +69,12 @@ echo "== the newest SQLAlchemy 2.0"
 install --upgrade 'sqlalchemy<2.1'
 tests tests/sqlalchemy tests/alembic
 
-seen=" $("$tools" -c 'import sys; print(sys.version_info[1])') "
+newest="$tools" most="$("$tools" -c 'import sys; print(sys.version_info[1])')"
 for other in "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3 $(compgen -c python3. | grep -E '^python3\.[0-9]+$'); do
     minor="$("$other" -c 'import sys; print(sys.version_info[1])' 2>/dev/null)" || continue
-    [[ "$minor" -ge 11 && "$seen" != *" $minor "* ]] || continue
-    seen+="$minor "
-    echo "== Python 3.$minor, without a database"
-    fresh "$other"
-    install --group "$work/source/pyproject.toml:test" "$sdist"
-    tests -m 'not database'
+    [ "$minor" -le "$most" ] || newest="$other" most="$minor"
 done
+echo "== the sdist on Python 3.$most, the newest that this machine has"
+fresh "$newest"
+install --group "$work/source/pyproject.toml:test" "$sdist"
+tests

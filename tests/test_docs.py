@@ -6,7 +6,7 @@ import sys
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
-from tests.support import ROOT
+from tests.support import ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 VARIABLES = {"dbname": "PGDATABASE"}
@@ -41,3 +41,10 @@ def test_the_examples_of_a_page_run_in_order(page, fresh_url, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_is_what_the_docstrings_say():
+    """`make reference` brings it up to date."""
+    plain_source = {**os.environ, "PYTHONPATH": str(ROOT / "src"), "PYTHONUTF8": "1"}
+    page = run_python((ROOT / "scripts/reference.py").read_text("utf-8"), env=plain_source)
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == page

@@ -1,11 +1,12 @@
 import doctest
 import importlib
 import inspect
+import tomllib
 
 import pytest
 
 import ewkb
-from tests.support import run_python
+from tests.support import ROOT, run_python
 
 # Released names. This may grow, and must never shrink.
 PUBLIC = {
@@ -87,3 +88,8 @@ def test_public_classes_show_their_public_module(name):
     classes = {each: getattr(module, each) for each in set(module.__all__) - {"SpatialExpression"}}
     shown = {each: repr(item) for each, item in classes.items() if inspect.isclass(item)}
     assert shown == {each: f"<class '{name}.{each}'>" for each in shown}
+
+
+def test_the_version_is_that_of_the_project():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert ewkb.__version__ == project["version"]

@@ -65,6 +65,62 @@ def try_geopandas(url):
         assert ewkb.from_shapely(read_frame(conn, "SELECT g FROM t").g[0]) == POINT
 
 
+def try_arrow(url):
+    from ewkb.arrow import from_arrow, read_table, write_table
+
+    with psycopg.connect(url) as conn:
+        write_table(conn, "t", read_table(conn, "SELECT 1.5 AS n, now(), %s AS g", [POINT]))
+        assert from_arrow(read_table(conn, "TABLE t")["g"]) == [POINT]
+
+
+def through_a_file(url, name, query):
+    """Dump a query and load the file, and return the rows of both."""
+    command = Path(sys.executable).with_name("ewkb")
+    subprocess.run([command, "dump", name, "--db", url, "--query", query], check=True)
+    subprocess.run([command, "load", name, "--db", url, "--if-exists", "replace"], check=True)
+    with psycopg.connect(url) as conn:
+        cursor = conn.execute(query)
+        return cursor.fetchall(), conn.execute(f"SELECT {cursor.description[0].name} FROM t").fetchall()
+
+
+def try_files(url):
+    for name in ("t.gpkg", "t.parquet"):
+        dumped, loaded = through_a_file(url, name, "SELECT ST_Point(1, 2, 4326) AS g")
+        assert loaded == dumped
+
+
+def try_rasterio(url):
+    with psycopg.connect(url) as conn:
+        conn.execute("CREATE EXTENSION postgis_raster")
+    empty = "ST_MakeEmptyRaster(2, 2, 0, 5, 1, -1, 0, 0, 4326)"
+    dumped, loaded = through_a_file(url, "t.tif", f"SELECT ST_AddBand({empty}, '8BUI', 7) AS rast")
+    assert loaded == dumped
+
+
+def try_dask(url):
+    from ewkb.dask import read_frame, write_frame
+
+    with psycopg.connect(url) as conn:
+        conn.execute("CREATE TABLE t AS SELECT n, ST_Point(n, 0) FROM generate_series(1, 9) n")
+    assert write_frame(url, "u", read_frame(url, "t", partition_on="n", npartitions=2)) == 9
+
+
+def try_asyncpg(url):
+    import asyncio
+
+    import asyncpg
+
+    from ewkb.asyncpg import register
+
+    async def echo():
+        conn = await asyncpg.connect(url)
+        await register(conn)
+        assert await conn.fetchval("SELECT $1::geometry", POINT) == POINT
+        await conn.close()
+
+    asyncio.run(echo())
+
+
 def try_pydantic(url):
     from pydantic import TypeAdapter
 

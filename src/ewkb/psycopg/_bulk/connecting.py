@@ -27,7 +27,7 @@ def connect(url: str) -> psycopg.Connection[Any]:
     except psycopg.Error as error:
         message = str(error).strip()
     # With a bare @ or / in a password, libpq takes a piece of it for the host, port or database.
-    secret = re.search(r"://[^:/@]*:(.*)@", url)
-    if secret and re.search("[@/?]", secret[1]):
+    secret = url.partition("://")[2].rpartition("@")[0].partition(":")[2]
+    if set(secret) & set("@/?"):
         message = "the connection failed; percent-encode any @, / and ? in the URL's password"
     raise psycopg.OperationalError(message)

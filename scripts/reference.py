@@ -1,0 +1,73 @@
+"""Print docs/reference.md, from the docstrings. `make reference` runs it on the plain source."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import re
+from collections.abc import Iterator
+from typing import Any
+
+MODULES = "psycopg asyncpg arrow geopandas dask sqlalchemy alembic testing".split()  # noqa: SIM905
+# What cannot have a docstring of its own.
+DESCRIBED = {
+    "COMPILED": "Whether the core is compiled.",
+    "__version__": "The version, as a string.",
+    "SpatialExpression": "The type of a spatial SQL expression, for annotations.",
+}
+
+
+def call(name: str, item: Any) -> str:
+    """Spell a call without annotations, which the docstring explains better."""
+    function = getattr(item, "__func__", item)
+    if inspect.isclass(item):
+        if fields := getattr(item, "_fields", None):
+            return f"{name}({', '.join(fields)})"
+        function = item.__init__
+    if not inspect.isfunction(function):
+        return name
+    parameters = inspect.signature(function).parameters.values()
+    plain = [p.replace(annotation=p.empty) for p in parameters if p.name not in ("self", "cls")]
+    return f"{'await ' * inspect.iscoroutinefunction(function)}{name}{inspect.Signature(plain)}"
+
+
+def prose(item: Any) -> Iterator[str]:
+    assert item.__doc__, f"{item!r} has no docstring"
+    for block in re.split(r"\n\n+", inspect.cleandoc(item.__doc__)):
+        is_code = block.startswith((">>>", "    ")) or re.match(r"(\w+ = |await )", block)
+        yield f"```pycon\n{inspect.cleandoc(chr(10) + block)}\n```" if is_code else block
+
+
+def members(cls: type, public: list[Any]) -> Iterator[str]:
+    """List what a class adds to the public class that it is derived from."""
+    ours = [each for each in cls.__mro__ if each.__module__.startswith("ewkb")]
+    inherited = {name for each in ours[1:] if each in public for name in dir(each)}
+    for name in sorted({name for each in ours for name in vars(each)} - inherited):
+        member = inspect.getattr_static(cls, name)
+        described = getattr(member, "__func__", member)
+        # What SQLAlchemy calls on a type is no interface of ours.
+        ours_alone = cls.__module__ == "ewkb" and not hasattr(tuple, name)
+        if name[0] != "_" and ours_alone and (inspect.isfunction(described) or type(member) is property):
+            yield f"- `{call(name, member)}`: {' '.join(next(prose(described)).split())}"
+
+
+def page() -> Iterator[str]:
+    yield "# Reference"
+    yield "Every public name, from its docstring. `make reference` writes this page."
+    for module in map(importlib.import_module, ["ewkb", *(f"ewkb.{name}" for name in MODULES)]):
+        yield f"## `{module.__name__}`"
+        yield from prose(module)
+        names = [*module.__all__, *(["__version__"] if module.__name__ == "ewkb" else [])]
+        public = [getattr(module, name) for name in names]
+        for name, item in sorted(zip(names, public, strict=True), key=lambda pair: pair[0].lower()):
+            if name in DESCRIBED:
+                yield f"### `{name}`\n\n{DESCRIBED[name]}"
+                continue
+            yield f"### `{call(name, item)}`"
+            yield from prose(item if inspect.isroutine(item) or inspect.isclass(item) else type(item))
+            if inspect.isclass(item) and (listed := "\n".join(members(item, public))):
+                yield listed
+
+
+if __name__ == "__main__":
+    print("\n\n".join(page()))
