@@ -223,3 +223,8 @@ def test_arrays_and_other_numbers_are_read_as_positions():
         assert from_geojson({"type": "LineString", "coordinates": coordinates}) == line
     once = {"type": "MultiPoint", "coordinates": [map(float, "12"), map(float, "345")]}
     assert from_geojson(once).wkt == "MULTIPOINT Z ((1 2 0),(3 4 5))"
+
+
+def test_a_point_may_stand_for_a_position():
+    line = {"type": "LineString", "coordinates": [ewkb.Point(1, 2), [3, 4]]}
+    assert ewkb.from_geojson(line).ewkt == "SRID=4326;LINESTRING(1 2,3 4)"

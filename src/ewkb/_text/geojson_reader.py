@@ -156,6 +156,8 @@ def _ordinates(buffer: geojson_buffer.Buffer, position: Any) -> int:
 
 
 def _listed(buffer: geojson_buffer.Buffer, position: Any) -> Any:
+    if getattr(position, "geom_type", None) == "Point":  # as a constructor takes one
+        return next(iter(position.coords), ())
     try:
         iterator = iter(position)
     except TypeError:
