@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ewkb._errors import check_choice
+from ewkb._errors import InvalidValueError, brief, check_choice
 
 # Inside the core a dimensionality is an index of this tuple: bit 0 is Z, bit 1 is M.
 DIMS = ("XY", "XYZ", "XYM", "XYZM")
@@ -94,6 +94,8 @@ def member_names(kind: Kind) -> str:
 
 def parse_dims(name: str) -> int:
     """Turn a name such as "XYZ" into its index."""
+    if not isinstance(name, str):
+        raise InvalidValueError(f"dims must be one of {str(DIMS)[1:-1]}, not {brief(name)}")
     check_choice("dims", name, DIMS)
     return DIMS.index(name)
 
