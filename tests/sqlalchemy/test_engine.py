@@ -264,6 +264,17 @@ def test_untyped_results_are_hex_until_codecs_are_asked_for(url, driver):
     on_driver(driver, url, body)
 
 
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_text_that_looks_like_a_placeholder_stays_text(url, driver):
+    query = sa.text(r"""SELECT E'\'$1', $a$ ' $1 $a$ "$1'", /* ' */ :g -- '""")
+
+    def body(engine):
+        with engine.connect() as conn:
+            assert conn.execute(query, {"g": POINT}).one() == ("'$1", " ' $1 ", POINT)
+
+    on_driver(driver, url, body, codecs=True)
+
+
 def test_untyped_values_go_by_position_and_in_bulk(engine):
     table = create_table(engine, GEOMETRY(), GEOGRAPHY())
     with engine.begin() as conn:

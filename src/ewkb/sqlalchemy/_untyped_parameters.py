@@ -22,10 +22,11 @@ from ewkb.sqlalchemy._postgis_location import before_execute, prefix_of, state_o
 
 _ORDINARY = frozenset([type(None), bool, int, float, str, bytes, Decimal, UUID, date, datetime])
 # Placeholders as psycopg and psycopg2 find them, and as the server does for asyncpg.
-_PERCENT = re.compile(r"%%|%(?:\((?P<key>[^)]+)\))?(?P<placeholder>[sbt])")
+# What is opened and never closed runs to the end, so that no text is scanned twice.
+_PERCENT = re.compile(r"%%|%(?:\((?P<key>[^)]*+)\)?)?(?P<placeholder>[sbt])?")
 _DOLLAR = re.compile(
-    r"""\b[eE]'(?:[^'\\]|\\.|'')*'|'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/"""
-    r"|(?<!\w)(?:(\$(?:[^\W\d]\w*)?\$).*?\1|\$(?P<placeholder>\d+))",
+    r"""\b[eE]'(?:[^'\\]|\\.|'')*+'?|'[^']*+'?|"[^"]*+"?|--[^\n]*|/\*.*?(?:\*/|\Z)"""
+    r"|(?<!\w)(?:(\$(?:[^\W\d]\w*+)?\$).*?(?:\1|\Z)|\$(?P<placeholder>\d+))",
     re.DOTALL,
 )
 
