@@ -37,6 +37,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker("database")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    """Under pytest-xdist, only the workers meet the server."""
+    if server := getattr(node, "workeroutput", {}).get("server"):
+        node.config.stash[SERVER] = server
+
+
 def pytest_terminal_summary(terminalreporter, config):
     server = config.stash.get(SERVER, "no database")
     terminalreporter.write_line(f"ewkb: {CORE} core, {server}")
@@ -53,7 +60,8 @@ def server_url(postgis_url, pytestconfig):
     )
     wanted = os.environ.get("EWKB_EXPECT_SERVER")
     if wanted and not f"{major}/{postgis}".startswith(f"{wanted}."):
-        pytest.exit(f"asked for the server {wanted}, but got {major}/{postgis}", 1)
+        pytest.fail(f"asked for the server {wanted}, but got {major}/{postgis}")
+    getattr(pytestconfig, "workeroutput", {})["server"] = pytestconfig.stash[SERVER]
     return postgis_url
 
 

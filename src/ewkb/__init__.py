@@ -1,7 +1,7 @@
 """Move geometries between Python and PostGIS without losing anything.
 
-This module holds the values and the codecs. The integrations are `ewkb.psycopg`,
-`ewkb.sqlalchemy`, `ewkb.alembic`, `ewkb.geopandas` and `ewkb.testing`.
+This module holds the values and the codecs. The integrations are `ewkb.psycopg`, `ewkb.asyncpg`,
+`ewkb.arrow`, `ewkb.geopandas`, `ewkb.dask`, `ewkb.sqlalchemy`, `ewkb.alembic` and `ewkb.testing`.
 """
 
 from ewkb import _pickled_paths

@@ -74,8 +74,8 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """Refuse an option that is not one of `choices`."""
     allowed = list(choices)
     try:
-        is_allowed = value in allowed
-    except (ValueError, ArithmeticError):  # an array, for one, cannot say whether it is equal
+        is_allowed = not getattr(value, "ndim", 0) and value in allowed
+    except (ValueError, ArithmeticError):  # a signalling NaN, for one, refuses to be compared
         is_allowed = False
     if not is_allowed:
         listed = ", ".join(map(repr, allowed))

@@ -117,6 +117,7 @@ def by_rows(conn, cells, arrow_type):
 
 
 def by_arrow(conn, cells, arrow_type):
+    cells = [getattr(cell, "bytes", cell) for cell in cells]  # older pyarrow takes no UUID
     data = pyarrow.table({"id": range(len(cells)), "c": pyarrow.array(cells, arrow_type)})
     write_table(conn, "t", data, if_exists="append")
 

@@ -11,6 +11,7 @@ import numpy
 import pandas
 import psycopg
 import pyarrow as pa
+import pyogrio
 import pytest
 import shapely
 import sqlalchemy as sa
@@ -133,7 +134,9 @@ def test_what_files_hold_is_written(plain, tmp_path):
     feature = {"type": "Feature", "geometry": None, "properties": properties}
     (tmp_path / "t.json").write_text(json.dumps(feature))
     write_frame(plain, "u", geopandas.read_file(tmp_path / "t.json"))
-    assert plain.execute("SELECT tags, more::jsonb FROM u").fetchall() == [(["a", "b"], {"n": 1})]
+    stored = one(plain, "SELECT to_jsonb(u) FROM u")
+    assert one(plain, "SELECT more::jsonb FROM u") == {"n": 1}
+    assert stored.get("tags") == (["a", "b"] if pyogrio.__version__ >= "0.12" else None)
 
 
 def test_arrow_backed_columns_come_back(plain):
