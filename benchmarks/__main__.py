@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import ewkb
@@ -13,6 +14,7 @@ from benchmarks import (
     files,
     frames,
     geojson,
+    headline,
     hostile,
     orm,
     rasters,
@@ -20,11 +22,14 @@ from benchmarks import (
     scale,
     workloads,
 )
+from benchmarks.race import Race, Score
 from ewkb.testing import postgis_server
 
 ROOT = Path(__file__).parents[1]
 NAMES = (*workloads.NAMES, "tiles")
-CORE = "compiled" if ewkb.COMPILED else "interpreted"
+GROWTH = ["Count", "Time", "Rise of peak memory"]
+# The interpreted core is a fallback, so a few races tell what it costs.
+INTERPRETED = "^(fetchall, binary|read_table|read_frame|write_table, appending)$"
 
 
 def main() -> None:
@@ -32,56 +37,69 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--workloads", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument(
-        "--only", default="", help="a pattern for the races; or 'scale' or 'hostile'"
+        "--only",
+        default="" if ewkb.COMPILED else INTERPRETED,
+        help="a pattern for the races, or 'scale' or 'hostile'",
     )
     parser.add_argument("--publish", action="store_true", help="rewrite docs/performance.md")
     options = parser.parse_args()
 
-    scores, overheads = [], []
+    scores: list[Score] = []
+    overheads: list[str] = []
     with postgis_server() as url:
-        for name in [name for name in options.workloads if name != "tiles"]:
-            workload = workloads.load(name, url)
-            overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
-            for group in (
-                (frames, files)
-                if name == "parcels"
-                else (driver, asyncpg_driver, orm, frames, codec, geojson)
-            ):
-                for race in group.races(workload):
-                    if re.search(options.only, race.work):
-                        print(f"{name}: {race.work}", file=sys.stderr)
-                        scores += race.run(name, options.rounds)
-                del race  # with the objects that it holds
-        if "tiles" in options.workloads:
-            for race in rasters.races(url):
+        for name in options.workloads:
+            for race in races(name, url, overheads):
                 if re.search(options.only, race.work):
-                    print(f"tiles: {race.work}", file=sys.stderr)
-                    scores += race.run("tiles", options.rounds)
+                    print(f"{name}: {race.work}", file=sys.stderr)
+                    if not ewkb.COMPILED:
+                        del race.peers[1:]
+                    scores += race.run(name, options.rounds)
+                del race  # with the objects that it holds
         parts = [report.setting(url, options.rounds), report.scores_tables(scores)]
         if re.search(options.only, "scale"):
-            seconds = scale.import_seconds()
-            parts.append(
-                f"Bytes that a value holds beyond its EWKB (target 96): {', '.join(overheads)}."
-                f" `import ewkb` takes {seconds['ewkb'] * 1000:.1f} ms, which is"
-                f" {seconds['ewkb'] / seconds['shapely']:.2f} of `import shapely` (target 0.2)."
-            )
-            if ewkb.COMPILED:
-                header = ["At ten times the size", "Count", "Time", "Rise of peak memory"]
-                parts.append(report.table(header, scale.growth(url)))
-        if ewkb.COMPILED and re.search(options.only, "hostile"):
-            header = ["Long runs, at ten times the size", "Count", "Time", "Rise of peak memory"]
-            parts.append(report.table(header, hostile.growth()))
-    text = "\n\n".join(parts)
-    print(text)
+            parts += growth(url, overheads)
+    if re.search(options.only, "hostile"):
+        parts.append(report.table(["Long runs, at ten times the size", *GROWTH], hostile.growth()))
 
+    sections = {"compiled" if ewkb.COMPILED else "interpreted": "\n\n".join(parts)}
     folder = ROOT / ("docs" if options.publish else "build")
     folder.mkdir(exist_ok=True)
-    if ewkb.COMPILED and re.search(options.only, "fetchall, binary"):
-        report.draw(scores, folder / "performance.png")
+    if ewkb.COMPILED:
+        sections["headline"] = headline.figures(scores)
+    print(*sections.values(), sep="\n\n")
+    if ewkb.COMPILED and any(score.work in headline.JOBS for score in scores):
+        headline.draw(scores, folder / "performance.png")
     if options.publish:
-        page = folder / "performance.md"
-        section = rf"(?s)(?<=<!-- {CORE} -->\n).*?(?=<!-- end -->)"
-        page.write_text(re.sub(section, lambda _: f"{text}\n", page.read_text(), count=1))
+        publish(folder / "performance.md", sections)
+
+
+def races(name: str, url: str, overheads: list[str]) -> Iterator[Race]:
+    if name == "tiles":
+        yield from rasters.races(url) if ewkb.COMPILED else ()
+        return
+    workload = workloads.load(name, url)
+    overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
+    groups = (driver, frames, *((asyncpg_driver, orm, codec, geojson) if ewkb.COMPILED else ()))
+    for group in (frames, files) if name == "parcels" else groups:
+        yield from group.races(workload)
+
+
+def growth(url: str, overheads: list[str]) -> list[str]:
+    seconds = scale.import_seconds()
+    return [
+        f"Bytes that a value holds beyond its EWKB (target 96): {', '.join(overheads)}."
+        f" `import ewkb` takes {seconds['ewkb'] * 1000:.1f} ms, which is"
+        f" {seconds['ewkb'] / seconds['shapely']:.2f} of `import shapely` (target 0.2).",
+        report.table(["At ten times the size", *GROWTH], scale.growth(url)),
+    ]
+
+
+def publish(page: Path, sections: dict[str, str]) -> None:
+    text = page.read_text()
+    for name, section in sections.items():
+        before, mark, rest = text.partition(f"<!-- {name} -->\n")
+        text = f"{before}{mark}{section}\n{rest[rest.index('<!-- end -->') :]}"
+    page.write_text(text)
 
 
 main()

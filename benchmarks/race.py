@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+_ENOUGH_SECONDS = 5  # a slow race ends after three rounds
+
 
 @dataclass
 class Runner:
@@ -63,6 +65,8 @@ class Race:
         runners = [self.ours, *self.peers]
         seconds: dict[str, list[float]] = {runner.name: [] for runner in runners}
         for turn in range(rounds):
+            if turn >= 3 and sum(map(sum, seconds.values())) > _ENOUGH_SECONDS:
+                break
             first = turn % len(runners)
             for runner in runners[first:] + runners[:first]:
                 seconds[runner.name].append(_time(runner))

@@ -32,7 +32,7 @@ def scores_tables(scores: list[Score]) -> str:
     workloads = list(dict.fromkeys(score.workload for score in scores))
     parts = []
     for floor, title in [
-        (True, "ewkb's time over the floor's; lower is better:"),
+        (True, "ewkb's time over the other's; lower is better:"),
         (False, "How many times as fast as the peer; higher is better:"),
     ]:
         lines: dict[tuple[str, str], dict[str, Score]] = {}
@@ -43,7 +43,7 @@ def scores_tables(scores: list[Score]) -> str:
             [*key, _target(line), *(cell(line[w]) if w in line else "" for w in workloads)]
             for key, line in lines.items()
         ]
-        parts += [title, table(["Work", "Beside", "Target", *workloads], rows)]
+        parts += [title, table(["Work", "Beside", "Target", *workloads], rows)] if rows else []
     return "\n\n".join(parts)
 
 
@@ -60,29 +60,7 @@ def setting(url: str, rounds: int) -> str:
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES.split())
     return (
-        f"Medians of {rounds} rounds on {os.cpu_count()} cores ({cpu[1] if cpu else 'unknown CPU'},"
+        f"Medians of up to {rounds} rounds on {os.cpu_count()} cores ({cpu[1] if cpu else 'unknown CPU'},"
         f" {platform.system()}), with PostgreSQL {postgres} and PostGIS {postgis} on loopback."
         f" CPython {platform.python_version()}, {packages}."
     )
-
-
-def draw(scores: list[Score], path: Path) -> None:
-    """Draw the time of a binary fetch, for each loader and workload."""
-    from matplotlib.figure import Figure
-
-    fetches = [score for score in scores if score.work == "fetchall, binary"]
-    workloads = list(dict.fromkeys(score.workload for score in fetches))
-    figure = Figure(figsize=(10, 2.4), layout="constrained")
-    figure.suptitle("fetchall in binary, milliseconds (shorter is faster)")
-    all_axes = figure.subplots(1, len(workloads), sharey=True, squeeze=False)[0]
-    for axes, workload in zip(all_axes, workloads, strict=True):
-        floor, *peers = (score for score in fetches if score.workload == workload)
-        seconds = {floor.peer.name: floor.peer_seconds, "ewkb": floor.our_seconds}
-        seconds |= {score.peer.name: score.peer_seconds for score in peers}
-        colours = ["#2a7fbf" if name == "ewkb" else "#b4b4b4" for name in seconds]
-        bars = axes.barh(list(seconds), [1000 * each for each in seconds.values()], color=colours)
-        axes.bar_label(bars, fmt="%.0f", padding=2)
-        axes.set(title=workload, xticks=[], xlim=(0, 1250 * max(seconds.values())))
-        axes.spines[["top", "right", "bottom"]].set_visible(False)
-    all_axes[0].invert_yaxis()
-    figure.savefig(path, dpi=110, metadata={"Software": None})

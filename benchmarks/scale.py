@@ -40,12 +40,9 @@ _POINTS = "SELECT n, ST_Point(n, n, 4326) AS g FROM generate_series(1, %s) n"
 
 def growth(url: str) -> Iterator[list[str]]:
     for name, (size, work) in PROBES.items():
-        runs = [[_probe(name, each, url) for each in (size, 10 * size)] for _ in range(3)]
-        (small_s, small_mb), (large_s, large_mb) = (
-            [statistics.median(run[which][part] for run in runs) for part in (0, 1)]
-            for which in (0, 1)
-        )
-        if held := runs[0][1][2]:
+        small_s, small_mb, _ = _probe(name, size, url)
+        large_s, large_mb, held = _probe(name, 10 * size, url)
+        if held:
             work += f", whose result is {held:.0f} MB at the larger size (target: 1.5 times that)"
         yield [
             work,

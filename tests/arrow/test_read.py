@@ -195,6 +195,12 @@ def test_sqlalchemy_statements_run_on_both_kinds_of_engine(url):
     assert back == read_table(sa.create_engine(engine_url(url), poolclass=sa.NullPool), query)
 
 
+def test_sqlalchemy_still_has_result_columns():
+    """The one private name of SQLAlchemy's that `ewkb.arrow` uses."""
+    (column,) = sa.select(sa.column("s", Shouted)).compile()._result_columns
+    assert (column.keyname, type(column.type)) == ("s", Shouted)
+
+
 def test_an_engine_does_not_hide_why_the_connection_ended(url):
     engine = sa.create_engine(engine_url(url))
     with pytest.raises(psycopg.errors.AdminShutdown):

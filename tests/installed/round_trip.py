@@ -80,7 +80,9 @@ def through_a_file(url, name, query):
     subprocess.run([command, "load", name, "--db", url, "--if-exists", "replace"], check=True)
     with psycopg.connect(url) as conn:
         cursor = conn.execute(query)
-        return cursor.fetchall(), conn.execute(f"SELECT {cursor.description[0].name} FROM t").fetchall()
+        return cursor.fetchall(), conn.execute(
+            f"SELECT {cursor.description[0].name} FROM t"
+        ).fetchall()
 
 
 def try_files(url):

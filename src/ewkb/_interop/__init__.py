@@ -4,7 +4,13 @@ from ewkb._interop.convert import as_geometry
 from ewkb._interop.features import feature_collection, json_default
 from ewkb._interop.geos_buffers import load_from_geos
 from ewkb._interop.load_as import check_load_as, load_shapely
-from ewkb._interop.shapely_objects import from_shapely, is_shapely, shapely_array, to_shapely
+from ewkb._interop.shapely_objects import (
+    from_shapely,
+    is_shapely,
+    read_buffers,
+    shapely_array,
+    to_shapely,
+)
 from ewkb._interop.srid_marker import SRID
 
 __all__ = [
@@ -17,6 +23,7 @@ __all__ = [
     "json_default",
     "load_from_geos",
     "load_shapely",
+    "read_buffers",
     "shapely_array",
     "to_shapely",
 ]

@@ -49,10 +49,26 @@ def to_shapely(geom_or_sequence: Geometry | Iterable[Geometry | None] | None) ->
     return shapely_array(list(geom_or_sequence), "")
 
 
+def read_buffers(buffers: list[bytes | None]) -> Any:
+    """Call `shapely.from_wkb` on buffers that are known to hold what Shapely has."""
+    import numpy
+    import shapely
+
+    # CPython 3.11 collects garbage again and again inside this one call, which makes none, for
+    # most of its time. Later versions wait until it returns, and so do we.
+    pause = len(buffers) > 100 and sys.version_info < (3, 12) and gc.isenabled()
+    try:
+        if pause:
+            gc.disable()
+        return shapely.from_wkb(numpy.fromiter(buffers, object, len(buffers)))
+    finally:
+        if pause:
+            gc.enable()
+
+
 def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
     """Convert a list. `advice` ends the error for a value that Shapely cannot hold."""
     require("shapely", "shapely")
-    import numpy
     import shapely
 
     buffers, rings = simple_buffers(values, "Shapely", advice)
@@ -61,13 +77,8 @@ def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
             f"Shapely keeps M only with GEOS 3.12 or later, but has {shapely.geos_version_string};"
             f" install Shapely's wheel, or drop M with ST_Force2D or ST_Force3D{advice}"
         )
-    # CPython 3.11 collects garbage again and again inside this one call, which makes none, for
-    # most of its time. Later versions wait until it returns, and so do we.
-    pause = len(buffers) > 1000 and sys.version_info < (3, 12) and gc.isenabled()
     try:
-        if pause:
-            gc.disable()
-        array: Any = shapely.from_wkb(numpy.fromiter(buffers, object, len(buffers)))
+        array = read_buffers(buffers)
     except shapely.errors.GEOSException as error:
         index = next(
             index
@@ -77,9 +88,6 @@ def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
         reason = str(error).strip()
         message = f"Shapely refuses {values[index]!r} ({reason}); mend it with ST_MakeValid{advice}"
         raise InvalidValueError(message) from None
-    finally:
-        if pause:
-            gc.enable()
     for index in rings:
         # WKB has no rings, and of Shapely's other readers only WKT keeps M.
         text = values[index].wkt.replace("LINESTRING", "LINEARRING")

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy
@@ -13,7 +10,7 @@ import shapely
 
 from ewkb._core import loads
 from ewkb._errors import Error
-from ewkb._interop import load_from_geos, shapely_array
+from ewkb._interop import load_from_geos, read_buffers, shapely_array
 from ewkb.arrow import _wire as wire
 
 _WKB_CODES = numpy.array([1, 2, 2, 3, 4, 5, 6, 7])  # by Shapely's type id
@@ -22,24 +19,12 @@ _WITH_M = 0b1100
 _POINT = numpy.dtype([("head", "V5"), ("xy", "<f8", (2,))])
 
 
-@contextmanager
-def collector_paused(count: int) -> Iterator[None]:
-    pause = count > 100 and sys.version_info < (3, 12) and gc.isenabled()
-    try:
-        if pause:
-            gc.disable()
-        yield
-    finally:
-        if pause:
-            gc.enable()
-
-
 def shapes_of(buffers: list[bytes | None], srids: set[int]) -> Any:
     """Read EWKB, and add its SRIDs to `srids`."""
     codes, dims = wire.geometries.survey(buffers, srids)
     if not codes & ~_SIMPLE and not dims & _WITH_M:
-        with suppress(shapely.errors.GEOSException), collector_paused(len(buffers)):
-            return shapely.from_wkb(numpy.fromiter(buffers, object, len(buffers)))
+        with suppress(shapely.errors.GEOSException):
+            return read_buffers(buffers)
     # This way checks each value, and says what to do about one that Shapely cannot hold.
     return shapely_array([data and loads(data) for data in buffers], "")
 

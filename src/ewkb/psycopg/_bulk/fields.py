@@ -86,31 +86,31 @@ def _field(column: TableColumn, dumpers: abc.Transformer) -> Field:
     if inner.is_shape:
         spatial = Column(type_name == "geography", *split_typmod(column.typmod), as_geometry)
         if column.type.element:
-            return Field(name, "text", _needs_text, partial(_geometry_array, spatial))
-        return Field(name, "bytea", _needs_text, partial(_hex, spatial), spatial=spatial)
+            return Field(name, "text", _needs_more, partial(_geometry_array, spatial))
+        return Field(name, "bytea", _needs_more, partial(_hex, spatial), spatial=spatial)
     if type_name == "raster":
-        return Field(name, "text", _needs_text, _rasters)
+        return Field(name, "text", _needs_more, _rasters)
     if type_name in ("json", "jsonb"):
         wrapper = Jsonb if type_name == "jsonb" else Json
         if column.type.element:
-            return Field(name, "text", _needs_text, partial(json_texts, dumpers, wrapper))
+            return Field(name, "text", _needs_more, partial(json_texts, dumpers, wrapper))
         to_text = partial(json_text, dumpers, wrapper)
         prefix = "\1" if type_name == "jsonb" else ""  # its binary form starts with a version
         return Field(name, "text", lambda cell: prefix + to_text(cell), to_text)
     if column.type.element:
-        return Field(name, "text", _needs_text, _plain)
+        return Field(name, "text", _needs_more, _plain)
     if type_name in ("timestamp", "timestamptz", "time"):
         cls, aware = time if type_name == "time" else datetime, type_name == "timestamptz"
         return Field(name, type_name, partial(_clock, cls, aware), _plain)
     if type_name == "float4":
         return Field(name, type_name, _single, _single_text)
     if type_name in _EXACT:
-        to_binary = _whole_float if type_name == "float8" else _needs_text
+        to_binary = _whole_float if type_name == "float8" else _needs_more
         return Field(name, type_name, to_binary, _plain, *_EXACT[type_name])
-    return Field(name, "text", _needs_text, _plain)
+    return Field(name, "text", _needs_more, _plain)
 
 
-def _needs_text(cell: object) -> object:
+def _needs_more(cell: object) -> object:
     return NEEDS_MORE
 
 
