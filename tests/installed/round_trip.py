@@ -95,7 +95,9 @@ def try_rasterio(url):
     with psycopg.connect(url) as conn:
         conn.execute("CREATE EXTENSION postgis_raster")
     empty = "ST_MakeEmptyRaster(2, 2, 0, 5, 1, -1, 0, 0, 4326)"
-    dumped, loaded = through_a_file(url, "t.tif", f"SELECT ST_AddBand({empty}, '8BUI', 7) AS rast")
+    dumped, loaded = through_a_file(
+        url, "t.tif", f"SELECT ST_AddBand({empty}, '8BUI'::text) AS rast"
+    )
     assert loaded == dumped
 
 
