@@ -47,7 +47,11 @@ def members(cls: type, public: list[Any]) -> Iterator[str]:
         described = getattr(member, "__func__", member)
         # What SQLAlchemy calls on a type is no interface of ours.
         ours_alone = cls.__module__ == "ewkb" and not hasattr(tuple, name)
-        if name[0] != "_" and ours_alone and (inspect.isfunction(described) or type(member) is property):
+        if (
+            name[0] != "_"
+            and ours_alone
+            and (inspect.isfunction(described) or type(member) is property)
+        ):
             yield f"- `{call(name, member)}`: {' '.join(next(prose(described)).split())}"
 
 
@@ -64,7 +68,9 @@ def page() -> Iterator[str]:
                 yield f"### `{name}`\n\n{DESCRIBED[name]}"
                 continue
             yield f"### `{call(name, item)}`"
-            yield from prose(item if inspect.isroutine(item) or inspect.isclass(item) else type(item))
+            yield from prose(
+                item if inspect.isroutine(item) or inspect.isclass(item) else type(item)
+            )
             if inspect.isclass(item) and (listed := "\n".join(members(item, public))):
                 yield listed
 

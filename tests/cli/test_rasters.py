@@ -44,7 +44,7 @@ def test_the_geoid_is_stored_as_raster2pgsql_stores_it_and_comes_back(db, tmp_pa
     if not shutil.which("raster2pgsql"):
         left_out("raster2pgsql is in Debian's package postgis")
     line = load_raster(db, geoid(), "dem", srid=4326)
-    assert line == "loaded 18 tiles (1440x721 pixels, 1 band, SRID 4326) into dem"
+    assert line == "Stored 18 tiles (1440x721 pixels, 1 band, SRID 4326) in dem."
     command = ["raster2pgsql", "-s", "4326", "-t", "256x256", "-Y", geoid(), "dem"]
     script = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert tiles(db) == [Raster.from_wkb(row) for row in script.split() if row.startswith("0100")]
@@ -136,7 +136,7 @@ def test_a_file_that_is_cut_short_changes_nothing(raster_url, dem, tmp_path, aut
 def test_gaps_are_dumped_as_nodata_and_nulls_are_counted(db, dem, tmp_path):
     load_raster(db, dem, "dem", tile_size=16)
     query = "SELECT CASE WHEN rid % 3 > 0 THEN rast END FROM dem;"
-    assert dump_raster(db, query, tmp_path / "out.tif").endswith("2 NULL left out")
+    assert dump_raster(db, query, tmp_path / "out.tif").endswith("2 NULL left out.")
     kept = [tile for number, tile in enumerate(DEM.tiles(16), 1) if number % 3]
     assert read(tmp_path / "out.tif") == Raster.mosaic(kept)
 

@@ -6,6 +6,7 @@ import pickle
 from datetime import date, timedelta
 from decimal import Decimal
 
+import dateutil.tz
 import geopandas
 import numpy
 import pandas
@@ -172,6 +173,12 @@ NANOS = pandas.Timestamp("2020-01-02 03:04:05.000000001")
 def test_nanoseconds_are_refused_wherever_they_are(plain, column):
     with pytest.raises(ewkb.Error, match=r'^row 2, column "c".*nanoseconds'):
         write_frame(plain, "t", frame_of(c=column))
+
+
+def test_a_time_zone_without_a_name_comes_back_as_utc(plain):
+    times = pandas.to_datetime(["2020-06-01 12:00"]).tz_localize(dateutil.tz.tzlocal())
+    write_frame(plain, "t", frame_of(at=times))
+    assert list(read_frame(plain, "TABLE t")["at"]) == list(times.tz_convert("UTC"))
 
 
 def test_an_index_named_like_a_column_must_agree_with_it(plain):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -66,7 +67,7 @@ def load_raster(
                     meter.reach(count)
                     batch = []
         await target.complete(spatial_index)
-        return f"loaded {_summary(total, grid, dataset.count)} into {table}"
+        return f"Stored {_summary(total, grid, dataset.count)} in {table}."
 
     async def all_or_nothing(dataset: Any) -> str:
         async with link.atomic():
@@ -86,6 +87,8 @@ def _srid_of(conn: psycopg.Connection[Any], dataset: Any, given: int | None) -> 
         if given is None:
             raise SRIDError(f"{error}, or name its SRID with --srid") from None
         held = 0
+    if not held and given is None:
+        warnings.warn("the file has no CRS; give one with --srid", stacklevel=1)
     if held and wanted and held != wanted:
         raise SRIDError(f"--srid is {wanted} but the file has SRID {held}; warp it with gdalwarp")
     return held or wanted
@@ -189,7 +192,7 @@ def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLi
             if written.name.startswith(path.name):
                 written.replace(path.with_name(written.name))
     skipped = f"; {spool.nulls} NULL left out" if spool.nulls else ""
-    return f"wrote {_summary(len(spool.extents), grid, len(spool.plan.layout))} to {path}{skipped}"
+    return f"Wrote {_summary(len(spool.extents), grid, len(spool.plan.layout))} to {path}{skipped}."
 
 
 class _Spool:

@@ -116,6 +116,8 @@ def _typed(series: pandas.Series[Any], keep_nan: bool = False) -> Any:
     dtype = series.dtype
     if not (dtype.kind in "biufmM" or isinstance(dtype, (pandas.StringDtype, pandas.ArrowDtype))):
         return None
+    if isinstance(dtype, pandas.DatetimeTZDtype):  # Arrow takes only a zone that has a name
+        series = series.dt.tz_convert("UTC")
     if isinstance(dtype, pandas.SparseDtype):
         series = series.sparse.to_dense()  # type: ignore[attr-defined,unused-ignore]
     try:
