@@ -271,3 +271,46 @@ def test_a_password_never_appears_in_a_message(capsys, db):
     printed = capsys.readouterr()
     assert "s3cret" not in printed.out + printed.err
     assert printed.err.startswith("ewkb: ")
+
+
+def feature(geometry='{"type":"Point","coordinates":[1,2]}', **properties):
+    return f'{{"type":"Feature","geometry":{geometry},"properties":{json.dumps(properties)}}}\n'
+
+
+@pytest.mark.parametrize(
+    "bad", [feature()[:40] + "\n", feature('{"type":"Point","coordinates":[1]}')]
+)
+def test_a_damaged_geojson_feature_stores_nothing(run, plain, tmp_path, bad):
+    (tmp_path / "t.geojsonl").write_text(feature() + bad + feature())
+    assert "line 2" in run("load", "t.geojsonl", status=1).err
+    assert one(plain, "SELECT to_regclass('t')") is None
+
+
+def test_geojson_properties_keep_their_values(run, plain, tmp_path):
+    rows = [
+        {"s": "2020/01/02", "j": "[1]", "mixed": 1, "n": 2**53 + 1, "big": 2**70, "x": 1},
+        {"s": "2020-01-02T03:04+05:00", "j": "{}", "mixed": "1", "n": None, "big": 0.5, "x": 0.1},
+    ]
+    (tmp_path / "t.geojsons").write_text("".join("\x1e" + feature(**row) for row in rows))
+    run("load", "t.geojsons")
+    found = plain.execute("SELECT s, j, mixed, n, big, x FROM t ORDER BY fid").fetchall()
+    assert found == [tuple(row.values()) for row in rows]
+
+
+@pytest.mark.parametrize("name", ["t.gpkg", "t.fgb"])
+def test_times_keep_their_offset_or_their_lack_of_one(run, plain, name):
+    plain.execute("SET TimeZone = 'UTC'")
+    texts = {
+        "zoned": ["2020-01-02T03:00:00+02:00", "2020-01-02T03:00:00-05:00"],
+        "local": ["2020-01-02T03:00:00", None],
+        "mixed": ["2020-01-02T03:00:00", "2020-01-02T03:00:00Z"],
+    }
+    fields = [pa.field(key, pa.string(), metadata={"GDAL:OGR:type": "DateTime"}) for key in texts]
+    table = pa.table(texts, pa.schema(fields)).append_column("g", [[ewkb.Point(1, 2).wkb] * 2])
+    pyogrio.write_arrow(table, name, geometry_name="g", geometry_type="Point", crs="EPSG:4326")
+    assert "--type mixed=text" in run("load", name, status=1).err
+    run("load", name, "--type", "mixed=text")
+    assert plain.execute("SELECT zoned::text, local::text FROM t ORDER BY 1").fetchall() == [
+        ("2020-01-02 01:00:00+00", "2020-01-02 03:00:00"),
+        ("2020-01-02 08:00:00+00", None),
+    ]

@@ -95,7 +95,7 @@ def _json_outcomes(cursor: Cursor, srid: int | None) -> Generator[Outcome, None,
     line = cursor.line
     try:
         for node in json_stream.nodes(cursor):
-            yield node.place, _node_outcome(node, srid)
+            yield node.place, node_outcome(node, srid)
     except json_stream.JSONError as error:
         is_next_value = cursor.line == line + 1 and cursor.peek(1) == "{"
         yield _place(line, line if is_next_value else cursor.line), error
@@ -112,7 +112,7 @@ class _CollectionError(DecodeError):
     """A fault that every feature of a collection would repeat."""
 
 
-def _node_outcome(node: json_stream.Node, srid: int | None) -> Geometry | Error | None:
+def node_outcome(node: json_stream.Node, srid: int | None) -> Geometry | Error | None:
     default_srid = 4326 if srid is None else srid
     if "crs" in node.collection:
         try:

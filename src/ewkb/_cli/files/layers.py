@@ -22,7 +22,6 @@ class Layer(NamedTuple):
     total: int = 0
     codes: dict[str, int] = {}  # noqa: RUF012  # the geometry types that the file declares
     id_column: str | None = None
-    crs_assumed: bool = False  # the format's default, which --srid may overrule
 
 
 def marked(name: str, crs: str | None) -> Any:

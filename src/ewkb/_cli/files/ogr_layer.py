@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -31,29 +32,33 @@ def gdal() -> Any:
 
 
 @contextmanager
-def open_ogr(path: Path, name: str | None, encoding: str | None) -> Iterator[Layer]:
+def open_ogr(
+    path: Path, name: str | None, encoding: str | None, typed: Container[str]
+) -> Iterator[Layer]:
+    """`typed` are the columns that have a --type. Times among them stay text."""
     pyogrio = gdal()
     with file_errors(path):
         source, name = _choose(path, name)
         _refuse_cut_shapes(path, source)
         info = pyogrio.read_info(source, layer=name, encoding=encoding)
-        is_json, key = info["driver"].startswith("GeoJSON"), info["fid_column"]
-        # GDAL takes a GeoJSON feature's id for its own, and numbers those that have none.
-        json_ids = is_json and not key and "id" not in info["fields"]
-        ids = json_ids or (bool(key) and key not in info["fields"])
+        if info["driver"].startswith("GeoJSON"):
+            raise InvalidValueError(f"{path} holds GeoJSON; unpack it first")
+        if "Shapefile" in info["driver"] and not len(info["fields"]):
+            warnings.warn(f"{path} has no attributes; is its .dbf missing?", stacklevel=1)
+        key = info["fid_column"]
         opened = pyogrio.open_arrow(
             source,
             layer=name,
             encoding=encoding,
-            return_fids=ids,
+            return_fids=bool(key) and key not in info["fields"],
+            datetime_as_string=True,  # or else GDAL drops offsets, and invents them
             batch_size=BATCH,
             use_pyarrow=True,
         )
     with opened as (meta, reader):
         crs, fields, batches = meta["crs"], list(reader.schema), guarded(path, reader)
-        assumed = is_json and crs in ("EPSG:4326", "EPSG:4979")
-        if assumed or not crs or '["Undefined ' in crs[:40]:
-            crs = "EPSG:4326" if assumed else None
+        if not crs or '["Undefined ' in crs[:40]:
+            crs = None
         codes = {}
         if meta["geometry_type"]:
             plain = "wkb_geometry" if "geom" in reader.schema.names else "geom"
@@ -64,14 +69,15 @@ def open_ogr(path: Path, name: str | None, encoding: str | None) -> Iterator[Lay
             codes[fields[place].name] = (
                 _MULTI.get(code, code) if "Shapefile" in info["driver"] else code
             )
-        if json_ids:
-            first = next(batches, None)
-            batches = chain([] if first is None else [first], batches)
-            numbered = first is None or first[0].to_pylist() == list(range(len(first)))
-            fields[:1] = [] if numbered else [fields[0].with_name("id")]
+        first = list(islice(batches, 1))
+        batches = chain(first, batches)
+        for column, kind in zip(info["fields"], info["ogr_types"], strict=True):
+            if kind == "OFTDateTime" and column not in typed:
+                place = reader.schema.names.index(column)
+                fields[place] = _time_field(column, first[0][place] if first else None)
         schema, total = pyarrow.schema(fields), max(info["features"], 0)
-        key = key if key in schema.names and not is_json else None
-        yield Layer(schema, _whole(path, batches, schema, total), total, codes, key, assumed)
+        key = key if key in schema.names else None
+        yield Layer(schema, _whole(path, batches, schema, total), total, codes, key)
 
 
 def _refuse_cut_shapes(path: Path, source: str) -> None:
@@ -88,11 +94,31 @@ def _refuse_cut_shapes(path: Path, source: str) -> None:
             raise InvalidValueError(f"{path} is cut short: its shapes have {size} of {whole} bytes")
 
 
+def _time_field(name: str, sample: Any) -> Any:
+    texts = [] if sample is None else sample.drop_null()[:1].to_pylist()
+    is_local = texts and not re.search(r"(Z|[-+]\d\d(:?\d\d)?)$", texts[0][10:])
+    return pyarrow.field(name, pyarrow.timestamp("us", None if is_local else "UTC"))
+
+
+def _as_declared(array: Any, field: Any) -> Any:
+    if not pyarrow.types.is_timestamp(field.type):
+        return array
+    try:
+        return array.cast(field.type)
+    except pyarrow.ArrowInvalid:
+        raise InvalidValueError(
+            f"the times of column {field.name!r} cannot be read as all with an offset or all"
+            f" without; choose with --type {field.name}=text, =timestamp or =timestamptz"
+        ) from None
+
+
 def _whole(path: Path, batches: Iterator[Any], schema: Any, promised: int) -> Iterator[Any]:
     count = 0
     for batch in batches:
         count += len(batch)
-        yield pyarrow.RecordBatch.from_arrays(batch.columns[-len(schema) :], schema=schema)
+        yield pyarrow.RecordBatch.from_arrays(
+            list(map(_as_declared, batch.columns, schema)), schema=schema
+        )
     if count < promised:
         raise InvalidValueError(
             f"{path} says that it has {promised} features, but {count} can be read"

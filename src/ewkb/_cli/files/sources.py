@@ -12,6 +12,7 @@ import psycopg
 import pyarrow
 
 from ewkb._cli.files.csv_layer import open_csv
+from ewkb._cli.files.geojson_layer import is_geojson, open_geojson
 from ewkb._cli.files.layers import Layer
 from ewkb._cli.files.ogr_layer import open_ogr
 from ewkb._cli.files.parquet_layer import open_parquet
@@ -39,8 +40,10 @@ def open_source(arguments: argparse.Namespace) -> Iterator[FileSource]:
         opened = open_parquet(path)
     elif path.suffix.lower() in (".csv", ".tsv", ".txt"):
         opened = open_csv(arguments)
+    elif is_geojson(path):
+        opened = open_geojson(arguments)
     else:
-        opened = open_ogr(path, arguments.layer, arguments.encoding)
+        opened = open_ogr(path, arguments.layer, arguments.encoding, dict(arguments.types))
     try:
         with opened as layer:
             yield FileSource(layer, arguments)
@@ -126,7 +129,7 @@ class FileSource(writing.StreamSource):
     async def _source_srid(self, link: bulk.Link, name: str, likely: int = 0) -> int:
         geo, given, reproject = self.geos[name], self._srid, self._arguments.reproject
         assert geo is not None
-        if given is not None and (geo.crs is None or self._layer.crs_assumed) and not reproject:
+        if given is not None and geo.crs is None and not reproject:
             return given
         if reproject and geo.crs is None and not self._sample(name)[1]:
             raise SRIDError(
