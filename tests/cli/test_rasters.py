@@ -173,3 +173,11 @@ def test_pixels_pass_through_a_tile_at_a_time(db, dem, tmp_path):
         assert tracemalloc.get_traced_memory()[1] < 8e6  # of 34 MB
     finally:
         tracemalloc.stop()
+
+
+def test_a_fourth_band_masks_nothing(db, tmp_path):
+    query = """SELECT ST_AddBand(ST_MakeEmptyRaster(2, 2, 0, 0, 1, -1, 0, 0, 4326),
+        array_fill(ROW(NULL, '8BUI', 0, NULL)::addbandarg, ARRAY[4]))"""
+    dump_raster(db, query, tmp_path / "out.tif")
+    with rasterio.open(tmp_path / "out.tif") as file:
+        assert file.read(masked=True).count() == 16

@@ -133,3 +133,14 @@ def test_rows_refuse_text_that_they_cannot_decode():
     with pytest.raises(ewkb.Error, match=r"line 2.*--encoding"):
         list(open_table(io.BytesIO(data)).rows)
     assert list(open_table(io.BytesIO(data), encoding="cp1252").rows) == [(2, ["Café", HEX_A])]
+
+
+def test_stray_quotes_in_copy_output_swallow_no_rows():
+    text = f'id\tsize\tgeom\n1\t"big\t{HEX_A}\n2\tsmall\t{HEX_B}\n3\t12"\t{HEX_A}\n'
+    rows = open_table(io.BytesIO(text.encode())).rows
+    assert [cells[1] for _, cells in rows] == ['"big', "small", '12"']
+
+
+def test_a_doubtful_header_is_named():
+    with pytest.warns(UserWarning, match="line 1 is taken for the header"):
+        open_table(io.BytesIO(f"a,broken\nb,{HEX_A}\n".encode()), column="2")

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 
+from ewkb._cli.values import STARTS_VALUE
 from ewkb._errors import DecodeError
 
 Row = tuple[int, list[str]]  # with the number of its first line
@@ -34,6 +35,8 @@ def delimited(lines: Iterable[str], separator: str, quoted: bool = True) -> Iter
     number = 1
     try:
         for cells in reader:
+            if reader.line_num > number and separator in "\t|" and _holds_rows(cells, separator):
+                raise csv.Error("a quote that encloses whole rows")
             # psql's unaligned output has a footer, and DOS a mark for the end of a file.
             if len(cells) != 1 or not (_FOOTER.fullmatch(cells[0]) or cells[0] == "\x1a"):
                 yield number, _with_whole_ewkt(cells) if separator[0] == ";" else cells
@@ -43,6 +46,17 @@ def delimited(lines: Iterable[str], separator: str, quoted: bool = True) -> Iter
         raise DecodeError(
             f"line {number}: expected a row of cells, found an error: {reason}"
         ) from None
+
+
+def _holds_rows(cells: list[str], separator: str) -> bool:
+    """COPY quotes nothing, so one cell may start with a quote and a later one end with it."""
+    inner = (
+        part
+        for cell in cells
+        if "\n" in cell and separator in cell
+        for part in cell.split(separator)
+    )
+    return any(STARTS_VALUE.match(line) for part in inner for line in part.split("\n"))
 
 
 def _with_whole_ewkt(cells: list[str]) -> list[str]:

@@ -17,7 +17,7 @@ Splitter = Callable[[Iterable[str]], Iterator[Row]]
 
 _SEPARATORS = ("\t", ",", ";", "|", ", ", "; ", "~", "^", ":", "#", "\x1f", "  ")
 _MOST_TITLE_ROWS = 30
-_GEOMETRY_NAME = re.compile(
+GEOMETRY_NAME = re.compile(
     r"(?i)(\w{0,40}_)?(geom|geometry|geog|geography|shape|e?wk[tb]|geojson|hex)(_\w{0,40})?"
     r"|st_as\w{1,12}"
 )
@@ -60,12 +60,12 @@ class Layout:
         if column is not None:
             return _named(names, column)
         # A column with a geometry's name may just be empty so far.
-        named = [at for at, name in enumerate(names) if _GEOMETRY_NAME.fullmatch(name)]
+        named = [at for at, name in enumerate(names) if GEOMETRY_NAME.fullmatch(name)]
         empty = [at for at in named if all(is_null("".join(c[at : at + 1])) for _, c in self.rows)]
         found = sorted({*self.holding, *empty}) if self.holding else named
         found = [at for at in found if at < len(names)]
         if not self.header[1]:
-            numbers = " or ".join(f"--column {at + 1}" for at in found[:5])
+            numbers = " or ".join(f"--column {at + 1}" for at in found[:5]) or "--column"
             raise DecodeError(f"found a table without a header; if that is so, give {numbers}")
         if len(found) != 1:
             listed = _listed([names[at] for at in found] or names)
@@ -158,7 +158,7 @@ def _rank(cells: list[str], holding: list[int], width: int, column: str | None) 
     if column is not None and column.casefold() in map(str.casefold, names):
         return 6 + is_full
     tops = [names[at] for at in holding if at < len(names)] if holding else names
-    if any(map(_GEOMETRY_NAME.fullmatch, tops)):
+    if any(map(GEOMETRY_NAME.fullmatch, tops)):
         return 5 if is_full else 2
     tops = [name for name in tops if not (is_null(name) or STARTS_VALUE.match(name + "."))]
     if not holding or any(map(_BAD_VALUE.search, tops)) or not tops:

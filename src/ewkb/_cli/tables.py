@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO
 
 from ewkb._cli.decoding import UNDECODED, Input, Text, encoding_option
-from ewkb._cli.layout import Layout, find_layout
+from ewkb._cli.layout import GEOMETRY_NAME, Layout, find_layout
 from ewkb._cli.values import is_null
 from ewkb._errors import DecodeError, Error
 
@@ -49,6 +50,10 @@ class Table:
     ) -> None:
         self.names = layout.names()
         self.geometry = layout.geometry(column)
+        if layout.header[1] and column is not None and column.isdecimal():
+            name = self.names[self.geometry]
+            if not GEOMETRY_NAME.fullmatch(name) and column not in self.names:
+                warnings.warn(f"line {layout.header[0]} is taken for the header", stacklevel=1)
         self._text, self._lines, self._layout, self._empty = text, lines, layout, empty
 
     @property

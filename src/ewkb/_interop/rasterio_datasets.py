@@ -172,6 +172,8 @@ def profile(
         "crs": crs,
         "transform": rasterio.Affine(*grid.transform),
         "nodata": values[0] if values else None,
+        # GDAL would take the fourth band of bytes for transparency, and mask the others by it.
+        **({"photometric": "MINISBLACK"} if len(bands) == 4 else {}),
     }
 
 
