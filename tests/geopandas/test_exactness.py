@@ -274,3 +274,18 @@ def test_a_frame_that_was_read_can_be_changed(plain):
     )
     frame.loc[0, ["i", "f", "t", "b", "n", "s"]] = [2, 1.5, pandas.NaT, False, 3, "b"]
     assert frame.loc[0, ["i", "f", "b", "n", "s"]].tolist() == [2, 1.5, False, 3, "b"]
+
+
+def test_big_endian_columns_are_written(plain):
+    write_frame(
+        plain, "t", frame_of(n=numpy.array([1, 258], ">i4"), x=numpy.array([0.1, 2], ">f8"))
+    )
+    assert plain.execute("SELECT n, x FROM t").fetchall() == [(1, 0.1), (258, 2.0)]
+
+
+def test_replace_leaves_the_rows_of_a_table_that_inherits(plain):
+    write_frame(plain, "t", frame_of(n=[1]))
+    plain.execute("CREATE TABLE heir () INHERITS (t); INSERT INTO heir (n) VALUES (2)")
+    with pytest.raises(ewkb.Error, match="rows of heir"):
+        write_frame(plain, "t", frame_of(n=[3]), if_exists="replace")
+    assert one(plain, "SELECT sum(n) FROM t") == 3

@@ -118,6 +118,8 @@ def _typed(series: pandas.Series[Any], keep_nan: bool = False) -> Any:
         return None
     if isinstance(dtype, pandas.DatetimeTZDtype):  # Arrow takes only a zone that has a name
         series = series.dt.tz_convert("UTC")
+    if isinstance(dtype, numpy.dtype) and not dtype.isnative:  # as FITS and netCDF files give
+        series = series.astype(dtype.newbyteorder("="))
     if isinstance(dtype, pandas.SparseDtype):
         series = series.sparse.to_dense()  # type: ignore[attr-defined,unused-ignore]
     try:

@@ -49,6 +49,9 @@ SELECT conname::text, conrelid::regclass::text FROM pg_catalog.pg_constraint
 WHERE contype = 'f' AND confdeltype IN ('c', 'n', 'd')
     AND confrelid = ANY (ARRAY(TABLE family)) AND conrelid <> ALL (ARRAY(TABLE family))
 """
+_HEIRS_QUERY = """
+SELECT inhrelid::regclass::text FROM pg_catalog.pg_inherits WHERE inhparent = %s::regclass
+"""
 _COMMENTS_QUERY = """
 SELECT a.attname::text, d.description FROM pg_catalog.pg_description d
 LEFT JOIN pg_catalog.pg_attribute a ON a.attrelid = d.objoid AND a.attnum = d.objsubid
@@ -70,6 +73,14 @@ async def comments(link: bulk.Link, table: str) -> dict[str | None, str]:
     """Return the comments that people wrote: of columns, and under None of the table."""
     rows = await link.fetch(_COMMENTS_QUERY, [table])
     return {name: text for name, text in rows if name is None or not text.startswith("pandas:")}
+
+
+async def refuse_heirs(link: bulk.Link, table: str) -> None:
+    for (heir,) in await link.fetch(_HEIRS_QUERY, [table]):
+        raise InvalidValueError(
+            f"replacing {table} would delete the rows of {heir}, which inherits from it;"
+            " if you mean that, use if_exists='delete_rows'"
+        )
 
 
 async def refuse_cascades(link: bulk.Link, table: str) -> None:

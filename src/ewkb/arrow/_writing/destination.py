@@ -131,6 +131,8 @@ class Destination:
             return
         if if_exists == "replace" and kind not in "rp":
             raise InvalidValueError(f"{self.name} is a view or the like, and no table to replace")
+        if if_exists == "replace" and kind == "r":
+            await belongings.refuse_heirs(self.link, self.name)
         if kind != "f":  # readers go on, and a second writer waits until it can see our rows
             await self.link.run(f"LOCK TABLE {self.name} IN SHARE ROW EXCLUSIVE MODE")
         if if_exists == "delete_rows" or not await self._replace(types):
