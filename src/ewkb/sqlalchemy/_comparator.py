@@ -5,9 +5,19 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from sqlalchemy import Boolean, ColumnElement, Function, Null, any_
+from sqlalchemy import (
+    BindParameter,
+    Boolean,
+    CollectionAggregate,
+    ColumnElement,
+    Function,
+    Grouping,
+    Null,
+    all_,
+    any_,
+)
 from sqlalchemy.sql import operators
-from sqlalchemy.types import UserDefinedType
+from sqlalchemy.types import NullType, UserDefinedType
 
 from ewkb._core import Geometry
 from ewkb._errors import InvalidTypeError
@@ -71,7 +81,11 @@ class SpatialComparator(Methods, UserDefinedType.Comparator[Any]):
 
     def operate(self, op: Any, *other: Any, **kwargs: Any) -> Any:
         if op in (operators.eq, operators.ne) and other[0] is not None:
-            right = Company([self.expr]).operand(other[0], op)
+            company = Company([self.expr])
+            if isinstance(other[0], CollectionAggregate):
+                right = _quantified(company, other[0], op is operators.ne)
+            else:
+                right = company.operand(other[0], op)
             if isinstance(right, ColumnElement) and not isinstance(right, Null):
                 return Operation(self.expr, right, op, type_=Boolean())
         if op in (operators.in_op, operators.not_in_op) and isinstance(other[0], _LISTS):
@@ -97,6 +111,20 @@ class SpatialComparator(Methods, UserDefinedType.Comparator[Any]):
             if not name.lower().startswith("st_"):
                 raise AttributeError(name)
             return partial(self._call, name)
+
+
+def _quantified(company: Company, given: Any, negated: bool) -> Any:
+    """Type the list of `any_` or `all_`. `!= ANY` is written as `NOT (= ALL)`, and the reverse."""
+    items = bare = given.element
+    while isinstance(bare, Grouping):
+        bare = bare.element
+    if (
+        isinstance(bare, BindParameter)
+        and isinstance(bare.type, NullType)
+        and isinstance(bare.value, _LISTS)
+    ):
+        items = company.array(bare.value)
+    return any_(items) if (given.operator is operators.any_op) != negated else all_(items)
 
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ARRAY, BigInteger, Boolean, Double, Integer, LargeBinary, Text
@@ -164,7 +165,7 @@ def _srid(given: Given, position: int, default: int = 0) -> int:
     """Return the SRID argument, which is unknown unless it is a plain number."""
     placed = given.values[position] if position < len(given.values) and given.values else default
     value = given.named.get("srid", given.named.get("to_srid", placed))
-    return value if type(value) is int and 0 < value < 999_000 else 0
+    return int(value) if isinstance(value, Integral) and 0 < int(value) < 999_000 else 0
 
 
 def _box_of(given: Given) -> Any:

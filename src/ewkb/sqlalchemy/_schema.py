@@ -9,9 +9,10 @@ from sqlalchemy import ARRAY, Column, Table, event
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 
+from ewkb._errors import InvalidTypeError
 from ewkb._postgis import array_literal, parse_array
 from ewkb.sqlalchemy._base import _PostGISType, result_type
-from ewkb.sqlalchemy._decorators import undecorated
+from ewkb.sqlalchemy._decorators import converts_in_sql, undecorated
 from ewkb.sqlalchemy._expressions import Call
 from ewkb.sqlalchemy._private import is_from_column_flag, variants_of
 
@@ -64,6 +65,8 @@ class GeometryArray(postgresql.ARRAY[Any]):
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
         process: Any = super().bind_processor(dialect)
+        if converts_in_sql(self.item_type):
+            return _refuse_unconverted
         if dialect.driver == "asyncpg" or not hasattr(undecorated(self.item_type), "srid"):
             return process  # type: ignore[no-any-return]
 
@@ -81,6 +84,15 @@ class GeometryArray(postgresql.ARRAY[Any]):
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
         process = super().result_processor(dialect, coltype)
         return lambda value: process(parse_array(value) if isinstance(value, str) else value)
+
+
+def _refuse_unconverted(items: Any) -> Any:
+    if items:
+        raise InvalidTypeError(
+            "SQLAlchemy applies no bind_expression to the items of an ARRAY, so they would be"
+            " stored unconverted; convert them in process_bind_param"
+        )
+    return items
 
 
 def _only_nulls(items: Any) -> bool:
