@@ -230,3 +230,18 @@ def test_autogenerate_runs_on_sqlite(tmp_path):
     project = Project(tmp_path, f"sqlite:///{tmp_path}/test.db")
     project.model(sa.Column("G", GEOMETRY(Point, 4326), index=True))
     assert "import ewkb.sqlalchemy" in project.migrate()
+
+
+def test_percent_signs_and_colons_survive_when_a_generated_column_is_added_again(project):
+    def columns(srid):
+        label = sa.Computed(r"""'5% \:a ' || ST_SRID("G")::text""", persisted=True)
+        where = sa.text(r"label LIKE '5% \:a%'")
+        return [
+            sa.Column("G", GEOMETRY(Point, srid), server_default="POINT(0 0)"),
+            sa.Column("label", sa.Text, label),
+            sa.Index("ix_label", "label", postgresql_where=where),
+        ]
+
+    _, rows, schema = there_and_back(project, columns(4326), columns(3857))
+    assert [row["label"] for row in rows] == ["5% :a 3857"] * 2
+    assert "'5% :a%'" in schema

@@ -22,6 +22,7 @@ from ewkb.alembic._expressions import (
 )
 from ewkb.alembic._indexes import named_alike, reflected_indexes
 from ewkb.alembic._operations import AlterSpatialColumn, Statement, script_prefix
+from ewkb.alembic._private import without_parameters
 from ewkb.sqlalchemy import _spatial_type
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
@@ -120,6 +121,9 @@ class TableChange:
         restored: list[Any] = []
         for name in names:
             stored, modelled = self.stored[name], self.modelled.get(name)
+            if stored.computed is not None:  # reflection has parsed it as text() does
+                sql: Any = stored.computed.sqltext
+                stored.computed.sqltext = text(without_parameters(sql.text))
             taken.append(ops.DropColumnOp.from_column_and_tablename(schema, table, stored))
             if name not in dropped:
                 column = stored if modelled is None or modelled.computed is None else modelled
@@ -136,6 +140,8 @@ class TableChange:
         indexes = {name for name, _ in self._dependents(column, "index")} - going
         for old in reflected_indexes(self.table):
             if old.name in indexes:
+                if isinstance(where := old.dialect_kwargs.get("postgresql_where"), str):
+                    old.dialect_kwargs["postgresql_where"] = without_parameters(where)
                 new = named_alike(self.context, old, self.models) or old
                 found[old] = ops.DropIndexOp.from_index(old), ops.CreateIndexOp.from_index(new)
         for name, definition in self._dependents(column, "constraint"):

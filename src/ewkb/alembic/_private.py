@@ -11,6 +11,7 @@ from typing import Any
 
 from alembic.autogenerate import render
 from alembic.autogenerate.api import AutogenContext
+from sqlalchemy import TextClause
 
 
 def add_filters(
@@ -26,6 +27,11 @@ def render_any_type(type_: Any, context: AutogenContext) -> str:
     return render._repr_type(type_, context)
 
 
+def without_parameters(sql: str) -> str:
+    """Escape what `text()` would take for a parameter. Once is as good as twice."""
+    return TextClause._bind_params_regex.sub(r"\\:\1", sql)
+
+
 def render_sql_within(
     context: AutogenContext, manager: Callable[[], AbstractContextManager[None]]
 ) -> None:
@@ -35,6 +41,9 @@ def render_sql_within(
 
     def render_ddl_sql_expr(*arguments: Any, **options: Any) -> Any:
         with manager():
-            return standard(*arguments, **options)
+            sql = standard(*arguments, **options)
+        # Alembic would write what is escaped for the driver, and the migration escape it again.
+        sql = sql.replace("%%", "%") if impl.dialect.paramstyle in ("format", "pyformat") else sql
+        return sql if options.get("is_index") else without_parameters(sql)
 
     impl.render_ddl_sql_expr = render_ddl_sql_expr
