@@ -245,3 +245,13 @@ def test_percent_signs_and_colons_survive_when_a_generated_column_is_added_again
     _, rows, schema = there_and_back(project, columns(4326), columns(3857))
     assert [row["label"] for row in rows] == ["5% :a 3857"] * 2
     assert "'5% :a%'" in schema
+
+
+def test_a_descending_index_on_an_expression_is_made_once(project):
+    column = sa.Column("g", GEOMETRY(Point, 4326))
+    project.model(
+        column, sa.Index("ix_area", func.ST_Area(func.ST_Buffer(column, 1)).desc().nulls_last())
+    )
+    project.migrate()
+    command.check(project.config)
+    assert "DESC NULLS LAST" in str(project.sql(SCHEMA))

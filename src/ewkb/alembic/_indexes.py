@@ -6,7 +6,7 @@ from typing import Any
 
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
-from sqlalchemy import Column, Connection, Index, Table
+from sqlalchemy import Column, Connection, Index, Table, UnaryExpression
 
 from ewkb.alembic._expressions import are_same, spelled
 from ewkb.sqlalchemy import _spatial_type
@@ -16,7 +16,10 @@ def is_same_index(conn: Connection, stored: Index, modelled: Index) -> bool | No
     """None leaves the answer to Alembic."""
     table = stored.table
     assert table is not None
-    old, new = ([spelled(conn, each) for each in index.expressions] for index in (stored, modelled))
+    old, new = (
+        [spelled(conn, _unordered(each)) for each in index.expressions]
+        for index in (stored, modelled)
+    )
     if not _is_spatial(stored, old) or _shape(stored) != _shape(modelled):
         return None
     # An index that names no method is not taken as a wish for a B-tree.
@@ -56,6 +59,14 @@ def reflected_indexes(table: Table) -> list[Index]:
 def named_alike(context: AutogenContext, index: Index, table: Table) -> Index | None:
     name = context.dialect.identifier_preparer.format_constraint  # it shortens a long name
     return next((each for each in table.indexes if each.name and name(each) == name(index)), None)
+
+
+def _unordered(expression: Any) -> Any:
+    """Reflection tells the direction of a column, but not of an expression."""
+    bare = expression
+    while isinstance(bare, UnaryExpression) and bare.modifier:
+        bare = bare.element
+    return expression if isinstance(bare, Column) else bare
 
 
 def _is_spatial(index: Index, texts: list[str]) -> bool:
