@@ -19,10 +19,10 @@ from ewkb.alembic._expressions import (
     planned,
     table_name,
     unescaped,
+    without_parameters,
 )
 from ewkb.alembic._indexes import named_alike, reflected_indexes
 from ewkb.alembic._operations import AlterSpatialColumn, Statement, script_prefix
-from ewkb.alembic._private import without_parameters
 from ewkb.sqlalchemy import _spatial_type
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")

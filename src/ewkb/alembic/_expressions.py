@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from contextlib import nullcontext
 from typing import Any
 
@@ -19,6 +20,11 @@ def spelled(conn: Connection, expression: Any) -> str:
 
 def unescaped(conn: Connection, text: str) -> str:
     return text.replace("%%", "%") if conn.dialect.paramstyle in ("format", "pyformat") else text
+
+
+def without_parameters(sql: str) -> str:
+    """Escape what `text()` would take for a parameter. Once is as good as twice."""
+    return re.sub(r"(?<![:\w\\]):(?=\w)", r"\\:", sql)
 
 
 def table_name(conn: Connection, table: Table) -> str:

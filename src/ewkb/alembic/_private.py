@@ -11,7 +11,8 @@ from typing import Any
 
 from alembic.autogenerate import render
 from alembic.autogenerate.api import AutogenContext
-from sqlalchemy import TextClause
+
+from ewkb.alembic._expressions import unescaped, without_parameters
 
 
 def add_filters(
@@ -27,11 +28,6 @@ def render_any_type(type_: Any, context: AutogenContext) -> str:
     return render._repr_type(type_, context)
 
 
-def without_parameters(sql: str) -> str:
-    """Escape what `text()` would take for a parameter. Once is as good as twice."""
-    return TextClause._bind_params_regex.sub(r"\\:\1", sql)
-
-
 def render_sql_within(
     context: AutogenContext, manager: Callable[[], AbstractContextManager[None]]
 ) -> None:
@@ -43,7 +39,7 @@ def render_sql_within(
         with manager():
             sql = standard(*arguments, **options)
         # Alembic would write what is escaped for the driver, and the migration escape it again.
-        sql = sql.replace("%%", "%") if impl.dialect.paramstyle in ("format", "pyformat") else sql
+        sql = unescaped(impl, sql)
         return sql if options.get("is_index") else without_parameters(sql)
 
     impl.render_ddl_sql_expr = render_ddl_sql_expr
