@@ -6,7 +6,9 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
@@ -36,10 +38,28 @@ def _without_passwords(message: str) -> str:
     return _AS_KEYWORD.sub(r"\1***", _IN_URL.sub(r"\1***@", message))
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, as a line."""
+    shown: set[str] = set()
+
+    def show(message: object, *unused: object, **more: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"ewkb: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.showwarning = show
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        status: int = arguments.run(arguments)
+        with _plain_warnings():
+            status: int = arguments.run(arguments)
     except BrokenPipeError:
         # The reader has gone, as `head` does. Keep Python from flushing to it on the way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -34,30 +32,19 @@ def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def session(url: str) -> Iterator[Any]:
-    """Connect, show each warning once as a plain line, and make every failure an `Error`."""
+    """Connect, and make every failure an `Error`."""
     import psycopg
 
     from ewkb.psycopg import _bulk as bulk
 
-    shown: set[str] = set()
-
-    def show(message: object, *unused: object, **more: object) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"ewkb: warning: {message}", file=sys.stderr)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("always", RuntimeWarning)
-        warnings.showwarning = show
-        try:
-            with bulk.connect(url) as conn:
-                yield conn
-        except (Error, psycopg.Error) as error:
-            message = str(error).strip()
-            for pattern, flag in _FLAGS.items():
-                message = re.sub(pattern, flag, message)
-            raise Error(message) from None
+    try:
+        with bulk.connect(url) as conn:
+            yield conn
+    except (Error, psycopg.Error) as error:
+        message = str(error).strip()
+        for pattern, flag in _FLAGS.items():
+            message = re.sub(pattern, flag, message)
+        raise Error(message) from None
 
 
 def rows(count: int) -> str:
