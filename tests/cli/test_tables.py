@@ -76,7 +76,8 @@ def test_several_candidates_are_listed_for_the_option(convert):
     table = f"id,start,End\n1,{HEX_B},{HEX_A}\n2,{HEX_A},{HEX_B}\n"
     assert "--column from 'start', 'End'" in convert(table)[2]
     assert convert(table, "ewkt", "--column", "END") == BOTH
-    assert convert(table, "ewkt", "--column", "3") == BOTH
+    doubt = "ewkb: warning: line 1 is taken for the header\n"
+    assert convert(table, "ewkt", "--column", "3") == (*BOTH[:2], doubt)
     assert (
         "'nope' is not among 'id', 'start', 'End'" in convert(table, "ewkt", "--column", "nope")[2]
     )
