@@ -6,6 +6,7 @@ from alembic import command
 
 import ewkb
 from ewkb import Point
+from ewkb.alembic._operations import Statement
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, func
 from tests.support.migrations import Project
 
@@ -255,3 +256,8 @@ def test_a_descending_index_on_an_expression_is_made_once(project):
     project.migrate()
     command.check(project.config)
     assert "DESC NULLS LAST" in str(project.sql(SCHEMA))
+
+
+def test_a_statement_reaches_the_server_as_written():
+    sql = Statement(r"SELECT ' :a \:b'::text").sqltext
+    assert str(sa.text(sql)) == r"SELECT ' :a \:b'::text"

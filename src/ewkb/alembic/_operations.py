@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import logging
+import re
 
 from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
@@ -11,7 +12,6 @@ from alembic.operations import ops
 from sqlalchemy.engine import Dialect
 
 from ewkb.alembic._conversion import Conversion, conversion, spec_of
-from ewkb.alembic._expressions import without_parameters
 from ewkb.sqlalchemy import _portable, _prefix_of
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
@@ -26,7 +26,8 @@ class Statement(ops.ExecuteSQLOp):
     """SQL, and the SQL that a downgrade undoes it with."""
 
     def __init__(self, sql: str, undo: str | None = None) -> None:
-        super().__init__(without_parameters(sql))
+        # Unlike `without_parameters`, this takes a backslash before a colon for the SQL's own.
+        super().__init__(re.sub(r"(?<![:\w]):(?=\w)", r"\\:", sql))
         self.sql, self.undo = sql, undo
 
     def reverse(self) -> ops.MigrateOperation:
