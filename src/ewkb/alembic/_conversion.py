@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ewkb._postgis import Column, type_name
-from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, _SpatialType, _undecorated
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, _geoalchemy2_name, _SpatialType, _undecorated
 
 _FORCE = ("ST_Force2D", "ST_Force3D", "ST_Force3DM", "ST_Force4D")
 _MULTI = {1: 4, 2: 5, 3: 6, 9: 11, 10: 12, 17: 16, 21: 11}  # what ST_Multi makes of each type code
@@ -23,8 +23,7 @@ def spec_of(type_: Any) -> Column | None:
     type_ = None if type_ is None else _undecorated(type_)
     if isinstance(type_, _SpatialType):
         return type_._column()
-    foreign = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
-    if not foreign or getattr(type_, "name", None) not in ("geometry", "geography"):
+    if _geoalchemy2_name(type_) not in ("geometry", "geography"):
         return None
     ours = GEOGRAPHY if type_.name == "geography" else GEOMETRY
     if type_.geometry_type is None:

@@ -39,6 +39,7 @@ _RASTER_TYPE = RASTER()
 _SpatialType = _types._SpatialType
 _attach = _schema.attach
 _claim_reflection = _reflection.claim_reflection
+_geoalchemy2_name = _arguments.geoalchemy2_name
 _locate = _postgis_location.locate
 _picked_by = _decorators.picked_by
 _portable = _postgis_location.portable

@@ -152,11 +152,15 @@ def spatial_type(type_: Any) -> Any:
         return type_.plain
     if isinstance(type_, _PostGISType):
         return type_
-    if not any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__):
-        return None
-    if (name := getattr(type_, "name", None)) in ("geometry", "geography"):
+    if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
         return result_type(name, None, max(type_.srid, 0))
     return result_type("raster") if name == "raster" else None
+
+
+def geoalchemy2_name(type_: object) -> str | None:
+    """Return the SQL name of one of GeoAlchemy2's types, and None for any other."""
+    is_theirs = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
+    return getattr(type_, "name", None) if is_theirs else None
 
 
 def is_raster(value: Any) -> bool:
