@@ -261,3 +261,137 @@ def test_a_descending_index_on_an_expression_is_made_once(project):
 def test_a_statement_reaches_the_server_as_written():
     sql = Statement(r"SELECT ' :a \:b'::text").sqltext
     assert str(sa.text(sql)) == r"SELECT ' :a \:b'::text"
+
+
+def test_a_batch_keeps_the_order_of_the_steps(project):
+    old, new = (
+        generated(GEOMETRY(Point, srid), GEOMETRY(Point, 3857), "ST_Transform(s, 3857)")
+        for srid in (4326, 3857)
+    )
+    *_, schema = there_and_back(
+        project, old, new, lambda: project.sql(UNMODELLED), render_as_batch=True
+    )
+    assert [each for each in ("filledCHECK", "=r/") if each not in schema] == []
+
+
+def maybe_generated(srid, *generation, **options):
+    return [
+        sa.Column("s", GEOMETRY(Point, 4326), server_default=ORIGIN),
+        sa.Column("G", GEOMETRY(Point, srid), *generation, index=True, **options),
+    ]
+
+
+def shifted():
+    return sa.Computed("ST_Translate(s, 0, 0, 0)", persisted=True)
+
+
+@pytest.mark.parametrize("srid", [4326, 3857])
+def test_a_removed_generation_keeps_the_values(project, srid):
+    old, new = maybe_generated(4326, shifted()), maybe_generated(srid, server_default="POINT(7 8)")
+    values, *_ = there_and_back(
+        project, old, new, lambda: project.sql(UNMODELLED), compare_server_default=True
+    )
+    assert values == [Point(0, 0, srid=srid), Point(7, 8, srid=srid)]
+
+
+def test_a_new_generation_runs_where_it_changes_no_value(project):
+    old, new = maybe_generated(4326, server_default=ORIGIN), maybe_generated(4326, shifted())
+    _, _, schema = there_and_back(project, old, new, compare_server_default=True)
+    assert ("st_translate" in schema, "gist" in schema, "CHECK" in schema) == (True, True, False)
+    project.sql("""UPDATE t SET "G" = 'POINT(1 1)'""")
+    with pytest.raises(sa.exc.IntegrityError, match="stored_value_equals_generated"):
+        command.upgrade(project.config, "head")
+    assert project.rows() == [Point(1, 1, srid=4326)] * 2
+
+
+@pytest.mark.parametrize(("silence", "compare"), [((), False), ((sa.FetchedValue(),), True)])
+def test_a_generation_that_the_model_is_silent_on_is_converted(project, silence, compare):
+    old, new = maybe_generated(4326, shifted()), maybe_generated(3857, *silence)
+    values, *_ = there_and_back(project, old, new, compare_server_default=compare)
+    assert values == [Point(0, 0, srid=3857)] * 2
+
+
+@pytest.mark.parametrize("child", ["a", "z"])  # before and after t
+@pytest.mark.parametrize("stays", [True, False])
+def test_a_foreign_key_to_a_generated_column_is_restored(project, child, stays):
+    def model(srid, is_linked):
+        key = sa.Column("x", sa.Double, sa.Computed('ST_X("G")', persisted=True), unique=True)
+        link = [sa.ForeignKey("t.x", name="link", ondelete="CASCADE")] if is_linked else []
+        metadata = project.model(sa.Column("G", GEOMETRY(Point, srid)), key)
+        sa.Table(child, metadata, sa.Column("x", sa.Double, *link))
+        project.migrate()
+
+    links = "SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE conname = 'link'"
+    model(4326, True)
+    project.sql(f"INSERT INTO t VALUES (1, 'POINT(0 0)'); INSERT INTO {child} VALUES (0)")
+    before = project.sql(links)
+    model(3857, stays)
+    assert project.sql(links) == (before if stays else [])
+    command.downgrade(project.config, "-1")
+    assert (project.sql(links), project.sql(f"TABLE {child}")) == (before, [(0,)])
+
+
+@pytest.mark.parametrize("name", ["in%range", None])
+def test_checks_and_partial_indexes_that_name_the_srid_follow(project, name):
+    def columns(srid):
+        g = sa.Column("G", GEOMETRY(Point, srid), server_default="POINT(0 0)")
+        inside = g.ST_Within(func.ST_MakeEnvelope(-9, -9, 9, 9, srid))
+        return [
+            g,
+            sa.CheckConstraint(inside, name=name),
+            sa.CheckConstraint('NOT ST_IsEmpty("G")'),
+            sa.Index("near", "id", postgresql_where=inside),
+        ]
+
+    *_, schema = there_and_back(project, columns(4326), columns(3857))
+    assert ("4326" in schema, schema.count("st_within"), "st_isempty" in schema) == (False, 2, True)
+
+
+def with_options(make, **options):
+    g = sa.Column("G", GEOMETRY())
+    return [g, sa.Index("i", make(g), **{f"postgresql_{k}": v for k, v in options.items()})]
+
+
+def hull(g):
+    return g.ST_ConvexHull().label("G")
+
+
+ND = {"using": "gist", "ops": {"G": "gist_geometry_ops_nd"}}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "wanted"),
+    [
+        ((lambda g: g, {"using": "gist"}), (lambda g: g, ND), "ops_nd"),
+        ((lambda g: g, ND), (lambda g: g, {"using": "gist"}), 'gist ("G")'),
+        ((hull, ND), (hull, {"using": "gist"}), 'st_convexhull("G"))'),
+        ((hull, {}), (hull, {"where": "id > 0"}), "id > 0"),
+        ((hull, {"where": sa.text("id > 0")}), (hull, {"where": "id > 1"}), "id > 1"),
+        ((lambda g: g.ST_Area().desc(), {}), (lambda g: g.ST_Area().nulls_first(), {}), "FIRST"),
+        ((lambda g: g.desc().nulls_last(), {}), (lambda g: g.desc(), {}), '"G" DESC)'),
+    ],
+)
+def test_a_changed_option_alone_remakes_the_index(project, old, new, wanted):
+    *_, schema = there_and_back(project, *(with_options(make, **more) for make, more in (old, new)))
+    assert wanted in schema
+
+
+def test_a_removed_index_comes_back_with_its_operator_class(project):
+    old = with_options(hull, **ND)
+    *_, schema = there_and_back(project, old, [sa.Column("G", GEOMETRY())])
+    assert "gist" not in schema
+
+
+@pytest.mark.parametrize(
+    ("make", "needed"),
+    [
+        (lambda: sa.Index("i", func.ST_MakePoint(sa.column("id"), 0), postgresql_using="gist"), 1),
+        (lambda: sa.CheckConstraint("ST_X(ST_Point(id, 0)) > 0"), 1),
+        (lambda: sa.Column("w", sa.Text, sa.Computed("NULL::geometry::text", persisted=True)), 1),
+        (lambda: sa.Column("w", sa.Text, server_default="ST_Point(1, 2)::geometry"), 0),
+    ],
+)
+def test_an_expression_alone_may_need_the_extension(tmp_path, bare_url, make, needed):
+    project = Project(tmp_path, bare_url)
+    project.model(make())
+    assert project.migrate().count("CREATE EXTENSION") == needed

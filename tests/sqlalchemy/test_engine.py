@@ -150,6 +150,27 @@ def test_a_prepared_statement_with_the_old_type_fails_at_most_once(fresh_url, dr
     on_driver(driver, fresh_url, body, codecs=True, isolation_level="AUTOCOMMIT")
 
 
+@pytest.mark.parametrize("was_prepared", [False, True])
+def test_asyncpg_reads_records_again_after_one_failure(fresh_url, was_prepared):
+    queries = [
+        sa.text(f"SELECT {name}(ST_Point(1, 2))") for name in ("ST_Dump", "ST_IsValidDetail")
+    ]
+
+    def body(engine):
+        with engine.connect() as conn:
+            conn.execute(queries[0] if was_prepared else RAW)
+            conn.rollback()
+            with psycopg.connect(fresh_url) as outsider:
+                outsider.execute(ANEW)
+            with suppress(sa.exc.DBAPIError):
+                conn.execute(queries[0])
+            conn.rollback()
+            rows = [tuple(conn.scalar(query)) for query in reversed(queries)]
+            assert rows == [(True, None, None), ([], Point(1, 2))]
+
+    on_driver("asyncpg", fresh_url, body, codecs=True)
+
+
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_a_reflected_domain_gives_values(url, plain, driver):
     plain.execute("""CREATE DOMAIN spot AS geometry; CREATE TABLE t (g spot, h spot[]);

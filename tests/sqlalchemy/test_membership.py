@@ -1,11 +1,16 @@
-"""Geometries in tuples, and under ANY and ALL."""
+"""Equality: in lists, tuples and subqueries, and under ANY and ALL."""
+
+import pickle
 
 import numpy
 import pytest
 import sqlalchemy as sa
 
+import ewkb
 from ewkb import Point
-from ewkb.sqlalchemy import GEOMETRY, func
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, func
+from tests.support import create_table
+from tests.support.drivers import DRIVERS, on_driver
 
 A, B = Point(1, 2), Point(3, 4)
 
@@ -58,3 +63,100 @@ def test_an_array_refuses_items_that_sql_should_convert(engine):
         table.create(conn)
         with pytest.raises(sa.exc.StatementError, match="stored unconverted"):
             conn.execute(table.insert(), {"g": [A]})
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_every_equality_works_off_the_search_path(off_path_url, driver):
+    def body(engine):
+        c = filled(engine)
+        with engine.begin() as conn:
+            conn.execute(c.n.table.insert(), {"n": 3, "g": None})
+        other = c.n.table.alias().c
+        first = sa.select(other.g).where(other.n == 1)
+        assert found(engine, c, c.g.in_(first)) == [1]
+        assert found(engine, c, c.g.not_in(first.scalar_subquery())) == [2]
+        assert found(engine, c, c.g.is_distinct_from(A)) == [2, 3]
+        assert found(engine, c, c.g.is_distinct_from(None)) == [1, 2]
+        assert found(engine, c, c.g.is_not_distinct_from("POINT(3 4)")) == [2]
+        assert found(engine, c, c.g.is_not_distinct_from(c.g)) == [1, 2, 3]
+        assert found(engine, c, func.coalesce(c.g, "POINT(1 2)") == A) == [1, 3]
+        with engine.connect() as conn:
+            row = conn.execute(sa.select(c.g.in_([A]), ~c.g.in_([A])).where(c.n == 1)).one()
+        assert row == (True, False)
+
+    on_driver(driver, off_path_url, body)
+
+
+class Moved(sa.TypeDecorator):
+    impl = GEOMETRY
+    cache_ok = True
+
+    def process_bind_param(self, value, dialect):
+        return value and Point(ewkb.as_geometry(value).x + 1, 0)
+
+
+@pytest.mark.parametrize(
+    "type_",
+    [
+        GEOMETRY("MultiPoint", 4326),
+        GEOMETRY("MultiPoint"),
+        GEOGRAPHY("MultiPoint"),
+        Moved("MultiPoint", 4326),
+        sa.Text().with_variant(GEOMETRY(Point, 4326), "postgresql"),
+        sa.Text().with_variant(Moved(Point, 4326), "postgresql"),
+        GEOMETRY(Point, 4326).with_variant(sa.Text(), "sqlite"),
+    ],
+)
+def test_a_value_equals_the_row_that_it_was_stored_as(any_engine, type_):
+    for engine, a, b in [(any_engine, A, B), (sa.create_engine("sqlite://"), A.wkt, B.wkt)]:
+        table = create_table(engine, type_)
+        with engine.begin() as conn:
+            conn.execute(table.insert(), [{"g": a}, {"g": b}])
+            g = table.c.g
+            for value, own in [(a, 1), (b, 2)]:  # the second time from the cache
+                same = g == value, g.in_([value]), g.is_not_distinct_from(value)
+                others = g != value, g.not_in({value}), ~g.in_([value]), g.is_distinct_from(value)
+                for conditions, wanted in [(same, own), (others, 3 - own)]:
+                    for each in conditions:
+                        assert conn.scalars(sa.select(table.c.id).where(each)).all() == [wanted]
+
+
+def test_only_equality_promotes(engine):
+    table = create_table(engine, GEOMETRY("MultiPoint", 4326))
+    with engine.begin() as conn:
+        conn.execute(table.insert(), {"g": A})
+        assert conn.scalar(sa.select(table.c.g == "LINESTRING(0 0,1 1)")) is False
+        assert conn.scalar(sa.select(table.c.g.ST_OrderingEquals(A))) is False
+
+
+def test_text_with_a_spatial_variant_stays_text_and_can_be_pickled():
+    column = sa.Column("g", sa.Text().with_variant(GEOMETRY(Point, 4326), "postgresql"))
+    assert str(column.contains(column + "y")) == "g LIKE '%' || g || :g_1 || '%'"
+    assert str(pickle.loads(pickle.dumps(column)).in_([A])) == str(column.in_([A]))
+
+
+def test_a_default_is_promoted_for_a_multi_column(engine):
+    table = create_table(engine, GEOMETRY("MultiPoint", 4326), server_default="POINT(1 2)")
+    with engine.begin() as conn:
+        stored = conn.scalar(table.insert().returning(table.c.g))
+    assert stored == ewkb.from_wkt("SRID=4326;MULTIPOINT(1 2)")
+
+
+@pytest.mark.parametrize("codecs", [False, True])
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_records_are_gathered_into_a_list(url, driver, codecs):
+    def body(engine):
+        c = filled(engine)
+        with engine.connect() as conn:
+            circles, details = conn.execute(
+                sa.select(
+                    *map(func.array_agg, (c.g.ST_MinimumBoundingRadius(), c.g.ST_IsValidDetail()))
+                )
+            ).one()
+        assert [(each.center, each.radius) for each in circles] == [
+            (A.with_srid(4326), 0),
+            (B.with_srid(4326), 0),
+        ]
+        assert details == [(True, None, None)] * 2
+
+    on_driver(driver, url, body, codecs=codecs)

@@ -2,13 +2,14 @@
 
 from ewkb._postgis import catalog, column
 from ewkb._postgis.catalog import TYPES_QUERY, CatalogType, decoded, find_geometry, spatial_types
-from ewkb._postgis.column import Column, DimsError, parse_type_name, split_typmod, type_name
+from ewkb._postgis.column import MULTIS, Column, DimsError, parse_type_name, split_typmod, type_name
 from ewkb._postgis.literals import array_literal, parse_array
 from ewkb._postgis.sql_types import SQL_TYPES_QUERY, SqlType, SqlTypes
 from ewkb._postgis.table_columns import COLUMNS_QUERY, Table, TableColumn
 
 __all__ = [
     "COLUMNS_QUERY",
+    "MULTIS",
     "SQL_TYPES_QUERY",
     "TYPES_QUERY",
     "CatalogType",

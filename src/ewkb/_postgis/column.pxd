@@ -16,6 +16,7 @@ cdef class Column:
     cdef str demand
     @cython.locals(value=base.Geometry)
     cpdef base.Geometry fit(self, object cell)
+    cpdef base.Geometry promote(self, base.Geometry value)
     cdef base.Geometry fit_shape(self, base.Geometry value)
     cdef int check_latitudes(self, bytes data) except -1
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _suffixes = ("", "Z", "M", "ZM")
-_multis = (4, 5, 6, 11, 12, 16)  # the types that a single geometry is promoted to
+MULTIS = (4, 5, 6, 11, 12, 16)  # the types that a single geometry is promoted to
 
 
 class DimsError(InvalidValueError):
@@ -22,7 +22,7 @@ class Column:
     """A column's type and typmod. `code` 0 is any type, `dims` -1 is no typmod, `srid` 0 is any.
 
     `convert` turns a cell into a geometry. An `operand` is only compared with the column, so it
-    takes the SRID and nothing else.
+    takes the SRID, is promoted to a Multi `code` if it can be, and need not fit otherwise.
     """
 
     def __init__(
@@ -55,20 +55,29 @@ class Column:
             value = base.expect(self.convert(cell))
         if self.dims >= 0:
             value = self.fit_shape(value)
+        elif self.code:
+            value = self.promote(value)
         if self.geography:
             self.check_latitudes(value._data)
         return base.under_srid(value, self.srid, self.demand)
+
+    def promote(self, value: base.Geometry) -> base.Geometry:
+        """Do what `ST_Multi` does, as PostGIS itself does for a Multi column from 3.4 on."""
+        code = header.kind_at(value._data, 0).code
+        if code != self.code and self.code in MULTIS and kinds.get(self.code).members >> code & 1:
+            return base.wrap(_promoted(value._data, self.code))
+        return value
 
     def fit_shape(self, value: base.Geometry) -> base.Geometry:
         data = value._data
         kind = header.kind_at(data, 0)
         if self.code and kind.code != self.code:
-            wanted = kinds.get(self.code)
-            is_member = wanted.members >> kind.code & 1
-            if not is_member or self.code not in _multis:
+            value = self.promote(value)
+            if value._data is data:
+                wanted = kinds.get(self.code)
+                is_member = wanted.members >> kind.code & 1
                 hint = f"; wrap it: {wanted.name}([value])" if is_member else ""
                 raise InvalidValueError(f"{self.demand} but the value is a {kind.name}{hint}")
-            value = base.wrap(_promoted(data, self.code))
         dims = header.dims_at(data, 0)
         if dims != self.dims:
             raise DimsError(
@@ -93,7 +102,6 @@ class Column:
 
 
 def _promoted(data: bytes, code: int) -> bytes:
-    """Do what `ST_Multi` does, and PostGIS itself for a Multi column from 3.4 on."""
     out = bytearray()
     header.add_header(out, code, header.dims_at(data, 0), header.srid_of(data))
     if walk.is_empty(data, 0):

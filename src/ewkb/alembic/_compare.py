@@ -9,16 +9,18 @@ from alembic.autogenerate import comparators
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
 from alembic.util import DispatchPriority, PriorityDispatchResult
-from sqlalchemy import ARRAY, Column, Table
+from sqlalchemy import ARRAY, Column, FetchedValue, Table
 from sqlalchemy.dialects.postgresql import DOMAIN
 
 from ewkb.alembic._conversion import spec_of
-from ewkb.alembic._dependents import REGENERATE, TableChange, fits, is_same_default
+from ewkb.alembic._defaults import fits, is_same_default
+from ewkb.alembic._expressions import default_of, uses_postgis
 from ewkb.alembic._extensions import ExtensionTables, missing_extensions
-from ewkb.alembic._indexes import is_same_index, replace_changed_indexes
+from ewkb.alembic._indexes import compare_indexes, is_same_index
 from ewkb.alembic._locate import locate
 from ewkb.alembic._private import add_filters
 from ewkb.alembic._rendering import render_our_types
+from ewkb.alembic._table_change import REGENERATE, TableChange
 from ewkb.sqlalchemy import _attach, _spatial_type, _undecorated
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
@@ -36,7 +38,7 @@ def _prepare(context: AutogenContext, upgrade: ops.UpgradeOps) -> PriorityDispat
     for column in columns:
         if _spatial_type(column.type):
             _attach(column)  # a type from `load_dialect_impl` has not met its column
-    upgrade.ops += missing_extensions(conn, columns)
+    upgrade.ops += missing_extensions(conn, context.sorted_tables)
     locate(conn)
     foreign = ExtensionTables(conn)
 
@@ -83,20 +85,26 @@ def _compare_defaults(
     stored: Column[Any],
     modelled: Column[Any],
 ) -> PriorityDispatchResult:
-    if stored.computed is not None and modelled.computed is not None:
-        if not any(_spatial_type(each.type) for each in stored.table.columns):
+    conn = context.connection
+    assert conn is not None
+    if stored.computed is not None or modelled.computed is not None:
+        generation = str(default_of(conn, modelled if stored.computed is None else stored))
+        if not (_spatial_type(stored.type) or _is_of_a_spatial_column(stored.table, generation)):
             return _CONTINUE
-        if not is_same_default(context, stored, modelled):
+        if stored.computed is not None and modelled.computed is not None:
+            has_changed = not is_same_default(conn, stored, modelled)
+        else:  # a bare `FetchedValue` leaves it to the database
+            has_changed = type(modelled.server_default) is not FetchedValue
+        if has_changed:
             alter.kw[REGENERATE] = True
         return _STOP
-    is_plain = stored.computed is None and modelled.computed is None
-    if not is_plain or None in (_spatial_sql(stored.type), _spatial_sql(modelled.type)):
+    if None in (_spatial_sql(stored.type), _spatial_sql(modelled.type)):
         return _CONTINUE
     if stored.server_default is None or modelled.server_default is None:
         return _CONTINUE
-    if not fits(context, stored.table, modelled):
+    if not fits(conn, stored.table, modelled):
         _log.warning("The default of %r.%r does not fit its type, and is ignored", table, name)
-    elif not is_same_default(context, stored, modelled):
+    elif not is_same_default(conn, stored, modelled):
         alter.modify_server_default = modelled.server_default
         _log.info("Detected a changed default on %r", name)
     return _STOP
@@ -111,18 +119,29 @@ def _compare_indexes(
     stored: Table | None,
     modelled: Table | None,
 ) -> PriorityDispatchResult:
+    if stored is not None:
+        compare_indexes(context, group, stored, modelled)
     if stored is not None and modelled is not None:
-        replace_changed_indexes(context, group, stored, modelled)
         group.info[_TABLES] = stored, modelled  # the columns to drop are not in the group yet
     return _CONTINUE
 
 
 @comparators.dispatch_for("autogenerate", qualifier="postgresql", priority=DispatchPriority.LAST)
 def _add_conversions(context: AutogenContext, upgrade: ops.UpgradeOps) -> PriorityDispatchResult:
-    for group in upgrade.ops:
-        if isinstance(group, ops.ModifyTableOps) and _TABLES in group.info:
-            TableChange(context, group, *group.info.pop(_TABLES)).rewrite()
+    done: list[ops.MigrateOperation] = []
+    for op in upgrade.ops:
+        if isinstance(op, ops.ModifyTableOps) and _TABLES in op.info:
+            stored, modelled = op.info.pop(_TABLES)
+            done += TableChange(context, op, stored, modelled, done).rewritten()
+        else:
+            done.append(op)
+    upgrade.ops[:] = done
     return _CONTINUE
+
+
+def _is_of_a_spatial_column(table: Table, sql: str) -> bool:
+    spatial = (each.name for each in table.columns if _spatial_type(each.type))
+    return uses_postgis(sql) or any(name in sql for name in spatial)
 
 
 def _spatial_sql(type_: Any) -> str | None:

@@ -116,5 +116,5 @@ class _Steps:
     def check_latitudes(self) -> None:
         """The cast to geography would move such a point. SQL can only stop by a failing cast."""
         latitude = f"greatest({self.call('ST_YMax')}, -{self.call('ST_YMin')})"
-        failure = f"('a latitude beyond 90 degrees, ' || {latitude})::integer"
+        failure = f"('a latitude beyond 90 degrees, ' || {latitude}::text)::integer"
         self.take_if(f"{latitude} > 90", self.call("ST_SetSRID", self.value, failure))

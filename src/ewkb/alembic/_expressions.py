@@ -7,12 +7,16 @@ import re
 from contextlib import nullcontext
 from typing import Any
 
-from sqlalchemy import Column, Computed, Connection, DefaultClause, Table, literal
+from sqlalchemy import CheckConstraint, Column, Computed, Connection, DefaultClause, Table, literal
 from sqlalchemy.exc import DBAPIError
+
+from ewkb.sqlalchemy import _is_postgis_function
 
 
 def spelled(conn: Connection, expression: Any) -> str:
     """Return SQL as the server gets it."""
+    if isinstance(expression, str):  # as `postgresql_where` may be
+        return expression.replace(r"\:", ":")
     options = {"literal_binds": True, "include_table": False}
     text = str(expression.compile(dialect=conn.dialect, compile_kwargs=options))
     return unescaped(conn, text)
@@ -31,6 +35,17 @@ def table_name(conn: Connection, table: Table) -> str:
     return unescaped(conn, conn.dialect.identifier_preparer.format_table(table))
 
 
+def quoted(conn: Connection, name: str) -> str:
+    return unescaped(conn, conn.dialect.identifier_preparer.quote(name))
+
+
+def uses_postgis(sql: str) -> bool:
+    """Tell an expression that names a function or a type of PostGIS, which may not be there yet."""
+    code = re.sub(r"""'[^']*'|"[^"]*\"""", "", sql)
+    is_cast = re.search(r"(?i)(::|\bAS\s)\s*(\w+\.)?geo(metry|graphy)\b", code)
+    return bool(is_cast) or any(map(_is_postgis_function, re.findall(r"\b(\w+)\s*\(", code)))
+
+
 def default_of(conn: Connection, column: Column[Any]) -> str | None:
     """Return the SQL of a column's default or of its generation."""
     default = column.server_default
@@ -39,6 +54,11 @@ def default_of(conn: Connection, column: Column[Any]) -> str | None:
     if not isinstance(default, DefaultClause):
         return None
     return spelled(conn, literal(default.arg) if isinstance(default.arg, str) else default.arg)
+
+
+def checks_of(table: Table) -> list[CheckConstraint]:
+    own = (each for column in table.columns for each in column.constraints)
+    return [each for each in {*table.constraints, *own} if isinstance(each, CheckConstraint)]
 
 
 def as_type(conn: Connection, sql: str, type_: Any) -> str:

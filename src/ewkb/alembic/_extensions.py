@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sqlalchemy import Column, Connection
+from sqlalchemy import Connection, Table
 
 from ewkb._postgis import decoded
+from ewkb.alembic._expressions import checks_of, default_of, spelled, uses_postgis
 from ewkb.alembic._operations import Statement
 from ewkb.sqlalchemy import _spatial_type
 
@@ -26,12 +27,15 @@ WHERE d.classid = 'pg_catalog.pg_class'::regclass AND d.deptype = 'e'
 _OF_POSTGIS = ("spatial_ref_sys", "geometry_columns", "geography_columns")
 
 
-def missing_extensions(conn: Connection, columns: Iterable[Column[Any]]) -> list[Statement]:
+def missing_extensions(conn: Connection, tables: Sequence[Table]) -> list[Statement]:
     """A downgrade drops none of them: others may have come to need them."""
+    columns = [each for table in tables for each in table.columns]
     types = {type_._sql_name() for each in columns if (type_ := _spatial_type(each.type))}
     rows = conn.exec_driver_sql(_EXTENSIONS_QUERY)
     present = {decoded(name): (decoded(schema), is_current) for name, schema, is_current in rows}
-    wanted = ["postgis"] * bool(types) + ["postgis_raster"] * ("raster" in types)
+    expressions = (sql for table in tables for sql in _expressions_of(conn, table))
+    is_needed = "postgis" in present or bool(types) or any(map(uses_postgis, expressions))
+    wanted = ["postgis"] * is_needed + ["postgis_raster"] * ("raster" in types)
     schema, is_current = present.get("postgis", ("", True))
     place = "" if is_current else f" SCHEMA {schema}"  # the two have to share one
     return [
@@ -39,6 +43,14 @@ def missing_extensions(conn: Connection, columns: Iterable[Column[Any]]) -> list
         for name in wanted
         if name not in present
     ]
+
+
+def _expressions_of(conn: Connection, table: Table) -> Iterator[str]:
+    yield from filter(None, (default_of(conn, column) for column in table.columns))
+    parts: list[Any] = [check.sqltext for check in checks_of(table)]
+    for index in table.indexes:
+        parts += [*index.expressions, index.dialect_kwargs.get("postgresql_where")]
+    yield from (spelled(conn, part) for part in parts if part is not None)
 
 
 class ExtensionTables:

@@ -1,26 +1,52 @@
-"""Compare spatial indexes. Alembic compares their text without casts, and not their method."""
+"""Compare spatial indexes. Alembic compares their text without casts, and none of their options."""
 
 from __future__ import annotations
 
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
-from sqlalchemy import Column, Connection, Index, Table, UnaryExpression
+from sqlalchemy import Column, Connection, Index, Table, UnaryExpression, literal_column, text
+from sqlalchemy.sql import operators
 
-from ewkb.alembic._expressions import are_same, spelled
+from ewkb._postgis import decoded
+from ewkb.alembic._expressions import (
+    are_same,
+    planned,
+    spelled,
+    table_name,
+    uses_postgis,
+    without_parameters,
+)
 from ewkb.sqlalchemy import _spatial_type
+
+_KEYS_QUERY = """
+SELECT c.opcname::text, CASE WHEN c.opcdefault THEN ''
+    WHEN pg_catalog.pg_opclass_is_visible(c.oid) THEN pg_catalog.quote_ident(c.opcname)
+    ELSE c.opcnamespace::regnamespace::text || '.' || pg_catalog.quote_ident(c.opcname) END,
+    key.flags & 3
+FROM pg_catalog.pg_index i JOIN pg_catalog.pg_class x ON x.oid = i.indexrelid,
+    unnest(i.indclass::oid[], i.indoption::int2[]) WITH ORDINALITY key(class, flags, place)
+    JOIN pg_catalog.pg_opclass c ON c.oid = key.class
+WHERE i.indrelid = CAST(CAST(:table AS text) AS regclass) AND x.relname = :index ORDER BY key.place
+"""
+_ORDERS = ("", "DESC NULLS LAST", "NULLS FIRST", "DESC")
+
+
+class _Key(NamedTuple):
+    """What reflection leaves out of a stored index's column or expression."""
+
+    operator_class: str
+    spelled_class: str  # "" for the default one
+    order: int  # a place in _ORDERS
 
 
 def is_same_index(conn: Connection, stored: Index, modelled: Index) -> bool | None:
     """None leaves the answer to Alembic."""
     table = stored.table
     assert table is not None
-    old, new = (
-        [spelled(conn, _unordered(each)) for each in index.expressions]
-        for index in (stored, modelled)
-    )
-    if not _is_spatial(stored, old) or _shape(stored) != _shape(modelled):
+    if not _is_spatial(conn, stored) or _shape(stored) != _shape(modelled):
         return None
     # An index that names no method is not taken as a wish for a B-tree.
     method = _option(modelled, "using")
@@ -28,26 +54,62 @@ def is_same_index(conn: Connection, stored: Index, modelled: Index) -> bool | No
         return False
     if _names_an_operator_class_of_another_type(stored, modelled):
         return False
+    old, new = ([*_keys_sql(conn, index), _condition(conn, index)] for index in (stored, modelled))
     answers = [a == b or are_same(conn, table, a, b) for a, b in zip(old, new, strict=True)]
-    return None if None in answers else all(answers)
+    # A condition that the table cannot answer yet is another one too.
+    if answers[-1] is not True and planned(conn, table, old[-1]):
+        return False
+    if None in answers:  # such as text with an operator class in it
+        return None
+    return all(answers) and all(
+        _is_same_key(key, expression, _option(modelled, "ops") or {})
+        for key, expression in zip(_keys(conn, stored), modelled.expressions, strict=False)
+    )
 
 
-def replace_changed_indexes(
-    context: AutogenContext, group: ops.ModifyTableOps, stored: Table, modelled: Table
+def compare_indexes(
+    context: AutogenContext, group: ops.ModifyTableOps, stored: Table, modelled: Table | None
 ) -> None:
-    assert context.connection is not None
-    seen = {op.index_name for op in group.ops if isinstance(op, ops.DropIndexOp)}
+    """Replace the indexes whose change Alembic has missed, and let a downgrade restore each."""
+    conn = context.connection
+    assert conn is not None
+    drops = {
+        op.index_name: at for at, op in enumerate(group.ops) if isinstance(op, ops.DropIndexOp)
+    }
+    parents: Any = {"table_name": stored.name, "schema_name": stored.schema}
     for old in reflected_indexes(stored):
-        new = named_alike(context, old, modelled)
-        if new is None or old.name in seen:
-            continue
-        parents: Any = {"table_name": stored.name, "schema_name": stored.schema}
-        if (
-            is_same_index(context.connection, old, new) is False
-            and context.run_name_filters(old.name, "index", parents)
-            and context.run_object_filters(new, old.name, "index", False, old)
+        if (name := str(old.name)) in drops:
+            if _is_spatial(conn, old):
+                group.ops[drops[name]] = drop_index(conn, old)
+        elif (
+            modelled is not None
+            and (new := named_alike(context, old, modelled)) is not None
+            and is_same_index(conn, old, new) is False
+            and context.run_name_filters(name, "index", parents)
+            and context.run_object_filters(new, name, "index", False, old)
         ):
-            group.ops += [ops.DropIndexOp.from_index(old), ops.CreateIndexOp.from_index(new)]
+            group.ops += [drop_index(conn, old), ops.CreateIndexOp.from_index(new)]
+
+
+def drop_index(conn: Connection, stored: Index) -> ops.DropIndexOp:
+    """Return a drop whose reverse makes the same index."""
+    create = ops.CreateIndexOp.from_index(stored)
+    columns: list[Any] = []
+    classes: dict[str, str] = {}
+    for key, expression in zip(_keys(conn, stored), stored.expressions, strict=False):
+        bare = _split_order(expression)[0]
+        if isinstance(bare, Column) and not key.order:
+            columns.append(expression)
+            classes |= {bare.name: key.spelled_class} if key.spelled_class else {}
+        else:
+            parts = (spelled(conn, bare), key.spelled_class, _ORDERS[key.order])
+            columns.append(literal_column(" ".join(filter(None, parts))))
+    create.columns = columns
+    create.kw.pop("postgresql_ops", None)
+    create.kw |= {"postgresql_ops": classes} if classes else {}
+    if isinstance(where := _option(stored, "where"), str):
+        create.kw["postgresql_where"] = without_parameters(where)
+    return create.reverse()
 
 
 def reflected_indexes(table: Table) -> list[Index]:
@@ -61,19 +123,49 @@ def named_alike(context: AutogenContext, index: Index, table: Table) -> Index | 
     return next((each for each in table.indexes if each.name and name(each) == name(index)), None)
 
 
-def _unordered(expression: Any) -> Any:
-    """Reflection tells the direction of a column, but not of an expression."""
-    bare = expression
-    while isinstance(bare, UnaryExpression) and bare.modifier:
-        bare = bare.element
-    return expression if isinstance(bare, Column) else bare
+def _keys(conn: Connection, stored: Index) -> list[_Key]:
+    assert stored.table is not None
+    values = {"table": table_name(conn, stored.table), "index": stored.name}
+    return [_Key(*map(decoded, row)) for row in conn.execute(text(_KEYS_QUERY), values)]
 
 
-def _is_spatial(index: Index, texts: list[str]) -> bool:
+def _keys_sql(conn: Connection, index: Index) -> list[str]:
+    return [spelled(conn, _split_order(each)[0]) for each in index.expressions]
+
+
+def _condition(conn: Connection, index: Index) -> str:
+    where = _option(index, "where")
+    return "true" if where is None else spelled(conn, where)
+
+
+def _is_same_key(stored: _Key, modelled: Any, classes: dict[str, str]) -> bool:
+    if named := classes.get(getattr(modelled, "key", "")):
+        bare = re.sub(r'^.*\.|"', "", named.partition("(")[0]).strip()
+        has_its_class = bare.lower() == stored.operator_class.lower()
+    else:
+        has_its_class = not stored.spelled_class
+    return has_its_class and _split_order(modelled)[1] == stored.order
+
+
+def _split_order(expression: Any) -> tuple[Any, int]:
+    modifiers = set()
+    while isinstance(expression, UnaryExpression) and expression.modifier:
+        modifiers.add(expression.modifier)
+        expression = expression.element
+    descends = operators.desc_op in modifiers
+    nulls_first = operators.nulls_first_op in modifiers or (
+        descends and operators.nulls_last_op not in modifiers
+    )
+    return expression, descends + 2 * nulls_first
+
+
+def _is_spatial(conn: Connection, index: Index) -> bool:
     assert index.table is not None
-    if all(isinstance(each, Column) for each in index.expressions):
-        return any(_spatial_type(each.type) for each in index.columns)
-    return "st_" in "".join(texts) or any(_spatial_type(each.type) for each in index.table.columns)
+    if any(map(uses_postgis, [*_keys_sql(conn, index), _condition(conn, index)])):
+        return True
+    is_plain = all(isinstance(_split_order(each)[0], Column) for each in index.expressions)
+    columns = index.columns if is_plain else index.table.columns
+    return any(_spatial_type(each.type) for each in columns)
 
 
 def _shape(index: Index) -> tuple[object, ...]:

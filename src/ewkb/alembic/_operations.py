@@ -25,13 +25,24 @@ def script_prefix(dialect: Dialect) -> str:
 class Statement(ops.ExecuteSQLOp):
     """SQL, and the SQL that a downgrade undoes it with."""
 
-    def __init__(self, sql: str, undo: str | None = None) -> None:
+    def __init__(self, sql: str, undo: str | None = None, *, warning: str = "") -> None:
         # Unlike `without_parameters`, this takes a backslash before a colon for the SQL's own.
         super().__init__(re.sub(r"(?<![:\w]):(?=\w)", r"\\:", sql))
-        self.sql, self.undo = sql, undo
+        self.sql, self.undo, self.warning = sql, undo, warning
 
     def reverse(self) -> ops.MigrateOperation:
-        return Statement(self.undo, self.sql) if self.undo else ops.ModifyTableOps("", [])
+        return Statement(self.undo, self.sql) if self.undo else Steps([], [])
+
+
+class Steps(ops.OpContainer):
+    """Operations that a downgrade undoes with others than their reverses."""
+
+    def __init__(self, do: list[ops.MigrateOperation], undo: list[ops.MigrateOperation]) -> None:
+        super().__init__(do)
+        self.undo = undo
+
+    def reverse(self) -> Steps:
+        return Steps(self.undo, self.ops)
 
 
 class AlterSpatialColumn(ops.AlterColumnOp):
@@ -59,16 +70,32 @@ class AlterSpatialColumn(ops.AlterColumnOp):
         return self.of(plain.reverse(), self.dialect)
 
 
+def _warned(warning: str) -> str:
+    _log.warning("%s", warning)
+    return f"# {warning}"
+
+
+@renderers.dispatch_for(Statement)
+def _render_statement(context: AutogenContext, op: Statement) -> list[str]:
+    line = renderers.dispatch(ops.ExecuteSQLOp)(context, op)
+    return [_warned(op.warning), line] if op.warning else [line]
+
+
+@renderers.dispatch_for(Steps)
+def _render_steps(context: AutogenContext, steps: Steps) -> list[str]:
+    rendered = (renderers.dispatch(op)(context, op) for op in steps.ops)
+    return [line for each in rendered for line in ([each] if isinstance(each, str) else each)]
+
+
 @renderers.dispatch_for(AlterSpatialColumn)
 def _render_alter(context: AutogenContext, op: AlterSpatialColumn) -> list[str]:
-    lines = []
-    for lost, function in op.conversion.losses:
-        warning = (
+    lines = [
+        _warned(
             f"{op.table_name!r}.{op.column_name!r} loses {lost} here, so a row that has any"
             f" stops the migration. To discard them, make postgresql_using call {function}."
         )
-        _log.warning("%s", warning)
-        lines.append(f"# {warning}")
+        for lost, function in op.conversion.losses
+    ]
     # Alembic's renderer leaves a dialect's options out.
     call = ast.parse(renderers.dispatch(ops.AlterColumnOp)(context, op), mode="eval").body
     assert isinstance(call, ast.Call)

@@ -7,6 +7,7 @@ _require("sqlalchemy", "sqlalchemy")
 from ewkb.sqlalchemy import (  # noqa: E402
     _arguments,
     _decorators,
+    _func,
     _postgis_location,
     _private,
     _reflection,
@@ -40,6 +41,7 @@ _SpatialType = _types._SpatialType
 _attach = _schema.attach
 _claim_reflection = _reflection.claim_reflection
 _geoalchemy2_name = _arguments.geoalchemy2_name
+_is_postgis_function = _func.is_postgis_function
 _locate = _postgis_location.locate
 _picked_by = _decorators.picked_by
 _portable = _postgis_location.portable

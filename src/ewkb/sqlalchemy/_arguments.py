@@ -14,10 +14,10 @@ from sqlalchemy.types import NullType, TypeEngine, UserDefinedType
 
 from ewkb._core import Box2D, Box3D, Raster
 from ewkb._interop import as_geometry
+from ewkb.sqlalchemy._arrays import GeometryArray
 from ewkb.sqlalchemy._base import _PostGISType, result_type
 from ewkb.sqlalchemy._decorators import for_postgresql, undecorated
 from ewkb.sqlalchemy._operands import DecoratedOperand, awaiting, is_geometry, is_sql
-from ewkb.sqlalchemy._schema import GeometryArray
 
 
 class Unknown(UserDefinedType[str]):
@@ -30,9 +30,12 @@ class Unknown(UserDefinedType[str]):
 
 
 class Company:
-    """The spatial arguments of one call, which decide the type and SRID of its plain values."""
+    """The spatial arguments of one call, which decide the type and SRID of its plain values.
 
-    def __init__(self, values: Iterable[Any]) -> None:
+    Where the call `compares` for equality, a value is also promoted as its Multi column would.
+    """
+
+    def __init__(self, values: Iterable[Any], *, compares: bool = False) -> None:
         self.values = [as_sql(value) if is_sql(value) else value for value in values]
         members = [as_sql(each) if is_sql(each) else each for each in _leaves(self.values)]
         typed = [
@@ -49,7 +52,7 @@ class Company:
         if shapes:
             # Geometry is cast to geography, and never the other way.
             value, type_ = max(shapes, key=lambda each: (each[1]._geography, each[1].srid != 0))
-            self.shape = type_._operand()
+            self.shape = type_._comparand() if compares else type_._operand()
             if isinstance(outer := for_postgresql(value.type), sa.TypeDecorator):
                 self.decorator = None if isinstance(undecorated(outer), sa.ARRAY) else outer
         elif untyped := [each for each in self.values[:2] if _awaits_its_type(each)]:

@@ -5,30 +5,17 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from sqlalchemy import (
-    BindParameter,
-    Boolean,
-    CollectionAggregate,
-    ColumnElement,
-    Function,
-    Grouping,
-    Null,
-    all_,
-    any_,
-)
-from sqlalchemy.sql import operators
-from sqlalchemy.types import NullType, UserDefinedType
+from sqlalchemy import ColumnElement, Function
+from sqlalchemy.types import UserDefinedType
 
 from ewkb._core import Geometry
 from ewkb._errors import InvalidTypeError
-from ewkb.sqlalchemy._arguments import Company
-from ewkb.sqlalchemy._expressions import Operation
+from ewkb.sqlalchemy._equality import Equality
 from ewkb.sqlalchemy._functions import Functions
 from ewkb.sqlalchemy._methods import Operator, by_lower_case
 from ewkb.sqlalchemy._other_functions import OtherFunctions
 from ewkb.sqlalchemy._raster_functions import RasterFunctions
 
-_LISTS = (list, tuple, set, frozenset)
 # These would compare a geometry's hex as text.
 _TEXT_OPERATORS = {
     f"{negation}{case}{name}_op"
@@ -73,26 +60,13 @@ class Methods(AllFunctions):
     trajectory_distance_to = Operator("|=|", float)
 
 
-class SpatialComparator(Methods, UserDefinedType.Comparator[Any]):
+class SpatialComparator(Methods, Equality, UserDefinedType.Comparator[Any]):
     __slots__ = ()
 
     def _receiver(self) -> tuple[Any, ...]:
         return (self.expr,)
 
     def operate(self, op: Any, *other: Any, **kwargs: Any) -> Any:
-        if op in (operators.eq, operators.ne) and other[0] is not None:
-            company = Company([self.expr])
-            if isinstance(other[0], CollectionAggregate):
-                right = _quantified(company, other[0], op is operators.ne)
-            else:
-                right = company.operand(other[0], op)
-            if isinstance(right, ColumnElement) and not isinstance(right, Null):
-                return Operation(self.expr, right, op, type_=Boolean())
-        if op in (operators.in_op, operators.not_in_op) and isinstance(other[0], _LISTS):
-            # IN cannot name the schema of its equality operator.
-            among = any_(Company([self.expr]).array(other[0]))
-            test = Operation(self.expr, among, operators.eq, type_=Boolean())
-            return test if op is operators.in_op else ~test
         if (name := getattr(op, "__name__", "")) in _TEXT_OPERATORS:
             raise InvalidTypeError(
                 f"{name.removesuffix('_op')}() matches text; for geometries use ST_Contains(),"
@@ -111,20 +85,6 @@ class SpatialComparator(Methods, UserDefinedType.Comparator[Any]):
             if not name.lower().startswith("st_"):
                 raise AttributeError(name)
             return partial(self._call, name)
-
-
-def _quantified(company: Company, given: Any, negated: bool) -> Any:
-    """Type the list of `any_` or `all_`. `!= ANY` is written as `NOT (= ALL)`, and the reverse."""
-    items = bare = given.element
-    while isinstance(bare, Grouping):
-        bare = bare.element
-    if (
-        isinstance(bare, BindParameter)
-        and isinstance(bare.type, NullType)
-        and isinstance(bare.value, _LISTS)
-    ):
-        items = company.array(bare.value)
-    return any_(items) if (given.operator is operators.any_op) != negated else all_(items)
 
 
 if TYPE_CHECKING:

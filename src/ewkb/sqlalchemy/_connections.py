@@ -1,8 +1,7 @@
 """The OIDs of PostGIS's types, which each connection learns for itself.
 
 They are asked for when a connection opens, and when a result holds an OID that it has not met. No
-statement depends on their being current:
-see `_untyped_parameters` and `_untyped_results`.
+statement depends on their being current: see `_untyped_parameters` and `_untyped_results`.
 """
 
 from __future__ import annotations
@@ -32,7 +31,7 @@ def _known(pooled: Any) -> _Known:
     return known
 
 
-def check_out(engine: Engine, pooled: Any) -> None:
+def refresh(engine: Engine, pooled: Any) -> None:
     if _known(pooled).generation != state_of(engine.dialect).generation:
         _discover(engine, pooled, None)
 
@@ -45,6 +44,8 @@ def drop_stale_statements(context: ExceptionContext) -> None:
     if context.dialect.driver == "asyncpg":
         if "cache lookup failed for type" in str(error):
             context.is_disconnect = True  # which renews the whole pool
+        elif type(error).__name__ == "InvalidCachedStatementError" or "cannot decode" in str(error):
+            state_of(context.dialect).generation += 1  # the codecs may be for the old OIDs
     elif getattr(error, "sqlstate", None) == "0A000" and is_idle(conn.connection):
         # psycopg forgets them at a rollback, which autocommit never has.
         fetch(conn.connection, "SELECT 1; BEGIN; ROLLBACK")
@@ -71,7 +72,7 @@ def _discover(engine: Engine, pooled: Any, transaction: Transaction | None) -> N
     geometry = find_geometry(types)
     has_changed = known.generation is not None and known.geometry_oid != (geometry and geometry.oid)
     state.generation += has_changed
-    # What an open transaction shows may be undone, so the next checkout looks again.
+    # What an open transaction shows may be undone, so the next one looks again.
     known.generation = -1 if has_changed and not is_idle(pooled) else state.generation
     known.geometry_oid = geometry.oid if geometry else None
     if geometry is None:

@@ -8,7 +8,7 @@ from sqlalchemy import Engine, event
 from sqlalchemy.engine import URL, CreateEnginePlugin
 
 from ewkb._errors import InvalidTypeError
-from ewkb.sqlalchemy._connections import check_out, drop_stale_statements
+from ewkb.sqlalchemy._connections import drop_stale_statements, refresh
 from ewkb.sqlalchemy._namesakes import overlook_namesakes
 from ewkb.sqlalchemy._postgis_location import before_execute, handle_error, state_of
 from ewkb.sqlalchemy._private import root_engine
@@ -46,9 +46,11 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
     dialect.execution_ctx_cls = type(context.__name__, (UntypedResults, context), {})
 
     def on_checkout(dbapi_connection: Any, record: Any, pooled: Any) -> None:
-        check_out(root, pooled)
+        refresh(root, pooled)
 
     event.listen(root, "checkout", on_checkout)
+    if dialect.driver == "asyncpg":  # it cannot read a record until it has the codecs of its fields
+        event.listen(root, "begin", lambda conn: refresh(root, conn.connection))
     event.listen(root, "before_execute", before_execute)
     event.listen(root, "before_cursor_execute", cast_parameters, retval=True)
     event.listen(root, "handle_error", handle_error)

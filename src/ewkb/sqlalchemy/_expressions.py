@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from sqlalchemy import BinaryExpression, Function, TableValuedAlias, column
+from sqlalchemy import (
+    BinaryExpression,
+    Boolean,
+    Function,
+    FunctionElement,
+    TableValuedAlias,
+    column,
+)
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
 
@@ -61,6 +68,21 @@ class NamedArgument(Function[Any]):
 
 class Operation(BinaryExpression[Any]):
     inherit_cache = True
+
+
+class ByDialect(FunctionElement[bool]):
+    """Two forms of a condition: for PostgreSQL, and for any other database."""
+
+    inherit_cache = True
+    type = Boolean()
+
+
+@compiles(ByDialect)
+def _compile_by_dialect(forms: ByDialect, compiler: Any, **kw: Any) -> str:
+    kw.pop("add_to_result_map", None)
+    ours, other = forms.clauses
+    is_ours = compiler.dialect.name in ("postgresql", "default")
+    return f"({compiler.process(ours if is_ours else other, **kw)})"
 
 
 @compiles(Call)

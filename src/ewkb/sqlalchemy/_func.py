@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy
 
-from ewkb.sqlalchemy._arguments import as_sql, spatial_type
+from ewkb.sqlalchemy._arguments import Company, as_sql, spatial_type
+from ewkb.sqlalchemy._arrays import GeometryArray
 from ewkb.sqlalchemy._comparator import AllFunctions
 from ewkb.sqlalchemy._operands import is_sql
 from ewkb.sqlalchemy._other_functions import OtherFunctions
-from ewkb.sqlalchemy._schema import GeometryArray
+from ewkb.sqlalchemy._records import RecordArray, RecordType
 
 if TYPE_CHECKING:
     from sqlalchemy.sql.functions import _FunctionGenerator as Inherited
@@ -34,9 +35,13 @@ class Func(AllFunctions, OtherFunctions["SpatialFunction"], Inherited):
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
-            if name.lower() in self._functions or name.lower() in self._raster_functions:
+            if is_postgis_function(name):
                 return partial(self._call, name)
-            return _array_agg if name == "array_agg" else getattr(sqlalchemy.func, name)
+            return _ADAPTED.get(name) or getattr(sqlalchemy.func, name)
+
+
+def is_postgis_function(name: str) -> bool:
+    return name.lower() in Func._functions or name.lower() in Func._raster_functions
 
 
 def _array_agg(*values: Any, **options: Any) -> Any:
@@ -44,7 +49,24 @@ def _array_agg(*values: Any, **options: Any) -> Any:
     item: Any = getattr(as_sql(values[0]), "type", None) if values and is_sql(values[0]) else None
     if spatial_type(item) is not None and not isinstance(item, sqlalchemy.ARRAY):
         options.setdefault("type_", GeometryArray(item))
+    elif isinstance(item, RecordType):
+        options.setdefault("type_", RecordArray(item))
     return sqlalchemy.func.array_agg(*values, **options)
 
+
+def _coalesce(*values: Any, **options: Any) -> Any:
+    """SQLAlchemy's. Beside a geometry, a plain value is one too, in the same SRID."""
+    company = Company(values)
+    sql = (
+        each
+        for each in company.values
+        if is_sql(each) and not isinstance(each.type, sqlalchemy.ARRAY)
+    )
+    if any(hasattr(spatial_type(each.type), "srid") for each in sql):
+        values = tuple(None if each is None else company.operand(each) for each in values)
+    return sqlalchemy.func.coalesce(*values, **options)
+
+
+_ADAPTED = {"array_agg": _array_agg, "coalesce": _coalesce}
 
 func = Func()

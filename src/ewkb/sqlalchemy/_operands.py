@@ -61,6 +61,8 @@ class DecoratedOperand(_PostGISType[Any]):
         converted: Any = self.decorator.dialect_impl(POSTGRESQL).bind_expression(bindvalue)
         if converted is None:
             return bindvalue
+        if self.plain.geometry_type and not self.plain._geography:  # a Multi column's comparand
+            converted = Call("ST_Multi", converted, type_=self.plain)
         if not self.plain.srid or self.plain._geography:
             return converted  # type: ignore[no-any-return]
         # As the column does when it stores a result without an SRID.

@@ -20,6 +20,7 @@ from sqlalchemy import (
     cast,
     type_coerce,
 )
+from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 from sqlalchemy.types import TypeEngine, UserDefinedType
 
@@ -101,6 +102,14 @@ class RecordType(UserDefinedType[Any]):
             return record(*(None if text is None else read(text) for read, text in pairs))
 
         return process
+
+
+class RecordArray(postgresql.ARRAY[Any]):
+    def adapt(self, cls: Any, **kw: Any) -> Any:
+        return super().adapt(RecordArray, **kw)  # not the driver's own array type
+
+    def column_expression(self, colexpr: ColumnElement[Any]) -> ColumnElement[Any]:
+        return type_coerce(cast(colexpr, ARRAY(Text)), self)
 
 
 def _split(text: str) -> list[str | None]:

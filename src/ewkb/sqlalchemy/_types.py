@@ -11,12 +11,13 @@ from sqlalchemy.types import TypeDecorator, TypeEngine
 from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
-from ewkb._postgis import Column, parse_type_name, type_name
+from ewkb._postgis import MULTIS, Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
 from ewkb.sqlalchemy._base import _PostGISType
 from ewkb.sqlalchemy._cells import to_value
 from ewkb.sqlalchemy._comparator import SpatialComparator
 from ewkb.sqlalchemy._decorators import converts, converts_in_sql
+from ewkb.sqlalchemy._equality import EQUALITIES
 from ewkb.sqlalchemy._operands import DecoratedOperand
 from ewkb.sqlalchemy._postgis_location import state_of
 from ewkb.sqlalchemy._private import wrappers
@@ -55,9 +56,9 @@ class _SpatialType(_PostGISType[Geometry]):
         self.load_as = load_as
 
     def _column(self) -> Column:
-        if self._is_operand or self.dims is None:
-            return Column(self._geography, 0, -1, self.srid, as_geometry, self._is_operand)
         code = parse_type_name(self.geometry_type or "Geometry")[0]
+        if self._is_operand or self.dims is None:
+            return Column(self._geography, code, -1, self.srid, as_geometry, self._is_operand)
         return Column(self._geography, code, kinds.parse_dims(self.dims), self.srid, as_geometry)
 
     def _operand(self, srid: int | None = None) -> _SpatialType:
@@ -67,6 +68,15 @@ class _SpatialType(_PostGISType[Geometry]):
         cls = _GeographyOperand if self._geography else _GeometryOperand
         return cls(None, self.srid if srid is None else srid, None, self.load_as)
 
+    def _comparand(self) -> _SpatialType:
+        """Return the type of a value that is to equal this one's: an operand that is promoted."""
+        operand = self._operand()
+        if parse_type_name(self.geometry_type or "Geometry")[0] not in MULTIS:
+            return operand
+        comparand = type(operand)(self.geometry_type, None, None, self.load_as)
+        comparand.srid = operand.srid
+        return comparand
+
     def _column_within(self, outer: list[TypeEngine[Any]]) -> Column:
         """Return what a parameter has to fit, given the types that wrap this one."""
         operands = [each for each in outer if isinstance(each, DecoratedOperand)]
@@ -74,7 +84,7 @@ class _SpatialType(_PostGISType[Geometry]):
         if any(map(converts_in_sql, converters)):  # the column's demands are on the result
             return Column(self._geography, 0, -1, 0, as_geometry)
         if operands:
-            return self._operand()._column()
+            return operands[0].plain._column()  # type: ignore[no-any-return]
         return self._column()
 
     def get_col_spec(self, **kw: Any) -> str:
@@ -126,8 +136,9 @@ class _SpatialType(_PostGISType[Geometry]):
         return from_sqlite
 
     def coerce_compared_value(self, op: Any, value: Any) -> TypeEngine[Any]:
-        is_box = isinstance(value, (Box2D, Box3D))
-        return BoxType(type(value).__name__.lower()) if is_box else self._operand()
+        if isinstance(value, (Box2D, Box3D)):
+            return BoxType(type(value).__name__.lower())
+        return self._comparand() if op in EQUALITIES else self._operand()
 
     def compare_values(self, x: Any, y: Any) -> bool:
         """Equal when they would store the same, whatever their form, so that no UPDATE runs."""

@@ -74,7 +74,7 @@ def _with_hex_in_tuples(compiled: Any, parameters: dict[str, Any]) -> dict[str, 
             bind.type.types if isinstance(bind.type, TupleType) else (), 1
         ):
             if isinstance(undecorated(type_), _PostGISType):
-                expanded = re.compile(rf"{re.escape(name)}_\d+_{place}")
+                expanded = re.compile(rf"{re.escape(name)}_\d+_{place}(__\d+)?")
                 parameters = {
                     key: cell.hex().upper()
                     if isinstance(cell, bytes) and expanded.fullmatch(key)

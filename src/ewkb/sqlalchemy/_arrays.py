@@ -1,0 +1,65 @@
+"""Arrays of geometries that any driver can read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import ARRAY
+from sqlalchemy.dialects import postgresql
+from sqlalchemy.engine import Dialect
+
+from ewkb._errors import InvalidTypeError
+from ewkb._postgis import array_literal, parse_array
+from ewkb.sqlalchemy._decorators import converts_in_sql, undecorated
+
+
+class GeometryArray(postgresql.ARRAY[Any]):
+    """Without the adapters, psycopg and psycopg2 do not know that a colon separates the items."""
+
+    render_bind_cast = True
+
+    @classmethod
+    def like(cls, array: ARRAY[Any]) -> GeometryArray:
+        return cls(array.item_type, array.as_tuple, array.dimensions, array.zero_indexes)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("GeometryArray", "ARRAY", 1)
+
+    def adapt(self, cls: Any, **kw: Any) -> Any:
+        return super().adapt(GeometryArray, **kw)  # not the driver's own array type
+
+    def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
+        process: Any = super().bind_processor(dialect)
+        if converts_in_sql(self.item_type):
+            return _refuse_unconverted
+        if dialect.driver == "asyncpg" or not hasattr(undecorated(self.item_type), "srid"):
+            return process  # type: ignore[no-any-return]
+
+        def bind(value: Any) -> Any:
+            items = process(value)
+            # With no item to tell the type by, the drivers would separate NULLs with commas.
+            return array_literal(items, str) if items and _only_nulls(items) else items
+
+        return bind
+
+    def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
+        process: Any = super().literal_processor(dialect)
+        return lambda value: f"{process(value)}::{self.compile(dialect)}"  # it may be empty
+
+    def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
+        process = super().result_processor(dialect, coltype)
+        return lambda value: process(parse_array(value) if isinstance(value, str) else value)
+
+
+def _refuse_unconverted(items: Any) -> Any:
+    if items:
+        raise InvalidTypeError(
+            "SQLAlchemy applies no bind_expression to the items of an ARRAY, so they would be"
+            " stored unconverted; convert them in process_bind_param"
+        )
+    return items
+
+
+def _only_nulls(items: Any) -> bool:
+    return all(map(_only_nulls, items)) if isinstance(items, list) else items is None
