@@ -304,3 +304,16 @@ def test_a_name_that_postgresql_would_cut_is_refused(conn, write):
     conn.execute(f"CREATE TABLE {'x' * 63} (id int)")
     with pytest.raises(ewkb.Error, match="63 bytes"):
         write(conn, "x" * 68, {"id": [1]}, if_exists="append")
+
+
+@pytest.mark.parametrize("write", [as_table, as_frame])
+def test_reproject_takes_a_bare_geography_for_4326(conn, write):
+    conn.execute("CREATE TABLE t (g geography)")
+    write(
+        conn,
+        "t",
+        {"g": [Point(111319.49079327357, 0, srid=3857)]},
+        if_exists="append",
+        reproject=True,
+    )
+    assert one(conn, "SELECT ST_AsEWKT(g, 6) FROM t") == "SRID=4326;POINT(1 0)"

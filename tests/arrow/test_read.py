@@ -207,3 +207,12 @@ def test_an_engine_does_not_hide_why_the_connection_ended(url):
         read_table(engine, "SELECT pg_terminate_backend(pg_backend_pid()), pg_sleep(5)::text")
     assert read_table(engine, "SELECT 1").num_rows == 1
     engine.dispose()
+
+
+def test_no_setting_changes_what_goes_back_to_the_server_as_text(plain):
+    plain.execute(
+        "CREATE TABLE t AS SELECT ARRAY['a', NULL] a, ARRAY[xml 'b'] x, 'BOX(0 0,1 1)'::box2d"
+    )
+    plain.execute("SET array_nulls = off; SET xmloption = document")
+    row = read_table(plain, "TABLE t").to_pylist()[0]
+    assert (row["a"], row["x"]) == (["a", None], ["b"])

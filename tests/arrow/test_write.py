@@ -10,7 +10,7 @@ import pytest
 
 import ewkb
 from ewkb import Point
-from ewkb.arrow import to_arrow, write_table
+from ewkb.arrow import read_table, to_arrow, write_table
 from tests.arrow.corpus import column_types
 from tests.support import one
 
@@ -157,3 +157,13 @@ def test_memory_does_not_grow_with_the_stream(plain, options):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
+
+
+def test_a_new_column_holds_what_was_read_as_text(plain):
+    plain.execute("CREATE DOMAIN pair AS int[]")
+    query = """SELECT B'101'::bit(3) a, ARRAY[B'10'::bit(2)] b, ARRAY['{1,2}'::pair]::pair[] c"""
+    write_table(plain, "t", read_table(plain, query))
+    spelled = "SELECT a::text, b::text, c::text, pg_typeof(a) FROM ({}) q"
+    assert plain.execute(spelled.format("TABLE t")).fetchall() == [
+        *plain.execute(spelled.format(query))
+    ]

@@ -185,3 +185,15 @@ def test_the_command_reads_standard_input_and_shows_no_traceback():
     assert run().stdout == "POINT(1 2)\n"
     missing = run("no such file")
     assert (missing.returncode, missing.stderr.count("\n")) == (1, 1)
+
+
+@pytest.mark.parametrize("value", ["POINT(1 2)", "POINT\n\n(1 2)", json.dumps(SHAPES[0], indent=1)])
+def test_keep_takes_blank_lines_for_missing_values(convert, value):
+    text = f'\n{value}\r\n\r\n""\n{value}\n{value}\n\n'
+    point = b"POINT(1 2)\n"
+    assert convert(text, "wkt") == (0, point * 3, "")
+    assert convert(text, "wkt", "--empty", "keep") == (
+        0,
+        b"\n%b\n\n%b%b\n" % (point, point, point),
+        "",
+    )

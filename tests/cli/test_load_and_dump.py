@@ -314,3 +314,21 @@ def test_times_keep_their_offset_or_their_lack_of_one(run, plain, name):
         ("2020-01-02 01:00:00+00", "2020-01-02 03:00:00"),
         ("2020-01-02 08:00:00+00", None),
     ]
+
+
+def test_csv_from_postgresql_keeps_empty_text_apart_from_null(run, plain, tmp_path):
+    rows = """SELECT *, 'SRID=4326;POINT(1 2)' AS geom
+        FROM (VALUES ('', NULL, 1), (E'a,"",\\n"', '', NULL), (NULL, ',', 3)) v(a, b, n)"""
+    for option in ("", ", FORCE_QUOTE *"):
+        with plain.cursor().copy(f"COPY ({rows}) TO STDOUT (FORMAT csv, HEADER{option})") as copy:
+            (tmp_path / "t.csv").write_bytes(b"".join(copy).replace(b',,"SRID', b',"","SRID'))
+        run("load", "t.csv", "--type", "n=int", "--if-exists", "replace")
+        stored = plain.execute("SELECT a, b, n FROM t ORDER BY fid").fetchall()
+        assert stored == [row[:3] for row in plain.execute(rows)]
+
+
+def test_a_raster_in_a_container_format_is_explained(run):
+    profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "crs": "EPSG:4326"}
+    with rasterio.open("t.gpkg", "w", transform=rasterio.Affine(1, 0, 5, 0, -1, 5), **profile):
+        pass
+    assert "if it is a raster, load the .vrt or .tif" in run("load", "t.gpkg", status=1).err

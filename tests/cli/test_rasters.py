@@ -11,7 +11,8 @@ from numpy.testing import assert_array_equal
 
 import ewkb
 from ewkb import Raster
-from ewkb._cli.rasters import dump_raster, load_raster
+from ewkb._cli.rasters.dumping import dump_raster
+from ewkb._cli.rasters.loading import load_raster
 from tests.support import left_out, one
 from tests.support.rasters import db, geoid, raster_url  # noqa: F401
 from tests.support.samples import RASTER_OUT_DB

@@ -289,3 +289,10 @@ def test_replace_leaves_the_rows_of_a_table_that_inherits(plain):
     with pytest.raises(ewkb.Error, match="rows of heir"):
         write_frame(plain, "t", frame_of(n=[3]), if_exists="replace")
     assert one(plain, "SELECT sum(n) FROM t") == 3
+
+
+def test_lists_of_floats_that_json_lacks_become_an_array(plain):
+    frame = pandas.DataFrame({"a": [[1.5, float("nan"), None], [float("-inf")], None]})
+    write_frame(plain, "t", frame)
+    stored = one(plain, "SELECT array_agg(a::text) FROM t")
+    assert stored == ["{1.5,NaN,NULL}", "{-Infinity}", None]

@@ -1,4 +1,4 @@
-"""Each private thing of SQLAlchemy that `ewkb.sqlalchemy._private` relies on."""
+"""Each private thing of SQLAlchemy that `_private` and `row_columns` rely on."""
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import psycopg
@@ -67,3 +67,18 @@ def test_render_bind_cast_passes_no_type_expression():
     cast = sa.cast(sa.bindparam("p", type_=Telling()), Telling())
     assert str(cast.compile(dialect=dialect)) == "CAST(%(p)s::parameter AS other)"
     assert Telling().compile(dialect) == "other"
+
+
+def test_sa_class_manager(base):
+    class Stop(base):
+        __tablename__ = "stops"
+        id = sa.Column(sa.Integer, primary_key=True)
+
+    assert hasattr(Stop, "_sa_class_manager")
+
+
+def test_row_parent_is_one_object_for_each_result():
+    with sa.create_engine("sqlite://").connect() as conn:
+        first, second = conn.exec_driver_sql("SELECT 1 UNION SELECT 2")
+        assert first._parent is second._parent
+        assert conn.exec_driver_sql("SELECT 1 AS n").one()._parent is not first._parent

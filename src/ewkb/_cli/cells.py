@@ -21,12 +21,25 @@ _FOOTER = re.compile(r"\(\d++ \w++\)|Time: [\d.,]++ ms.*")
 _SRID = re.compile(r"(?i)\s*+SRID=-?\d++")
 
 
+class QuotedEmpty(str):
+    """`""`, which is how PostgreSQL tells empty text from NULL in CSV."""
+
+    __slots__ = ()
+
+
 def delimited(lines: Iterable[str], separator: str, quoted: bool = True) -> Iterator[Row]:
     """A space after the separator's character means that spaces before a cell are padding."""
     csv.field_size_limit(2**31 - 1)
+    record: list[str] = []
+
+    def noted() -> Iterator[str]:
+        for line in lines:
+            record.append(line)
+            yield line
+
     # Without `strict`, a quote that is never closed would swallow the rows after it.
     reader = csv.reader(
-        lines,
+        noted(),
         delimiter=separator[0],
         skipinitialspace=separator[1:] == " ",
         quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
@@ -37,6 +50,9 @@ def delimited(lines: Iterable[str], separator: str, quoted: bool = True) -> Iter
         for cells in reader:
             if reader.line_num > number and separator in "\t|" and _holds_rows(cells, separator):
                 raise csv.Error("a quote that encloses whole rows")
+            if quoted and "" in cells and '""' in (text := "".join(record)):
+                _mark_quoted_empties(cells, text, separator)
+            record.clear()
             # psql's unaligned output has a footer, and DOS a mark for the end of a file.
             if len(cells) != 1 or not (_FOOTER.fullmatch(cells[0]) or cells[0] == "\x1a"):
                 yield number, _with_whole_ewkt(cells) if separator[0] == ";" else cells
@@ -46,6 +62,18 @@ def delimited(lines: Iterable[str], separator: str, quoted: bool = True) -> Iter
         raise DecodeError(
             f"line {number}: expected a row of cells, found an error: {reason}"
         ) from None
+
+
+def _mark_quoted_empties(cells: list[str], record: str, separator: str) -> None:
+    """Follow the cells through their text. Before Python 3.13, `csv` does not tell."""
+    pos = 0
+    for index, cell in enumerate(cells):
+        while separator[1:] and record.startswith(" ", pos):
+            pos += 1
+        if record.startswith('"', pos):
+            cells[index] = cell or QuotedEmpty()
+            pos += 2 + cell.count('"')
+        pos += len(cell) + 1
 
 
 def _holds_rows(cells: list[str], separator: str) -> bool:

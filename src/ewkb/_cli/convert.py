@@ -113,11 +113,11 @@ def _text_outcomes(text: Text, arguments: argparse.Namespace) -> Iterator[Outcom
     start = tidy(text.head).lstrip(" \t\r\n,;\"'")
     is_list = STARTS_VALUE.match(start.partition("\n")[0].rstrip("\r"))
     if arguments.column is None and arguments.separator is None and (is_list or not start):
-        return records.outcomes(text.chunks(), arguments.srid)
+        return records.outcomes(text.chunks(), arguments.srid, arguments.empty == "keep")
     table = find_table(text, arguments.column, arguments.separator, arguments.empty)
     if isinstance(table, Table):
         return _table_outcomes(table, arguments.srid)
-    return records.outcomes(table, arguments.srid)
+    return records.outcomes(table, arguments.srid, arguments.empty == "keep")
 
 
 def _table_outcomes(table: Table, srid: int | None) -> Iterator[Outcome]:

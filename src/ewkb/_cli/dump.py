@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
             name = bulk.quote_table(link, arguments.table, arguments.schema)
             query = f"SELECT * FROM {bulk.finish(bulk.find_table(link, name)).name}"
         if path.suffix.lower() in (".tif", ".tiff"):
-            from ewkb._cli.rasters import dump_raster
+            from ewkb._cli.rasters.dumping import dump_raster
 
             print(dump_raster(conn, query, path))
             return 0

@@ -101,7 +101,7 @@ def _load_features(conn: Any, table: str, progress: bool, arguments: argparse.Na
 
 
 def _load_raster(conn: Any, table: str, progress: bool, arguments: argparse.Namespace) -> str:
-    from ewkb._cli.rasters import load_raster
+    from ewkb._cli.rasters.loading import load_raster
 
     for name in ("layer", "primary_key", "upsert_on", "types", "reproject", "force_dims"):
         if getattr(arguments, name):

@@ -27,8 +27,9 @@ _LACKS_A_BODY = re.compile(
 )
 
 
-def outcomes(chunks: Iterable[str], srid: int | None) -> Iterator[Outcome]:
-    return _outcomes(Cursor(_tidy_chunks(chunks)), srid, True)
+def outcomes(chunks: Iterable[str], srid: int | None, keeps_blanks: bool) -> Iterator[Outcome]:
+    """With `keeps_blanks`, a blank line between values is a missing one, as `psql -At` has it."""
+    return _outcomes(Cursor(_tidy_chunks(chunks)), srid, True, keeps_blanks)
 
 
 def _tidy_chunks(chunks: Iterable[str]) -> Iterator[str]:
@@ -37,27 +38,37 @@ def _tidy_chunks(chunks: Iterable[str]) -> Iterator[str]:
         yield tidy(line_ends.decode(chunk))
 
 
-def _outcomes(cursor: Cursor, srid: int | None, may_be_quoted: bool) -> Iterator[Outcome]:
-    while first := cursor.skip(_BETWEEN):
-        line = cursor.line
+def _outcomes(
+    cursor: Cursor, srid: int | None, may_be_quoted: bool, keeps_blanks: bool = False
+) -> Iterator[Outcome]:
+    done = 0  # the last line of the value before
+    while True:
+        first, line = cursor.skip(_BETWEEN), cursor.line
+        if keeps_blanks:
+            yield from ((f"line {blank}", None) for blank in range(done + 1, line))
+        if not first:
+            return
         if first in "{[" and cursor.peek(6) != "[null]":
             if not (yield from _json_outcomes(cursor, srid)):
                 return
-            continue
-        text = _read_record(cursor)
-        if not text.strip(",;\"'\t\r "):
-            continue
-        text = unquote(text) if may_be_quoted else text
-        if is_null(text):
+        elif (text := _read_record(cursor)).strip(",;\"'\t\r "):
+            yield from _record_outcomes(unquote(text) if may_be_quoted else text, line, srid)
+        elif keeps_blanks:
             yield f"line {line}", None
-        elif text.lstrip().startswith(("{", "[")):
-            yield from _outcomes(Cursor([text], line), srid, False)
-        else:
-            try:
-                yield f"line {line}", read_plain(text, srid)
-            except Error as error:
-                offset = error.offset if isinstance(error, DecodeError) else None
-                yield _place(line, line + text.count("\n", 0, offset or 0)), error
+        done = cursor.line
+
+
+def _record_outcomes(text: str, line: int, srid: int | None) -> Iterator[Outcome]:
+    if is_null(text):
+        yield f"line {line}", None
+    elif text.lstrip().startswith(("{", "[")):
+        yield from _outcomes(Cursor([text], line), srid, False)
+    else:
+        try:
+            yield f"line {line}", read_plain(text, srid)
+        except Error as error:
+            offset = error.offset if isinstance(error, DecodeError) else None
+            yield _place(line, line + text.count("\n", 0, offset or 0)), error
 
 
 def _place(first: int, fault: int) -> str:

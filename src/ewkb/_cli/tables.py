@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO
 
+from ewkb._cli.cells import QuotedEmpty
 from ewkb._cli.decoding import UNDECODED, Input, Text, encoding_option
 from ewkb._cli.layout import GEOMETRY_NAME, Layout, find_layout
 from ewkb._cli.values import is_null
@@ -58,13 +59,13 @@ class Table:
 
     @property
     def rows(self) -> Iterator[tuple[int, list[str | None]]]:
-        """Each row's line and cells, with None for an empty one. The first fault is raised."""
+        """Each row's line and cells, with None for a bare empty one. A fault is raised."""
         self._check_decoded(self._layout.header[0], self.names)
         for line, cells in self.outcomes():
             if isinstance(cells, Error):
                 raise DecodeError(f"line {line}: {cells}{self._text.advice}")
             self._check_decoded(line, cells)
-            row = [cell or None for cell in cells]
+            row = [cell or ("" if isinstance(cell, QuotedEmpty) else None) for cell in cells]
             if is_null(cells[self.geometry]):
                 if self._empty == "error":
                     raise DecodeError(f"line {line}: {NO_GEOMETRY}")

@@ -6,8 +6,8 @@ from itertools import chain, islice
 from operator import index
 
 import ewkb._core.base as base
-from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, brief
-from ewkb._wkb import header, kinds, nurbs, raw, reader, rules, srids, writer
+from ewkb._errors import InvalidTypeError, InvalidValueError, brief
+from ewkb._wkb import header, kinds, mixed_srids, nurbs, raw, reader, rules, srids, writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -163,10 +163,7 @@ class Builder:
         self.settle(header.dims_at(data, 0))
         srid = header.srid_of(data)
         if srid and self.srid and srid != self.srid:
-            raise SRIDError(
-                f"a part has SRID {srid} but the geometry has SRID {self.srid};"
-                " reproject it with ST_Transform"
-            )
+            raise mixed_srids(srid, self.srid)
         self.srid = self.srid or srid
         body = header.body_at(data, 0)
         raw.add_bytes(self.out, data, body, len(data) - body)

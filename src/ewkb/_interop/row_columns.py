@@ -1,4 +1,8 @@
-"""The names and values of a row, whichever library made it."""
+"""The names and values of a row, whichever library made it.
+
+Two names are private to SQLAlchemy, since the public ways cost more than the rest of a row: a
+mapped class's `_sa_class_manager`, and a row's `_parent`. A test names each.
+"""
 
 from __future__ import annotations
 

@@ -2,13 +2,23 @@
 
 from ewkb._postgis import catalog, column
 from ewkb._postgis.catalog import TYPES_QUERY, CatalogType, decoded, find_geometry, spatial_types
-from ewkb._postgis.column import MULTIS, Column, DimsError, parse_type_name, split_typmod, type_name
+from ewkb._postgis.column import (
+    FORCE_FUNCTIONS,
+    MULTIS,
+    Column,
+    DimsError,
+    common_code,
+    parse_type_name,
+    split_typmod,
+    type_name,
+)
 from ewkb._postgis.literals import array_literal, parse_array
 from ewkb._postgis.sql_types import SQL_TYPES_QUERY, SqlType, SqlTypes
 from ewkb._postgis.table_columns import COLUMNS_QUERY, Table, TableColumn
 
 __all__ = [
     "COLUMNS_QUERY",
+    "FORCE_FUNCTIONS",
     "MULTIS",
     "SQL_TYPES_QUERY",
     "TYPES_QUERY",
@@ -22,6 +32,7 @@ __all__ = [
     "array_literal",
     "catalog",
     "column",
+    "common_code",
     "decoded",
     "find_geometry",
     "parse_array",

@@ -35,6 +35,9 @@ JOIN pg_catalog.pg_type b ON b.oid = s.base
 JOIN pg_catalog.pg_namespace n ON n.oid = t.typnamespace
 ORDER BY t.oid = s.base
 """
+POSTGIS_MISSING = (
+    "PostGIS is not enabled in this database: run CREATE EXTENSION postgis; in it, as a superuser"
+)
 
 
 class CatalogType(NamedTuple):

@@ -8,9 +8,10 @@ from ewkb._wkb import header, kinds, raw, reader, srids, walk
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Collection
 
 _suffixes = ("", "Z", "M", "ZM")
+FORCE_FUNCTIONS = ("ST_Force2D", "ST_Force3D", "ST_Force3DM", "ST_Force4D")  # by dimensions
 MULTIS = (4, 5, 6, 11, 12, 16)  # the types that a single geometry is promoted to
 
 
@@ -127,6 +128,11 @@ def parse_type_name(name: str) -> tuple[int, int]:
 def type_name(code: int, dims: int) -> str:
     """Spell a type as a typmod does."""
     return (kinds.get(code).name if code else "Geometry") + _suffixes[dims]
+
+
+def common_code(codes: Collection[int]) -> int:
+    """Return the narrowest type code of a column for these, which is 0 for several or none."""
+    return max(codes) if len(set(codes)) == 1 else 0
 
 
 def split_typmod(typmod: int) -> tuple[int, int, int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ewkb._text.geojson_buffer as geojson_buffer
 from ewkb._errors import DecodeError, EncodedSRIDError, Error, SRIDError, brief, unexpected
 from ewkb._text.geojson_crs import srid_named
-from ewkb._wkb import kinds, raw, reader, rules
+from ewkb._wkb import kinds, mixed_srids, raw, reader, rules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -98,10 +98,7 @@ def _geometry(
         for member in members:
             found = _geometry(buffer, member, own_srid, stand_in, depth + 1)
             if found and srid and found != srid:
-                raise SRIDError(
-                    f"a part has SRID {found} but the geometry has SRID {srid};"
-                    " reproject it with ST_Transform"
-                )
+                raise mixed_srids(found, srid)
             srid = srid or found
     buffer.close_geometry(start, kind.code)
     if name == "LinearRing" and not buffer.stale:

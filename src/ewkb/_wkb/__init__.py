@@ -31,6 +31,7 @@ from ewkb._wkb.input_forms import (
 )
 from ewkb._wkb.kinds import DIMS, KINDS, MAX_DEPTH, MAX_SIZE, Kind, width
 from ewkb._wkb.reader import Reader, split_type
+from ewkb._wkb.srids import mixed_srids
 from ewkb._wkb.walk import Runs
 from ewkb._wkb.writer import with_dims
 
@@ -53,6 +54,7 @@ __all__ = [
     "kinds",
     "looks_like_hex",
     "looks_like_wkt",
+    "mixed_srids",
     "nurbs",
     "raster_format",
     "raw",

@@ -41,6 +41,12 @@ def check_encoded(srid: int, offset: int) -> int:
     )
 
 
+def mixed_srids(part: int, whole: int) -> SRIDError:
+    return SRIDError(
+        f"a part has SRID {part} but the geometry has SRID {whole}; reproject it with ST_Transform"
+    )
+
+
 def settle(held: int, wanted: int, asker: str | None) -> int:
     """Return the SRID of a value that has `held` when `asker` wants `wanted`."""
     if held and wanted and held != wanted:

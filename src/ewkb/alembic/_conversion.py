@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ewkb._postgis import Column, type_name
+from ewkb._postgis import FORCE_FUNCTIONS, Column, type_name
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, _geoalchemy2_name, _SpatialType, _undecorated
 
-_FORCE = ("ST_Force2D", "ST_Force3D", "ST_Force3DM", "ST_Force4D")
 _MULTI = {1: 4, 2: 5, 3: 6, 9: 11, 10: 12, 17: 16, 21: 11}  # what ST_Multi makes of each type code
 _CURVE = {2: 9, 3: 10, 5: 11, 6: 12}  # and ST_ForceCurve
 
@@ -93,7 +92,7 @@ class _Steps:
         )
 
     def change_dims(self, old: int, new: int) -> None:
-        forced = self.call(_FORCE[new])
+        forced = self.call(FORCE_FUNCTIONS[new])
         lost = (3 if old < 0 else old) & ~new
         if not lost:
             self.value = self.value if old == new else forced
@@ -101,7 +100,7 @@ class _Steps:
         # The Force functions pad with 0, so only ordinates of 0 are dropped.
         before, after = (self.call("ST_Force4D", value) for value in (self.value, forced))
         self.take_if(f"{self.call('ST_AsEWKB', before)} = {self.call('ST_AsEWKB', after)}", forced)
-        self.losses.append((("", "Z", "M", "Z and M")[lost], _FORCE[new]))
+        self.losses.append((("", "Z", "M", "Z and M")[lost], FORCE_FUNCTIONS[new]))
 
     def change_srid(self, old: int, new: int) -> None:
         if not new or old == new:  # a column without an SRID takes rows with any

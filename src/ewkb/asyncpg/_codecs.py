@@ -9,7 +9,7 @@ import asyncpg
 from ewkb._core import Geometry, Raster, as_raster, load_binary, parse_box
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
-from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
+from ewkb._postgis import TYPES_QUERY, CatalogType, catalog, find_geometry, spatial_types
 
 
 async def register(
@@ -28,9 +28,9 @@ async def register(
     check_load_as(load_as)
     types = spatial_types(await conn.fetch(TYPES_QUERY))
     if find_geometry(types) is None:
-        raise _missing("PostGIS", "postgis")
-    if rasters and not any(each.is_raster for each in types):
-        raise _missing("PostGIS's raster support", "postgis_raster")
+        raise Error(catalog.POSTGIS_MISSING)
+    if rasters:
+        catalog.raster_type(types)
     await install(conn, types, load_as, rasters)
 
 
@@ -66,8 +66,3 @@ def _load_shapely(data: bytes) -> Any:
 
 def _unquoted(name: str) -> str:
     return name[1:-1].replace('""', '"') if name.startswith('"') else name
-
-
-def _missing(what: str, extension: str) -> Error:
-    advice = f"run CREATE EXTENSION {extension}; in it, as a superuser"
-    return Error(f"{what} is not enabled in this database: {advice}")

@@ -11,7 +11,7 @@ import psycopg
 
 from ewkb import geopandas
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
-from ewkb._postgis import TableColumn, split_typmod
+from ewkb._postgis import TableColumn, common_code, split_typmod
 from ewkb.arrow import _writing as writing
 from ewkb.geopandas import _FrameSource
 from ewkb.psycopg import _bulk as bulk
@@ -123,7 +123,7 @@ class _Parts(writing.Source):
         codes, dims, srids = map(set, zip(*(split_typmod(c.typmod) for _, c in found), strict=True))
         if len(dims) > 1 or len(srids) > 1:  # no typmod takes them all
             return writing.Definition(first.type.sql)
-        code = codes.pop() if len(codes) == 1 else 0
+        code = common_code(codes)
         return writing.Definition(await writing.shape_type(link, False, code, *dims, *srids))
 
 

@@ -11,9 +11,7 @@ import psycopg
 import pyarrow
 from geopandas.array import GeometryArray
 
-from ewkb._core import Geometry
 from ewkb._errors import Error
-from ewkb._interop import as_geometry, is_shapely
 from ewkb.arrow import _reading as reading
 from ewkb.arrow import _wire as wire
 from ewkb.geopandas._dtypes import DTYPES, objects
@@ -109,10 +107,8 @@ class _Objects(reading.ObjectColumn):
         values = await super().take(link)
         column = self.column
         if column.process:
-            spatial = all(v is None or isinstance(v, Geometry) or is_shapely(v) for v in values)
-            if not (spatial and column.type.is_shape):
+            if (buffers := self.as_buffers(values)) is None:
                 return objects(values).infer_objects()
-            buffers = [None if value is None else as_geometry(value).ewkb for value in values]
             self._shapes.add_values(buffers)
             return await self._shapes.take(link)
         if column.type.name in ("json", "jsonb") and str in map(type, values):

@@ -15,11 +15,12 @@ from geopandas.array import GeometryDtype
 from ewkb._core import Geometry
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, add_context
 from ewkb._interop import as_geometry, is_shapely
-from ewkb._postgis import TableColumn, split_typmod
+from ewkb._postgis import TableColumn, common_code, split_typmod
 from ewkb.arrow import _wire as wire
 from ewkb.arrow import _writing as writing
 from ewkb.geopandas._notes import comment
-from ewkb.geopandas._objects import objects_encoder, objects_type, without_missing
+from ewkb.geopandas._object_types import objects_type
+from ewkb.geopandas._objects import objects_encoder, without_missing
 from ewkb.geopandas._shapes import cells_of_shapes, survey_shapes
 from ewkb.psycopg import _bulk as bulk
 
@@ -172,7 +173,7 @@ async def _shape_column(
     """Make a column as narrow as its values allow."""
     if len(srids := srids - {0}) > 1:
         raise SRIDError(f"column {name!r} has no CRS and mixes the SRIDs {sorted(srids)}")
-    typmod = (codes.pop() if len(codes) == 1 else 0, max(dims, default=0), max(srids, default=0))
+    typmod = (common_code(codes), max(dims, default=0), max(srids, default=0))
     if len(dims) > 1:  # no typmod takes them all
         typmod = (0, -1, 0)
     return writing.Definition(await writing.shape_type(link, False, *typmod))

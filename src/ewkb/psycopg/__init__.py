@@ -1,6 +1,6 @@
 """Geometries as psycopg 3 parameters and results, and bulk loading through COPY."""
 
-from ewkb.psycopg import _adapters, _bulk, _catalog
+from ewkb.psycopg import _adapters, _bulk
 from ewkb.psycopg._bulk import copy_rows, copy_rows_async
 from ewkb.psycopg._register import register, register_async
 
@@ -8,7 +8,6 @@ __all__ = ["copy_rows", "copy_rows_async", "register", "register_async"]
 
 # For the packages that build on this one, as `_bulk` is.
 _install = _adapters.install
-_geometry_type = _catalog.geometry_type
 
 # Pickled frames name these.
 _JsonList = _bulk.JsonList

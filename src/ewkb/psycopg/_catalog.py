@@ -8,13 +8,12 @@ import psycopg
 from psycopg.rows import tuple_row
 
 from ewkb._errors import Error
-from ewkb._postgis import CatalogType, find_geometry
+from ewkb._postgis import CatalogType, catalog, find_geometry
 
 
 class PostGISMissingError(Error, psycopg.ProgrammingError):
     def __init__(self, *args: object) -> None:
-        advice = "run CREATE EXTENSION postgis; in it, as a superuser"
-        super().__init__(*args or [f"PostGIS is not enabled in this database: {advice}"])
+        super().__init__(*args or [catalog.POSTGIS_MISSING])
 
 
 def geometry_type(types: list[CatalogType]) -> CatalogType:

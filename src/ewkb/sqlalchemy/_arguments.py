@@ -17,7 +17,7 @@ from ewkb._interop import as_geometry
 from ewkb.sqlalchemy._arrays import GeometryArray
 from ewkb.sqlalchemy._base import _PostGISType, result_type
 from ewkb.sqlalchemy._decorators import for_postgresql, undecorated
-from ewkb.sqlalchemy._operands import DecoratedOperand, awaiting, is_geometry, is_sql
+from ewkb.sqlalchemy._operands import DecoratedOperand, awaiting, is_sql, spells_geometry
 
 
 class Unknown(UserDefinedType[str]):
@@ -174,7 +174,7 @@ def is_raster(value: Any) -> bool:
 
 
 def _is_spatial(value: object) -> bool:
-    return isinstance(value, (Box2D, Box3D, Raster)) or is_geometry(value)
+    return isinstance(value, (Box2D, Box3D, Raster)) or spells_geometry(value)
 
 
 def _is_bare(value: Any) -> bool:
@@ -187,7 +187,7 @@ def _awaits_its_type(value: object) -> bool:
 
 
 def _srid_of(value: Any) -> int:
-    if is_geometry(value):
+    if spells_geometry(value):
         return as_geometry(value).srid
     return value.srid if isinstance(value, Raster) else 0
 

@@ -50,7 +50,7 @@ class DecoratedOperand(_PostGISType[Any]):
             try:
                 return decorated(value) if decorated else value
             except Exception:
-                is_plain = is_geometry(value) and not converts_in_sql(self.decorator)
+                is_plain = spells_geometry(value) and not converts_in_sql(self.decorator)
                 if is_plain and _takes_no_geometry(decorated, value):
                     return plain(value)
                 raise
@@ -102,7 +102,7 @@ def is_sql(value: object) -> bool:
     return isinstance(value, ClauseElement) or hasattr(value, "__clause_element__")
 
 
-def is_geometry(value: object) -> bool:
+def spells_geometry(value: object) -> bool:
     if isinstance(value, str):
         # A DE-9IM pattern such as '012FF1212' is shorter than any hex geometry.
         is_hex = looks_like_hex(value) and len(value) >= 18

@@ -25,6 +25,7 @@ from ewkb._cli.decoding import Input, Text
 from ewkb._cli.files.layers import BATCH, Layer, marked
 from ewkb._cli.records import node_outcome
 from ewkb._errors import DecodeError, Error
+from ewkb._postgis import common_code
 from ewkb._wkb import header
 from ewkb.arrow import _wire as wire
 
@@ -65,7 +66,7 @@ def open_geojson(arguments: argparse.Namespace) -> Iterator[Layer]:
         schema = pyarrow.schema([*(field for field, _ in columns.values()), marked(name, None)])
         spellings = {key: spell for key, (_, spell) in columns.items()}
         batches = _batches((pickle.load(waiting) for _ in range(count)), spellings, schema)
-        yield Layer(schema, batches, count, {name: codes.pop() if len(codes) == 1 else 0})
+        yield Layer(schema, batches, count, {name: common_code(codes)})
 
 
 def _rows(arguments: argparse.Namespace) -> Iterator[Row]:

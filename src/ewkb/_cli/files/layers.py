@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pyarrow
 
 from ewkb._errors import Error, InvalidValueError
-from ewkb._postgis import parse_type_name
+from ewkb._postgis import common_code, parse_type_name
 
 BATCH = 4096
 
@@ -22,6 +22,7 @@ class Layer(NamedTuple):
     total: int = 0
     codes: dict[str, int] = {}  # noqa: RUF012  # the geometry types that the file declares
     id_column: str | None = None
+    is_text: bool = False  # then empty text is missing, for a column of another type
 
 
 def marked(name: str, crs: str | None) -> Any:
@@ -43,9 +44,8 @@ def file_errors(path: Path) -> Iterator[None]:
         raise InvalidValueError(f"{path}: {error}") from None
 
 
-def common_code(names: list[str]) -> int:
-    codes = {parse_type_name(name)[0] for name in names}
-    return codes.pop() if len(codes) == 1 else 0
+def declared_code(names: list[str]) -> int:
+    return common_code([parse_type_name(name)[0] for name in names])
 
 
 def guarded(path: Path, batches: Any) -> Iterator[Any]:

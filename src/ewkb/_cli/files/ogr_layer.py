@@ -13,10 +13,11 @@ from typing import Any
 
 import pyarrow
 
-from ewkb._cli.files.layers import BATCH, Layer, common_code, file_errors, guarded, marked
+from ewkb._cli.files.layers import BATCH, Layer, declared_code, file_errors, guarded, marked
 from ewkb._errors import InvalidValueError, require
 
 _MULTI = {2: 5, 3: 6}
+_RASTER = "; if it is a raster, load the .vrt or .tif that gdal_translate makes of it"
 
 
 def gdal() -> Any:
@@ -64,7 +65,7 @@ def open_ogr(
             plain = "wkb_geometry" if "geom" in reader.schema.names else "geom"
             place = reader.schema.names.index(meta["geometry_name"] or "wkb_geometry")
             fields[place] = marked(meta["geometry_name"] or plain, crs)
-            code = common_code([meta["geometry_type"].replace("Unknown", "Geometry")])
+            code = declared_code([meta["geometry_type"].replace("Unknown", "Geometry")])
             # A Shapefile does not tell single lines and polygons from multiple ones.
             codes[fields[place].name] = (
                 _MULTI.get(code, code) if "Shapefile" in info["driver"] else code
@@ -133,12 +134,19 @@ def _choose(path: Path, name: str | None) -> tuple[str, str]:
             members = [each for each in archive.namelist() if "__MACOSX/" not in each]
         inner = [m for m in members if m.lower().endswith((".shp", ".gpkg", ".fgb", ".geojson"))]
         sources = [f"/vsizip/{sources[0]}/{member}" for member in inner] or sources
-    layers = [(source, str(row[0])) for source in sources for row in gdal().list_layers(source)]
+    try:
+        layers = [(each, str(row[0])) for each in sources for row in gdal().list_layers(each)]
+    except RuntimeError as error:
+        if "not recognized as" not in str(error):
+            raise
+        raise InvalidValueError(
+            f"{path} is in no format of features that GDAL knows{_RASTER}"
+        ) from None
     chosen = [each for each in layers if name in (None, each[1])]
     if len(chosen) == 1:
         return chosen[0]
     listed = ", ".join(repr(layer) for _, layer in layers)
     if not layers:
-        raise InvalidValueError(f"{path} has no layer of features")
+        raise InvalidValueError(f"{path} has no layer of features{_RASTER}")
     problem = "has several layers" if chosen else f"has no layer {name!r}"
     raise InvalidValueError(f"{path} {problem}; choose one of {listed} with --layer")

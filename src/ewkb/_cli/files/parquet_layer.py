@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ewkb._cli.files.layers import BATCH, Layer, common_code, file_errors, guarded
+from ewkb._cli.files.layers import BATCH, Layer, declared_code, file_errors, guarded
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def open_parquet(path: Path) -> Iterator[Layer]:
                 "columns", {}
             )
             codes = {
-                name: common_code(each.get("geometry_types", []))
+                name: declared_code(each.get("geometry_types", []))
                 for name, each in described.items()
             }
         with file:

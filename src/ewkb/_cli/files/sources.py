@@ -7,9 +7,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, count
+from typing import Any
 
 import psycopg
 import pyarrow
+import pyarrow.compute
 
 from ewkb._cli.files.csv_layer import open_csv
 from ewkb._cli.files.geojson_layer import is_geojson, open_geojson
@@ -118,7 +120,10 @@ class FileSource(writing.StreamSource):
 
     async def encoder(self, link: bulk.Link, column: TableColumn) -> wire.Encoder:
         if (geo := self.geos[column.name]) is None:
-            return await super().encoder(link, column)
+            encoder = await super().encoder(link, column)
+            if self._layer.is_text and not column.type.is_text:
+                return encoder._replace(encode=lambda array: encoder.encode(_without_blanks(array)))
+            return encoder
         own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
         srid = await self._source_srid(link, column.name, own)
         if not srid and self._srid is None and not self._sample(column.name)[1]:
@@ -161,3 +166,7 @@ class FileSource(writing.StreamSource):
         shapes = ", ".join(f"{each.name} {each.declared}" for each in columns if each.type.is_shape)
         ((name,),) = await link.fetch(_NAME_QUERY, [table.name])
         self.stored = f"{name} ({shapes})" if shapes else name
+
+
+def _without_blanks(array: Any) -> Any:
+    return pyarrow.compute.if_else(pyarrow.compute.equal(array, ""), None, array)

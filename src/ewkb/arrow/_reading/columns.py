@@ -8,9 +8,7 @@ from typing import Any
 import pyarrow
 from pyarrow import types
 
-from ewkb._core import Geometry
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
-from ewkb._interop import as_geometry, is_shapely
 from ewkb._postgis import split_typmod
 from ewkb.arrow._crs import Systems
 from ewkb.arrow._geoarrow import wkb_field
@@ -141,10 +139,13 @@ class _ProcessedColumn(ObjectColumn):
 
     async def take(self, link: bulk.Link) -> Any:
         values = await super().take(link)
-        spatial = all(v is None or isinstance(v, Geometry) or is_shapely(v) for v in values)
-        if self._shapes or (self._type is None and spatial and self.column.type.is_shape):
+        buffers = self.as_buffers(values) if self._type is None else None
+        if buffers is None and self._shapes:
+            raise InvalidTypeError(
+                f"column {self.column.name!r}: its TypeDecorator mixes geometries and other values"
+            )
+        if buffers is not None:
             self._shapes = self._shapes or WkbColumn(self.column._replace(typmod=-1))
-            buffers = [None if value is None else as_geometry(value).ewkb for value in values]
             self._shapes.add_values(buffers)
             return await self._shapes.take(link)
         try:

@@ -8,7 +8,9 @@ import psycopg
 from psycopg.adapt import Transformer
 from psycopg.pq import Format
 
+from ewkb._core import Geometry
 from ewkb._errors import add_context
+from ewkb._interop import as_geometry, is_shapely
 from ewkb._postgis import SqlType
 from ewkb.arrow._reading.result import Reader, ResultColumn
 from ewkb.arrow._wire import Cells, loops, numeric
@@ -77,6 +79,13 @@ class ObjectColumn(Reader):
                     )
         values, self._values = self._values, []
         return list(map(self.column.process, values)) if self.column.process else values
+
+    def as_buffers(self, values: list[Any]) -> list[bytes | None] | None:
+        """Return the EWKB of what a `TypeDecorator` made, if a spatial column is still that."""
+        spatial = all(v is None or isinstance(v, Geometry) or is_shapely(v) for v in values)
+        if not (spatial and self.column.type.is_shape):
+            return None
+        return [None if value is None else as_geometry(value).ewkb for value in values]
 
     def _load(self, cells: Cells, form: Format) -> None:
         load = Transformer(self._link.cursor).get_loader(self.column.type.oid, form).load

@@ -32,7 +32,9 @@ class Decoder:
         self.decode = decode or partial(Cells.binary, arrow_type=pyarrow.large_binary())
         # PostgreSQL's own name for what the Arrow type does not tell.
         name = f"{sql_type.innermost.name}[]" if sql_type.element else sql_type.name
-        self.tag = name if (tagged or not decode) and sql_type.innermost.name else ""
+        is_nested = bool(sql_type.element and sql_type.element.element)  # through a domain
+        is_named = bool(sql_type.innermost.name) and not is_nested
+        self.tag = name if (tagged or not decode) and is_named else ""
 
     def restore(self, array: Any) -> Cells:
         """Undo `decode`."""

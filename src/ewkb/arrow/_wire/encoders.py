@@ -116,8 +116,10 @@ def _strings(tag: str, wanted: str) -> Encoder:
         return Encoder(name, lambda a: Cells(*loops.reprefix(*Cells.of_binary(a), 0, b"\1")))
     if tag == "numeric" and name == "text":
         return _as_numeric("")
-    known = tag and psycopg.postgres.types.get(tag)
-    return Encoder(name, Cells.of_binary, known.name + "[]" * tag.endswith("[]") if known else "")
+    if not (known := psycopg.postgres.types.get(tag) if tag else None):
+        return Encoder(name, Cells.of_binary)
+    declared = '"bit"' if known.name == "bit" else known.name  # without quotes it means bit(1)
+    return Encoder(name, Cells.of_binary, declared + "[]" * tag.endswith("[]"))
 
 
 def _as_numeric(declared: str) -> Encoder:

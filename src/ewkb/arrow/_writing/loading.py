@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import psycopg
 
 from ewkb._interop import as_geometry
-from ewkb._postgis import Column, TableColumn, split_typmod
+from ewkb._postgis import FORCE_FUNCTIONS, Column, TableColumn, split_typmod
 from ewkb.arrow._reading import has_open_cursor
 from ewkb.arrow._wire import BadCellError, Cells, Encoder, geometries, loops
 from ewkb.arrow._writing.destination import Destination
@@ -22,7 +22,6 @@ from ewkb.psycopg import _bulk as bulk
 
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
-_FORCE = ("ST_Force2D", "ST_Force3DZ", "ST_Force3DM", "ST_Force4D")
 _ROUNDED = ("numeric", "time", "timestamp", "timestamptz", "interval")  # by a typmod
 
 
@@ -89,6 +88,8 @@ async def _geometry_route(
     options, is_shape = destination.options, column.type.is_shape
     geography = column.type.name == "geography"
     code, dims, srid = split_typmod(column.typmod if is_shape else -1)
+    if geography and options.reproject:
+        srid = srid or 4326  # as the type does for a value without one
     is_open = column.name in destination.open_dims
     force, move = options.force_dims and dims >= 0 and not is_open, options.reproject and srid > 0
     demands = [
@@ -108,7 +109,7 @@ async def _geometry_route(
     def of(cell: str) -> str:
         cell = f"{cell}::{postgis}.geometry"
         cell = f"{postgis}.ST_Transform({cell}, {srid})" if move else cell
-        return f"{postgis}.{_FORCE[dims]}({cell})" if force else cell
+        return f"{postgis}.{FORCE_FUNCTIONS[dims]}({cell})" if force else cell
 
     def encode(array: Any) -> Cells:
         return Cells(*fitter.fit(*encoder.encode(array)))

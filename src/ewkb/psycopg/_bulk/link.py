@@ -37,6 +37,8 @@ _EXACT_TEXT = {
     "IntervalStyle": "postgres",
     "extra_float_digits": "3",
     "bytea_output": "hex",
+    "array_nulls": "on",
+    "xmloption": "content",
 }
 
 

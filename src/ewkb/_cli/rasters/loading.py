@@ -1,22 +1,17 @@
-"""`ewkb load` and `ewkb dump` for rasters: a file to a table of tiles, and back."""
+"""A file to a table of tiles."""
 
 from __future__ import annotations
 
 import os
-import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import closing
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import psycopg
-from psycopg.rows import tuple_row
 
-from ewkb._core import Raster
+from ewkb._cli.rasters.tiles import find_spatial_types, summary
 from ewkb._errors import InvalidValueError, SRIDError, require
-from ewkb._postgis import TYPES_QUERY, CatalogType, catalog, spatial_types
-from ewkb._wkb import raster_format, raster_tiles, srids
+from ewkb._postgis import catalog
+from ewkb._wkb import raster_tiles, srids
 from ewkb.psycopg import _bulk as bulk
 
 _BATCH_BYTES = 2**20
@@ -67,7 +62,7 @@ def load_raster(
                     meter.reach(count)
                     batch = []
         await target.complete(spatial_index)
-        return f"Stored {_summary(total, grid, dataset.count)} in {table}."
+        return f"Stored {summary(total, grid, dataset.count)} in {table}."
 
     async def all_or_nothing(dataset: Any) -> str:
         async with link.atomic():
@@ -108,7 +103,7 @@ class _Target:
         from ewkb.arrow import write_table
 
         link = self.link
-        types = await _types(link)
+        types = await find_spatial_types(link)
         self.postgis = catalog.raster_type(types).quoted_schema
         asked = [[each.oid for each in types if each.is_raster], self.name]
         before = await link.fetch(_COLUMNS_QUERY, asked)
@@ -160,83 +155,3 @@ class _Target:
             await self.link.run(f"CREATE INDEX ON {self.name} USING gist ({hull})")
         if self.is_new:
             await self.link.run(f"ANALYZE {self.name}")
-
-
-def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLike[str]) -> str:
-    """Write the tiles that a query returns as one GeoTIFF, whole or not at all."""
-    from ewkb._interop import rasterio_datasets
-
-    require("pyarrow", "rasterio")
-    from ewkb.arrow import _crs_of
-
-    path = Path(path)
-    if path.is_dir() or not path.parent.is_dir():
-        raise InvalidValueError(f"{path} must name a file in a folder that exists")
-    # The size of the file is known only after the last tile, so the tiles wait on the disk.
-    with (
-        tempfile.TemporaryDirectory(prefix=".ewkb-", dir=path.parent) as folder,
-        tempfile.TemporaryFile(dir=folder) as file,
-    ):
-        spool = _Spool(file)
-        bulk.finish(spool.fill(bulk.Link(conn), query))
-        grid = spool.plan.finish()
-        crs = _crs_of(conn, grid.srid)
-        if grid.srid and crs is None:
-            raise SRIDError(f"spatial_ref_sys does not define the tiles' SRID, {grid.srid}")
-        draft = Path(folder, path.name)
-        text = None if crs is None else crs.to_wkt()
-        rasterio_datasets.write(draft, grid, spool.tiles, text, spool.plan.has_gaps)
-        for suffix in (".aux.xml", ".ovr", ".msk"):  # GDAL would believe those of an older file
-            path.with_name(path.name + suffix).unlink(missing_ok=True)
-        for written in Path(folder).iterdir():
-            if written.name.startswith(path.name):
-                written.replace(path.with_name(written.name))
-    skipped = f"; {spool.nulls} NULL left out" if spool.nulls else ""
-    return f"Wrote {_summary(len(spool.extents), grid, len(spool.plan.layout))} to {path}{skipped}."
-
-
-class _Spool:
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file = file
-        self.plan = raster_tiles.Plan()
-        self.extents: list[tuple[int, int]] = []
-        self.nulls = 0
-
-    async def fill(self, link: bulk.Link, query: Any) -> None:
-        async with link.atomic():
-            oid = catalog.raster_type(await _types(link)).oid
-            shape = await link.describe(link.statement(query))
-            places = [place for place in range(shape.nfields) if shape.ftype(place) == oid]
-            if len(places) != 1:
-                raise InvalidValueError(f"the query returns {len(places)} raster columns, not one")
-            cursor = psycopg.Cursor(link.conn, row_factory=tuple_row)
-            with cursor, closing(cursor.stream(query)) as rows:  # type: ignore[type-var]
-                for row in rows:
-                    self.add(row[places[0]])
-
-    def add(self, cell: Raster | str | None) -> None:
-        if cell is None:
-            self.nulls += 1
-            return
-        tile = cell if isinstance(cell, Raster) else Raster.from_wkb(cell)
-        self.plan.add(*tile._parts)
-        self.extents.append((self.file.tell(), self.file.write(tile.wkb)))
-
-    def tiles(self) -> Iterator[tuple[raster_tiles.Place, raster_tiles.Parsed]]:
-        """Yield the tiles row by row, the order in which a GeoTIFF's blocks fill."""
-        placed = zip(self.plan.places, self.extents, strict=True)
-        for place, (start, size) in sorted(placed, key=lambda each: (each[0][1], each[0][0])):
-            self.file.seek(start)
-            yield place, raster_format.Reader(self.file.read(size)).read()
-
-
-async def _types(link: bulk.Link) -> list[CatalogType]:
-    return spatial_types(await link.fetch(TYPES_QUERY))
-
-
-def _summary(tiles: int, grid: raster_format.Grid, bands: int) -> str:
-    srid = f"SRID {grid.srid}" if grid.srid else "no SRID"
-    return (
-        f"{tiles} tile{'s' * (tiles != 1)}"
-        f" ({grid.width}x{grid.height} pixels, {bands} band{'s' * (bands != 1)}, {srid})"
-    )

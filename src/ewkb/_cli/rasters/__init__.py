@@ -1,0 +1,1 @@
+"""Rasters for `ewkb load` and `ewkb dump`, through rasterio."""
