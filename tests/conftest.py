@@ -2,6 +2,8 @@
 
 import os
 import uuid
+from contextlib import ExitStack, contextmanager
+from functools import cache
 
 import psycopg
 import pytest
@@ -13,6 +15,12 @@ from ewkb.testing._server import choose_backend, scratch_database
 
 CORE = "compiled" if ewkb.COMPILED else "interpreted"
 SERVER = pytest.StashKey[str]()
+CROWDED = """CREATE EXTENSION postgis_topology CASCADE;
+DO $$BEGIN  -- PostGIS 3.7 no longer has tiger
+    IF EXISTS (SELECT FROM pg_available_extensions WHERE name = 'postgis_tiger_geocoder') THEN
+        CREATE EXTENSION postgis_tiger_geocoder CASCADE;
+    END IF;
+END$$"""
 
 settings.register_profile(
     "seeded",
@@ -98,40 +106,47 @@ def bare_url(server_url):
         yield url
 
 
+@pytest.fixture(scope="session")
+def copy_of(server_url):
+    """Give new databases in which some SQL has run. A copy is several times as quick to make."""
+    with ExitStack() as stack:
+
+        @cache
+        def template(setup):
+            url = stack.enter_context(scratch_database(server_url, postgis=False))
+            with psycopg.connect(url, autocommit=True) as conn:
+                conn.execute(setup)
+                return conn.info.dbname, url
+
+        @contextmanager
+        def copy(setup, path=None):
+            source, url = template(setup)
+            name = f"test_{uuid.uuid4().hex}"
+            with psycopg.connect(server_url, autocommit=True) as admin:
+                admin.execute(f'CREATE DATABASE {name} TEMPLATE "{source}"')
+                if path:
+                    admin.execute(f"ALTER DATABASE {name} SET search_path = {path}")
+                yield url.replace(source, name)
+                admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+        yield copy
+
+
 @pytest.fixture
-def fresh_url(server_url):
-    with scratch_database(server_url) as url:
+def fresh_url(copy_of):
+    with copy_of("CREATE EXTENSION postgis") as url:
         yield url
 
 
 @pytest.fixture
-def off_path_url(bare_url):
+def off_path_url(copy_of):
     """A new database with PostGIS in a schema that no search_path names."""
-    with psycopg.connect(bare_url, autocommit=True) as conn:
-        conn.execute('CREATE SCHEMA "Geo Stuff"; CREATE EXTENSION postgis SCHEMA "Geo Stuff"')
-    return bare_url
-
-
-@pytest.fixture(scope="session")
-def crowded_template(server_url):
-    """Tiger takes a second to install, and a copy of a database a tenth of that."""
-    with scratch_database(server_url) as url:
-        with psycopg.connect(url, autocommit=True) as conn:
-            conn.execute("CREATE EXTENSION postgis_topology")
-            tiger = "SELECT FROM pg_available_extensions WHERE name = 'postgis_tiger_geocoder'"
-            if conn.execute(tiger).rowcount:  # PostGIS 3.7 no longer has it
-                conn.execute("CREATE EXTENSION postgis_tiger_geocoder CASCADE")
-            name = conn.info.dbname
-        yield name, url
+    with copy_of('CREATE SCHEMA "Geo Stuff"; CREATE EXTENSION postgis SCHEMA "Geo Stuff"') as url:
+        yield url
 
 
 @pytest.fixture
-def crowded_url(server_url, crowded_template):
+def crowded_url(copy_of):
     """A new database as the official image has it: topology and tiger on the search_path."""
-    template, template_url = crowded_template
-    name = f"test_{uuid.uuid4().hex}"
-    with psycopg.connect(server_url, autocommit=True) as admin:
-        admin.execute(f'CREATE DATABASE {name} TEMPLATE "{template}"')
-        admin.execute(f'ALTER DATABASE {name} SET search_path = "$user", public, topology, tiger')
-        yield template_url.replace(template, name)
-        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    with copy_of(CROWDED, '"$user", public, topology, tiger') as url:
+        yield url

@@ -57,6 +57,7 @@ def _plain_warnings() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    arguments.owns_process = argv is None
     try:
         with _plain_warnings():
             status: int = arguments.run(arguments)

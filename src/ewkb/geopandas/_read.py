@@ -90,16 +90,17 @@ class _Framer:
             rows = await result.link.fetch(_COMMENTS_QUERY, [tables]) if tables else []
             self._notes = {(table, number): note for table, number, note in rows}
         data, spatial = {}, []
-        for column, taken in zip(columns, await result.pull(statement), strict=True):
+        pulled = await result.pull(statement)
+        index = pandas.RangeIndex(result.start, result.start + result.count)
+        for column, taken in zip(columns, pulled, strict=True):
             if isinstance(taken, GeometryArray):
                 spatial.append(column.name)
-            elif not column.process:
-                taken = restored(taken, self._notes.get(column.origin))
+            else:
+                taken = taken if column.process else restored(taken, self._notes.get(column.origin))
+                taken.index = index  # the same object, so that pandas aligns nothing
             data[column.name] = taken
         active = self._choose(spatial, columns)
-        frame = GeoDataFrame(pandas.DataFrame(data, copy=False), geometry=active, copy=False)
-        frame.index = pandas.RangeIndex(result.start, result.start + result.count)
-        return frame
+        return GeoDataFrame(pandas.DataFrame(data, index, copy=False), geometry=active, copy=False)
 
     def _choose(self, spatial: list[str], columns: list[reading.ResultColumn]) -> str:
         active = self._active or next(iter(spatial), "")

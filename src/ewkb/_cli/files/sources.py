@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,12 +46,21 @@ def open_source(arguments: argparse.Namespace) -> Iterator[FileSource]:
     elif is_geojson(path):
         opened = open_geojson(arguments)
     else:
+        if arguments.owns_process:
+            _do_without("pandas", "geopandas")
         opened = open_ogr(path, arguments.layer, arguments.encoding, dict(arguments.types))
     try:
         with opened as layer:
             yield FileSource(layer, arguments)
     except (psycopg.errors.CharacterNotInRepertoire, UnicodeError) as error:
         raise Error(f"{path}: {error}\nIf the file is not in UTF-8, name its --encoding.") from None
+
+
+def _do_without(*packages: str) -> None:
+    """pyogrio and pyarrow import these if they can, which takes as long as 50,000 rows do."""
+    modules: dict[str, Any] = sys.modules
+    for name in packages:
+        modules.setdefault(name, None)
 
 
 class FileSource(writing.StreamSource):
