@@ -73,16 +73,21 @@ def server_url(postgis_url, pytestconfig):
     return postgis_url
 
 
+@pytest.fixture(scope="session")
+def admin(server_url):
+    with psycopg.connect(server_url, autocommit=True) as conn:
+        conn.execute("SET lock_timeout = '10s'")
+        yield conn
+
+
 @pytest.fixture
-def url(server_url):
+def url(server_url, admin):
     """The shared database, with a new schema first on the search_path."""
     schema = f"test_{uuid.uuid4().hex}"
-    with psycopg.connect(server_url, autocommit=True) as admin:
-        admin.execute(f"CREATE SCHEMA {schema}")
-        separator = "&" if "?" in server_url else "?"
-        yield f"{server_url}{separator}options=-csearch_path%3D{schema},public"
-        admin.execute("SET lock_timeout = '10s'")
-        admin.execute(f"DROP SCHEMA {schema} CASCADE")
+    admin.execute(f"CREATE SCHEMA {schema}")
+    separator = "&" if "?" in server_url else "?"
+    yield f"{server_url}{separator}options=-csearch_path%3D{schema},public"
+    admin.execute(f"DROP SCHEMA {schema} CASCADE")
 
 
 @pytest.fixture
@@ -107,7 +112,7 @@ def bare_url(server_url):
 
 
 @pytest.fixture(scope="session")
-def copy_of(server_url):
+def copy_of(server_url, admin):
     """Give new databases in which some SQL has run. A copy is several times as quick to make."""
     with ExitStack() as stack:
 
@@ -122,12 +127,11 @@ def copy_of(server_url):
         def copy(setup, path=None):
             source, url = template(setup)
             name = f"test_{uuid.uuid4().hex}"
-            with psycopg.connect(server_url, autocommit=True) as admin:
-                admin.execute(f'CREATE DATABASE {name} TEMPLATE "{source}"')
-                if path:
-                    admin.execute(f"ALTER DATABASE {name} SET search_path = {path}")
-                yield url.replace(source, name)
-                admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+            admin.execute(f'CREATE DATABASE {name} TEMPLATE "{source}"')
+            if path:
+                admin.execute(f"ALTER DATABASE {name} SET search_path = {path}")
+            yield url.replace(source, name)
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
         yield copy
 

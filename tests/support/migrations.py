@@ -1,6 +1,7 @@
 """An Alembic project in a folder."""
 
 import io
+import weakref
 from contextlib import redirect_stdout
 
 import psycopg
@@ -17,28 +18,39 @@ from alembic import context
 import ewkb.alembic
 
 options = dict(context.config.attributes)
-url = options.pop("url")
+url, kept = options.pop("url"), options.pop("kept", {})
 if context.is_offline_mode():
     context.configure(url=url, literal_binds=True, dialect_opts={"paramstyle": "named"})
     context.run_migrations()
 else:
-    with sa.create_engine(url, poolclass=sa.NullPool).begin() as conn:
+    with sa.create_engine(url, poolclass=sa.NullPool, **kept).begin() as conn:
         context.configure(connection=conn, **options)
         context.run_migrations()
 """
 
 
+class _Kept(psycopg.Connection):
+    def close(self):
+        """It goes with its project."""
+
+
 class Project:
-    """An Alembic environment with the stock template and an engine that nobody registered."""
+    """An Alembic environment with the stock template and an engine that nobody registered.
+
+    Each command has a new engine. They share a connection, since a new one loads PostGIS again.
+    """
 
     def __init__(self, folder, url):
-        self.url = url
         self.config = Config(folder / "alembic.ini")
         self.config.set_main_option("script_location", str(folder / "migrations"))
         with redirect_stdout(io.StringIO()):
             command.init(self.config, str(folder / "migrations"))
         (folder / "migrations/env.py").write_text(ENV)
         self.config.attributes["url"] = engine_url(url)
+        if url.startswith("postgresql"):
+            self.conn = conn = _Kept.connect(url, prepare_threshold=None)
+            self.config.attributes["kept"] = {"creator": lambda: conn}
+            weakref.finalize(self, psycopg.Connection.close, conn)
 
     def model(self, *items, **options):
         metadata = sa.MetaData()
@@ -58,8 +70,8 @@ class Project:
         return script
 
     def sql(self, query, params=None):
-        with psycopg.connect(self.url, autocommit=True) as conn:
-            cursor = conn.execute(query, params)
+        with self.conn.transaction():
+            cursor = self.conn.execute(query, params)
             return cursor.fetchall() if cursor.description else None
 
     def rows(self):
