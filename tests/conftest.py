@@ -1,5 +1,6 @@
 """Database fixtures, and the line that says what a run really ran against."""
 
+import gc
 import os
 import uuid
 from contextlib import ExitStack, contextmanager
@@ -43,6 +44,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "postgis_url" in item.fixturenames:
             item.add_marker("database")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all that the tests import
 
 
 @pytest.hookimpl(optionalhook=True)
