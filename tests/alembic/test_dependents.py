@@ -395,3 +395,18 @@ def test_an_expression_alone_may_need_the_extension(tmp_path, bare_url, make, ne
     project = Project(tmp_path, bare_url)
     project.model(make())
     assert project.migrate().count("CREATE EXTENSION") == needed
+
+
+def test_what_joins_two_columns_waits_until_both_have_changed(project):
+    def model(srid):
+        g, h = (sa.Column(name, GEOMETRY(Point, srid)) for name in "Gh")
+        line = sa.Index("line", g.ST_MakeLine(h), postgresql_using="gist")
+        return [g, h, line, sa.CheckConstraint('ST_Distance("G", h) > 0')]
+
+    def fill():
+        project.sql("UPDATE t SET \"G\" = 'POINT(0 0)', h = 'POINT(1 1)'")
+
+    values, _, schema = there_and_back(project, model(4326), model(3857), fill)
+    assert values[0] == Point(0, 0, srid=3857)
+    assert "st_makeline" in schema
+    assert "st_distance" in schema

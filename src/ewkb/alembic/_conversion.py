@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ewkb._postgis import FORCE_FUNCTIONS, Column, type_name
+from ewkb._postgis import FORCE_FUNCTIONS, MULTIS, Column, type_name
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, _geoalchemy2_name, _SpatialType, _undecorated
 
-_MULTI = {1: 4, 2: 5, 3: 6, 9: 11, 10: 12, 17: 16, 21: 11}  # what ST_Multi makes of each type code
+# What ST_Multi makes of each type code.
+_MULTI = {1: 4, 2: 5, 3: 6, 8: 11, 9: 11, 10: 12, 17: 16, 21: 11}
 _CURVE = {2: 9, 3: 10, 5: 11, 6: 12}  # and ST_ForceCurve
 
 
@@ -58,38 +59,71 @@ class _Steps:
     def call(self, function: str, *arguments: object) -> str:
         return f"{self.prefix}{function}({', '.join(map(str, arguments or [self.value]))})"
 
-    def take_if(self, condition: str, changed: str) -> None:
-        self.value = f"CASE WHEN {condition} THEN {changed} ELSE {self.value} END"
+    def take_if(self, *cases: tuple[str, str]) -> None:
+        """Take the first of these (condition, value) pairs that holds, or leave the value."""
+        whens = " ".join(f"WHEN {condition} THEN {changed}" for condition, changed in cases)
+        self.value = f"CASE {whens} ELSE {self.value} END"
 
     def change_type(self, old: int, new: int, dims: int) -> None:
         if not new or old == new:
             return
-        if _MULTI.get(old) == new or (not old and new in _MULTI.values()):
+        if _MULTI.get(old) == new or (not old and new in MULTIS):
             self.value = self.call("ST_Multi")
         elif new == 7:
-            self.value = self.call("ST_ForceCollection")
+            # Alone, ST_ForceCollection would leave the rings of a CurvePolygon, as lines.
+            whole = self.call("ST_Multi") if old in (0, 9, 10) else self.value
+            self.value = self.call("ST_ForceCollection", whole)
         elif _CURVE.get(old) == new:
             self.value = self.call("ST_ForceCurve")
-        elif _CURVE.get(new) == old or (old, new) == (21, 2):
-            self.take_if(f"NOT {self.call('ST_HasArc')}", self.call("ST_CurveToLine"))
-            self.losses.append(("arcs", "ST_CurveToLine"))
-        elif _MULTI.get(new) == old or old == 7:
-            # From PostGIS 3.6 on, a TIN counts as one member.
-            members = self.call("ST_ForceCollection") if old == 16 else self.value
-            self.unwrap(type_name(new, dims), members)
-            self.losses.append(("members after the first", "ST_GeometryN"))
         elif _CURVE.get(_MULTI.get(old, 0)) == new:
             self.value = self.call("ST_ForceCurve", self.call("ST_Multi"))
+        elif _CURVE.get(new) == old or (old, new) == (21, 2):
+            self.straighten(old, dims)
+        elif _CURVE.get(_MULTI.get(new, 0)) == old:
+            self.straighten(old, dims)
+            self.unwrap(_MULTI[new], new, dims)
+        elif old == 7 and new in (*MULTIS, 15):
+            self.narrow(new)
+        elif _MULTI.get(new) == old or old == 7:
+            self.unwrap(old, new, dims)
 
-    def unwrap(self, name: str, members: str) -> None:
-        value = self.value
-        # ST_GeometryN of an empty value is NULL.
-        empty = self.call("ST_GeomFromText", f"'{name} EMPTY'", self.call("ST_SRID"))
-        self.value = (
-            f"CASE WHEN {self.call('ST_IsEmpty')} THEN {empty}"
-            f" WHEN {self.call('ST_NumGeometries', members)} = 1"
-            f" THEN {self.call('ST_GeometryN', members, 1)} ELSE {value} END"
-        )
+    def if_empty(self, code: int, dims: int) -> tuple[str, str]:
+        """Most functions fail on an empty value, or return NULL."""
+        text = f"'{type_name(code, dims)} EMPTY'"
+        return self.call("ST_IsEmpty"), self.call("ST_GeomFromText", text, self.call("ST_SRID"))
+
+    def if_single(self, members: str) -> tuple[str, str]:
+        condition = f"{self.call('ST_NumGeometries', members)} = 1"
+        return condition, self.call("ST_GeometryN", members, 1)
+
+    def straighten(self, old: int, dims: int) -> None:
+        cases = [(f"NOT {self.call('ST_HasArc')}", self.call("ST_CurveToLine"))]
+        if old == 9:  # ST_CurveToLine would drop the repeated vertices of a single line
+            cases.insert(0, self.if_single(self.call("ST_ForceCollection")))
+        if old in (9, 10):
+            cases.insert(0, self.if_empty(2 if old == 9 else 3, dims))
+        elif old in (11, 12):  # and the Z and M of an empty one
+            cases.insert(0, (self.call("ST_IsEmpty"), self.relabelled(5 if old == 11 else 6)))
+        self.take_if(*cases)
+        self.losses.append(("arcs", "ST_CurveToLine"))
+
+    def unwrap(self, old: int, new: int, dims: int) -> None:
+        # From PostGIS 3.6 on, a TIN counts as one member.
+        members = self.call("ST_ForceCollection") if old == 16 else self.value
+        self.take_if(self.if_empty(new, dims), self.if_single(members))
+        self.losses.append(("members after the first", "ST_GeometryN"))
+
+    def relabelled(self, code: int) -> str:
+        """No function undoes ST_ForceCollection. The parser refuses a member of another type."""
+        ewkb = self.call("ST_AsEWKB", self.value, "'NDR'")
+        return self.call("ST_GeomFromEWKB", f"set_byte({ewkb}, 1, {code})")
+
+    def narrow(self, new: int) -> None:
+        is_single, member = self.if_single(self.value)
+        name = f"upper({self.call('ST_GeometryType', member)})"
+        is_wrapped = f"{is_single} AND {name} = 'ST_{type_name(new, 0).upper()}'"
+        self.value = f"CASE WHEN {is_wrapped} THEN {member} ELSE {self.relabelled(new)} END"
+        self.losses.append(("members of other types", "ST_CollectionExtract"))
 
     def change_dims(self, old: int, new: int) -> None:
         forced = self.call(FORCE_FUNCTIONS[new])
@@ -99,7 +133,8 @@ class _Steps:
             return
         # The Force functions pad with 0, so only ordinates of 0 are dropped.
         before, after = (self.call("ST_Force4D", value) for value in (self.value, forced))
-        self.take_if(f"{self.call('ST_AsEWKB', before)} = {self.call('ST_AsEWKB', after)}", forced)
+        is_restored = f"{self.call('ST_AsEWKB', before)} = {self.call('ST_AsEWKB', after)}"
+        self.take_if((is_restored, forced))
         self.losses.append((("", "Z", "M", "Z and M")[lost], FORCE_FUNCTIONS[new]))
 
     def change_srid(self, old: int, new: int) -> None:
@@ -116,4 +151,4 @@ class _Steps:
         """The cast to geography would move such a point. SQL can only stop by a failing cast."""
         latitude = f"greatest({self.call('ST_YMax')}, -{self.call('ST_YMin')})"
         failure = f"('a latitude beyond 90 degrees, ' || {latitude}::text)::integer"
-        self.take_if(f"{latitude} > 90", self.call("ST_SetSRID", self.value, failure))
+        self.take_if((f"{latitude} > 90", self.call("ST_SetSRID", self.value, failure)))

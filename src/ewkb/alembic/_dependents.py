@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -87,6 +88,12 @@ class Dependents:
     def moves(self, columns: Iterable[str]) -> dict[Dependent, Move]:
         """Return a move for all that a drop of these columns would take along, or stop at."""
         found = [each for each in self._find(columns) if each.kind != "column"]
+        return {each: self._move(each) for each in found}
+
+    def shared(self, columns: list[str]) -> dict[Dependent, Move]:
+        """Columns change one by one, and what joins two of them would meet mixed SRIDs."""
+        uses = Counter(each for name in columns for each in self._find([name]))
+        found = [each for each in self._find(columns) if each.kind != "column" and uses[each] > 1]
         return {each: self._move(each) for each in found}
 
     def changed_checks(self, columns: Iterable[str]) -> dict[Dependent, Move]:

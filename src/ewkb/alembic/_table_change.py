@@ -74,7 +74,8 @@ class TableChange:
             else:
                 last.append(each)
 
-        moves = self.dependents.moves(remade) | self.dependents.changed_checks(retyped)
+        moves = self.dependents.moves(remade) | self.dependents.shared(retyped)
+        moves |= self.dependents.changed_checks(retyped)
         lost = self.dependents.moves(dropped)
         return self._grouped(
             *first,
