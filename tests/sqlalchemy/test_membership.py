@@ -160,3 +160,44 @@ def test_records_are_gathered_into_a_list(url, driver, codecs):
         assert details == [(True, None, None)] * 2
 
     on_driver(driver, url, body, codecs=codecs)
+
+
+@pytest.mark.parametrize(
+    ("stored", "target"),
+    [
+        (GEOGRAPHY(Point), GEOMETRY),
+        (GEOGRAPHY(), GEOMETRY),
+        (GEOGRAPHY(Point, 4269), GEOMETRY(Point)),
+        (GEOMETRY(Point, 4269), GEOGRAPHY),
+        (GEOMETRY(Point, 3857), GEOMETRY),
+        (GEOMETRY("MultiPoint", 3857), GEOMETRY("MultiPoint")),
+    ],
+    ids=repr,
+)
+def test_a_cast_without_an_srid_keeps_the_columns(engine, stored, target):
+    table = sa.Table("t", sa.MetaData(), sa.Column("n", sa.Integer), sa.Column("g", stored))
+    with engine.begin() as conn:
+        table.create(conn)
+        conn.execute(table.insert(), [{"n": 1, "g": A}, {"n": 2, "g": B}])
+    c, cast = table.c, table.c.g.cast(target)
+    inner = sa.select(c.n, cast.label("g")).subquery().c
+    for columns, g in [(c, cast), (c, cast.label("x")), (c, cast.cast(target)), (inner, inner.g)]:
+        assert found(engine, columns, g == A) == [1]
+        assert found(engine, columns, g != A) == [2]
+        assert found(engine, columns, g.in_([B])) == [2]
+        assert found(engine, columns, g.ST_Centroid().ST_DWithin(A, 0.001)) == [1]
+    assert found(engine, c, func.geometry(c.g).ST_Centroid().ST_DWithin(B, 0.001)) == [2]
+
+
+def test_a_cast_of_a_bare_geography_takes_values_of_any_srid(engine):
+    table = sa.Table("t", sa.MetaData(), sa.Column("n", sa.Integer), sa.Column("g", GEOGRAPHY()))
+    with engine.begin() as conn:
+        table.create(conn)
+        conn.execute(table.insert(), [{"n": 1, "g": A}, {"n": 2, "g": A.with_srid(4269)}])
+    assert found(engine, table.c, table.c.g.cast(GEOMETRY) == A.with_srid(4269)) == [2]
+
+
+def test_a_box_in_place_of_a_geometry_takes_the_columns_srid(any_engine):
+    c = filled(any_engine)
+    assert found(any_engine, c, c.g.ST_Intersects(ewkb.Box2D(0, 0, 2, 3))) == [1]
+    assert found(any_engine, c, func.ST_Contains(ewkb.Box3D(2, 3, 0, 5, 5, 0), c.g)) == [2]

@@ -17,6 +17,7 @@ from ewkb._interop import as_geometry
 from ewkb.sqlalchemy._arrays import GeometryArray
 from ewkb.sqlalchemy._base import _PostGISType, result_type
 from ewkb.sqlalchemy._decorators import for_postgresql, undecorated
+from ewkb.sqlalchemy._expressions import Call
 from ewkb.sqlalchemy._operands import DecoratedOperand, awaiting, is_sql, spells_geometry
 
 
@@ -42,7 +43,7 @@ class Company:
             (value, type_)
             for value in members
             if is_sql(value) and not _is_bare(value)
-            if (type_ := spatial_type(getattr(value, "type", None)))
+            if (type_ := _type_of(value))
         ]
         self.has_raster = any(map(is_raster, members))
         shapes = [(value, type_) for value, type_ in typed if hasattr(type_, "srid")]
@@ -84,6 +85,13 @@ class Company:
         elif isinstance(value, Raster):
             return sa.type_coerce(value, result_type("raster"))
         return sa.type_coerce(value, self._operand_type(operator, value))
+
+    def geometry(self, value: Any) -> Any:
+        """Type an argument that can only be a geometry. PostGIS's cast gives a box no SRID."""
+        typed = self.operand(value)
+        if isinstance(value, (Box2D, Box3D)) and self.shape.srid and not self.shape._geography:
+            return Call("ST_SetSRID", typed, self.shape.srid, type_=self.shape)
+        return typed
 
     def array(self, values: Iterable[Any]) -> sa.ColumnElement[Any]:
         items = list(values)
@@ -158,6 +166,19 @@ def spatial_type(type_: Any) -> Any:
     if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
         return result_type(name, None, max(type_.srid, 0))
     return result_type("raster") if name == "raster" else None
+
+
+def _type_of(value: Any) -> Any:
+    """Return our type of an expression. A cast that names no SRID keeps that of its argument."""
+    type_ = spatial_type(getattr(value, "type", None))
+    if getattr(type_, "srid", None) != 0 or hasattr(type_, "_awaited_operand"):
+        return type_
+    # What a label or a subquery's column stands for. A union's has several.
+    origins = getattr(value, "base_columns", ())
+    if len(origins) == 1 and isinstance(cast := next(iter(origins)), sa.Cast):
+        source = _type_of(cast.clause)
+        return type_._cast_from(source) if hasattr(source, "srid") else type_
+    return type_
 
 
 def geoalchemy2_name(type_: object) -> str | None:

@@ -49,7 +49,7 @@ class Chaining(Generic[S]):
         typed = plain_argument if reads else company.argument
         given = list(values) if reads else company.values[: len(values)]
         shapes = method.shapes if method and not company.has_raster else 0
-        arguments = [*map(company.operand, given[:shapes]), *map(typed, given[shapes:])]
+        arguments = [*map(company.geometry, given[:shapes]), *map(typed, given[shapes:])]
         others = named.values() if reads else company.values[len(values) :]
         for label, value in zip(named, others, strict=True):
             arguments.append(NamedArgument(label, typed(value)))

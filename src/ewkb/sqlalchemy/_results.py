@@ -81,7 +81,7 @@ def converted(kind: str) -> ChainedMethod:
 
     def result(given: Given) -> Any:
         shape = given.company.shape
-        return result_type(kind, None, shape.srid, None, shape.load_as)
+        return result_type(kind, None, 0, None, shape.load_as)._cast_from(shape)
 
     return ChainedMethod(result)
 

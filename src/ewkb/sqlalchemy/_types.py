@@ -66,7 +66,19 @@ class _SpatialType(_PostGISType[Geometry]):
         if srid is None and hasattr(self, "_awaited_operand"):
             return self
         cls = _GeographyOperand if self._geography else _GeometryOperand
+        if srid is None and isinstance(self, _LonLatOperand):
+            cls = _LonLatOperand
         return cls(None, self.srid if srid is None else srid, None, self.load_as)
+
+    def _cast_from(self, source: _SpatialType) -> _SpatialType:
+        """Return the type of a cast to this one, which has no SRID and so keeps the source's."""
+        is_lon_lat = source._geography or isinstance(source, _LonLatOperand)
+        if is_lon_lat and not (source.srid or self._geography):
+            result: _SpatialType = _LonLatOperand(load_as=self.load_as)
+        else:
+            result = self._operand(source.srid)
+        result.geometry_type = self.geometry_type
+        return result
 
     def _comparand(self) -> _SpatialType:
         """Return the type of a value that is to equal this one's: an operand that is promoted."""
@@ -77,15 +89,15 @@ class _SpatialType(_PostGISType[Geometry]):
         comparand.srid = operand.srid
         return comparand
 
-    def _column_within(self, outer: list[TypeEngine[Any]]) -> Column:
-        """Return what a parameter has to fit, given the types that wrap this one."""
+    def _fit_within(self, outer: list[TypeEngine[Any]]) -> Callable[[object], Geometry]:
+        """Return what fits a parameter, given the types that wrap this one."""
         operands = [each for each in outer if isinstance(each, DecoratedOperand)]
         converters = [self, *(each for each in outer if each not in operands)]
         if any(map(converts_in_sql, converters)):  # the column's demands are on the result
-            return Column(self._geography, 0, -1, 0, as_geometry)
+            return Column(self._geography, 0, -1, 0, as_geometry).fit
         if operands:
-            return operands[0].plain._column()  # type: ignore[no-any-return]
-        return self._column()
+            return operands[0].plain._fit_within([])  # type: ignore[no-any-return]
+        return self._column().fit
 
     def get_col_spec(self, **kw: Any) -> str:
         return self._column().sql
@@ -100,7 +112,7 @@ class _SpatialType(_PostGISType[Geometry]):
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
         outer = wrappers("bind_processor")
-        fit, state = self._column_within(outer).fit, state_of(dialect)
+        fit, state = self._fit_within(outer), state_of(dialect)
         is_psycopg = dialect.driver in ("psycopg", "psycopg_async")
 
         # Bytes and hex need no OID: the cast in the statement converts them.
@@ -119,7 +131,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return as_bytes if is_psycopg or dialect.name == "sqlite" else as_hex
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        fit = self._column_within(wrappers("literal_processor")).fit
+        fit = self._fit_within(wrappers("literal_processor"))
         return lambda value: self._literal(fit(value).ewkb.hex().upper(), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
@@ -202,6 +214,16 @@ class _GeometryOperand(GEOMETRY, result_of="geometry"):
 class _GeographyOperand(GEOGRAPHY, result_of="geography"):
     cache_ok = True
     _is_operand = True
+
+
+class _LonLatOperand(_GeometryOperand):
+    """A geometry made of a geography of any SRID, which is 4326 for a value that has none."""
+
+    cache_ok = True
+
+    def _fit_within(self, outer: list[TypeEngine[Any]]) -> Callable[[object], Geometry]:
+        fit = super()._fit_within(outer)
+        return lambda cell: value if (value := fit(cell)).srid else value.with_srid(4326)
 
 
 class BoxType(_PostGISType[Box2D | Box3D], result_of="box"):
