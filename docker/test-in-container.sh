@@ -56,7 +56,8 @@ run_with_private_engine() {
     trap 'kill "$engine"; wait "$engine" || true; umount -q "$state/data" || true; rm -rf "$state" || true' EXIT
     for _ in $(seq 120); do docker info >/dev/null 2>&1 && break || sleep 0.5; done
     docker info >/dev/null || { cat "$state/log" >&2; exit 1; }
-    docker import --change 'USER postgres' --change 'EXPOSE 5432' --change 'STOPSIGNAL SIGINT' \
+    # Docker 20 imports no STOPSIGNAL. These containers are killed, so they need none.
+    docker import --change 'USER postgres' --change 'EXPOSE 5432' \
         --change 'CMD ["/usr/local/bin/entrypoint.sh"]' "$tarball" "$image" >/dev/null
     EWKB_TEST_BACKEND=docker EWKB_POSTGIS_IMAGE="$image" TESTCONTAINERS_RYUK_DISABLED=true \
         TESTCONTAINERS_CONNECTION_MODE=docker_host TESTCONTAINERS_HOST_OVERRIDE=127.0.0.1 "$@"

@@ -40,7 +40,7 @@ def test_a_downgrade_restores_every_widened_value(conn):
         full = ewkb.from_wkt(f"SRID=4326;{text}")
         raised = one(conn, "SELECT ST_Force4D(%s, 5, 6)", [full])
         for value in (full, raised, ewkb.from_wkt(f"SRID=4326;{full.geom_type} Z EMPTY")):
-            for new in (*wider, "GeometryCollection"):
+            for new in (*wider, "GeometryCollection", "Geometry"):
                 widened = convert(conn, value, value.geom_type, new)
                 assert convert(conn, widened, new, value.geom_type) == value, new
 

@@ -67,12 +67,14 @@ class _Steps:
     def change_type(self, old: int, new: int, dims: int) -> None:
         if not new or old == new:
             return
-        if _MULTI.get(old) == new or (not old and new in MULTIS):
+        if _MULTI.get(old) == new:
             self.value = self.call("ST_Multi")
+        elif not old and new in MULTIS:  # ST_Multi may retype a TIN, or an empty MultiCurve
+            self.take_if((f"NOT {self.is_of(self.value, new)}", self.call("ST_Multi")))
         elif new == 7:
-            # Alone, ST_ForceCollection would leave the rings of a CurvePolygon, as lines.
-            whole = self.call("ST_Multi") if old in (0, 9, 10) else self.value
-            self.value = self.call("ST_ForceCollection", whole)
+            if old in (0, 9, 10):  # or ST_ForceCollection would leave their parts and rings
+                self.take_if((self.is_of(self.value, 9, 10), self.call("ST_Multi")))
+            self.value = self.call("ST_ForceCollection")
         elif _CURVE.get(old) == new:
             self.value = self.call("ST_ForceCurve")
         elif _CURVE.get(_MULTI.get(old, 0)) == new:
@@ -86,6 +88,10 @@ class _Steps:
             self.narrow(new)
         elif _MULTI.get(new) == old or old == 7:
             self.unwrap(old, new, dims)
+
+    def is_of(self, value: str, *codes: int) -> str:
+        names = ", ".join(f"'ST_{type_name(code, 0)}'" for code in codes)
+        return f"{self.call('ST_GeometryType', value)} IN ({names})"
 
     def if_empty(self, code: int, dims: int) -> tuple[str, str]:
         """Most functions fail on an empty value, or return NULL."""
@@ -120,8 +126,7 @@ class _Steps:
 
     def narrow(self, new: int) -> None:
         is_single, member = self.if_single(self.value)
-        name = f"upper({self.call('ST_GeometryType', member)})"
-        is_wrapped = f"{is_single} AND {name} = 'ST_{type_name(new, 0).upper()}'"
+        is_wrapped = f"{is_single} AND {self.is_of(member, new)}"
         self.value = f"CASE WHEN {is_wrapped} THEN {member} ELSE {self.relabelled(new)} END"
         self.losses.append(("members of other types", "ST_CollectionExtract"))
 
