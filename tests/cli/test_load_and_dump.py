@@ -5,6 +5,7 @@ import zipfile
 from datetime import date
 
 import geopandas
+import pandas
 import pyarrow as pa
 import pyarrow.parquet
 import pyogrio
@@ -17,7 +18,7 @@ from ewkb._cli import main
 from ewkb.arrow import to_arrow
 from examples.natural_earth import COUNTRIES
 from tests.arrow.corpus import column_types
-from tests.support import left_out, one
+from tests.support import left_out, one, run_python
 from tests.support.rasters import geoid, raster_url  # noqa: F401
 
 SQUARE = "(0 0,0 1,1 1,1 0,0 0)"
@@ -332,3 +333,57 @@ def test_a_raster_in_a_container_format_is_explained(run):
     with rasterio.open("t.gpkg", "w", transform=rasterio.Affine(1, 0, 5, 0, -1, 5), **profile):
         pass
     assert "if it is a raster, load the .vrt or .tif" in run("load", "t.gpkg", status=1).err
+
+
+def test_the_real_command_narrows_integers_without_pandas(url, plain, tmp_path):
+    make(tmp_path / "t.gpkg", ["POINT(1 2)"] * 2, columns={"n": [7, None]})
+    code = "import sys, ewkb._cli; print(ewkb._cli.main(), 'pandas' in sys.modules)"
+    printed = run_python(code, "load", tmp_path / "t.gpkg", "--db", url, "--type", "n=int2")
+    assert printed.endswith("\n0 False\n")
+    assert plain.execute("SELECT n FROM t ORDER BY fid").fetchall() == [(7,), (None,)]
+
+
+def test_a_named_index_of_consecutive_numbers_is_a_column(run, plain):
+    index = pandas.RangeIndex(20_000, 10_000, -2, name="code")  # more than one batch
+    points = geopandas.points_from_xy(index, index, crs=3857)
+    geopandas.GeoDataFrame(geometry=points, index=index).to_parquet("t.parquet")
+    assert run("load", "t.parquet", "--primary-key", "code").err == ""
+    assert one(plain, "SELECT count(*) FROM t WHERE code = ST_X(geometry)") == len(index)
+
+
+def test_an_append_says_that_it_renumbers_a_named_id(run):
+    make("t.gpkg", ["POINT(1 2)"], columns={"code": [5]}, layer_options={"FID": "code"})
+    run("load", "t.gpkg")
+    assert "--upsert-on code" in run("load", "t.gpkg", "--if-exists", "append").err
+
+
+@pytest.mark.parametrize("around", ["%s", '{"type":"FeatureCollection","features":[%s]}'])
+def test_geojson_numbers_keep_their_digits(run, plain, tmp_path, around):
+    numbers = {
+        "short": ("12345678901234.56", "double precision"),
+        "spelled": ("0.10000000000000001", "double precision"),
+        "long": ("12345678901234567.89", "numeric"),
+        "large": ("1.5e400", "numeric"),
+        "nested": ('{"a": [0.33333333333333333333]}', "jsonb"),
+    }
+    properties = ",".join(f'"{name}":{text}' for name, (text, _) in numbers.items())
+    text = f'{{"type":"Feature","geometry":null,"properties":{{{properties}}}}}'
+    (tmp_path / "t.geojson").write_text(around % text)
+    run("load", "t.geojson")
+    run("load", "t.geojson", "--table=u", "--type=short=numeric", "--type=spelled=numeric")
+    for name, (text, kind) in numbers.items():
+        assert column_types(plain, "t")[name] == kind
+        assert one(plain, f"SELECT {name} = '{text}' FROM t")
+        assert one(plain, f"SELECT {name} = '{text}' FROM u")
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "geojson", "fgb", "parquet"])
+def test_arrays_go_back_into_their_table(run, plain, extension):
+    plain.execute(r"""CREATE TABLE t AS SELECT ARRAY['a,b', 'NULL', NULL, '"\'] AS s,
+        '{{1,2},{3,NULL}}'::int[] i, '{0.33333333333333333333}'::numeric[] n, '{}'::date[] d,
+        ARRAY[true] b, ARRAY['{"a": 1}'::jsonb] j, ARRAY[ST_Point(1, 2), ST_Point(3, 4)] shapes,
+        NULL::int[] nothing, ST_Point(1, 2, 4326) geom""")
+    before = one(plain, "SELECT t::text FROM t")
+    run("dump", f"t.{extension}", "--table", "t")
+    run("load", f"t.{extension}", "--if-exists", "delete_rows")
+    assert one(plain, "SELECT t::text FROM t") == before

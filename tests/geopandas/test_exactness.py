@@ -20,6 +20,7 @@ from pandas.testing import assert_frame_equal
 from psycopg.types.numeric import FloatLoader
 
 import ewkb
+from ewkb.arrow import write_table
 from ewkb.geopandas import iter_frames, read_frame, read_frame_async, write_frame, write_frame_async
 from ewkb.sqlalchemy import GEOMETRY
 from tests.arrow.corpus import SETTINGS, column_types, contents, noted
@@ -296,3 +297,32 @@ def test_lists_of_floats_that_json_lacks_become_an_array(plain):
     write_frame(plain, "t", frame)
     stored = one(plain, "SELECT array_agg(a::text) FROM t")
     assert stored == ["{1.5,NaN,NULL}", "{-Infinity}", None]
+
+
+@pytest.mark.parametrize("if_exists", ["delete_rows", "replace"])
+def test_an_empty_multi_goes_back_with_its_z(plain, if_exists):
+    plain.execute("""CREATE TABLE t (g geometry(MultiPointZ, 4326));
+        INSERT INTO t VALUES ('MULTIPOINT Z (1 2 3)'), ('MULTIPOINT Z EMPTY')""")
+    before = column_types(plain, "t"), plain.execute("TABLE t").fetchall()
+    write_frame(plain, "t", read_frame(plain, "TABLE t"), if_exists=if_exists)
+    assert (column_types(plain, "t"), plain.execute("TABLE t").fetchall()) == before
+
+
+def test_replacing_geography_with_geometry_warns(plain, recwarn):
+    plain.execute("CREATE TABLE t AS SELECT 'POINT(1 2)'::geography(Point) AS g")
+    frame = read_frame(plain, "TABLE t")
+    write_frame(plain, "t", frame, if_exists="replace", types={"g": "geography(Point,4326)"})
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"'g' is geometry now.*geography\(Point,4326\)"):
+        write_frame(plain, "t", frame, if_exists="replace")
+
+
+def test_write_table_keeps_a_named_range_index_or_says_that_it_cannot(plain):
+    frame = geopandas.GeoDataFrame(
+        {"n": [7]}, pandas.RangeIndex(5, 6, name="code"), geometry=[None]
+    )
+    for name, data in [("t", frame), ("u", pandas.DataFrame(frame[["n"]]))]:
+        write_table(plain, name, data)
+        assert plain.execute(f"SELECT code, n FROM {name}").fetchall() == [(5, 7)]
+    with pytest.warns(UserWarning, match="the index 'code' .* is not stored"):
+        write_table(plain, "v", pa.Table.from_pandas(frame[["n"]]))

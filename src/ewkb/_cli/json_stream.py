@@ -6,6 +6,7 @@ import json
 import pickle
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from tempfile import SpooledTemporaryFile
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from ewkb._wkb import MAX_DEPTH
 
 _SPACE = re.compile(r"[ \t\n\r]+")
 _DECODER = json.JSONDecoder(strict=False)
+EXACT = json.JSONDecoder(strict=False, parse_float=Decimal)
+_ATTRIBUTES = ("id", "properties")
 _LONGEST_TOKEN = 16  # that fails, or reads as something else, when it is cut short
 
 
@@ -28,29 +31,43 @@ class JSONError(DecodeError):
     """The text is not JSON. The cursor stands at the fault."""
 
 
-def nodes(cursor: Cursor) -> Iterator[Node]:
-    """Read one document, and look into its arrays and FeatureCollections."""
+def nodes(cursor: Cursor, exact: bool = False) -> Iterator[Node]:
+    """Read one document, and look into its arrays and FeatureCollections.
+
+    With `exact`, the fractions in a Feature's id and properties are decimals.
+    """
     try:
-        yield from _document(cursor, "", 0)
+        yield from _document(cursor, "", 0, exact)
     except RecursionError:
         raise JSONError(f"expected at most {MAX_DEPTH} levels of nesting, found more") from None
 
 
-def _document(cursor: Cursor, within: str, depth: int) -> Iterator[Node]:
+def exact_json(value: Any) -> str:
+    """Write what `EXACT` has read."""
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join([f"{json.dumps(k)}: {exact_json(v)}" for k, v in value.items()]) + "}"
+        )
+    if isinstance(value, list):
+        return "[" + ", ".join(map(exact_json, value)) + "]"
+    return str(value) if isinstance(value, Decimal) else json.dumps(value)
+
+
+def _document(cursor: Cursor, within: str, depth: int, exact: bool) -> Iterator[Node]:
     first = cursor.skip(_SPACE)
     place = f"line {cursor.line}{within}"
     if depth > MAX_DEPTH:
         raise RecursionError
     if first == "[":
         for number in _items(cursor, "]"):
-            yield from _document(cursor, f", item {number}", depth + 1)
+            yield from _document(cursor, f", item {number}", depth + 1, exact)
     elif first == "{":
-        yield from _object(cursor, place)
+        yield from _object(cursor, place, exact)
     else:
         yield Node(place, _value(cursor), {})
 
 
-def _object(cursor: Cursor, place: str) -> Iterator[Node]:
+def _object(cursor: Cursor, place: str, exact: bool) -> Iterator[Node]:
     members: dict[str, Any] = {}
     count = None
     # The type and the crs may come after the features, which wait for them in a file.
@@ -61,12 +78,13 @@ def _object(cursor: Cursor, place: str) -> Iterator[Node]:
             name = _value(cursor)
             _expect(cursor, ":", "':'")
             if cursor.skip(_SPACE) != "[" or name != "features":
-                members[name] = _value(cursor)
+                members[name] = _value(cursor, EXACT if exact and name in _ATTRIBUTES else _DECODER)
                 continue
             count = count or 0
             for number in _items(cursor, "]"):
                 cursor.skip(_SPACE)
-                pickle.dump((f"line {cursor.line}, feature {number}", _value(cursor)), waiting)
+                feature_place = f"line {cursor.line}, feature {number}"
+                pickle.dump((feature_place, _feature(cursor, exact)), waiting)
                 count += 1
         if count is None or members.get("type") != "FeatureCollection":
             yield Node(place, members, {})
@@ -95,10 +113,26 @@ def _expect(cursor: Cursor, symbol: str, expected: str) -> None:
     cursor.pos += 1
 
 
-def _value(cursor: Cursor) -> Any:
+def _feature(cursor: Cursor, exact: bool) -> Any:
+    """Coordinates are much quicker to pass on as floats, so an exact Feature is read twice."""
+    feature, end = _peek(cursor, _DECODER)
+    if exact and isinstance(feature, dict):
+        twin, end = _peek(cursor, EXACT)
+        feature |= {name: twin[name] for name in _ATTRIBUTES if name in twin}
+    cursor.pos = end
+    return feature
+
+
+def _value(cursor: Cursor, decoder: json.JSONDecoder = _DECODER) -> Any:
+    value, cursor.pos = _peek(cursor, decoder)
+    return value
+
+
+def _peek(cursor: Cursor, decoder: json.JSONDecoder) -> tuple[Any, int]:
+    """Return the value at the cursor, and its end."""
     while True:
         try:
-            value, end = _DECODER.raw_decode(cursor.text, cursor.pos)
+            value, end = decoder.raw_decode(cursor.text, cursor.pos)
         except json.JSONDecodeError as error:
             is_cut = error.pos > len(cursor.text) - _LONGEST_TOKEN or "Unterminated" in error.msg
             if not (is_cut and cursor.more()):
@@ -107,10 +141,11 @@ def _value(cursor: Cursor) -> Any:
                 raise JSONError(f"expected JSON, found {_ahead(cursor)}: {reason}") from None
         except ValueError:
             raise JSONError("expected JSON, found an integer of thousands of digits") from None
+        except ArithmeticError:
+            raise JSONError("expected JSON, found an exponent out of range") from None
         else:
             if end <= len(cursor.text) - _LONGEST_TOKEN or not cursor.more():
-                cursor.pos = end
-                return value
+                return value, end
 
 
 def _unexpected(cursor: Cursor, expected: str) -> JSONError:

@@ -55,6 +55,8 @@ def dims_of(array: Any) -> Any:
 def survey_shapes(array: Any) -> tuple[set[int], set[int], set[int]]:
     """Return the type codes, the dimensions and the SRIDs that occur."""
     present = array[~shapely.is_missing(array)]
-    found = _WKB_CODES[shapely.get_type_id(present)], dims_of(present), shapely.get_srid(present)
+    ids = shapely.get_type_id(present)
+    has_dims = (ids <= 3) | (shapely.get_num_geometries(present) > 0)  # an empty Multi has none
+    found = _WKB_CODES[ids], dims_of(present)[has_dims], shapely.get_srid(present)
     codes, dims, srids = (set(numpy.unique(each).tolist()) for each in found)
     return codes, dims, srids

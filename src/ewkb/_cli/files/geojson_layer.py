@@ -6,12 +6,12 @@ GDAL passes over a damaged line, makes a malformed geometry null, and takes stri
 from __future__ import annotations
 
 import argparse
-import json
 import pickle
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -76,7 +76,7 @@ def _rows(arguments: argparse.Namespace) -> Iterator[Row]:
         while cursor.skip(_BETWEEN):
             line = cursor.line
             try:
-                for node in json_stream.nodes(cursor):
+                for node in json_stream.nodes(cursor, exact=True):
                     yield _row(node, srid, arguments.file)
             except json_stream.JSONError as error:
                 place = f"line {cursor.line}, in the document from line {line}"
@@ -100,6 +100,13 @@ def _row(node: json_stream.Node, srid: int | None, path: Path) -> Row:
 def _kind(value: object) -> str:
     if type(value) is int and abs(value) > 2**53:  # more than a float holds
         return "long" if -(2**63) <= value < 2**63 else "huge"
+    if isinstance(value, Decimal):
+        number = float(value)
+        if Decimal(repr(number)) == value:
+            return "float"
+        # Such as 0.10000000000000001, which is how GDAL prints the float 0.1.
+        digits = min(len(value.as_tuple().digits), 17)
+        return "spelled" if Decimal(f"{number:.{digits}g}") == value else "decimal"
     return "null" if value is None else type(value).__name__
 
 
@@ -110,12 +117,18 @@ def _column(name: str, kinds: set[str]) -> tuple[Any, Callable[[Any], Any]]:
         ({"bool"}, pyarrow.bool_(), bool, ""),
         ({"int", "long"}, pyarrow.int64(), int, ""),
         ({"int", "float"}, pyarrow.float64(), float, ""),
-        ({"int", "long", "huge", "float"}, pyarrow.large_string(), repr, "numeric"),
+        ({"int", "float", "spelled"}, pyarrow.large_string(), str, "float8"),
+        (
+            {"int", "long", "huge", "float", "spelled", "decimal"},
+            pyarrow.large_string(),
+            str,
+            "numeric",
+        ),
     ):
         if kinds <= held:
             metadata = {wire.TYPE_KEY: tag} if tag else None
             return pyarrow.field(name, arrow_type, metadata=metadata), spell
-    return pyarrow.field(name, pyarrow.json_()), json.dumps
+    return pyarrow.field(name, pyarrow.json_()), json_stream.exact_json
 
 
 def _spare(taken: dict[str | None, Any], usual: str, other: str) -> str:

@@ -6,15 +6,19 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+import numpy
+import pyarrow
 
 from ewkb._cli.files.layers import BATCH, Layer, declared_code, file_errors, guarded
+from ewkb.arrow import _WkbType
+from ewkb.arrow import _writing as writing
 
 
 @contextmanager
 def open_parquet(path: Path) -> Iterator[Layer]:
     import pyarrow.parquet
-
-    from ewkb.arrow import _WkbType
 
     # Only with such a type does pyarrow tell Parquet's own GEOMETRY from plain bytes.
     with suppress(pyarrow.ArrowKeyError):
@@ -24,7 +28,7 @@ def open_parquet(path: Path) -> Iterator[Layer]:
             file = pyarrow.parquet.ParquetFile(
                 path, buffer_size=1 << 20, pre_buffer=False, arrow_extensions_enabled=True
             )
-            schema = file.schema_arrow
+            schema = file.schema_arrow.with_metadata(file.metadata.metadata or {})
             described = json.loads((file.metadata.metadata or {}).get(b"geo", "{}")).get(
                 "columns", {}
             )
@@ -34,11 +38,18 @@ def open_parquet(path: Path) -> Iterator[Layer]:
             }
         with file:
             batches = guarded(path, file.iter_batches(BATCH, use_threads=False))
-            yield Layer(
-                schema.with_metadata(file.metadata.metadata or {}),
-                batches,
-                file.metadata.num_rows,
-                codes,
-            )
+            total = file.metadata.num_rows
+            for name, labels in writing.range_indexes(schema).items():
+                if len(labels) == total:  # or else the rows have changed, and pandas drops it too
+                    schema = schema.insert(0, pyarrow.field(name, pyarrow.int64()))
+                    batches = _labelled(batches, schema.field(0), labels)
+            yield Layer(schema, batches, total, codes)
     finally:
         pyarrow.unregister_extension_type("geoarrow.wkb")
+
+
+def _labelled(batches: Iterator[Any], field: Any, labels: range) -> Iterator[Any]:
+    for batch in batches:
+        part, labels = labels[: len(batch)], labels[len(batch) :]
+        column = pyarrow.array(numpy.arange(part.start, part.stop, part.step), field.type)
+        yield batch.add_column(0, field, column)

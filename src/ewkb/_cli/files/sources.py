@@ -8,13 +8,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, count
-from typing import Any
 
 import psycopg
 import pyarrow
-import pyarrow.compute
 
 from ewkb._cli.files.csv_layer import open_csv
+from ewkb._cli.files.fitting import fitted_encoder
 from ewkb._cli.files.geojson_layer import is_geojson, open_geojson
 from ewkb._cli.files.layers import Layer
 from ewkb._cli.files.ogr_layer import open_ogr
@@ -47,7 +46,7 @@ def open_source(arguments: argparse.Namespace) -> Iterator[FileSource]:
         opened = open_geojson(arguments)
     else:
         if arguments.owns_process:
-            _do_without("pandas", "geopandas")
+            sys.meta_path.insert(0, _WithoutPandas())
         opened = open_ogr(path, arguments.layer, arguments.encoding, dict(arguments.types))
     try:
         with opened as layer:
@@ -56,11 +55,12 @@ def open_source(arguments: argparse.Namespace) -> Iterator[FileSource]:
         raise Error(f"{path}: {error}\nIf the file is not in UTF-8, name its --encoding.") from None
 
 
-def _do_without(*packages: str) -> None:
-    """pyogrio and pyarrow import these if they can, which takes as long as 50,000 rows do."""
-    modules: dict[str, Any] = sys.modules
-    for name in packages:
-        modules.setdefault(name, None)
+class _WithoutPandas:
+    """pyogrio and pyarrow import it if they can, which takes as long as 50,000 rows do."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name in ("pandas", "geopandas"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 
 
 class FileSource(writing.StreamSource):
@@ -95,6 +95,12 @@ class FileSource(writing.StreamSource):
         )
         if column is None or (appended and column.has_default):
             self.names = [name for name in self.names if name != self._id]
+            if column is not None and column.name.lower() not in ("fid", "ogc_fid"):
+                warnings.warn(
+                    f"the table numbers {self._id!r} anew; to keep the file's values, add"
+                    f" --upsert-on {self._id}",
+                    stacklevel=1,
+                )
         return super().filled(table, options)
 
     async def define(self, link: bulk.Link, name: str) -> writing.Definition:
@@ -130,10 +136,7 @@ class FileSource(writing.StreamSource):
 
     async def encoder(self, link: bulk.Link, column: TableColumn) -> wire.Encoder:
         if (geo := self.geos[column.name]) is None:
-            encoder = await super().encoder(link, column)
-            if self._layer.is_text and not column.type.is_text:
-                return encoder._replace(encode=lambda array: encoder.encode(_without_blanks(array)))
-            return encoder
+            return fitted_encoder(self._field(column.name), column.type, self._layer.is_text)
         own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
         srid = await self._source_srid(link, column.name, own)
         if not srid and self._srid is None and not self._sample(column.name)[1]:
@@ -176,7 +179,3 @@ class FileSource(writing.StreamSource):
         shapes = ", ".join(f"{each.name} {each.declared}" for each in columns if each.type.is_shape)
         ((name,),) = await link.fetch(_NAME_QUERY, [table.name])
         self.stored = f"{name} ({shapes})" if shapes else name
-
-
-def _without_blanks(array: Any) -> Any:
-    return pyarrow.compute.if_else(pyarrow.compute.equal(array, ""), None, array)

@@ -7,7 +7,7 @@ from ewkb._core import base, loads
 from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
 from ewkb._postgis import DimsError, column
-from ewkb._wkb import header, raw, reader, walk
+from ewkb._wkb import header, kinds, raw, reader, walk
 from ewkb.arrow._wire.faults import BadCellError
 
 
@@ -114,6 +114,9 @@ class Fitter:
     def convert(self, value: bytes, dims: int, srid: int) -> bytes:
         labelled = base.under_srid(base.wrap(value), self.srid, self.demand)
         chosen = self.columns[dims if srid == self.column.srid else dims + 4]
+        # Shapely and GeoJSON do not keep the dimensions of an empty value.
+        if not dims and chosen.dims > 0 and labelled == labelled.empty("XY", labelled.srid):
+            labelled = labelled.empty(kinds.DIMS[chosen.dims], labelled.srid)
         try:
             return chosen.fit(labelled)._data
         except SRIDError as error:

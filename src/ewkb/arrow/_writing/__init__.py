@@ -9,6 +9,7 @@ from ewkb.arrow._writing.sources import (
     Definition,
     Source,
     StreamSource,
+    range_indexes,
     shape_type,
     srid_for,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "Source",
     "StreamSource",
     "assignment_for",
+    "range_indexes",
     "shape_type",
     "srid_for",
     "write",

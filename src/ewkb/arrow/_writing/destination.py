@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -49,6 +50,7 @@ class Destination:
         self._schema = ""
         self._source = source
         self._created = False
+        self._spherical: dict[str, str] = {}  # the geography columns of a table that was dropped
         for name in (*source.names, *options.primary):
             link.quote(name)
         options.check_names(source.names)
@@ -142,12 +144,17 @@ class Destination:
     async def _replace(self, types: dict[str, str]) -> bool:
         """Drop the table and make it anew, unless that would lose more than its contents."""
         self.kept_for = await self._reasons_to_keep()
+        held = (await bulk.find_table(self.link, self.name)).columns
         if not self.kept_for:
             comments = await belongings.comments(self.link, self.name)
             await self.link.define(f"DROP TABLE {self.name}")
             await self._create(types, comments)
+            self._spherical = {
+                name: each.declared
+                for name, each in held.items()
+                if each.type.name == "geography" and name not in types
+            }
             return True
-        held = (await bulk.find_table(self.link, self.name)).columns
         for name, declared in types.items():
             if name in held and held[name].declared != declared:
                 raise InvalidValueError(f"column {name!r} is {held[name].declared}, not {declared}")
@@ -218,6 +225,12 @@ class Destination:
             key = ", ".join(map(link.quote, options.primary))
             await link.run(f"ALTER TABLE {self.name} ADD PRIMARY KEY ({key})")
         for column in self.columns:
+            if column.name in self._spherical and column.type.name == "geometry":
+                warnings.warn(
+                    f"column {column.name!r} is geometry now, which measures in degrees and not in"
+                    f" metres; to keep it, give it the type {self._spherical[column.name]}",
+                    stacklevel=1,
+                )
             if options.spatial_index and column.type.is_shape:
                 await link.run(
                     f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -92,6 +94,12 @@ class StreamSource(Source):
             )
         self._schema = self._batches.schema
         super().__init__(self._schema.names)
+        for name in range_indexes(self._schema):
+            warnings.warn(
+                f"the index {name!r} is only a note in the data's schema, and is not stored;"
+                " make it a column with reset_index() or preserve_index=True",
+                stacklevel=1,
+            )
         self.total = getattr(data, "num_rows", 0)
         self.geos = {field.name: geo_of(field, self._schema.metadata) for field in self._schema}
         self._places = {name: place for place, name in enumerate(self.names)}
@@ -131,6 +139,20 @@ class StreamSource(Source):
                 yield [column.slice(start, step) for column in columns]
 
 
+def range_indexes(schema: Any) -> dict[str, range]:
+    """pandas keeps a named index of consecutive numbers in the metadata, and as no column."""
+    try:
+        indexes = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        return {
+            str(each["name"]): range(each["start"], each["stop"], each["step"])
+            for each in indexes
+            if isinstance(each, dict) and each["name"] is not None
+            if str(each["name"]) not in schema.names
+        }
+    except (KeyError, TypeError, ValueError):
+        return {}
+
+
 def _size(batch: Any) -> int:
     try:
         return batch.nbytes  # type: ignore[no-any-return]
@@ -141,7 +163,9 @@ def _size(batch: Any) -> int:
 def _import(data: Any) -> Any:
     if hasattr(data, "geometry") and hasattr(data, "to_arrow"):
         # A GeoDataFrame's own stream is pandas's, which knows no geometries.
-        data = pyarrow.table(data.to_arrow(index=None if any(data.index.names) else False))
+        data = pyarrow.table(data.to_arrow(index=any(data.index.names)))
+    elif type(data).__module__.startswith("pandas") and data.ndim == 2 and any(data.index.names):
+        data = pyarrow.Table.from_pandas(data, preserve_index=True)
     try:
         if hasattr(data, "__arrow_c_stream__"):
             return pyarrow.RecordBatchReader.from_stream(data)

@@ -39,7 +39,7 @@ def copy_rows(
     """Stream rows into a table and return their number. After any error, no row is stored.
 
     Geometry cells take whatever `as_geometry` takes. As with `execute`, the caller commits. With
-    `upsert_on`, a row replaces the one that has its key.
+    `upsert_on`, a row whose key is known updates the columns that are given.
 
         copy_rows(conn, "cities", [("Berlin", "POINT(13.4 52.5)")], columns=["name", "location"])
     """
