@@ -2,8 +2,9 @@ import json
 import shutil
 import subprocess
 import zipfile
-from datetime import date
+from datetime import UTC, date, datetime
 
+import duckdb
 import geopandas
 import pandas
 import pyarrow as pa
@@ -387,3 +388,43 @@ def test_arrays_go_back_into_their_table(run, plain, extension):
     run("dump", f"t.{extension}", "--table", "t")
     run("load", f"t.{extension}", "--if-exists", "delete_rows")
     assert one(plain, "SELECT t::text FROM t") == before
+
+
+@pytest.mark.parametrize(
+    ("values", "kind", "stored"),
+    [
+        ([12, "12a"], "text", ["12", "12a"]),
+        ([12, "13"], "int", [12, 13]),
+        (["123", "hello"], "jsonb", ["123", "hello"]),
+        ([1234567890123456, 1.5], "text", ["1234567890123456", "1.5"]),
+    ],
+)
+def test_a_property_enters_a_column_as_the_file_has_it(run, plain, tmp_path, values, kind, stored):
+    (tmp_path / "t.geojsons").write_text("".join(feature(v=value) for value in values))
+    run("load", "t.geojsons", "--type", f"v={kind}")
+    assert [v for (v,) in plain.execute("SELECT v FROM t ORDER BY fid")] == stored
+
+
+def test_a_time_is_the_same_in_a_new_table_and_in_an_append(run, plain):
+    zoned = pa.array([datetime(2020, 1, 2, 4, 30, tzinfo=UTC)], pa.timestamp("ms", "-05:00"))
+    make("t.gpkg", ["POINT(1 2)"], columns={"at": zoned})
+    run("load", "t.gpkg", "--type", "at=timestamp")
+    run("load", "t.gpkg", "--if-exists", "append")
+    assert plain.execute("SELECT at FROM t").fetchall() == [(datetime(2020, 1, 1, 23, 30),)] * 2
+
+
+def test_parquets_intervals_and_lists_of_floats_are_exact(run, plain):
+    duckdb.sql("""COPY (SELECT * FROM (VALUES (interval '1 month 2 days 3.5 seconds',
+        [0.1::double + 0.2::double]), (NULL, NULL)) v(i, l)) TO 't.parquet'""")
+    run("load", "t.parquet", "--type", "l=numeric[]")
+    assert plain.execute("SELECT i::text, l::text FROM t ORDER BY fid").fetchall() == [
+        ("1 mon 2 days 00:00:03.5", "{0.30000000000000004}"),
+        (None, None),
+    ]
+
+
+def test_periods_are_not_stored_as_their_ordinals(run, url):
+    pandas.DataFrame({"p": pandas.period_range("2020-01", periods=2, freq="M")}).to_parquet("t.pq")
+    assert "'p' holds pandas's periods" in run("load", "t.pq", status=1).err
+    code = "import ewkb._cli; print(ewkb._cli.main())"  # there, pyarrow does not know the type
+    assert run_python(code, "load", "t.pq", "--db", url) == "1\n"

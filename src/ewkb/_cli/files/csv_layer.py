@@ -27,7 +27,7 @@ def open_csv(arguments: argparse.Namespace) -> Iterator[Layer]:
         fields[table.geometry] = marked(table.names[table.geometry], None)
         schema = pyarrow.schema(fields)
         srid = None if arguments.reproject else arguments.srid
-        yield Layer(schema, _batches(_rows(table, srid), schema), is_text=True)
+        yield Layer(schema, _batches(_rows(table, srid), schema), syntax="csv")
 
 
 def _rows(table: Any, srid: int | None) -> Iterator[list[Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,25 +11,23 @@ import pyarrow
 import pyarrow.compute
 
 from ewkb._cli.json_stream import EXACT, exact_json
+from ewkb._errors import InvalidValueError
 from ewkb._postgis import SqlType
 from ewkb.arrow import _wire as wire
 
 _TEXT = pyarrow.large_string()
+_ZONES = {b"timestamp": None, b"timestamptz": "UTC"}
+Step = Callable[[Any], Any]
 
 
-def fitted_encoder(field: Any, target: SqlType, is_text: bool) -> wire.Encoder:
-    """In a file that `is_text`, an empty cell is missing for a column of another type."""
-    steps: list[Callable[[Any], Any]] = []
-    is_json = getattr(field.type, "extension_name", "") == "arrow.json"
-    if is_text and not target.is_text:
+def fitted_encoder(field: Any, target: SqlType, syntax: str) -> wire.Encoder:
+    """`syntax` is that of the layer."""
+    steps: list[Step] = []
+    if syntax == "csv" and not target.is_text:
         steps.append(_without_blanks)
-    if target.element and (is_json or field.type in (pyarrow.string(), _TEXT)):
-        separator = ":" if target.innermost.is_shape else ";" if target.name == "_box" else ","
-        steps.append(partial(_as_arrays, separator, is_json))
-        field = pyarrow.field(field.name, _TEXT)
-    elif target.name == "numeric" and field.type in (pyarrow.float32(), pyarrow.float64()):
-        steps.append(lambda array: array.cast(_TEXT))  # the server's cast keeps 15 digits
-        field = pyarrow.field(field.name, _TEXT, metadata={wire.TYPE_KEY: "numeric"})
+    if conversion := _conversion(field, target, syntax == "json"):
+        field, step = conversion
+        steps.append(step)
     encoder = wire.encoder_for(field, target)
 
     def encode(array: Any) -> wire.Cells:
@@ -39,11 +38,56 @@ def fitted_encoder(field: Any, target: SqlType, is_text: bool) -> wire.Encoder:
     return encoder._replace(encode=encode)
 
 
+def _conversion(field: Any, target: SqlType, from_json: bool) -> tuple[Any, Step] | None:
+    """Return the field to send in place of this one, and what converts its arrays."""
+    tag, text = (field.metadata or {}).get(wire.TYPE_KEY), pyarrow.field(field.name, _TEXT)
+    is_string = field.type in (pyarrow.string(), _TEXT)
+    is_json = getattr(field.type, "extension_name", "") == "arrow.json"
+    if target.element and (is_json or is_string):
+        separator = ":" if target.innermost.is_shape else ";" if target.name == "_box" else ","
+        return text, _each(partial(_as_array, separator, is_json))
+    if target.name in ("json", "jsonb"):
+        return (text, _each(json.dumps)) if from_json and is_string and not tag else None
+    if from_json and is_json:
+        return text, _each(lambda cell: json.loads(cell) if cell.startswith('"') else cell)
+    if is_string and tag in _ZONES and tag == target.name.encode():
+        times = pyarrow.field(field.name, pyarrow.timestamp("us", _ZONES[tag]))
+        return times, partial(_as_times, times)
+    # The server's cast from a float keeps 15 digits.
+    if target.innermost.name == "numeric" and (spelled := _floats_as_text(field.type)):
+        numbers = pyarrow.field(field.name, spelled, metadata={wire.TYPE_KEY: "numeric"})
+        return numbers, lambda array: array.cast(spelled)
+    return None
+
+
+def _each(convert: Callable[[str], str]) -> Step:
+    return lambda array: pyarrow.array(
+        [None if cell is None else convert(cell) for cell in array.to_pylist()], _TEXT
+    )
+
+
+def _floats_as_text(arrow_type: Any) -> Any:
+    if pyarrow.types.is_list(arrow_type) or pyarrow.types.is_large_list(arrow_type):
+        item = _floats_as_text(arrow_type.value_type)
+        return item and pyarrow.large_list(item)
+    return _TEXT if arrow_type in (pyarrow.float32(), pyarrow.float64()) else None
+
+
+def _as_times(field: Any, array: Any) -> Any:
+    try:
+        return array.cast(field.type)
+    except pyarrow.ArrowInvalid:
+        raise InvalidValueError(
+            f"the times of column {field.name!r} cannot be read as all with an offset or all"
+            f" without; choose with --type {field.name}=text, =timestamp or =timestamptz"
+        ) from None
+
+
 def _without_blanks(array: Any) -> Any:
     return pyarrow.compute.if_else(pyarrow.compute.equal(array, ""), None, array)
 
 
-def _as_arrays(separator: str, is_json: bool, array: Any) -> Any:
+def _as_array(separator: str, is_json: bool, cell: str) -> str:
     """Spell a JSON list, as `ewkb dump` writes an array, in PostgreSQL's way."""
 
     def literal(item: Any) -> str:
@@ -53,13 +97,10 @@ def _as_arrays(separator: str, is_json: bool, array: Any) -> Any:
         escaped = text.replace("\\", "\\\\").replace('"', '\\"')
         return "NULL" if item is None else f'"{escaped}"'
 
-    def cell(text: str) -> str:
-        try:
-            value = EXACT.decode(text)
-            if isinstance(value, list):
-                return literal(value)
-        except (ValueError, ArithmeticError, RecursionError):
-            return text  # the server reads it, or says what is wrong
-        return value if is_json and isinstance(value, str) else text
-
-    return pyarrow.array([text and cell(text) for text in array.to_pylist()], _TEXT)
+    try:
+        value = EXACT.decode(cell)
+        if isinstance(value, list):
+            return literal(value)
+    except (ValueError, ArithmeticError, RecursionError):
+        return cell  # the server reads it, or says what is wrong
+    return value if is_json and isinstance(value, str) else cell

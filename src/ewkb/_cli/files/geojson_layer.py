@@ -66,7 +66,7 @@ def open_geojson(arguments: argparse.Namespace) -> Iterator[Layer]:
         schema = pyarrow.schema([*(field for field, _ in columns.values()), marked(name, None)])
         spellings = {key: spell for key, (_, spell) in columns.items()}
         batches = _batches((pickle.load(waiting) for _ in range(count)), spellings, schema)
-        yield Layer(schema, batches, count, {name: common_code(codes)})
+        yield Layer(schema, batches, count, {name: common_code(codes)}, syntax="json")
 
 
 def _rows(arguments: argparse.Namespace) -> Iterator[Row]:
@@ -100,6 +100,8 @@ def _row(node: json_stream.Node, srid: int | None, path: Path) -> Row:
 def _kind(value: object) -> str:
     if type(value) is int and abs(value) > 2**53:  # more than a float holds
         return "long" if -(2**63) <= value < 2**63 else "huge"
+    if type(value) is int and abs(value) >= 10**15:  # as a float, it would print with an exponent
+        return "wide"
     if isinstance(value, Decimal):
         number = float(value)
         if Decimal(repr(number)) == value:
@@ -115,11 +117,11 @@ def _column(name: str, kinds: set[str]) -> tuple[Any, Callable[[Any], Any]]:
     for held, arrow_type, spell, tag in (
         ({"str"}, pyarrow.large_string(), str, ""),
         ({"bool"}, pyarrow.bool_(), bool, ""),
-        ({"int", "long"}, pyarrow.int64(), int, ""),
+        ({"int", "wide", "long"}, pyarrow.int64(), int, ""),
         ({"int", "float"}, pyarrow.float64(), float, ""),
-        ({"int", "float", "spelled"}, pyarrow.large_string(), str, "float8"),
+        ({"int", "wide", "float", "spelled"}, pyarrow.large_string(), str, "float8"),
         (
-            {"int", "long", "huge", "float", "spelled", "decimal"},
+            {"int", "wide", "long", "huge", "float", "spelled", "decimal"},
             pyarrow.large_string(),
             str,
             "numeric",

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pyarrow
 
@@ -22,7 +22,7 @@ class Layer(NamedTuple):
     total: int = 0
     codes: dict[str, int] = {}  # noqa: RUF012  # the geometry types that the file declares
     id_column: str | None = None
-    is_text: bool = False  # then empty text is missing, for a column of another type
+    syntax: Literal["", "csv", "json"] = ""  # of a file whose values are text
 
 
 def marked(name: str, crs: str | None) -> Any:

@@ -15,6 +15,7 @@ import pyarrow
 
 from ewkb._cli.files.layers import BATCH, Layer, declared_code, file_errors, guarded, marked
 from ewkb._errors import InvalidValueError, require
+from ewkb.arrow import _wire as wire
 
 _MULTI = {2: 5, 3: 6}
 _RASTER = "; if it is a raster, load the .vrt or .tif that gdal_translate makes of it"
@@ -36,7 +37,7 @@ def gdal() -> Any:
 def open_ogr(
     path: Path, name: str | None, encoding: str | None, typed: Container[str]
 ) -> Iterator[Layer]:
-    """`typed` are the columns that have a --type. Times among them stay text."""
+    """`typed` are the columns that have a --type. Times among them may differ in their form."""
     pyogrio = gdal()
     with file_errors(path):
         source, name = _choose(path, name)
@@ -96,30 +97,18 @@ def _refuse_cut_shapes(path: Path, source: str) -> None:
 
 
 def _time_field(name: str, sample: Any) -> Any:
+    """The times stay text, so that a column of another type reads them as it does a literal."""
     texts = [] if sample is None else sample.drop_null()[:1].to_pylist()
     is_local = texts and not re.search(r"(Z|[-+]\d\d(:?\d\d)?)$", texts[0][10:])
-    return pyarrow.field(name, pyarrow.timestamp("us", None if is_local else "UTC"))
-
-
-def _as_declared(array: Any, field: Any) -> Any:
-    if not pyarrow.types.is_timestamp(field.type):
-        return array
-    try:
-        return array.cast(field.type)
-    except pyarrow.ArrowInvalid:
-        raise InvalidValueError(
-            f"the times of column {field.name!r} cannot be read as all with an offset or all"
-            f" without; choose with --type {field.name}=text, =timestamp or =timestamptz"
-        ) from None
+    tag = "timestamp" if is_local else "timestamptz"
+    return pyarrow.field(name, pyarrow.string(), metadata={wire.TYPE_KEY: tag})
 
 
 def _whole(path: Path, batches: Iterator[Any], schema: Any, promised: int) -> Iterator[Any]:
     count = 0
     for batch in batches:
         count += len(batch)
-        yield pyarrow.RecordBatch.from_arrays(
-            list(map(_as_declared, batch.columns, schema)), schema=schema
-        )
+        yield pyarrow.RecordBatch.from_arrays(batch.columns, schema=schema)
     if count < promised:
         raise InvalidValueError(
             f"{path} says that it has {promised} features, but {count} can be read"

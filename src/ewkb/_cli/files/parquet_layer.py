@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,8 +13,11 @@ import numpy
 import pyarrow
 
 from ewkb._cli.files.layers import BATCH, Layer, declared_code, file_errors, guarded
+from ewkb._errors import InvalidValueError
 from ewkb.arrow import _WkbType
 from ewkb.arrow import _writing as writing
+
+_INTERVAL = pyarrow.month_day_nano_interval()
 
 
 @contextmanager
@@ -38,6 +42,15 @@ def open_parquet(path: Path) -> Iterator[Layer]:
             }
         with file:
             batches = guarded(path, file.iter_batches(BATCH, use_threads=False))
+            for column in file.schema:
+                if column.converted_type == "INTERVAL":
+                    if column.path not in schema.names:
+                        raise InvalidValueError(
+                            f"{path}: intervals in {column.path} cannot be read"
+                        )
+                    place = schema.names.index(column.path)
+                    schema = schema.set(place, pyarrow.field(column.path, _INTERVAL))
+                    batches = _with_intervals(batches, place, schema.field(place))
             total = file.metadata.num_rows
             for name, labels in writing.range_indexes(schema).items():
                 if len(labels) == total:  # or else the rows have changed, and pandas drops it too
@@ -53,3 +66,11 @@ def _labelled(batches: Iterator[Any], field: Any, labels: range) -> Iterator[Any
         part, labels = labels[: len(batch)], labels[len(batch) :]
         column = pyarrow.array(numpy.arange(part.start, part.stop, part.step), field.type)
         yield batch.add_column(0, field, column)
+
+
+def _with_intervals(batches: Iterator[Any], place: int, field: Any) -> Iterator[Any]:
+    """pyarrow gives Parquet's interval as its bytes: months, days and milliseconds."""
+    for batch in batches:
+        parts = (cell and struct.unpack("<iiI", cell) for cell in batch[place].to_pylist())
+        values = [each and (each[0], each[1], each[2] * 10**6) for each in parts]
+        yield batch.set_column(place, field, pyarrow.array(values, _INTERVAL))

@@ -136,7 +136,7 @@ class FileSource(writing.StreamSource):
 
     async def encoder(self, link: bulk.Link, column: TableColumn) -> wire.Encoder:
         if (geo := self.geos[column.name]) is None:
-            return fitted_encoder(self._field(column.name), column.type, self._layer.is_text)
+            return fitted_encoder(self._field(column.name), column.type, self._layer.syntax)
         own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
         srid = await self._source_srid(link, column.name, own)
         if not srid and self._srid is None and not self._sample(column.name)[1]:

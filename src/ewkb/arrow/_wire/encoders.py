@@ -44,9 +44,15 @@ def encoder_for(field: Any, target: SqlType | None = None) -> Encoder:
     """Choose an encoder. It gives the `target` type where that takes no conversion."""
     tag = (field.metadata or {}).get(TYPE_KEY, b"").decode(errors="replace")
     try:
+        _refuse_periods((field.metadata or {}).get(b"ARROW:extension:name", b"").decode("latin-1"))
         return _encoder(field.type, tag, target)
     except InvalidTypeError as error:
         raise InvalidTypeError(f"column {field.name!r} {error}") from None
+
+
+def _refuse_periods(extension_name: str) -> None:
+    if extension_name == "pandas.period":  # it is stored as a count since 1970
+        raise InvalidTypeError("holds pandas's periods; convert them with astype(str) first")
 
 
 def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
@@ -93,7 +99,7 @@ def _decode_dictionary(array: Any) -> Any:
 
 
 def _extension(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
-    name = arrow_type.extension_name
+    _refuse_periods(name := arrow_type.extension_name)
     if name == "arrow.uuid":
         inner = Encoder("uuid", Cells.of_binary)
     elif name == "arrow.bool8":
