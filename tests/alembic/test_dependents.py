@@ -410,3 +410,26 @@ def test_what_joins_two_columns_waits_until_both_have_changed(project):
     assert values[0] == Point(0, 0, srid=3857)
     assert "st_makeline" in schema
     assert "st_distance" in schema
+
+
+@pytest.mark.parametrize("child", ["PARTITION OF t DEFAULT", "() INHERITS (t)"])
+def test_a_child_keeps_what_it_has_on_a_generated_column(project, child):
+    def model(srid):
+        x = sa.Column("x", sa.Double, sa.Computed('ST_X("G")', persisted=True), index=True)
+        items = sa.Column("G", GEOMETRY(Point, srid)), x, sa.CheckConstraint("x > -1", name="all")
+        metadata = project.model(*items, include_name=lambda name, *_: name != "u")
+        if "PARTITION" in child:
+            metadata.tables["t"].dialect_kwargs["postgresql_partition_by"] = "RANGE (id)"
+
+    model(4326)
+    project.migrate()
+    project.sql(f"""CREATE TABLE u {child}; CREATE UNIQUE INDEX own ON u (x);
+        ALTER TABLE u ADD CHECK (x > 0), ADD UNIQUE (id, x), ADD EXCLUDE ((x + 1) WITH =);
+        GRANT SELECT (x) ON u TO PUBLIC; INSERT INTO u (id, "G") VALUES (1, 'POINT(1 2)')""")
+    query = SCHEMA.replace("'t'", "'u'")
+    before = project.sql(query)
+    model(3857)
+    project.migrate()
+    assert project.sql(query) == [(line.replace("4326", "3857"),) for (line,) in before]
+    command.downgrade(project.config, "-1")
+    assert project.sql(query) == before

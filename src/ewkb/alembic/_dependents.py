@@ -17,46 +17,57 @@ from ewkb.alembic._indexes import drop_index, named_alike, reflected_indexes
 from ewkb.alembic._operations import Statement
 from ewkb.sqlalchemy import _portable
 
-# In the order in which they can be dropped. Before PostgreSQL 15 a generated column itself has
-# the dependency, and not its expression.
+# In the order in which they can be dropped, with what partitions and children have of their own.
+# Before PostgreSQL 15 a generated column itself has the dependency, and not its expression.
 _QUERY = """
-WITH this AS (
-    SELECT * FROM pg_catalog.pg_attribute
-    WHERE attrelid = CAST(CAST(:table AS text) AS regclass) AND attname = ANY (:columns)
+WITH RECURSIVE family(member, root) AS (
+    SELECT root, root FROM CAST(CAST(CAST(:table AS text) AS regclass) AS oid) root
+    UNION SELECT inhrelid, root FROM family JOIN pg_catalog.pg_inherits ON inhparent = member
+), this AS (
+    SELECT * FROM pg_catalog.pg_attribute JOIN family ON attrelid = member
+    WHERE attname = ANY (:columns)
 ), dependent AS (
-    SELECT classid::regclass::text AS catalog, objid, objsubid, attrelid AS owner, attnum AS number
+    SELECT classid::regclass::text AS catalog, objid, objsubid, root, attnum AS number
     FROM pg_catalog.pg_depend, this
     WHERE refclassid = 'pg_class'::regclass AND refobjid = attrelid AND refobjsubid = attnum
+        AND (attrelid = root OR classid::regclass::text IN ('pg_constraint', 'pg_class'))
 )
 SELECT CASE contype WHEN 'f' THEN 0 ELSE 1 END, CASE contype WHEN 'c' THEN 'check' ELSE 'key' END,
     conname::text, pg_catalog.pg_get_constraintdef(c.oid), relname::text,
-    CASE WHEN conrelid <> owner THEN conrelid::regclass::text ELSE '' END,
+    CASE WHEN conrelid <> root THEN conrelid::regclass::text ELSE '' END,
     coalesce(pg_catalog.pg_get_expr(conbin, conrelid), '')
-FROM dependent JOIN pg_catalog.pg_constraint c ON catalog = 'pg_constraint' AND c.oid = objid
+FROM dependent JOIN pg_catalog.pg_constraint c ON (catalog = 'pg_constraint' AND c.oid = objid)
+    OR (catalog = 'pg_class' AND conindid = objid AND contype <> 'f')
 JOIN pg_catalog.pg_class r ON r.oid = conrelid
-WHERE contype <> 'n' AND conislocal
-UNION SELECT 2, 'index', relname::text, '', '', '', '' FROM dependent
-JOIN pg_catalog.pg_class c ON catalog = 'pg_class' AND c.oid = objid AND relkind IN ('i', 'I')
+WHERE contype <> 'n' AND conislocal AND (coninhcount = 0 OR conrelid = root)
+UNION SELECT 2, 'index', c.relname::text, c.oid::regclass::text, r.relname::text,
+    CASE WHEN indrelid <> root THEN indrelid::regclass::text ELSE '' END,
+    pg_catalog.pg_get_indexdef(c.oid)
+FROM dependent JOIN pg_catalog.pg_class c ON catalog = 'pg_class' AND c.oid = objid
+JOIN pg_catalog.pg_index ON indexrelid = c.oid JOIN pg_catalog.pg_class r ON r.oid = indrelid
+WHERE (indrelid = root OR NOT c.relispartition) AND NOT EXISTS (
+    SELECT FROM pg_catalog.pg_constraint WHERE conindid = c.oid AND contype <> 'f')
 UNION SELECT 3, 'grant', privilege_type || ' (' || pg_catalog.quote_ident(attname) || ')',
     CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-    || CASE WHEN is_grantable THEN ' WITH GRANT OPTION' ELSE '' END, '', '', ''
+    || CASE WHEN is_grantable THEN ' WITH GRANT OPTION' ELSE '' END, '',
+    CASE WHEN attrelid <> root THEN attrelid::regclass::text ELSE '' END, ''
 FROM this, pg_catalog.aclexplode(attacl)
 UNION SELECT 4, 'column', a.attname::text, '', '', '', '' FROM dependent
 LEFT JOIN pg_catalog.pg_attrdef d ON catalog = 'pg_attrdef' AND d.oid = objid
 JOIN pg_catalog.pg_attribute a ON a.attrelid = coalesce(d.adrelid, objid)
     AND a.attnum = coalesce(d.adnum, objsubid)
-WHERE a.attgenerated <> '' AND a.attrelid = owner AND a.attnum <> number
-ORDER BY 1, 2, 3, 4, 5
+WHERE a.attgenerated <> '' AND a.attrelid = root AND a.attnum <> number
+ORDER BY 1, 2, 3, 4, 5, 6
 """
 
 
 class Dependent(NamedTuple):
     kind: str
     name: str
-    definition: str
-    bare_table: str  # of a constraint
-    other_table: str  # quoted, of a foreign key that points here
-    condition: str  # of a check
+    definition: str  # of an index, its name in SQL
+    bare_table: str  # of a constraint or an index
+    other_table: str  # quoted: a partition, a child, or one whose foreign key points here
+    sql: str  # a check's condition, or what creates an index
 
 
 class Move(NamedTuple):
@@ -100,6 +111,7 @@ class Dependents:
         """Alembic compares no checks, and one that names the old SRID would stop the change."""
         columns = list(columns)
         checks = [each for each in self._find(columns) if each.kind == "check"]
+        checks = [each for each in checks if not each.other_table]
         named, unnamed = self._modelled_checks()
         changed = {
             each: named[name]
@@ -133,12 +145,16 @@ class Dependents:
         return is_dropped or (bool(each.other_table) and (table, None) in self._gone)
 
     def _move(self, each: Dependent) -> Move:
-        if each.kind == "index":
+        if each.kind == "index" and not each.other_table:
             old = next(one for one in reflected_indexes(self._stored) if one.name == each.name)
             take, new = drop_index(self._conn, old), named_alike(self._context, old, self._modelled)
             return Move(take, take.reverse() if new is None else ops.CreateIndexOp.from_index(new))
-        if each.kind == "grant":
-            what, role = f"{each.name} ON {self._table}", each.definition
+        if each.kind == "index":
+            put = Statement(
+                each.sql.replace(" ON ONLY ", " ON ", 1), f"DROP INDEX {each.definition}"
+            )
+        elif each.kind == "grant":
+            what, role = f"{each.name} ON {each.other_table or self._table}", each.definition
             revoke = f"REVOKE {what} FROM {role.removesuffix(' WITH GRANT OPTION')} CASCADE"
             put = Statement(f"GRANT {what} TO {role}", revoke)
         else:
@@ -152,7 +168,7 @@ class Dependents:
         return Statement(add, f"{alter} DROP {constraint}")
 
     def _is_same(self, check: Dependent, sql: str) -> bool:
-        return bool(are_same(self._conn, self._stored, check.condition, sql))
+        return bool(are_same(self._conn, self._stored, check.sql, sql))
 
     def _modelled_checks(self) -> tuple[dict[str, str], list[str]]:
         """Return the conditions by their quoted names, and those without a name."""
