@@ -201,3 +201,37 @@ def test_a_box_in_place_of_a_geometry_takes_the_columns_srid(any_engine):
     c = filled(any_engine)
     assert found(any_engine, c, c.g.ST_Intersects(ewkb.Box2D(0, 0, 2, 3))) == [1]
     assert found(any_engine, c, func.ST_Contains(ewkb.Box3D(2, 3, 0, 5, 5, 0), c.g)) == [2]
+
+
+def test_a_choice_among_columns_is_not_taken_for_the_first(engine):
+    table = create_table(engine, GEOMETRY("MultiPoint", 4326), GEOMETRY(Point, 4326))
+    c = table.c
+    with engine.begin() as conn:
+        conn.execute(table.insert(), [{"id": 1, "g": A, "h": A}, {"id": 2, "g": None, "h": B}])
+        for g in (sa.case((c.id == 1, c.g), else_=c.h), func.coalesce(c.g, c.h).label("x")):
+            assert conn.scalars(sa.select(c.id).where(g == B)).all() == [2]
+
+        def among(other, value):
+            both = sa.union_all(sa.select(c.id, c.g), sa.select(c.id + 10, other)).subquery()
+            return conn.scalars(sa.select(both.c.id).where(both.c.g == value).order_by("id")).all()
+
+        assert among(c.g, A) == [1, 11]
+        assert among(c.h, A) == [11]
+        assert among(c.h.ST_SetSRID(3857), A.with_srid(3857)) == [11]
+        with pytest.raises(sa.exc.StatementError, match="only the server knows"):
+            among(c.h.ST_SetSRID(3857), A)
+
+
+def test_an_srid_in_a_parameter_is_no_silent_miss(engine):
+    g = filled(engine).g
+
+    def query(srid, value):
+        return sa.lambda_stmt(lambda: sa.select(func.count()).where(g.ST_SetSRID(srid) == value))
+
+    with engine.connect() as conn:
+        for srid in (4326, 3857):
+            assert conn.scalar(query(srid, A.with_srid(srid))) == 1
+        with pytest.raises(sa.exc.StatementError, match="only the server knows"):
+            conn.scalar(query(4326, A))
+        with pytest.raises(sa.exc.StatementError, match="only the server knows"):
+            conn.scalar(sa.select(g.ST_Transform(sa.literal(4326)).ST_Centroid().in_([A])))

@@ -5,8 +5,8 @@ from ewkb._errors import require as _require
 _require("sqlalchemy", "sqlalchemy")
 
 from ewkb.sqlalchemy import (  # noqa: E402
-    _arguments,
     _decorators,
+    _expression_types,
     _func,
     _postgis_location,
     _private,
@@ -40,12 +40,12 @@ _RASTER_TYPE = RASTER()
 _SpatialType = _types._SpatialType
 _attach = _schema.attach
 _claim_reflection = _reflection.claim_reflection
-_geoalchemy2_name = _arguments.geoalchemy2_name
+_geoalchemy2_name = _expression_types.geoalchemy2_name
 _is_postgis_function = _func.is_postgis_function
 _locate = _postgis_location.locate
 _picked_by = _decorators.picked_by
 _portable = _postgis_location.portable
 _prefix_of = _postgis_location.prefix_of
-_spatial_type = _arguments.spatial_type
+_spatial_type = _expression_types.spatial_type
 _undecorated = _decorators.undecorated
 _variants_of = _private.variants_of

@@ -10,13 +10,14 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
-from sqlalchemy.types import NullType, TypeEngine, UserDefinedType
+from sqlalchemy.types import NullType, UserDefinedType
 
 from ewkb._core import Box2D, Box3D, Raster
 from ewkb._interop import as_geometry
 from ewkb.sqlalchemy._arrays import GeometryArray
-from ewkb.sqlalchemy._base import _PostGISType, result_type
+from ewkb.sqlalchemy._base import result_type
 from ewkb.sqlalchemy._decorators import for_postgresql, undecorated
+from ewkb.sqlalchemy._expression_types import is_raster, type_of
 from ewkb.sqlalchemy._expressions import Call
 from ewkb.sqlalchemy._operands import DecoratedOperand, awaiting, is_sql, spells_geometry
 
@@ -43,7 +44,7 @@ class Company:
             (value, type_)
             for value in members
             if is_sql(value) and not _is_bare(value)
-            if (type_ := _type_of(value))
+            if (type_ := type_of(value))
         ]
         self.has_raster = any(map(is_raster, members))
         shapes = [(value, type_) for value, type_ in typed if hasattr(type_, "srid")]
@@ -148,50 +149,6 @@ def as_sql(value: Any) -> Any:
     if isinstance(value, sa.FromClause) and not isinstance(value, sa.ColumnElement):
         return value.table_valued()  # type: ignore[attr-defined]
     return value
-
-
-def spatial_type(type_: Any) -> Any:
-    """Return our type of an expression or of its items, or None. GeoAlchemy2's are translated."""
-    if not isinstance(type_, TypeEngine):
-        return None
-    type_ = undecorated(type_)
-    if isinstance(type_, sa.ARRAY):
-        return spatial_type(type_.item_type)
-    if isinstance(type_, postgresql.DOMAIN):
-        return spatial_type(type_.data_type)
-    if isinstance(type_, DecoratedOperand):
-        return type_.plain
-    if isinstance(type_, _PostGISType):
-        return type_
-    if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
-        return result_type(name, None, max(type_.srid, 0))
-    return result_type("raster") if name == "raster" else None
-
-
-def _type_of(value: Any) -> Any:
-    """Return our type of an expression. A cast that names no SRID keeps that of its argument."""
-    type_ = spatial_type(getattr(value, "type", None))
-    if getattr(type_, "srid", None) != 0 or hasattr(type_, "_awaited_operand"):
-        return type_
-    # What a label or a subquery's column stands for. A union's has several.
-    origins = getattr(value, "base_columns", ())
-    if len(origins) == 1 and isinstance(cast := next(iter(origins)), sa.Cast):
-        source = _type_of(cast.clause)
-        return type_._cast_from(source) if hasattr(source, "srid") else type_
-    return type_
-
-
-def geoalchemy2_name(type_: object) -> str | None:
-    """Return the SQL name of one of GeoAlchemy2's types, and None for any other."""
-    is_theirs = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
-    return getattr(type_, "name", None) if is_theirs else None
-
-
-def is_raster(value: Any) -> bool:
-    if isinstance(value, (list, tuple)):
-        return any(map(is_raster, value))
-    type_ = spatial_type(getattr(value, "type", None)) if is_sql(value) else None
-    return isinstance(value, Raster) or (type_ is not None and type_._sql_name() == "raster")
 
 
 def _is_spatial(value: object) -> bool:

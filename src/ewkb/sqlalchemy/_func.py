@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy
 
-from ewkb.sqlalchemy._arguments import Company, as_sql, spatial_type
+from ewkb.sqlalchemy._arguments import Company, as_sql
 from ewkb.sqlalchemy._arrays import GeometryArray
 from ewkb.sqlalchemy._comparator import AllFunctions
+from ewkb.sqlalchemy._expression_types import spatial_type
 from ewkb.sqlalchemy._operands import is_sql
 from ewkb.sqlalchemy._other_functions import OtherFunctions
 from ewkb.sqlalchemy._records import RecordArray, RecordType

@@ -5,7 +5,7 @@ from typing import Any
 from sqlalchemy import ARRAY, Integer
 
 from ewkb.sqlalchemy import _results as returns
-from ewkb.sqlalchemy._arguments import is_raster
+from ewkb.sqlalchemy._expression_types import is_raster
 from ewkb.sqlalchemy._methods import Chaining, Given, S
 
 _BAND = (

@@ -6,15 +6,26 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import ARRAY, BigInteger, Boolean, Double, Integer, LargeBinary, Text
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    BindParameter,
+    Boolean,
+    ColumnOperators,
+    Double,
+    Integer,
+    LargeBinary,
+    Text,
+    tuple_,
+)
 from sqlalchemy.types import NullType
 
 from ewkb._core import Box2D, Box3D
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
-from ewkb.sqlalchemy._arguments import spatial_type
 from ewkb.sqlalchemy._arrays import GeometryArray
 from ewkb.sqlalchemy._base import result_type
+from ewkb.sqlalchemy._expression_types import spatial_type
 from ewkb.sqlalchemy._methods import ChainedMethod, Given, Method
 from ewkb.sqlalchemy._operands import is_sql
 from ewkb.sqlalchemy._records import COMPOSITES, RecordType
@@ -35,7 +46,15 @@ def shape_or_box() -> ChainedMethod:
 
 def relabelled() -> ChainedMethod:
     """A shape in the SRID that the last argument gives, if that is a plain number."""
-    return ChainedMethod(lambda given: given.company.shape._operand(_srid(given, -1)))
+
+    def result(given: Given) -> Any:
+        argument, shape = _srid_argument(given, -1), given.company.shape
+        # The number in a parameter, as in a lambda statement, may change while the type is cached.
+        if isinstance(argument, BindParameter) and isinstance(argument.value, int):
+            return shape._labelled() if argument.value > 0 else shape._operand(0)
+        return shape._operand(_srid(given, -1))
+
+    return ChainedMethod(result)
 
 
 def unlabelled() -> ChainedMethod:
@@ -161,10 +180,16 @@ def matrix() -> Method[Function[Any]]:
     return Method(result, 2)
 
 
-def _srid(given: Given, position: int, default: int = 0) -> int:
-    """Return the SRID argument, which is unknown unless it is a plain number."""
+def _srid_argument(given: Given, position: int, default: int = 0) -> Any:
     placed = given.values[position] if position < len(given.values) and given.values else default
     value = given.named.get("srid", given.named.get("to_srid", placed))
+    # A lambda statement wraps its variables in what is no expression yet.
+    return tuple_(value).clauses[0] if isinstance(value, ColumnOperators) else value
+
+
+def _srid(given: Given, position: int, default: int = 0) -> int:
+    """Return the SRID argument, which is unknown unless it is a plain number."""
+    value = _srid_argument(given, position, default)
     return int(value) if isinstance(value, Integral) and 0 < int(value) < 999_000 else 0
 
 

@@ -9,7 +9,7 @@ from sqlalchemy.engine import Dialect
 from sqlalchemy.types import TypeDecorator, TypeEngine
 
 from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
-from ewkb._errors import Error, InvalidTypeError, InvalidValueError
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
 from ewkb._postgis import MULTIS, Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
@@ -65,9 +65,9 @@ class _SpatialType(_PostGISType[Geometry]):
         """Return the type of expressions, and of what they meet: this SRID, but no typmod."""
         if srid is None and hasattr(self, "_awaited_operand"):
             return self
-        cls = _GeographyOperand if self._geography else _GeometryOperand
-        if srid is None and isinstance(self, _LonLatOperand):
-            cls = _LonLatOperand
+        cls: type[_SpatialType] = _GeographyOperand if self._geography else _GeometryOperand
+        if srid is None and self._is_operand:
+            cls = type(self)
         return cls(None, self.srid if srid is None else srid, None, self.load_as)
 
     def _cast_from(self, source: _SpatialType) -> _SpatialType:
@@ -75,10 +75,16 @@ class _SpatialType(_PostGISType[Geometry]):
         is_lon_lat = source._geography or isinstance(source, _LonLatOperand)
         if is_lon_lat and not (source.srid or self._geography):
             result: _SpatialType = _LonLatOperand(load_as=self.load_as)
+        elif isinstance(source, _LabelledOperand):
+            result = self._labelled()
         else:
             result = self._operand(source.srid)
         result.geometry_type = self.geometry_type
         return result
+
+    def _labelled(self) -> _SpatialType:
+        """Return the type of an expression that has an SRID, which only the server knows."""
+        return self._operand(0) if self._geography else _LabelledOperand(load_as=self.load_as)
 
     def _comparand(self) -> _SpatialType:
         """Return the type of a value that is to equal this one's: an operand that is promoted."""
@@ -224,6 +230,30 @@ class _LonLatOperand(_GeometryOperand):
     def _fit_within(self, outer: list[TypeEngine[Any]]) -> Callable[[object], Geometry]:
         fit = super()._fit_within(outer)
         return lambda cell: value if (value := fit(cell)).srid else value.with_srid(4326)
+
+
+class _LabelledOperand(_GeometryOperand):
+    cache_ok = True
+
+    def _comparand(self) -> _SpatialType:
+        return _LabelledComparand(load_as=self.load_as)
+
+
+class _LabelledComparand(_GeometryOperand):
+    """PostGIS's functions refuse mixed SRIDs, but its `=` would just find nothing."""
+
+    cache_ok = True
+
+    def _fit_within(self, outer: list[TypeEngine[Any]]) -> Callable[[object], Geometry]:
+        def fit(cell: object) -> Geometry:
+            if not (value := as_geometry(cell)).srid:
+                raise SRIDError(
+                    "the value has no SRID, and only the server knows that of the other side;"
+                    " give it one with with_srid()"
+                )
+            return value
+
+        return fit
 
 
 class BoxType(_PostGISType[Box2D | Box3D], result_of="box"):

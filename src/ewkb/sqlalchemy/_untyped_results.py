@@ -14,11 +14,11 @@ from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.types import NullType
 
 from ewkb._postgis import CatalogType, parse_array
-from ewkb.sqlalchemy._arguments import spatial_type
 from ewkb.sqlalchemy._base import _PostGISType, result_type
 from ewkb.sqlalchemy._cells import text_to_value
 from ewkb.sqlalchemy._connections import catalog_type
 from ewkb.sqlalchemy._decorators import undecorated
+from ewkb.sqlalchemy._expression_types import spatial_type
 from ewkb.sqlalchemy._postgis_location import state_of
 from ewkb.sqlalchemy._records import COMPOSITES, RecordType
 
