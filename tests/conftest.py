@@ -22,6 +22,7 @@ DO $$BEGIN  -- PostGIS 3.7 no longer has tiger
         CREATE EXTENSION postgis_tiger_geocoder CASCADE;
     END IF;
 END$$"""
+CROWDED_PATH = '"$user", public, topology, tiger'
 
 settings.register_profile(
     "seeded",
@@ -157,5 +158,12 @@ def off_path_url(copy_of):
 @pytest.fixture
 def crowded_url(copy_of):
     """A new database as the official image has it: topology and tiger on the search_path."""
-    with copy_of(CROWDED, '"$user", public, topology, tiger') as url:
+    with copy_of(CROWDED, CROWDED_PATH) as url:
+        yield url
+
+
+@pytest.fixture(scope="module")
+def shared_crowded_url(copy_of):
+    """The same for a whole file, whose tests clear up."""
+    with copy_of(CROWDED, CROWDED_PATH) as url:
         yield url

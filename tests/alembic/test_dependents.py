@@ -23,8 +23,13 @@ ORDER BY 1
 
 
 @pytest.fixture
-def project(tmp_path, crowded_url):
-    return Project(tmp_path, crowded_url)
+def project(tmp_path, shared_crowded_url):
+    project = Project(tmp_path, shared_crowded_url)
+    yield project
+    made = """SELECT string_agg('public.' || quote_ident(tablename), ',') FROM pg_tables
+        WHERE schemaname = 'public' AND tablename <> 'spatial_ref_sys'"""
+    if tables := project.sql(made)[0][0]:
+        project.sql(f"DROP TABLE {tables} CASCADE")
 
 
 def there_and_back(project, old, new, between=lambda: None, **options):

@@ -134,6 +134,8 @@ def candidates(name, types, raster):
             "LINESTRING(0 0,1 1)",
         ]
         pools["double precision[]"] = [[1.0, 1.0], [0.0, 0.0, 1.0, 1.0]]
+    if name == "st_segmentize":  # a geography's are metres
+        pools["double precision"] = [50_000.0]
     if name == "st_letters":
         pools["json"] = [None]
     if name == "st_asgeojson" and types[0] == "record":

@@ -7,15 +7,12 @@ import psycopg
 import pytest
 
 from ewkb.psycopg import register
-from ewkb.testing._server import scratch_database
 from tests.support import left_out
 
 
 @pytest.fixture(scope="module")
-def raster_url(server_url):
-    with scratch_database(server_url) as url:
-        with psycopg.connect(url, autocommit=True) as conn:
-            conn.execute("CREATE EXTENSION postgis_raster")
+def raster_url(copy_of):
+    with copy_of("CREATE EXTENSION postgis_raster CASCADE") as url:
         yield url
 
 
