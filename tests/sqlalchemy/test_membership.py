@@ -15,12 +15,12 @@ from tests.support.drivers import DRIVERS, on_driver
 A, B = Point(1, 2), Point(3, 4)
 
 
-def filled(engine):
-    columns = sa.Column("n", sa.Integer), sa.Column("g", GEOMETRY(Point, 4326))
+def filled(engine, stored=None, second=B):
+    columns = sa.Column("n", sa.Integer), sa.Column("g", stored or GEOMETRY(Point, 4326))
     table = sa.Table("t", sa.MetaData(), *columns)
     with engine.begin() as conn:
         table.create(conn)
-        conn.execute(table.insert(), [{"n": 1, "g": A}, {"n": 2, "g": B}])
+        conn.execute(table.insert(), [{"n": 1, "g": A}, {"n": 2, "g": second}])
     return table.c
 
 
@@ -175,11 +175,8 @@ def test_records_are_gathered_into_a_list(url, driver, codecs):
     ids=repr,
 )
 def test_a_cast_without_an_srid_keeps_the_columns(engine, stored, target):
-    table = sa.Table("t", sa.MetaData(), sa.Column("n", sa.Integer), sa.Column("g", stored))
-    with engine.begin() as conn:
-        table.create(conn)
-        conn.execute(table.insert(), [{"n": 1, "g": A}, {"n": 2, "g": B}])
-    c, cast = table.c, table.c.g.cast(target)
+    c = filled(engine, stored)
+    cast = c.g.cast(target)
     inner = sa.select(c.n, cast.label("g")).subquery().c
     for columns, g in [(c, cast), (c, cast.label("x")), (c, cast.cast(target)), (inner, inner.g)]:
         assert found(engine, columns, g == A) == [1]
@@ -190,11 +187,8 @@ def test_a_cast_without_an_srid_keeps_the_columns(engine, stored, target):
 
 
 def test_a_cast_of_a_bare_geography_takes_values_of_any_srid(engine):
-    table = sa.Table("t", sa.MetaData(), sa.Column("n", sa.Integer), sa.Column("g", GEOGRAPHY()))
-    with engine.begin() as conn:
-        table.create(conn)
-        conn.execute(table.insert(), [{"n": 1, "g": A}, {"n": 2, "g": A.with_srid(4269)}])
-    assert found(engine, table.c, table.c.g.cast(GEOMETRY) == A.with_srid(4269)) == [2]
+    c = filled(engine, GEOGRAPHY(), A.with_srid(4269))
+    assert found(engine, c, c.g.cast(GEOMETRY) == A.with_srid(4269)) == [2]
 
 
 def test_a_box_in_place_of_a_geometry_takes_the_columns_srid(any_engine):

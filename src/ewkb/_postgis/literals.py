@@ -8,11 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 
-def array_literal(items: object, spell: Callable[[Any], str]) -> str:
-    """Spell nested lists as an array of geometry, whose delimiter is a colon."""
+def array_literal(items: object, spell: Callable[[Any], str], delimiter: str = ":") -> str:
+    """Spell nested lists as an array. The delimiter of geometry's is a colon."""
     if not isinstance(items, (list, tuple)):
         return "NULL" if items is None else spell(items)
-    return "{" + ":".join(array_literal(item, spell) for item in items) + "}"
+    return "{" + delimiter.join(array_literal(item, spell, delimiter) for item in items) + "}"
 
 
 def parse_array(text: str) -> Any:

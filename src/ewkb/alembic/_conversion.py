@@ -80,9 +80,9 @@ class _Steps:
         elif _CURVE.get(_MULTI.get(old, 0)) == new:
             self.value = self.call("ST_ForceCurve", self.call("ST_Multi"))
         elif _CURVE.get(new) == old or (old, new) == (21, 2):
-            self.straighten(old, dims)
+            self.straighten(old, new, dims)
         elif _CURVE.get(_MULTI.get(new, 0)) == old:
-            self.straighten(old, dims)
+            self.straighten(old, _MULTI[new], dims)
             self.unwrap(_MULTI[new], new, dims)
         elif old == 7 and new in (*MULTIS, 15):
             self.narrow(new)
@@ -102,14 +102,14 @@ class _Steps:
         condition = f"{self.call('ST_NumGeometries', members)} = 1"
         return condition, self.call("ST_GeometryN", members, 1)
 
-    def straighten(self, old: int, dims: int) -> None:
+    def straighten(self, old: int, new: int, dims: int) -> None:
         cases = [(f"NOT {self.call('ST_HasArc')}", self.call("ST_CurveToLine"))]
         if old == 9:  # ST_CurveToLine would drop the repeated vertices of a single line
             cases.insert(0, self.if_single(self.call("ST_ForceCollection")))
         if old in (9, 10):
-            cases.insert(0, self.if_empty(2 if old == 9 else 3, dims))
+            cases.insert(0, self.if_empty(new, dims))
         elif old in (11, 12):  # and the Z and M of an empty one
-            cases.insert(0, (self.call("ST_IsEmpty"), self.relabelled(5 if old == 11 else 6)))
+            cases.insert(0, (self.call("ST_IsEmpty"), self.relabelled(new)))
         self.take_if(*cases)
         self.losses.append(("arcs", "ST_CurveToLine"))
 

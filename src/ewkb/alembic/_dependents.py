@@ -103,6 +103,8 @@ class Dependents:
 
     def shared(self, columns: list[str]) -> dict[Dependent, Move]:
         """Columns change one by one, and what joins two of them would meet mixed SRIDs."""
+        if len(columns) < 2:
+            return {}
         uses = Counter(each for name in columns for each in self._find([name]))
         found = [each for each in self._find(columns) if each.kind != "column" and uses[each] > 1]
         return {each: self._move(each) for each in found}

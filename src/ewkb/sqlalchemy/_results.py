@@ -52,7 +52,7 @@ def relabelled() -> ChainedMethod:
         # The number in a parameter, as in a lambda statement, may change while the type is cached.
         if isinstance(argument, BindParameter) and isinstance(argument.value, int):
             return shape._labelled() if argument.value > 0 else shape._operand(0)
-        return shape._operand(_srid(given, -1))
+        return shape._operand(_srid(argument))
 
     return ChainedMethod(result)
 
@@ -66,7 +66,8 @@ def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> C
     """A shape from numbers, text or bytes. Its SRID is an argument, or else `srid`."""
 
     def result(given: Given) -> Any:
-        return result_type(kind, None, srid if srid_at is None else _srid(given, srid_at, srid))
+        argument = srid if srid_at is None else _srid_argument(given, srid_at, srid)
+        return result_type(kind, None, _srid(argument))
 
     return ChainedMethod(result, reads=True)
 
@@ -187,9 +188,8 @@ def _srid_argument(given: Given, position: int, default: int = 0) -> Any:
     return tuple_(value).clauses[0] if isinstance(value, ColumnOperators) else value
 
 
-def _srid(given: Given, position: int, default: int = 0) -> int:
-    """Return the SRID argument, which is unknown unless it is a plain number."""
-    value = _srid_argument(given, position, default)
+def _srid(value: Any) -> int:
+    """Return the SRID of an argument, which is unknown unless it is a plain number."""
     return int(value) if isinstance(value, Integral) and 0 < int(value) < 999_000 else 0
 
 

@@ -12,7 +12,7 @@ import pyarrow.compute
 
 from ewkb._cli.json_stream import EXACT, exact_json
 from ewkb._errors import InvalidValueError
-from ewkb._postgis import SqlType
+from ewkb._postgis import SqlType, array_literal
 from ewkb.arrow import _wire as wire
 
 _TEXT = pyarrow.large_string()
@@ -22,20 +22,14 @@ Step = Callable[[Any], Any]
 
 def fitted_encoder(field: Any, target: SqlType, syntax: str) -> wire.Encoder:
     """`syntax` is that of the layer."""
-    steps: list[Step] = []
-    if syntax == "csv" and not target.is_text:
-        steps.append(_without_blanks)
     if conversion := _conversion(field, target, syntax == "json"):
-        field, step = conversion
-        steps.append(step)
-    encoder = wire.encoder_for(field, target)
-
-    def encode(array: Any) -> wire.Cells:
-        for step in steps:
-            array = step(array)
-        return encoder.encode(array)
-
-    return encoder._replace(encode=encode)
+        sent, convert = conversion
+        encoder = wire.after(convert, wire.encoder_for(sent, target))
+    else:
+        encoder = wire.encoder_for(field, target)
+    if syntax == "csv" and not target.is_text:
+        return wire.after(_without_blanks, encoder)
+    return encoder
 
 
 def _conversion(field: Any, target: SqlType, from_json: bool) -> tuple[Any, Step] | None:
@@ -89,18 +83,15 @@ def _without_blanks(array: Any) -> Any:
 
 def _as_array(separator: str, is_json: bool, cell: str) -> str:
     """Spell a JSON list, as `ewkb dump` writes an array, in PostgreSQL's way."""
-
-    def literal(item: Any) -> str:
-        if isinstance(item, list):
-            return "{" + separator.join(map(literal, item)) + "}"
-        text = item if isinstance(item, str) else exact_json(item)
-        escaped = text.replace("\\", "\\\\").replace('"', '\\"')
-        return "NULL" if item is None else f'"{escaped}"'
-
     try:
         value = EXACT.decode(cell)
         if isinstance(value, list):
-            return literal(value)
+            return array_literal(value, _quoted, separator)
     except (ValueError, ArithmeticError, RecursionError):
         return cell  # the server reads it, or says what is wrong
     return value if is_json and isinstance(value, str) else cell
+
+
+def _quoted(item: Any) -> str:
+    text = item if isinstance(item, str) else exact_json(item)
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'

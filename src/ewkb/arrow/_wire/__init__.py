@@ -8,7 +8,7 @@ from ewkb.arrow._wire import geometries, loops, numeric
 from ewkb.arrow._wire.cells import Cells
 from ewkb.arrow._wire.clocks import DAY, INTERVAL, NANOSECONDS
 from ewkb.arrow._wire.decoders import Decoder, decoder_for
-from ewkb.arrow._wire.encoders import TYPE_KEY, Encoder, encoder_for, json_text
+from ewkb.arrow._wire.encoders import TYPE_KEY, Encoder, after, encoder_for, json_text
 from ewkb.arrow._wire.faults import BadCellError, UnfitError
 from ewkb.arrow._wire.native import LAYOUTS, native_dims, native_to_wkb
 
@@ -23,6 +23,7 @@ __all__ = [
     "Decoder",
     "Encoder",
     "UnfitError",
+    "after",
     "decoder_for",
     "encoder_for",
     "geometries",

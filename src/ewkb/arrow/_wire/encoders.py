@@ -60,15 +60,15 @@ def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
     if isinstance(arrow_type, pyarrow.BaseExtensionType):
         return _extension(arrow_type, tag, target)
     if types.is_dictionary(arrow_type):
-        return _after(_decode_dictionary, _encoder(arrow_type.value_type, tag, target))
+        return after(_decode_dictionary, _encoder(arrow_type.value_type, tag, target))
     if types.is_run_end_encoded(arrow_type):
-        return _after(pyarrow.compute.run_end_decode, _encoder(arrow_type.value_type, tag, target))
+        return after(pyarrow.compute.run_end_decode, _encoder(arrow_type.value_type, tag, target))
     if types.is_null(arrow_type):
         return Encoder("null", lambda array: Cells.of_values([None] * len(array)), "text")
     if _is_string(arrow_type):
         return _strings(tag, wanted)
     if wanted in _JSON or _needs_json(arrow_type):
-        return _after(_as_json, _strings("jsonb", wanted))
+        return after(_as_json, _strings("jsonb", wanted))
     if is_list(arrow_type):
         return _arrays(arrow_type, tag, target and target.element)
     if types.is_integer(arrow_type):
@@ -87,7 +87,7 @@ def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
     raise InvalidTypeError(f"is of the Arrow type {arrow_type}, which has no PostgreSQL type")
 
 
-def _after(prepare: Callable[[Any], Any], encoder: Encoder) -> Encoder:
+def after(prepare: Callable[[Any], Any], encoder: Encoder) -> Encoder:
     return encoder._replace(encode=lambda array: encoder.encode(prepare(array)))
 
 
@@ -103,12 +103,12 @@ def _extension(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
     if name == "arrow.uuid":
         inner = Encoder("uuid", Cells.of_binary)
     elif name == "arrow.bool8":
-        inner = _after(lambda array: array.cast(pyarrow.bool_()), Encoder("bool", _booleans))
+        inner = after(lambda array: array.cast(pyarrow.bool_()), Encoder("bool", _booleans))
     elif name == "arrow.json":
         inner = _strings(tag if tag in _JSON else "jsonb", target.name if target else "")
     else:
         inner = _encoder(arrow_type.storage_type, tag, target)
-    return _after(lambda array: array.storage, inner)
+    return after(lambda array: array.storage, inner)
 
 
 def _is_string(arrow_type: Any) -> bool:
