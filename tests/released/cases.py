@@ -1,4 +1,4 @@
-"""What a release is pinned by. `record` runs these on that release, and the tests on this code."""
+"""What 0.1 is pinned by. `record_v1` runs these on that release, and the tests on this code."""
 
 import importlib
 import inspect
@@ -153,10 +153,10 @@ def frame():
     return GeoDataFrame({**columns, "geometry": shapes})
 
 
-def signatures():
+def signatures(modules=MODULES):
     """Each public name and member, with the name, kind and default of its parameters."""
     found = {}
-    for module in map(importlib.import_module, MODULES):
+    for module in map(importlib.import_module, modules):
         for name in set(module.__all__) - {"SpatialExpression"}:
             item, path = getattr(module, name), f"{module.__name__}.{name}"
             found[path] = _parameters(item)
@@ -187,3 +187,11 @@ def cells(conn, type_name):
         cells = [None if text and pandas.isna(cell) else cell for cell in column.tolist()]
         found.append(["text" if text else str(column.dtype), *map(repr, cells)])
     return found
+
+
+def described(value):
+    if isinstance(value, Exception):
+        return type(value), value.args, vars(value)
+    if isinstance(value, (ewkb.WKBReader, ewkb.WKBWriter)):
+        return type(value), vars(value)
+    return type(value), repr(value), getattr(value, "ewkb", None)

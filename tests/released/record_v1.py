@@ -1,4 +1,4 @@
-"""Pin a release: with its `src` on PYTHONPATH, run `python -m tests.released.record FOLDER`."""
+"""Pin 0.1: with its `src` on PYTHONPATH, run `python -m tests.released.record_v1 FOLDER`."""
 
 import json
 import pickle

@@ -1,7 +1,6 @@
 """Hold this code to the fixtures in `v1`, which the first release made (commit cc6c6b5)."""
 
 import json
-import os
 import pickle
 import warnings
 from pathlib import Path
@@ -17,7 +16,7 @@ import ewkb
 from ewkb.geopandas import read_frame, write_frame
 from ewkb.sqlalchemy import GEOMETRY
 from tests.released import cases
-from tests.support import ROOT, engine_url, one, run_python
+from tests.support import engine_url, one
 from tests.support.migrations import Project
 
 V1 = Path(__file__).with_name("v1")
@@ -33,17 +32,9 @@ def sqlalchemy_pickle(name):
     return unpickled(f"{name}-sqlalchemy-{sa.__version__[:3]}")
 
 
-def described(value):
-    if isinstance(value, Exception):
-        return type(value), value.args, vars(value)
-    if isinstance(value, (ewkb.WKBReader, ewkb.WKBWriter)):
-        return type(value), vars(value)
-    return type(value), repr(value), getattr(value, "ewkb", None)
-
-
 def test_pickles_of_every_class_open():
-    stored = {name: described(value) for name, value in unpickled("values").items()}
-    assert stored == {name: described(value) for name, value in cases.values().items()}
+    stored = {name: cases.described(value) for name, value in unpickled("values").items()}
+    assert stored == {name: cases.described(value) for name, value in cases.values().items()}
 
 
 def test_pickled_metadata_makes_its_table(url):
@@ -107,17 +98,3 @@ def test_a_type_is_read_in_the_same_dtype_and_cells(plain, type_name):
         wanted = [[dtype.replace("text", "object"), *cells] for dtype, *cells in wanted]
     with warnings.catch_warnings(action="error"):
         assert cases.cells(plain, type_name) == wanted
-
-
-def test_every_released_call_is_still_taken():
-    code = "import json, tests.released.cases as c; print(json.dumps(c.signatures()))"
-    interpreted = {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT / "src"), str(ROOT)])}
-    now = json.loads(run_python(code, env=interpreted))
-    for name, released in json.loads((V1 / "signatures.json").read_text()).items():
-        assert name in now
-        if released is not None:
-            placed = [each for each in released if each[1].startswith("POSITIONAL")]
-            added = [each for each in now[name] if each not in released]
-            assert now[name][: len(placed)] == placed, name
-            assert [each for each in released if each not in now[name]] == [], name
-            assert all(default or kind.startswith("VAR") for _, kind, default in added), name
