@@ -7,20 +7,22 @@ from tests.support import ROOT
 
 # A package imports only from earlier lines.
 ORDER = [
-    ["_errors"],
+    ["_errors", "_pickled_paths"],
     ["_wkb"],
     ["_text"],
     ["_core"],
     ["_interop"],
     ["_postgis"],
+    ["_exports", "_link", "_adapters"],
+    ["_rows"],
     ["psycopg", "asyncpg"],
-    ["arrow"],
-    ["geopandas"],
-    ["dask"],
-    ["sqlalchemy", "testing"],
+    ["_tables"],
+    ["_frames"],
+    ["arrow", "geopandas"],
+    ["dask", "files"],
+    ["sqlalchemy", "django", "testing"],
     ["alembic"],
     ["_cli"],
-    ["_pickled_paths"],
     ["", "__main__"],
 ]
 RANK = {package: rank for rank, line in enumerate(ORDER) for package in line}
@@ -35,7 +37,7 @@ def package_of(module):
 
 
 def imports():
-    """Yield who imports, the module that it names, the one that it gets, and if that is lazy."""
+    """Yield who imports, the module and the name in it, the module that it gets, and if lazily."""
     for module, path in SOURCES.items():
         tree = ast.parse(path.read_text("utf-8"))
         functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
@@ -47,7 +49,7 @@ def imports():
                     named = getattr(node, "module", alias.name)
                     got = f"{named}.{alias.name}" if f"{named}.{alias.name}" in SOURCES else named
                     if named.split(".")[0] == "ewkb":
-                        yield module, named, got, node in lazy
+                        yield module, (named, alias.name), got, node in lazy
 
 
 def is_a_values_convenience(module, got, lazy):
@@ -73,18 +75,24 @@ def offered(package):
     return {name for each in lists for name in ast.literal_eval(each)}
 
 
-def test_packages_use_each_other_through_their_faces():
-    wrong = []
-    for module, named, got, _ in imports():
-        face = f"ewkb.{package_of(got)}"
-        crosses = package_of(got) != package_of(module) and got != face
-        is_inner_face = SOURCES[got].name == "__init__.py" and named == face
-        if (
-            crosses
-            and not is_inner_face
-            and (named != face or got.rpartition(".")[2] not in offered(face))
-        ):
-            wrong.append((module, got))
+def is_offered(named, name):
+    """Tell a package itself, or what a chain of `__all__` lists leads to from a package."""
+    if "ewkb" in (named, named.rpartition(".")[0]) and name == named:
+        return True
+    if named == "ewkb" or named in ("ewkb._errors", "ewkb._pickled_paths"):
+        return True
+    parent, _, last = named.rpartition(".")
+    is_face = SOURCES[named].name == "__init__.py"
+    return is_face and name in offered(named) and is_offered(parent, last)
+
+
+def test_packages_take_only_what_the_others_offer():
+    wrong = [
+        (module, *named)
+        for module, named, got, _ in imports()
+        if package_of(got) != package_of(module) and not is_offered(*named)
+        if package_of(module) not in ("sqlalchemy", "alembic")
+    ]
     assert wrong == []
 
 

@@ -112,4 +112,4 @@ for _class in (
     WKBWriter,
 ):
     _class.__module__ = __name__
-_pickled_paths.keep_resolving()
+_pickled_paths.keep_resolving(__name__)

@@ -16,8 +16,8 @@ import shapely
 import ewkb
 from ewkb import Point
 from ewkb.arrow import from_arrow, read_batches, read_table, to_arrow, write_table
-from tests.arrow.corpus import column_types
 from tests.support import one
+from tests.support.corpus import column_types
 from tests.support.samples import ALL, SIMPLE
 
 POINT = Point(1, 2, srid=3857)

@@ -18,8 +18,8 @@ import ewkb
 from ewkb._cli import main
 from ewkb.arrow import to_arrow
 from examples.natural_earth import COUNTRIES
-from tests.arrow.corpus import column_types
 from tests.support import left_out, one, run_python
+from tests.support.corpus import column_types
 from tests.support.rasters import geoid, raster_url  # noqa: F401
 
 SQUARE = "(0 0,0 1,1 1,1 0,0 0)"

@@ -13,8 +13,8 @@ from pandas.testing import assert_frame_equal
 import ewkb
 import ewkb.geopandas
 from ewkb.dask import read_frame, write_frame
-from tests.arrow.corpus import column_types, contents
 from tests.support import one
+from tests.support.corpus import column_types, contents
 
 pytestmark = pytest.mark.xdist_group("dask")
 

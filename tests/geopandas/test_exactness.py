@@ -23,9 +23,9 @@ import ewkb
 from ewkb.arrow import write_table
 from ewkb.geopandas import iter_frames, read_frame, read_frame_async, write_frame, write_frame_async
 from ewkb.sqlalchemy import GEOMETRY
-from tests.arrow.corpus import SETTINGS, column_types, contents, noted
 from tests.released.cases import CELLS, TYPES
 from tests.support import engine_url, one
+from tests.support.corpus import SETTINGS, column_types, contents, noted
 
 POINTS = "SELECT n, ST_Point(n, 0, 4326) AS g FROM generate_series(1, 25) n"
 

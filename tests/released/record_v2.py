@@ -15,10 +15,10 @@ import sqlalchemy as sa
 import ewkb
 from ewkb.arrow import read_table, write_table
 from ewkb.testing import postgis_server
-from tests.arrow.corpus import column_types
 from tests.released import cases, cases_v2
 from tests.released.record_v1 import write_json
 from tests.support import engine_url, one
+from tests.support.corpus import column_types
 from tests.support.migrations import Project
 
 

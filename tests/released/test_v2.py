@@ -11,9 +11,9 @@ from alembic import command
 
 import ewkb
 from ewkb.arrow import from_arrow, read_table, write_table
-from tests.arrow.corpus import column_types
 from tests.released import cases, cases_v2
 from tests.support import engine_url, one, run_python
+from tests.support.corpus import column_types
 from tests.support.migrations import Project
 from tests.support.rasters import raster_url  # noqa: F401
 
@@ -126,9 +126,10 @@ def test_generated_migrations_run_up_and_down(tmp_path, fresh_url):
         (tmp_path / "migrations/versions" / script.stem).write_text(script.read_text())
     project.config.attributes["target_metadata"] = cases_v2.changed(cases_v2.metadata())
     command.upgrade(project.config, "+1")
-    project.sql("INSERT INTO pinned (spot) VALUES ('SRID=4326;POINT(0 0)')")
+    project.sql("INSERT INTO pinned (area) VALUES ('MULTIPOLYGON(((0 0,1 0,1 1,0 0)))')")
     command.upgrade(project.config, "head")
     command.check(project.config)
-    assert project.sql("SELECT ST_AsEWKT(spot) FROM pinned") == [("SRID=3857;MULTIPOINT(0 0 0)",)]
+    found = project.sql("SELECT pg_typeof(area)::text, ST_AsEWKT(area) FROM pinned")
+    assert found == [("geometry", "SRID=4326;MULTIPOLYGON(((0 0,1 0,1 1,0 0)))")]
     command.downgrade(project.config, "base")
     assert project.sql("SELECT to_regclass('pinned'), to_regclass('tiles')") == [(None, None)]

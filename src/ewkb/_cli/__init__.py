@@ -15,6 +15,8 @@ from typing import NoReturn
 from ewkb._cli.values import for_the_shell
 from ewkb._errors import Error
 
+__all__ = ["main"]
+
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
 _COMMANDS = {
     "convert": "convert WKB, hex, WKT, GeoJSON or a column of a CSV file",

@@ -35,10 +35,10 @@ def session(url: str) -> Iterator[Any]:
     """Connect, and make every failure an `Error`."""
     import psycopg
 
-    from ewkb.psycopg import _bulk as bulk
+    from ewkb._link import connect
 
     try:
-        with bulk.connect(url) as conn:
+        with connect(url) as conn:
             yield conn
     except (Error, psycopg.Error) as error:
         message = str(error).strip()

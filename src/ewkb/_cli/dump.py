@@ -20,14 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ewkb.psycopg import _bulk as bulk
+    from ewkb._link import Link, finish
+    from ewkb._rows import find_table, quote_table
 
     path: Path = arguments.file
     with session(arguments.db) as conn, conn.transaction():
-        query, link = arguments.query, bulk.Link(conn)
+        query, link = arguments.query, Link(conn)
         if query is None:
-            name = bulk.quote_table(link, arguments.table, arguments.schema)
-            query = f"SELECT * FROM {bulk.finish(bulk.find_table(link, name)).name}"
+            name = quote_table(link, arguments.table, arguments.schema)
+            query = f"SELECT * FROM {finish(find_table(link, name)).name}"
         if path.suffix.lower() in (".tif", ".tiff"):
             from ewkb._cli.rasters.dumping import dump_raster
 

@@ -81,8 +81,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _load_features(conn: Any, table: str, progress: bool, arguments: argparse.Namespace) -> str:
     require("pyarrow", "files")
     from ewkb._cli.files.sources import open_source
-    from ewkb.arrow import _writing as writing
-    from ewkb.psycopg import _bulk as bulk
+    from ewkb._link import Link, finish
+    from ewkb._tables import writing
 
     with open_source(arguments) as source:
         options = writing.Options(
@@ -96,7 +96,7 @@ def _load_features(conn: Any, table: str, progress: bool, arguments: argparse.Na
             arguments.reproject,
             arguments.force_dims,
         )
-        count = bulk.finish(writing.write(bulk.Link(conn), table, source, options))
+        count = finish(writing.write(Link(conn), table, source, options))
     return f"Stored {rows(count)} in {source.stored}."
 
 

@@ -5,7 +5,8 @@ from ewkb._errors import require as _require
 _require("pyarrow", "arrow")
 _require("pyproj", "arrow")
 
-from ewkb.arrow import _crs, _geoarrow  # noqa: E402
+from ewkb import _pickled_paths  # noqa: E402
+from ewkb import _tables as _engine  # noqa: E402
 from ewkb.arrow._tables import (  # noqa: E402
     read_batches,
     read_table,
@@ -25,8 +26,5 @@ __all__ = [
     "write_table_async",
 ]
 
-# For the packages that build on this one, as its inner packages are.
-_crs_of = _crs.crs_of
-_srid_of = _crs.srid_of
-_WkbType = _geoarrow.WkbType
-_geo_of = _geoarrow.geo_of
+_WkbType = _engine.WkbType  # pickled tables name it
+_pickled_paths.keep_resolving(__name__)

@@ -7,7 +7,8 @@ from typing import Any
 
 import pyarrow
 
-from ewkb.arrow._connection import (
+from ewkb._link import Progress, Statement, finish
+from ewkb._tables.connection import (
     AsyncConnectable,
     Connectable,
     Query,
@@ -15,9 +16,8 @@ from ewkb.arrow._connection import (
     connect_async,
     request,
 )
-from ewkb.arrow._reading import Result, arrow_column, check_size, read_parts, read_whole
-from ewkb.arrow._writing import IfExists, Key, Options, StreamSource, write
-from ewkb.psycopg import _bulk as bulk
+from ewkb._tables.reading import Result, arrow_column, check_size, read_parts, read_whole
+from ewkb._tables.writing import IfExists, Key, Options, StreamSource, write
 
 
 def read_table(conn: Connectable, query: Query, params: Any = None) -> pyarrow.Table:
@@ -28,7 +28,7 @@ def read_table(conn: Connectable, query: Query, params: Any = None) -> pyarrow.T
         table = read_table(conn, "SELECT * FROM countries WHERE continent = %s", ["Africa"])
     """
     with connect(conn) as link:
-        return bulk.finish(read_whole(link, request(conn, query, params), arrow_column, _table))
+        return finish(read_whole(link, request(conn, query, params), arrow_column, _table))
 
 
 async def read_table_async(
@@ -65,7 +65,7 @@ def read_batches(
     return pyarrow.RecordBatchReader.from_batches(first[0].schema, batches())
 
 
-async def _table(result: Result, statement: bulk.Statement | str) -> Any:
+async def _table(result: Result, statement: Statement | str) -> Any:
     taken = await result.pull(statement)
     columns = [pyarrow.chunked_array(chunks, field.type) for field, chunks in taken]
     return pyarrow.Table.from_arrays(columns, schema=pyarrow.schema([field for field, _ in taken]))
@@ -86,7 +86,7 @@ def write_table(
     schema: str | None = None,
     if_exists: IfExists = "fail",
     spatial_index: bool = True,
-    progress: bulk.Progress = None,
+    progress: Progress = None,
     primary_key: Key = None,
     upsert_on: Key = None,
     types: Mapping[str, str] | None = None,
@@ -112,7 +112,7 @@ def write_table(
         force_dims,
     )
     with connect(conn) as link:
-        return bulk.finish(write(link, table, StreamSource(data), options))
+        return finish(write(link, table, StreamSource(data), options))
 
 
 async def write_table_async(
@@ -123,7 +123,7 @@ async def write_table_async(
     schema: str | None = None,
     if_exists: IfExists = "fail",
     spatial_index: bool = True,
-    progress: bulk.Progress = None,
+    progress: Progress = None,
     primary_key: Key = None,
     upsert_on: Key = None,
     types: Mapping[str, str] | None = None,

@@ -10,9 +10,8 @@ import pyarrow
 from ewkb._core import Geometry
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
 from ewkb._interop import as_geometry
-from ewkb.arrow._crs import code_of, coded_crs
-from ewkb.arrow._geoarrow import Geo, geo_of, is_serialised, wkb_field
-from ewkb.arrow._wire import BadCellError, Cells, geometries
+from ewkb._tables import Geo, code_of, coded_crs, geo_of, is_serialised, wkb_field
+from ewkb._tables.wire import BadCellError, Cells, geometries
 
 
 def to_arrow(values: Iterable[object]) -> pyarrow.Array:

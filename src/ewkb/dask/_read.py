@@ -13,10 +13,10 @@ from psycopg import sql
 
 from ewkb import geopandas
 from ewkb._errors import InvalidValueError, SRIDError
+from ewkb._link import Link, connect, finish
 from ewkb._postgis import TableColumn
-from ewkb.arrow import _crs_of
-from ewkb.arrow import _reading as reading
-from ewkb.psycopg import _bulk as bulk
+from ewkb._rows import find_table, key_names, quote_table, scratch_name
+from ewkb._tables import crs_of, reading
 
 _NULLABLE = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "Int64"}
 
@@ -37,10 +37,10 @@ def read_frame(
         frame = read_frame(url, "parcels", partition_on="id", npartitions=8)
     """
     reading.check_size("npartitions", npartitions)
-    with bulk.connect(url) as conn:
-        link = bulk.Link(conn)
-        select, chosen, conditions, facts = bulk.finish(
-            _plan(link, bulk.quote_table(link, table, schema), columns, partition_on, npartitions)
+    with connect(url) as conn:
+        link = Link(conn)
+        select, chosen, conditions, facts = finish(
+            _plan(link, quote_table(link, table, schema), columns, partition_on, npartitions)
         )
         meta: Any = geopandas.read_frame(conn, f"{select} LIMIT 0")
         # An empty result cannot tell what a whole one would: its NULLs, and its SRIDs.
@@ -49,14 +49,14 @@ def read_frame(
             if column.type.is_shape and fact[0] != fact[1]:
                 raise SRIDError(f"column {name!r} mixes the SRIDs {list(fact)}, and has one CRS")
             if column.type.is_shape and fact[0]:
-                meta[name] = meta[name].set_crs(_crs_of(conn, fact[0]), allow_override=True)
+                meta[name] = meta[name].set_crs(crs_of(conn, fact[0]), allow_override=True)
             elif fact is True and dtype in _NULLABLE:
                 meta[name] = meta[name].astype(_NULLABLE[dtype])
     queries = [f"{select} WHERE {condition}" for condition in conditions]
     # Dask would turn decimals, dates and JSON into strings.
     with dask.config.set({"dataframe.convert-string": False}):
         return dask.dataframe.from_map(
-            partial(_read_part, url, meta, bulk.scratch_name()),
+            partial(_read_part, url, meta, scratch_name()),
             queries,
             meta=dask.dataframe.utils.clear_known_categories(meta),
             label="ewkb-read",
@@ -65,11 +65,11 @@ def read_frame(
 
 
 async def _plan(
-    link: bulk.Link, name: str, names: Sequence[str] | None, key_name: str, count: int
+    link: Link, name: str, names: Sequence[str] | None, key_name: str, count: int
 ) -> tuple[str, list[TableColumn], list[str], Sequence[Any]]:
     async with link.atomic(), link.exact_text():
-        columns = (await bulk.find_table(link, name)).columns
-        listed = bulk.key_names("columns", names) or list(columns)
+        columns = (await find_table(link, name)).columns
+        listed = key_names("columns", names) or list(columns)
         if missing := [each for each in (*listed, key_name) if each not in columns]:
             raise InvalidValueError(f"{name} has no column {missing[0]!r}; it has {list(columns)}")
         chosen, key = [columns[each] for each in listed], link.quote(key_name)
@@ -85,7 +85,7 @@ async def _plan(
     return f"SELECT {', '.join(map(link.quote, listed))} FROM {name}", chosen, conditions, found
 
 
-def _fact(link: bulk.Link, column: TableColumn) -> str:
+def _fact(link: Link, column: TableColumn) -> str:
     name = link.quote(column.name)
     if not column.type.is_shape:
         return f"count({name}) < count(*)"
@@ -95,7 +95,7 @@ def _fact(link: bulk.Link, column: TableColumn) -> str:
 
 def _read_part(url: str, meta: Any, token: str, query: str) -> Any:
     """`token` keeps a cluster from serving an earlier call's rows."""
-    with bulk.connect(url) as conn:
+    with connect(url) as conn:
         frame = geopandas.read_frame(conn, query)
     for name, dtype in meta.dtypes.items():
         if str(dtype) == "geometry" and frame[name].isna().all():

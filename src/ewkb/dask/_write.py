@@ -11,10 +11,11 @@ import psycopg
 
 from ewkb import geopandas
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
+from ewkb._frames import FrameSource
+from ewkb._link import Link, connect, finish, metered
 from ewkb._postgis import TableColumn, common_code, split_typmod
-from ewkb.arrow import _writing as writing
-from ewkb.geopandas import _FrameSource
-from ewkb.psycopg import _bulk as bulk
+from ewkb._rows import Stage, find_table, scratch_name
+from ewkb._tables import writing
 
 _PARTS_QUERY = """SELECT oid::regclass::text FROM pg_catalog.pg_class
 WHERE relkind = 'r' AND pg_catalog.starts_with(relname, %s)"""
@@ -47,10 +48,10 @@ def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
     if not hasattr(frame, "to_delayed"):
         raise InvalidTypeError(f"expected a Dask frame, not {type(frame).__name__}")
     settings = writing.Options(**options)
-    with bulk.connect(url) as conn:
-        link = bulk.Link(conn)
-        destination = writing.Destination(link, table, _FrameSource(frame._meta), settings)
-        job = bulk.finish(_begin(url, destination))
+    with connect(url) as conn:
+        link = Link(conn)
+        destination = writing.Destination(link, table, FrameSource(frame._meta), settings)
+        job = finish(_begin(url, destination))
     try:
         tasks = map(
             dask.delayed(_write_part),
@@ -59,8 +60,8 @@ def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
             frame.to_delayed(),
         )
         parts = dask.compute(*tasks)
-        with bulk.connect(url) as conn:
-            return bulk.finish(_publish(bulk.Link(conn), table, job, parts, settings))
+        with connect(url) as conn:
+            return finish(_publish(Link(conn), table, job, parts, settings))
     finally:
         _end(job)
 
@@ -69,7 +70,7 @@ async def _begin(url: str, destination: writing.Destination) -> _Job:
     link, options = destination.link, destination.options
     async with link.atomic():
         schema, types = await destination.foresee()
-        name = bulk.scratch_name()
+        name = scratch_name()
         await link.run(f"CREATE TABLE {link.quote(schema, name)} ()")
     fitting = {"types": types, "reproject": options.reproject, "force_dims": options.force_dims}
     return _Job(url, schema, name, fitting)
@@ -77,9 +78,9 @@ async def _begin(url: str, destination: writing.Destination) -> _Job:
 
 def _write_part(job: _Job, number: int, frame: Any) -> _Part:
     name = f"{job.name}_{number}"
-    with bulk.connect(job.url) as conn, conn.transaction():
-        link = bulk.Link(conn)
-        bulk.finish(link.run(f"LOCK {link.quote(job.schema, job.name)} IN ACCESS SHARE MODE"))
+    with connect(job.url) as conn, conn.transaction():
+        link = Link(conn)
+        finish(link.run(f"LOCK {link.quote(job.schema, job.name)} IN ACCESS SHARE MODE"))
         try:  # a second try replaces what the first has stored
             rows = geopandas.write_frame(
                 conn,
@@ -110,7 +111,7 @@ class _Parts(writing.Source):
         found = [(part, each[name]) for part, each in zip(self.parts, self._columns, strict=True)]
         return [each for each in found if name not in each[0].blank] or found[:1]
 
-    async def define(self, link: bulk.Link, name: str) -> writing.Definition:
+    async def define(self, link: Link, name: str) -> writing.Definition:
         (part, first), *_ = found = self.telling(name)
         declared = {column.declared for _, column in found}
         if len(declared) == 1:
@@ -128,15 +129,13 @@ class _Parts(writing.Source):
 
 
 async def _publish(
-    link: bulk.Link, table: str, job: _Job, parts: list[_Part], options: writing.Options
+    link: Link, table: str, job: _Job, parts: list[_Part], options: writing.Options
 ) -> int:
     async with link.atomic():
         await link.run(f"LOCK {link.quote(job.schema, job.name)}")
-        source = _Parts(
-            parts, [(await bulk.find_table(link, part.table)).columns for part in parts]
-        )
+        source = _Parts(parts, [(await find_table(link, part.table)).columns for part in parts])
         destination = writing.Destination(link, table, source, replace(options, schema=job.schema))
-        with bulk.metered(options.progress, destination.name, source.total) as meter:
+        with metered(options.progress, destination.name, source.total) as meter:
             async with destination.opened():
                 await _insert(destination, source)
             meter.reach(source.total)
@@ -155,7 +154,7 @@ async def _insert(destination: writing.Destination, source: _Parts) -> None:
         await writing.assignment_for(link, column, each.name, parses=True)
         for column, each in zip(columns, types, strict=True)
     ]
-    stage = bulk.Stage(link, destination.table, assignments, destination.options.upsert)
+    stage = Stage(link, destination.table, assignments, destination.options.upsert)
     await stage.create_over(" UNION ALL ".join(selects))
     for column, each in zip(columns, types, strict=True):
         await source.define(link, column.name)  # refuses partitions that disagree
@@ -166,11 +165,11 @@ async def _insert(destination: writing.Destination, source: _Parts) -> None:
 
 def _end(job: _Job) -> None:
     try:
-        with bulk.connect(job.url) as conn:
-            link = bulk.Link(conn)
-            bulk.finish(link.run(f"DROP TABLE {link.quote(job.schema, job.name)}"))
-            for (name,) in bulk.finish(link.fetch(_PARTS_QUERY, [job.name])):
-                bulk.finish(link.run(f"DROP TABLE {name}"))
+        with connect(job.url) as conn:
+            link = Link(conn)
+            finish(link.run(f"DROP TABLE {link.quote(job.schema, job.name)}"))
+            for (name,) in finish(link.fetch(_PARTS_QUERY, [job.name])):
+                finish(link.run(f"DROP TABLE {name}"))
     except psycopg.Error as error:
         warnings.warn(
             f"drop the tables {job.schema}.{job.name}*, which are left: {error}", stacklevel=3

@@ -10,11 +10,9 @@ from geopandas import GeoDataFrame
 from geopandas.array import GeometryArray
 
 from ewkb._errors import InvalidValueError
-from ewkb.arrow import _connection as connection
-from ewkb.arrow import _reading as reading
-from ewkb.geopandas._notes import restored
-from ewkb.geopandas._readers import reader_for
-from ewkb.psycopg import _bulk as bulk
+from ewkb._frames import reader_for, restored
+from ewkb._link import Statement, finish
+from ewkb._tables import connection, reading
 
 _COMMENTS_QUERY = """
 SELECT objoid::int8, objsubid, description FROM pg_catalog.pg_description
@@ -37,7 +35,7 @@ def read_frame(
     """
     with connection.connect(conn) as link:
         request = connection.request(conn, query, params)
-        return bulk.finish(reading.read_whole(link, request, reader_for, _Framer(geometry).frame))
+        return finish(reading.read_whole(link, request, reader_for, _Framer(geometry).frame))
 
 
 async def read_frame_async(
@@ -82,7 +80,7 @@ class _Framer:
         self._active = active
         self._notes: dict[tuple[int, int], str] | None = None
 
-    async def frame(self, result: reading.Result, statement: bulk.Statement | str) -> GeoDataFrame:
+    async def frame(self, result: reading.Result, statement: Statement | str) -> GeoDataFrame:
         columns = [reader.column for reader in result.readers]
         self._choose([column.name for column in columns if column.type.is_shape], columns)
         if self._notes is None:

@@ -6,10 +6,9 @@ from collections.abc import Mapping
 
 import pandas
 
-from ewkb.arrow import _connection as connection
-from ewkb.arrow import _writing as writing
-from ewkb.geopandas._source import FrameSource
-from ewkb.psycopg import _bulk as bulk
+from ewkb._frames import FrameSource
+from ewkb._link import Progress, finish
+from ewkb._tables import connection, writing
 
 
 def write_frame(
@@ -20,7 +19,7 @@ def write_frame(
     schema: str | None = None,
     if_exists: writing.IfExists = "fail",
     spatial_index: bool = True,
-    progress: bulk.Progress = None,
+    progress: Progress = None,
     primary_key: writing.Key = None,
     upsert_on: writing.Key = None,
     types: Mapping[str, str] | None = None,
@@ -46,7 +45,7 @@ def write_frame(
         force_dims,
     )
     with connection.connect(conn) as link:
-        return bulk.finish(writing.write(link, table, FrameSource(frame), options))
+        return finish(writing.write(link, table, FrameSource(frame), options))
 
 
 async def write_frame_async(
@@ -57,7 +56,7 @@ async def write_frame_async(
     schema: str | None = None,
     if_exists: writing.IfExists = "fail",
     spatial_index: bool = True,
-    progress: bulk.Progress = None,
+    progress: Progress = None,
     primary_key: writing.Key = None,
     upsert_on: writing.Key = None,
     types: Mapping[str, str] | None = None,

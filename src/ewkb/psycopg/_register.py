@@ -8,11 +8,10 @@ from typing import Any, Literal
 from psycopg import AsyncConnection, Connection
 from psycopg.pq import TransactionStatus
 
+from ewkb._adapters import fetch, fetch_async, install
 from ewkb._errors import InvalidTypeError
 from ewkb._interop import check_load_as
 from ewkb._postgis import TYPES_QUERY, spatial_types
-from ewkb.psycopg._adapters import install
-from ewkb.psycopg._catalog import fetch, fetch_async
 
 
 def register(

@@ -12,8 +12,8 @@ from typing import Any
 from sqlalchemy import Engine, Transaction
 from sqlalchemy.engine import ExceptionContext
 
+from ewkb._adapters import install
 from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
-from ewkb.psycopg import _install
 from ewkb.sqlalchemy._catalog import fetch, is_idle
 from ewkb.sqlalchemy._postgis_location import settle, state_of
 
@@ -80,7 +80,7 @@ def _discover(engine: Engine, pooled: Any, transaction: Transaction | None) -> N
     known.types |= {oid: each for each in types for oid in (each.oid, each.array_oid)}
     settle(engine, geometry.quoted_schema, geometry.visible, transaction)
     if hasattr(pooled.driver_connection, "adapters"):  # psycopg 3
-        _install(pooled.driver_connection, types)
+        install(pooled.driver_connection, types)
     elif state.decodes and engine.dialect.driver == "asyncpg":
         from ewkb.asyncpg import _install as install_codecs
 

@@ -13,7 +13,7 @@ import pyarrow.compute
 from ewkb._cli.json_stream import EXACT, exact_json
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import SqlType, array_literal
-from ewkb.arrow import _wire as wire
+from ewkb._tables import wire
 
 _TEXT = pyarrow.large_string()
 _ZONES = {b"timestamp": None, b"timestamptz": "UTC"}

@@ -26,8 +26,8 @@ from ewkb._cli.files.layers import BATCH, Layer, marked
 from ewkb._cli.records import node_outcome
 from ewkb._errors import DecodeError, Error
 from ewkb._postgis import common_code
+from ewkb._tables import wire
 from ewkb._wkb import header
-from ewkb.arrow import _wire as wire
 
 _START = re.compile(rb"[\s\0\x1e\xef\xbb\xbf\xfe\xff]*+[{\[]")
 _OTHER_JSON = re.compile(rb'"esriGeometry|"type"\s*+:\s*+"Topology"')

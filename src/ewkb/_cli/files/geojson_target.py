@@ -11,7 +11,7 @@ import pyarrow
 from ewkb._cli.files.spool import Spool, as_text
 from ewkb._core import dumps_geojson, loads
 from ewkb._errors import InvalidValueError
-from ewkb.arrow import _wire as wire
+from ewkb._tables import wire
 
 
 def write_geojson(spool: Spool, path: Path, layer: str) -> None:

@@ -15,7 +15,7 @@ import pyarrow
 
 from ewkb._cli.files.layers import BATCH, Layer, declared_code, file_errors, guarded, marked
 from ewkb._errors import InvalidValueError, require
-from ewkb.arrow import _wire as wire
+from ewkb._tables import wire
 
 _MULTI = {2: 5, 3: 6}
 _RASTER = "; if it is a raster, load the .vrt or .tif that gdal_translate makes of it"

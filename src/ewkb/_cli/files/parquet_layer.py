@@ -14,8 +14,7 @@ import pyarrow
 
 from ewkb._cli.files.layers import BATCH, Layer, declared_code, file_errors, guarded
 from ewkb._errors import InvalidValueError
-from ewkb.arrow import _WkbType
-from ewkb.arrow import _writing as writing
+from ewkb._tables import WkbType, writing
 
 
 @contextmanager
@@ -24,7 +23,7 @@ def open_parquet(path: Path) -> Iterator[Layer]:
 
     # Only with such a type does pyarrow tell Parquet's own GEOMETRY from plain bytes.
     with suppress(pyarrow.ArrowKeyError):
-        pyarrow.register_extension_type(_WkbType(pyarrow.binary(), b""))
+        pyarrow.register_extension_type(WkbType(pyarrow.binary(), b""))
     try:
         with file_errors(path):
             file = pyarrow.parquet.ParquetFile(

@@ -20,11 +20,11 @@ from ewkb._cli.files.ogr_layer import open_ogr
 from ewkb._cli.files.parquet_layer import open_parquet
 from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
+from ewkb._link import Link
 from ewkb._postgis import Table, TableColumn, split_typmod
+from ewkb._rows import find_table
+from ewkb._tables import wire, writing
 from ewkb._wkb import header, kinds, srids
-from ewkb.arrow import _wire as wire
-from ewkb.arrow import _writing as writing
-from ewkb.psycopg import _bulk as bulk
 
 _NAME_QUERY = """SELECT identity
 FROM pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, %s::regclass, 0)"""
@@ -103,7 +103,7 @@ class FileSource(writing.StreamSource):
                 )
         return super().filled(table, options)
 
-    async def define(self, link: bulk.Link, name: str) -> writing.Definition:
+    async def define(self, link: Link, name: str) -> writing.Definition:
         self._created = True
         if name == self._id:
             return writing.Definition(writing.IDENTITY)
@@ -134,7 +134,7 @@ class FileSource(writing.StreamSource):
             code = 0
         return code or geo.code, max((value.srid for value in values), default=0)
 
-    async def encoder(self, link: bulk.Link, column: TableColumn) -> wire.Encoder:
+    async def encoder(self, link: Link, column: TableColumn) -> wire.Encoder:
         if (geo := self.geos[column.name]) is None:
             return fitted_encoder(self._field(column.name), column.type, self._layer.syntax)
         own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
@@ -144,7 +144,7 @@ class FileSource(writing.StreamSource):
             warnings.warn(f"the file has no CRS, so it {taken}; give one with --srid", stacklevel=1)
         return wire.Encoder("geometry", geo.cells, srid=srid)
 
-    async def _source_srid(self, link: bulk.Link, name: str, likely: int = 0) -> int:
+    async def _source_srid(self, link: Link, name: str, likely: int = 0) -> int:
         geo, given, reproject = self.geos[name], self._srid, self._arguments.reproject
         assert geo is not None
         if given is not None and geo.crs is None and not reproject:
@@ -170,12 +170,12 @@ class FileSource(writing.StreamSource):
             )
         return srid
 
-    async def finish(self, link: bulk.Link, table: Table) -> None:
+    async def finish(self, link: Link, table: Table) -> None:
         if self._id in self.names and table.columns[self._id].has_default:
             # New rows, as QGIS adds them, must be numbered after the file's.
             ((last,),) = await link.fetch(f"SELECT max({link.quote(self._id)}) FROM {table.name}")
             await link.fetch(_NUMBERING_QUERY, {"table": table.name, "id": self._id, "last": last})
-        columns = (await bulk.find_table(link, table.name)).columns.values()
+        columns = (await find_table(link, table.name)).columns.values()
         shapes = ", ".join(f"{each.name} {each.declared}" for each in columns if each.type.is_shape)
         ((name,),) = await link.fetch(_NAME_QUERY, [table.name])
         self.stored = f"{name} ({shapes})" if shapes else name

@@ -14,9 +14,9 @@ from pyarrow import types
 
 from ewkb._core import loads
 from ewkb._errors import Error, InvalidValueError, add_context
+from ewkb._tables import geo_of, wire
 from ewkb._wkb import header, rules
-from ewkb.arrow import _geo_of, read_batches
-from ewkb.arrow import _wire as wire
+from ewkb.arrow import read_batches
 
 _BATCH = 16_384
 # Gives the field in a format and what converts an array, or None if the format has the type.
@@ -48,7 +48,7 @@ class Spool:
     def __init__(self, conn: Any, query: str, path: Path) -> None:
         reader = read_batches(conn, query, batch_size=_BATCH)
         # In the files, a geometry column is plain WKB.
-        self.shapes = {f.name: Shapes(geo) for f in reader.schema if (geo := _geo_of(f))}
+        self.shapes = {f.name: Shapes(geo) for f in reader.schema if (geo := geo_of(f))}
         self.schema = pyarrow.schema(
             [
                 f.with_type(f.type.storage_type) if f.name in self.shapes else f

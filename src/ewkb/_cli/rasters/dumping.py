@@ -15,9 +15,9 @@ from psycopg.rows import tuple_row
 from ewkb._cli.rasters.tiles import find_spatial_types, summary
 from ewkb._core import Raster
 from ewkb._errors import InvalidValueError, SRIDError, require
+from ewkb._link import Link, finish
 from ewkb._postgis import catalog
 from ewkb._wkb import raster_format, raster_tiles
-from ewkb.psycopg import _bulk as bulk
 
 
 def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLike[str]) -> str:
@@ -25,7 +25,7 @@ def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLi
     from ewkb._interop import rasterio_datasets
 
     require("pyarrow", "rasterio")
-    from ewkb.arrow import _crs_of
+    from ewkb._tables import crs_of
 
     path = Path(path)
     if path.is_dir() or not path.parent.is_dir():
@@ -36,9 +36,9 @@ def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLi
         tempfile.TemporaryFile(dir=folder) as file,
     ):
         spool = _Spool(file)
-        bulk.finish(spool.fill(bulk.Link(conn), query))
+        finish(spool.fill(Link(conn), query))
         grid = spool.plan.finish()
-        crs = _crs_of(conn, grid.srid)
+        crs = crs_of(conn, grid.srid)
         if grid.srid and crs is None:
             raise SRIDError(f"spatial_ref_sys does not define the tiles' SRID, {grid.srid}")
         draft = Path(folder, path.name)
@@ -60,7 +60,7 @@ class _Spool:
         self.extents: list[tuple[int, int]] = []
         self.nulls = 0
 
-    async def fill(self, link: bulk.Link, query: Any) -> None:
+    async def fill(self, link: Link, query: Any) -> None:
         async with link.atomic():
             oid = catalog.raster_type(await find_spatial_types(link)).oid
             shape = await link.describe(link.statement(query))

@@ -10,9 +10,10 @@ import psycopg
 
 from ewkb._cli.rasters.tiles import find_spatial_types, summary
 from ewkb._errors import InvalidValueError, SRIDError, require
+from ewkb._link import Link, Progress, finish, metered
 from ewkb._postgis import catalog
+from ewkb._rows import quote_table
 from ewkb._wkb import raster_tiles, srids
-from ewkb.psycopg import _bulk as bulk
 
 _BATCH_BYTES = 2**20
 _COLUMNS_QUERY = """
@@ -38,13 +39,13 @@ def load_raster(
     srid: int | None = None,
     tile_size: int | tuple[int, int] | None = None,
     spatial_index: bool = True,
-    progress: bulk.Progress = None,
+    progress: Progress = None,
 ) -> str:
     """Store a file as tiles, all or none, and return the line that says so."""
     from ewkb._interop import rasterio_datasets
 
     require("pyarrow", "rasterio")
-    link = bulk.Link(conn)
+    link = Link(conn)
 
     async def load(dataset: Any) -> str:
         size = 256 if tile_size is None else tile_size
@@ -53,7 +54,7 @@ def load_raster(
         target = await _Target(link, table, schema).prepared(if_exists)
         grid = source.grid
         grid.srid = srids.settle(grid.srid, held := await target.srid(), f"{table} has SRID {held}")
-        with bulk.metered(progress, table, total) as meter, source.cache_for_tiles(size):
+        with metered(progress, table, total) as meter, source.cache_for_tiles(size):
             batch: list[bytes] = []
             for count, place in enumerate(raster_tiles.places(grid.width, grid.height, size), 1):
                 batch.append(source.read(*place))
@@ -69,11 +70,11 @@ def load_raster(
             return await load(dataset)
 
     with rasterio_datasets.opened(path) as dataset:
-        return bulk.finish(all_or_nothing(dataset))
+        return finish(all_or_nothing(dataset))
 
 
 def _srid_of(conn: psycopg.Connection[Any], dataset: Any, given: int | None) -> int:
-    from ewkb.arrow import _srid_of as look_up
+    from ewkb._tables import srid_of as look_up
 
     wanted = srids.check(given or 0)
     try:
@@ -92,10 +93,10 @@ def _srid_of(conn: psycopg.Connection[Any], dataset: Any, given: int | None) -> 
 class _Target:
     """The table of tiles. A new one has the columns that `raster2pgsql` gives it."""
 
-    def __init__(self, link: bulk.Link, table: str, schema: str | None) -> None:
+    def __init__(self, link: Link, table: str, schema: str | None) -> None:
         self.link = link
         self.table, self.schema = table, schema
-        self.name = bulk.quote_table(link, table, schema)
+        self.name = quote_table(link, table, schema)
 
     async def prepared(self, if_exists: Any) -> _Target:
         import pyarrow

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from ewkb._link import Link
 from ewkb._postgis import TYPES_QUERY, CatalogType, spatial_types
 from ewkb._wkb import raster_format
-from ewkb.psycopg import _bulk as bulk
 
 
-async def find_spatial_types(link: bulk.Link) -> list[CatalogType]:
+async def find_spatial_types(link: Link) -> list[CatalogType]:
     return spatial_types(await link.fetch(TYPES_QUERY))
 
 

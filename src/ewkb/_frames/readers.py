@@ -1,0 +1,141 @@
+"""Readers that take a frame's columns."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy
+import pandas
+import psycopg
+import pyarrow
+from geopandas.array import GeometryArray
+
+from ewkb._errors import Error
+from ewkb._frames.dtypes import DTYPES, objects
+from ewkb._frames.shapes import shapes_of
+from ewkb._link import Link, place
+from ewkb._rows import JsonString, mark_json
+from ewkb._tables import reading, wire
+
+_LARGEST = 2**63 - 1
+
+
+class UnheldError(Error, psycopg.DataError):
+    """pandas cannot hold a value."""
+
+
+def reader_for(link: Link, column: reading.ResultColumn) -> reading.Reader:
+    if column.type.is_shape and not column.process:
+        return Shapes(column)
+    if column.process or _dtypes(column) is None or reading.has_own_loader(link.conn, column.type):
+        return _Objects(column, link)
+    return _Durations(column) if column.type.name == "interval" else _Typed(column)
+
+
+def _dtypes(column: reading.ResultColumn) -> tuple[str, ...] | None:
+    is_string = column.type.is_text and column.type.labels is None
+    return DTYPES.get("text" if is_string else column.type.name)
+
+
+def _unheld(column: reading.ResultColumn, row: int, what: str) -> UnheldError:
+    return UnheldError(
+        f"{place(row, column.name)}: pandas cannot hold {what}; select the column ::text, or"
+        f" as CASE WHEN isfinite({column.name}) THEN {column.name} END"
+    )
+
+
+class _Typed(reading.ArrowColumn):
+    def __init__(self, column: reading.ResultColumn) -> None:
+        super().__init__(column)
+        self.settled = True
+        self._rows = 0
+
+    async def take(self, link: Link) -> Any:
+        field, chunks = await super().take(link)
+        array, dtypes = pyarrow.chunked_array(chunks, field.type), _dtypes(self.column)
+        assert dtypes is not None
+        self._rows += len(array)
+        dtype: Any = pandas.api.types.pandas_dtype(dtypes[array.null_count > 0])
+        if pyarrow.types.is_timestamp(field.type):
+            values = numpy.array(array.to_numpy(), "M8[us]")
+            if (endless := abs(values.view("i8")) == _LARGEST).any():
+                row = self._rows - len(array) + int(endless.argmax()) + 1
+                raise _unheld(self.column, row, "infinity")
+            series = pandas.Series(values, copy=False)
+            return series.dt.tz_localize("UTC") if field.type.tz else series
+        if hasattr(dtype, "__from_arrow__"):
+            return pandas.Series(dtype.__from_arrow__(array), copy=False)
+        return pandas.Series(numpy.require(array.to_numpy(), dtype, "W"), dtype=dtype, copy=False)
+
+
+class _Durations(reading.Reader):
+    """As for psycopg, a year is 365 days and a month 30."""
+
+    def __init__(self, column: reading.ResultColumn) -> None:
+        super().__init__(column)
+        self._chunks = [numpy.empty(0, "m8[us]")]
+        self._rows = 0
+
+    def add(self, cells: wire.Cells) -> None:
+        records, missing = cells.records(wire.INTERVAL)
+        months = records["months"].astype("i8")
+        years, rest = numpy.divmod(abs(months), 12)
+        days = numpy.sign(months) * (365 * years + 30 * rest) + records["days"]
+        rough = days * float(wire.DAY)
+        if (large := (abs(rough) > 9.22e18) | (abs(rough + records["micros"]) > 9.22e18)).any():
+            raise _unheld(self.column, self._rows + int(large.argmax()) + 1, "so long an interval")
+        values = (days * wire.DAY + records["micros"]).astype("m8[us]")
+        if missing is not None:
+            values[missing] = "NaT"
+        self._chunks.append(values)
+        self._rows += len(values)
+
+    async def take(self, link: Link) -> Any:
+        chunks, self._chunks = self._chunks, self._chunks[:1]
+        return pandas.Series(numpy.concatenate(chunks), copy=False)
+
+
+class _Objects(reading.ObjectColumn):
+    def __init__(self, column: reading.ResultColumn, link: Link) -> None:
+        super().__init__(column, link)
+        self._shapes = Shapes(column._replace(typmod=-1))
+        if (element := column.type.element) and element.name in ("json", "jsonb"):
+            mark_json(link.cursor, element.oid)
+
+    async def take(self, link: Link) -> Any:
+        values = await super().take(link)
+        column = self.column
+        if column.process:
+            if (buffers := self.as_buffers(values)) is None:
+                return objects(values).infer_objects()
+            self._shapes.add_values(buffers)
+            return await self._shapes.take(link)
+        if column.type.name in ("json", "jsonb") and str in map(type, values):
+            values = [JsonString(value) if type(value) is str else value for value in values]
+        if dtypes := _dtypes(column):  # the application has a loader of its own
+            return pandas.Series(values, dtype=dtypes[None in values])
+        return objects(values)
+
+
+class Shapes(reading.Reader):
+    wants_values = True
+
+    def __init__(self, column: reading.ResultColumn) -> None:
+        super().__init__(column)
+        self._srids = reading.Srids(column)
+        self._chunks = [numpy.empty(0, object)]
+        self._warned = False
+
+    def add_values(self, values: list[bytes | None]) -> None:
+        self._chunks.append(shapes_of(values, self._srids.seen))
+        self._srids.check()
+
+    async def take(self, link: Link) -> Any:
+        chunks, self._chunks = self._chunks, self._chunks[:1]
+        crs, srid = await self._srids.crs(link), self._srids.check()
+        if crs is None and srid and not self._warned:
+            self._warned = True
+            message = f"spatial_ref_sys does not define SRID {srid}, so the frame has no CRS"
+            warnings.warn(message, stacklevel=2)
+        return GeometryArray(numpy.concatenate(chunks), crs=crs)

@@ -1,0 +1,62 @@
+"""Arrays of Shapely geometries to and from cells of WKB."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy
+import shapely
+
+from ewkb._core import loads
+from ewkb._errors import Error
+from ewkb._interop import load_from_geos, read_buffers, shapely_array
+from ewkb._tables import wire
+
+_WKB_CODES = numpy.array([1, 2, 2, 3, 4, 5, 6, 7])  # by Shapely's type id
+_SIMPLE = 0b1111110  # the codes that Shapely has at any depth; a collection may hold others
+_WITH_M = 0b1100
+_POINT = numpy.dtype([("head", "V5"), ("xy", "<f8", (2,))])
+
+
+def shapes_of(buffers: list[bytes | None], srids: set[int]) -> Any:
+    """Read EWKB, and add its SRIDs to `srids`."""
+    codes, dims = wire.geometries.survey(buffers, srids)
+    if not codes & ~_SIMPLE and not dims & _WITH_M:
+        with suppress(shapely.errors.GEOSException):
+            return read_buffers(buffers)
+    # This way checks each value, and says what to do about one that Shapely cannot hold.
+    return shapely_array([data and loads(data) for data in buffers], "")
+
+
+def cells_of_shapes(array: Any, with_srid: bool) -> wire.Cells:
+    ids = shapely.get_type_id(array)
+    if not with_srid and not ids.any() and not dims_of(array).any():
+        xy = shapely.get_coordinates(array)  # several times as fast as to_wkb
+        if len(xy) == len(array):
+            points = numpy.empty(len(array), _POINT)
+            points["head"], points["xy"] = b"\1\1\0\0\0", xy
+            return wire.Cells.of_records(points)
+    buffers = shapely.to_wkb(array, include_srid=with_srid, byte_order=1).tolist()
+    for index in numpy.flatnonzero(ids > 3).tolist():  # GEOS lets members differ in dimensions
+        try:
+            value: Any = load_from_geos([buffers[index]], 0)[0]
+        except Error as error:
+            raise wire.BadCellError(index, error) from None
+        buffers[index] = value.ewkb
+    return wire.Cells.of_values(buffers)
+
+
+def dims_of(array: Any) -> Any:
+    dims = shapely.has_z(array).astype("i1")
+    return dims + 2 * shapely.has_m(array) if shapely.geos_version >= (3, 12, 0) else dims
+
+
+def survey_shapes(array: Any) -> tuple[set[int], set[int], set[int]]:
+    """Return the type codes, the dimensions and the SRIDs that occur."""
+    present = array[~shapely.is_missing(array)]
+    ids = shapely.get_type_id(present)
+    has_dims = (ids <= 3) | (shapely.get_num_geometries(present) > 0)  # an empty Multi has none
+    found = _WKB_CODES[ids], dims_of(present)[has_dims], shapely.get_srid(present)
+    codes, dims, srids = (set(numpy.unique(each).tolist()) for each in found)
+    return codes, dims, srids

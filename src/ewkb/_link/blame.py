@@ -1,0 +1,76 @@
+"""Find the row and the column that a server's error is about."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import psycopg
+
+from ewkb._errors import add_context
+from ewkb._link.link import Link
+
+# The classes of SQLSTATE that one row can cause: data, constraints, check options, a trigger's
+# exception, PostGIS's errors, and row-level security.
+_CAUSED_BY_A_ROW = ("22", "23", "44", "P0", "XX000", "42501")
+
+
+def place(row: int, column: str | None) -> str:
+    return f'row {row}, column "{column}"' if column else f"row {row}"
+
+
+@contextmanager
+def blaming_copy(labels: Mapping[str, str], rows_before: int) -> Iterator[None]:
+    """Start the error of a COPY with its place. `labels` has what the caller calls each column."""
+    try:
+        yield
+    except psycopg.Error as error:
+        # "COPY name, line 3, column x: ...", with the two words in the server's language.
+        match = re.search(r"(?m)^COPY .*?, \w+ (\d+)(?:, \w+ (.*))?", error.diag.context or "")
+        if match:
+            named = (n for n in sorted(labels, key=len)[::-1] if (match[2] or "").startswith(n))
+            column = next(named, error.diag.column_name)
+            add_context(error, place(rows_before + int(match[1]), labels.get(column or "", column)))
+        raise
+
+
+async def insert_blaming(
+    link: Link,
+    rows: range,
+    insert: Callable[[range], Awaitable[object]],
+    suspects: Sequence[str],
+    convert: Callable[[int, str], Awaitable[object]],
+) -> None:
+    """Insert `rows`, counted from 0. If that fails, narrow the failure down by halves.
+
+    `convert` tries one cell of a row, for each of the columns in `suspects`. What the search
+    inserts is the caller's to roll back.
+    """
+    error = await _failure(link, insert, rows)
+    if error is None:
+        return
+    if rows and (error.sqlstate or "").startswith(_CAUSED_BY_A_ROW):
+        while len(rows) > 1:
+            half = len(rows) // 2
+            rows = rows[:half] if await _failure(link, insert, rows[:half]) else rows[half:]
+        if (again := await _failure(link, insert, rows)) and again.sqlstate == error.sqlstate:
+            error, column = again, again.diag.column_name
+            for name in suspects:
+                if not column and await _failure(link, convert, rows[0], name):
+                    column = name
+            add_context(error, place(rows[0] + 1, column))
+    raise error
+
+
+async def _failure(
+    link: Link, attempt: Callable[..., Awaitable[object]], *args: object
+) -> psycopg.Error | None:
+    try:
+        async with link.savepoint():
+            await attempt(*args)
+    except psycopg.OperationalError:  # a cancel, a deadlock or a lost connection
+        raise
+    except psycopg.Error as error:
+        return error
+    return None

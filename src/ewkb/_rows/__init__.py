@@ -1,0 +1,38 @@
+"""Rows into a table as INSERT would store them, and what the catalog says of that table."""
+
+from ewkb._rows.fields import fields_for, find_casts
+from ewkb._rows.inserts import Assignment, Stage, insert_values, key_names
+from ewkb._rows.json_cells import JsonList, JsonString, mark_json
+from ewkb._rows.rows import BINARY, INSERT, TEXT, Converter
+from ewkb._rows.tables import (
+    echo,
+    find_postgis,
+    find_table,
+    find_types,
+    install_adapters,
+    quote_table,
+    scratch_name,
+)
+
+__all__ = [
+    "BINARY",
+    "INSERT",
+    "TEXT",
+    "Assignment",
+    "Converter",
+    "JsonList",
+    "JsonString",
+    "Stage",
+    "echo",
+    "fields_for",
+    "find_casts",
+    "find_postgis",
+    "find_table",
+    "find_types",
+    "insert_values",
+    "install_adapters",
+    "key_names",
+    "mark_json",
+    "quote_table",
+    "scratch_name",
+]

@@ -1,0 +1,161 @@
+"""Readers that take an Arrow field and its chunks."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import pyarrow
+from pyarrow import types
+
+from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
+from ewkb._link import Link
+from ewkb._postgis import split_typmod
+from ewkb._rows import find_postgis
+from ewkb._tables.crs import Systems
+from ewkb._tables.geoarrow import wkb_field
+from ewkb._tables.reading.objects import ObjectColumn, spell
+from ewkb._tables.reading.result import Reader, ResultColumn
+from ewkb._tables.wire import TYPE_KEY, Cells, Decoder, UnfitError, decoder_for, geometries
+
+_TEXT = pyarrow.large_string()
+Taken = tuple[Any, list[Any]]
+
+
+def arrow_column(link: Link, column: ResultColumn) -> Reader:
+    if column.process:
+        return _ProcessedColumn(column, link)
+    return WkbColumn(column) if column.type.is_shape else ArrowColumn(column)
+
+
+class ArrowColumn(Reader):
+    """A column in its natural type. If that cannot hold a value, the whole column is text."""
+
+    def __init__(self, column: ResultColumn) -> None:
+        super().__init__(column)
+        self._decoder = decoder_for(column.type, column.typmod)
+        self.wants_text = self._decoder.spelled is column.type
+        self.settled = False  # whether the caller has been told the type
+        self._chunks: list[Any] = []
+
+    def add(self, cells: Cells) -> None:
+        try:
+            self._chunks.append(self._decoder.decode(cells))
+        except UnfitError as unfit:
+            if self.settled:
+                raise InvalidValueError(
+                    f"it holds {unfit}, which the column's type cannot; select the column ::text"
+                ) from None
+            old = self._decoder
+            self._decoder = old.deepened(unfit.depth) or Decoder(self.column.type)
+            if self._decoder.spelled is self.column.type:
+                message = f"column {self.column.name!r} holds {unfit}, so it is read as text"
+                warnings.warn(message, stacklevel=2)
+            self._chunks = [self._decoder.decode(old.restore(each)) for each in self._chunks]
+            self.add(cells)
+
+    def add_text(self, cells: Cells) -> None:
+        self._chunks.append(cells.binary(_TEXT))
+
+    async def take(self, link: Link) -> Taken:
+        chunks, self._chunks = self._chunks or [self._decoder.decode(Cells(b"", b""))], []
+        self.settled = True
+        if self._decoder.spelled:
+            async with link.exact_text():
+                for index, chunk in enumerate(chunks):
+                    chunks[index] = await self._spelled(link, chunk)
+        metadata = {TYPE_KEY: self._decoder.tag} if self._decoder.tag else None
+        return pyarrow.field(self.column.name, chunks[0].type, metadata=metadata), chunks
+
+    async def _spelled(self, link: Link, array: Any) -> Any:
+        if types.is_list(array.type):
+            items = await self._spelled(link, array.values)
+            return pyarrow.ListArray.from_arrays(array.offsets, items, mask=array.is_null())
+        if array.type == _TEXT or self._decoder.spelled is None:
+            return array
+        return (await spell(link, self._decoder.spelled, Cells.of_binary(array))).binary(_TEXT)
+
+
+class Srids:
+    """The one SRID of a geometry column: its type's, or else its values'."""
+
+    def __init__(self, column: ResultColumn) -> None:
+        self._schema = column.type.quoted_schema if column.type.is_shape else None
+        self.code, self.dims, declared = split_typmod(column.typmod if self._schema else -1)
+        self.seen = {declared} if declared else set()
+        self._crs: dict[int, Any] = {0: None}
+
+    def check(self) -> int:
+        """Return the SRID so far."""
+        if len(self.seen) > 1:
+            raise SRIDError(
+                f"it mixes the SRIDs {sorted(self.seen)}, and a column has one CRS;"
+                " reproject with ST_Transform"
+            )
+        return max(self.seen, default=0)
+
+    async def crs(self, link: Link) -> Any:
+        if (srid := self.check()) not in self._crs:
+            systems = Systems(link, self._schema or await find_postgis(link))
+            self._crs[srid] = await systems.crs(srid)
+        return self._crs[srid]
+
+
+class WkbColumn(Reader):
+    wants_values = True
+
+    def __init__(self, column: ResultColumn) -> None:
+        super().__init__(column)
+        self._srids = Srids(column)
+        self._told: int | None = None
+        self._chunks: list[Any] = []
+
+    def add_values(self, values: list[bytes | None]) -> None:
+        iso = Cells(*geometries.to_iso(values, self._srids.seen))
+        if self._told not in (None, srid := self._srids.check()):
+            raise SRIDError(
+                f"it has the SRID {srid}, but no geometry in the first batch said so;"
+                f" declare it, with ::geometry(Geometry,{srid})"
+            )
+        self._chunks.append(iso.binary(pyarrow.binary()))
+
+    async def take(self, link: Link) -> Taken:
+        chunks, self._chunks, srids = self._chunks, [], self._srids
+        spherical = self.column.type.name == "geography"
+        if spherical and not srids.seen:
+            srids.seen.add(4326)
+        self._told = srid = srids.check()
+        crs = await srids.crs(link)
+        field = wkb_field(self.column.name, crs, srid, spherical, srids.code, srids.dims)
+        return field, list(map(field.type.wrap_array, chunks))
+
+
+class _ProcessedColumn(ObjectColumn):
+    """What a SQLAlchemy `TypeDecorator` makes of a column. Only the values tell its type."""
+
+    def __init__(self, column: ResultColumn, link: Link) -> None:
+        super().__init__(column, link)
+        self._shapes: WkbColumn | None = None
+        self._type: Any = None
+
+    async def take(self, link: Link) -> Any:
+        values = await super().take(link)
+        buffers = self.as_buffers(values) if self._type is None else None
+        if buffers is None and self._shapes:
+            raise InvalidTypeError(
+                f"column {self.column.name!r}: its TypeDecorator mixes geometries and other values"
+            )
+        if buffers is not None:
+            self._shapes = self._shapes or WkbColumn(self.column._replace(typmod=-1))
+            self._shapes.add_values(buffers)
+            return await self._shapes.take(link)
+        try:
+            array = pyarrow.array(values)
+            array = array if self._type is None else array.cast(self._type)
+        except (pyarrow.ArrowException, OverflowError) as error:
+            raise InvalidTypeError(
+                f"column {self.column.name!r}: Arrow cannot hold what its TypeDecorator returns"
+                f" ({error}); select it with type_coerce"
+            ) from None
+        self._type = array.type
+        return pyarrow.field(self.column.name, array.type), [array]

@@ -1,0 +1,99 @@
+"""Columns of Python objects, as the connection's own loaders make them of text."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import psycopg
+from psycopg.adapt import Transformer
+from psycopg.pq import Format
+
+from ewkb._core import Geometry
+from ewkb._errors import add_context
+from ewkb._interop import as_geometry, is_shapely
+from ewkb._link import Link, place
+from ewkb._postgis import SqlType
+from ewkb._rows import echo, install_adapters
+from ewkb._tables.reading.result import Reader, ResultColumn
+from ewkb._tables.wire import Cells, loops, numeric
+
+# For these, psycopg's binary loader gives what its text loader does.
+_LOADED_ALIKE = {"bytea", "cidr", "date", "inet", "oid", "time", "timetz", "uuid"}
+
+
+async def spell(link: Link, sql_type: SqlType, cells: Cells) -> Cells:
+    """Let the server turn binary cells into text. It needs `exact_text`."""
+    oids = [sql_type.oid] * cells.length
+    return Cells.of_values(await echo(link, cells.values(), oids, sent_binary=True, binary=False))
+
+
+def has_own_loader(conn: Any, sql_type: SqlType) -> bool:
+    """Tell that the application has replaced psycopg's text loader for a type."""
+    loader = conn.adapters.get_loader(sql_type.oid, Format.TEXT)
+    return loader is not None and not loader.__module__.startswith(("psycopg", "ewkb"))
+
+
+class ObjectColumn(Reader):
+    """Takes a list. Where a chunk needs no query, it is loaded while the next one comes."""
+
+    wants_text = True
+
+    def __init__(self, column: ResultColumn, link: Link) -> None:
+        super().__init__(column)
+        self._link = link
+        self._values: list[Any] = []
+        self._held: list[tuple[Cells, bool]] = []  # each with whether it is text
+        self._rows = 0
+        self._needs_adapters = column.type.quoted_schema != "pg_catalog" and not column.type.is_text
+        self._alike = column.type.name in _LOADED_ALIKE and not has_own_loader(
+            link.conn, column.type
+        )
+
+    def add(self, cells: Cells) -> None:
+        name = self.column.type.name
+        if self._alike:
+            self._load(cells, Format.BINARY)
+        elif name == "numeric":
+            self._load(Cells(*numeric.to_text(*cells)), Format.TEXT)
+        elif name == "jsonb":
+            self._load(Cells(*loops.reprefix(*cells, 1, b"")), Format.TEXT)
+        elif name == "json" or self.column.type.is_text:
+            self._load(cells, Format.TEXT)
+        else:
+            self._held.append((cells, False))
+
+    def add_text(self, cells: Cells) -> None:
+        self._held.append((cells, True))
+
+    async def take(self, link: Link) -> list[Any]:
+        if self._held:
+            if self._needs_adapters:
+                await install_adapters(link)
+            async with link.exact_text():  # loaders go by the session's styles
+                while self._held:
+                    cells, is_text = self._held.pop(0)
+                    self._load(
+                        cells if is_text else await spell(link, self.column.type, cells),
+                        Format.TEXT,
+                    )
+        values, self._values = self._values, []
+        return list(map(self.column.process, values)) if self.column.process else values
+
+    def as_buffers(self, values: list[Any]) -> list[bytes | None] | None:
+        """Return the EWKB of what a `TypeDecorator` made, if a spatial column is still that."""
+        spatial = all(v is None or isinstance(v, Geometry) or is_shapely(v) for v in values)
+        if not (spatial and self.column.type.is_shape):
+            return None
+        return [None if value is None else as_geometry(value).ewkb for value in values]
+
+    def _load(self, cells: Cells, form: Format) -> None:
+        load = Transformer(self._link.cursor).get_loader(self.column.type.oid, form).load
+        before = len(self._values)
+        try:
+            loops.load_each(load, *cells, self._values)
+        except (psycopg.DataError, ValueError, OverflowError, RecursionError) as error:
+            error.args = (f"{error}; Python cannot hold it, so select the column ::text",)
+            row = self._rows + len(self._values) - before + 1
+            add_context(error, place(row, self.column.name))
+            raise
+        self._rows += cells.length

@@ -1,0 +1,35 @@
+"""PostgreSQL's binary format to Arrow arrays and back, a column at a time.
+
+Between the two stands `Cells`: a column's values as the server sends them. Each type has one small
+decoder and one small encoder, and the loops that move rows know no types.
+"""
+
+from ewkb._tables.wire import geometries, loops, numeric
+from ewkb._tables.wire.cells import Cells
+from ewkb._tables.wire.clocks import DAY, INTERVAL, NANOSECONDS
+from ewkb._tables.wire.decoders import Decoder, decoder_for
+from ewkb._tables.wire.encoders import TYPE_KEY, Encoder, after, encoder_for, json_text
+from ewkb._tables.wire.faults import BadCellError, UnfitError
+from ewkb._tables.wire.native import LAYOUTS, native_dims, native_to_wkb
+
+__all__ = [
+    "DAY",
+    "INTERVAL",
+    "LAYOUTS",
+    "NANOSECONDS",
+    "TYPE_KEY",
+    "BadCellError",
+    "Cells",
+    "Decoder",
+    "Encoder",
+    "UnfitError",
+    "after",
+    "decoder_for",
+    "encoder_for",
+    "geometries",
+    "json_text",
+    "loops",
+    "native_dims",
+    "native_to_wkb",
+    "numeric",
+]

@@ -1,0 +1,231 @@
+"""Arrow arrays to cells, each in the PostgreSQL type that is nearest to its Arrow type."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from datetime import date, time
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy
+import psycopg
+import pyarrow
+import pyarrow.compute
+from pyarrow import types
+
+import ewkb._tables.wire.clocks as clocks
+import ewkb._tables.wire.loops as loops
+import ewkb._tables.wire.numeric as numeric
+from ewkb._errors import Error, InvalidTypeError
+from ewkb._postgis import SqlType
+from ewkb._tables.wire.cells import Cells, is_list, list_lengths, nulls_of, records_of
+from ewkb._tables.wire.faults import BadCellError
+
+# In a field's metadata: the SQL type that it was read from, where the Arrow type does not tell.
+TYPE_KEY = b"ewkb:type"
+
+_INTEGERS = {"int2": ">i2", "int4": ">i4", "int8": ">i8", "oid": ">u4"}
+_JSON = ("json", "jsonb")
+
+
+class OutOfRangeError(Error, psycopg.errors.NumericValueOutOfRange):
+    """What the server would say."""
+
+
+class Encoder(NamedTuple):
+    name: str  # of the PostgreSQL type, with "_" before an array's
+    encode: Callable[[Any], Cells]
+    declared: str = ""  # for a new column, if that differs
+    srid: int = 0  # of a geometry's source
+
+
+def encoder_for(field: Any, target: SqlType | None = None) -> Encoder:
+    """Choose an encoder. It gives the `target` type where that takes no conversion."""
+    tag = (field.metadata or {}).get(TYPE_KEY, b"").decode(errors="replace")
+    try:
+        _refuse_periods((field.metadata or {}).get(b"ARROW:extension:name", b"").decode("latin-1"))
+        return _encoder(field.type, tag, target)
+    except InvalidTypeError as error:
+        raise InvalidTypeError(f"column {field.name!r} {error}") from None
+
+
+def _refuse_periods(extension_name: str) -> None:
+    if extension_name == "pandas.period":  # it is stored as a count since 1970
+        raise InvalidTypeError("holds pandas's periods; convert them with astype(str) first")
+
+
+def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
+    wanted = target.name if target else ""
+    if isinstance(arrow_type, pyarrow.BaseExtensionType):
+        return _extension(arrow_type, tag, target)
+    if types.is_dictionary(arrow_type):
+        return after(_decode_dictionary, _encoder(arrow_type.value_type, tag, target))
+    if types.is_run_end_encoded(arrow_type):
+        return after(pyarrow.compute.run_end_decode, _encoder(arrow_type.value_type, tag, target))
+    if types.is_null(arrow_type):
+        return Encoder("null", lambda array: Cells.of_values([None] * len(array)), "text")
+    if _is_string(arrow_type):
+        return _strings(tag, wanted)
+    if wanted in _JSON or _needs_json(arrow_type):
+        return after(_as_json, _strings("jsonb", wanted))
+    if is_list(arrow_type):
+        return _arrays(arrow_type, tag, target and target.element)
+    if types.is_integer(arrow_type):
+        return _integers(arrow_type, tag, wanted)
+    if types.is_decimal(arrow_type):
+        fits = 0 <= arrow_type.scale <= arrow_type.precision
+        return _as_numeric(f"numeric({arrow_type.precision},{arrow_type.scale})" if fits else "")
+    if types.is_floating(arrow_type):
+        size = 8 if arrow_type.byte_width == 8 or wanted == "float8" else 4
+        return Encoder(f"float{size}", partial(_numbers, f"f{arrow_type.byte_width}", f">f{size}"))
+    if types.is_timestamp(arrow_type):
+        return Encoder("timestamptz" if arrow_type.tz else "timestamp", clocks.encode_timestamp)
+    for test, encoder in _PLAIN:
+        if test(arrow_type):
+            return encoder
+    raise InvalidTypeError(f"is of the Arrow type {arrow_type}, which has no PostgreSQL type")
+
+
+def after(prepare: Callable[[Any], Any], encoder: Encoder) -> Encoder:
+    return encoder._replace(encode=lambda array: encoder.encode(prepare(array)))
+
+
+def _decode_dictionary(array: Any) -> Any:
+    values = array.dictionary
+    if types.is_string_view(values.type):  # which `take` lacks
+        values = values.cast(pyarrow.large_string())
+    return values.take(array.indices)
+
+
+def _extension(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
+    _refuse_periods(name := arrow_type.extension_name)
+    if name == "arrow.uuid":
+        inner = Encoder("uuid", Cells.of_binary)
+    elif name == "arrow.bool8":
+        inner = after(lambda array: array.cast(pyarrow.bool_()), Encoder("bool", _booleans))
+    elif name == "arrow.json":
+        inner = _strings(tag if tag in _JSON else "jsonb", target.name if target else "")
+    else:
+        inner = _encoder(arrow_type.storage_type, tag, target)
+    return after(lambda array: array.storage, inner)
+
+
+def _is_string(arrow_type: Any) -> bool:
+    return arrow_type in (pyarrow.string(), pyarrow.large_string(), pyarrow.string_view())
+
+
+def _strings(tag: str, wanted: str) -> Encoder:
+    """Text is what the server parses, as it does a quoted literal."""
+    name = wanted if wanted in _JSON else tag if tag in _JSON and not wanted else "text"
+    if name == "jsonb":
+        return Encoder(name, lambda a: Cells(*loops.reprefix(*Cells.of_binary(a), 0, b"\1")))
+    if tag == "numeric" and name == "text":
+        return _as_numeric("")
+    if not (known := psycopg.postgres.types.get(tag) if tag else None):
+        return Encoder(name, Cells.of_binary)
+    declared = '"bit"' if known.name == "bit" else known.name  # without quotes it means bit(1)
+    return Encoder(name, Cells.of_binary, declared + "[]" * tag.endswith("[]"))
+
+
+def _as_numeric(declared: str) -> Encoder:
+    def encode(array: Any) -> Cells:
+        return Cells(*numeric.from_text(*Cells.of_binary(array.cast(pyarrow.large_string()))))
+
+    return Encoder("numeric", encode, declared)
+
+
+def _integers(arrow_type: Any, tag: str, wanted: str) -> Encoder:
+    signed = types.is_signed_integer(arrow_type)
+    size = max(2, arrow_type.byte_width * (1 if signed else 2))
+    name = wanted if wanted in (*_INTEGERS, "numeric") else "oid" if tag == "oid" else f"int{size}"
+    if name not in _INTEGERS:
+        return _as_numeric("")
+    held = f"{'i' if signed else 'u'}{arrow_type.byte_width}"
+    limits = numpy.iinfo(_INTEGERS[name])
+
+    def encode(array: Any) -> Cells:
+        if not numpy.can_cast(held, _INTEGERS[name]):
+            values = records_of(array.fill_null(0), held)
+            if (
+                len(values)
+                and not limits.min <= int(values.min()) <= int(values.max()) <= limits.max
+            ):
+                index = next(
+                    i for i, v in enumerate(values.tolist()) if not limits.min <= v <= limits.max
+                )
+                raise BadCellError(
+                    index, OutOfRangeError(f"{values[index]} is out of range for {name}")
+                )
+        return _numbers(held, _INTEGERS[name], array)
+
+    return Encoder(name, encode)
+
+
+def _numbers(held: str, sent: str, array: Any) -> Cells:
+    return Cells.of_records(records_of(array, held).astype(sent), nulls_of(array))
+
+
+def _booleans(array: Any) -> Cells:
+    return _numbers("u1", "u1", array.cast(pyarrow.uint8()))
+
+
+def _needs_json(arrow_type: Any) -> bool:
+    while is_list(arrow_type):
+        arrow_type = arrow_type.value_type
+    return any(test(arrow_type) for test in (types.is_struct, types.is_map, types.is_union))
+
+
+def _as_json(array: Any) -> Any:
+    texts = []
+    for index, scalar in enumerate(array):
+        try:
+            value = scalar.as_py(maps_as_pydicts="strict")
+            texts.append(None if value is None else json.dumps(value, default=json_text))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise BadCellError(index, f"JSON cannot hold it: {error}") from None
+    return pyarrow.array(texts, pyarrow.large_string())
+
+
+def json_text(value: object) -> str:
+    """Spell what JSON lacks, without loss."""
+    if isinstance(value, (date, time)):
+        return value.isoformat()
+    return f"\\x{value.hex()}" if isinstance(value, bytes) else str(value)
+
+
+def _arrays(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
+    depth = 0
+    while is_list(arrow_type):
+        arrow_type, depth = arrow_type.value_type, depth + 1
+    element = _encoder(arrow_type, tag.removesuffix("[]"), target)
+    name = "text" if element.name == "null" else element.name
+    encode = partial(encode_arrays, element.encode, psycopg.postgres.types[name].oid, depth)
+    return Encoder(f"_{name}", encode, f"{element.declared or name}[]")
+
+
+def encode_arrays(encode: Callable[[Any], Cells], oid: int, depth: int, array: Any) -> Cells:
+    shapes = numpy.zeros((len(array), depth), "<i4")
+    rows = numpy.arange(len(array))  # the row of each list at this level
+    for level in range(depth):
+        lengths = list_lengths(array)
+        shapes[rows, level] = lengths
+        if level and (wrong := (shapes[rows, level] != lengths) | (lengths < 0)).any():
+            reason = "an array's inner lists are of one length, and none is null; jsonb takes any"
+            raise BadCellError(int(rows[wrong.argmax()]), reason)
+        rows, array = rows.repeat(lengths.clip(0)), array.flatten()
+    try:
+        return Cells(*loops.join_arrays(*encode(array), shapes.tobytes(), depth, oid))
+    except BadCellError as fault:
+        raise BadCellError(int(rows[fault.index]), fault.error) from None
+
+
+_BINARY = (types.is_binary, types.is_large_binary, types.is_binary_view, types.is_fixed_size_binary)
+_PLAIN = [
+    *((test, Encoder("bytea", Cells.of_binary)) for test in _BINARY),
+    (types.is_boolean, Encoder("bool", _booleans)),
+    (types.is_date, Encoder("date", clocks.encode_date)),
+    (types.is_time, Encoder("time", clocks.encode_time)),
+    (types.is_duration, Encoder("interval", clocks.encode_duration)),
+    (types.is_interval, Encoder("interval", clocks.encode_interval)),
+]
