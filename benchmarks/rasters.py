@@ -99,7 +99,7 @@ def _load(conn: psycopg.Connection[Any], url: str, path: Path) -> Race:
 
     # A new process for each side, since starting Python and GDAL is part of the command's cost.
     code = (
-        "import sys, psycopg; from ewkb._cli.rasters.loading import load_raster;"
+        "import sys, psycopg; from ewkb.files._rasters import load as load_raster;"
         " load_raster(psycopg.connect(sys.argv[1], autocommit=True), sys.argv[2], 'tiles')"
     )
     ours = partial(subprocess.run, [sys.executable, "-c", code, url, path], check=True)

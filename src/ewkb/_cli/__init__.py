@@ -13,7 +13,9 @@ from importlib import import_module
 from typing import NoReturn
 
 from ewkb._cli.values import for_the_shell
+from ewkb._cli.wording import as_flag
 from ewkb._errors import Error
+from ewkb._exports import spelled_by
 
 __all__ = ["main"]
 
@@ -61,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     arguments.owns_process = argv is None
     try:
-        with _plain_warnings():
+        with _plain_warnings(), spelled_by(as_flag):
             status: int = arguments.run(arguments)
     except BrokenPipeError:
         # The reader has gone, as `head` does. Keep Python from flushing to it on the way out.

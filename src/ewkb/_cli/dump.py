@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 from ewkb._cli.database import add_connection_arguments, rows, session
+from ewkb._cli.wording import tiles
 from ewkb._errors import require
 
 
@@ -30,9 +31,12 @@ def run(arguments: argparse.Namespace) -> int:
             name = quote_table(link, arguments.table, arguments.schema)
             query = f"SELECT * FROM {finish(find_table(link, name)).name}"
         if path.suffix.lower() in (".tif", ".tiff"):
-            from ewkb._cli.rasters.dumping import dump_raster
+            from ewkb.files import _rasters, replacing
 
-            print(dump_raster(conn, query, path))
+            with replacing(path) as draft:
+                done = _rasters.dump(conn, query, None, draft)
+            skipped = f"; {done.left_out} left out" if done.left_out else ""
+            print(f"Wrote {tiles(done)} to {path}{skipped}.")
             return 0
         require("pyarrow", "files")
         from ewkb._cli.files.targets import write_file

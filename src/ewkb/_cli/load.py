@@ -13,6 +13,7 @@ from typing import Any
 from ewkb._cli.convert import srid_option
 from ewkb._cli.database import add_connection_arguments, rows, session
 from ewkb._cli.tables import add_table_arguments
+from ewkb._cli.wording import tiles
 from ewkb._errors import InvalidValueError, require
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".gtx", ".vrt", ".img", ".asc", ".jp2", ".hgt")
@@ -101,12 +102,12 @@ def _load_features(conn: Any, table: str, progress: bool, arguments: argparse.Na
 
 
 def _load_raster(conn: Any, table: str, progress: bool, arguments: argparse.Namespace) -> str:
-    from ewkb._cli.rasters.loading import load_raster
+    from ewkb.files import _rasters
 
     for name in ("layer", "primary_key", "upsert_on", "types", "reproject", "force_dims"):
         if getattr(arguments, name):
             raise InvalidValueError(f"--{name.replace('_', '-')} does not apply to a raster")
-    return load_raster(
+    done = _rasters.load(
         conn,
         arguments.file,
         table,
@@ -117,3 +118,4 @@ def _load_raster(conn: Any, table: str, progress: bool, arguments: argparse.Name
         spatial_index=arguments.spatial_index,
         progress=progress,
     )
+    return f"Stored {tiles(done)} in {table}."

@@ -11,8 +11,9 @@ from numpy.testing import assert_array_equal
 
 import ewkb
 from ewkb import Raster
-from ewkb._cli.rasters.dumping import dump_raster
-from ewkb._cli.rasters.loading import load_raster
+from ewkb.files import _rasters
+from ewkb.files._rasters import load as load_raster
+from ewkb.files._replacing import replacing
 from tests.support import left_out, one
 from tests.support.rasters import db, geoid, raster_url  # noqa: F401
 from tests.support.samples import RASTER_OUT_DB
@@ -25,6 +26,11 @@ def save(path, raster=DEM, **options):
     with rasterio.open(path, "w", **{**raster.profile, **options}) as dataset:
         dataset.write(raster.to_numpy())
     return path
+
+
+def dump_raster(db, query, path):
+    with replacing(path) as draft:
+        return _rasters.dump(db, query, None, draft)
 
 
 def read(path):
@@ -44,8 +50,8 @@ def dem(tmp_path):
 def test_the_geoid_is_stored_as_raster2pgsql_stores_it_and_comes_back(db, tmp_path):
     if not shutil.which("raster2pgsql"):
         left_out("raster2pgsql is in Debian's package postgis")
-    line = load_raster(db, geoid(), "dem", srid=4326)
-    assert line == "Stored 18 tiles (1440x721 pixels, 1 band, SRID 4326) in dem."
+    done = load_raster(db, geoid(), "dem", srid=4326)
+    assert done[:5] == (18, 1440, 721, 1, 4326)
     command = ["raster2pgsql", "-s", "4326", "-t", "256x256", "-Y", geoid(), "dem"]
     script = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert tiles(db) == [Raster.from_wkb(row) for row in script.split() if row.startswith("0100")]
@@ -110,7 +116,7 @@ def test_the_srid_rule_holds(db, dem, tmp_path):
 def test_a_reference_system_of_the_databases_own_goes_both_ways(db, tmp_path):
     crs = rasterio.CRS.from_proj4("+proj=laea +lat_0=11 +lon_0=12 +datum=WGS84")
     path = save(tmp_path / "a.tif", crs=crs)
-    with pytest.raises(ewkb.SRIDError, match="--srid"):
+    with pytest.raises(ewkb.SRIDError, match="srid="):
         load_raster(db, path, "dem")
     db.execute("INSERT INTO spatial_ref_sys (srid, srtext) VALUES (990001, %s)", [crs.to_wkt()])
     load_raster(db, path, "dem")
@@ -137,7 +143,7 @@ def test_a_file_that_is_cut_short_changes_nothing(raster_url, dem, tmp_path, aut
 def test_gaps_are_dumped_as_nodata_and_nulls_are_counted(db, dem, tmp_path):
     load_raster(db, dem, "dem", tile_size=16)
     query = "SELECT CASE WHEN rid % 3 > 0 THEN rast END FROM dem;"
-    assert dump_raster(db, query, tmp_path / "out.tif").endswith("2 NULL left out.")
+    assert dump_raster(db, query, tmp_path / "out.tif").left_out == 2
     kept = [tile for number, tile in enumerate(DEM.tiles(16), 1) if number % 3]
     assert read(tmp_path / "out.tif") == Raster.mosaic(kept)
 

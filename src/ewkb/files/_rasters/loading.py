@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
-import warnings
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import psycopg
 
-from ewkb._cli.rasters.tiles import find_spatial_types, summary
-from ewkb._errors import InvalidValueError, SRIDError, require
+from ewkb._errors import Error, InvalidValueError, SRIDError, require
 from ewkb._link import Link, Progress, finish, metered
 from ewkb._postgis import catalog
 from ewkb._rows import quote_table
 from ewkb._wkb import raster_tiles, srids
+from ewkb.files._notices import option, warn
+from ewkb.files._rasters.tiles import Tiles, find_spatial_types
 
 _BATCH_BYTES = 2**20
 _COLUMNS_QUERY = """
@@ -29,7 +31,18 @@ WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)
 """
 
 
-def load_raster(
+def datasets(path: str | os.PathLike[str]) -> list[str]:
+    """Name a file's raster datasets: none if rasterio cannot open it, or is not installed."""
+    try:
+        from ewkb._interop import rasterio_datasets
+
+        with rasterio_datasets.opened(path) as dataset:
+            return list(dataset.subdatasets) or [Path(path).stem]
+    except Error:
+        return []
+
+
+def load(
     conn: psycopg.Connection[Any],
     path: str | os.PathLike[str],
     table: str,
@@ -37,17 +50,24 @@ def load_raster(
     schema: str | None = None,
     if_exists: Any = "fail",
     srid: int | None = None,
+    layer: str | None = None,
     tile_size: int | tuple[int, int] | None = None,
+    nodata: float | None = None,
+    constraints: bool = False,
+    overviews: Sequence[int] = (),
+    skip_empty: bool = False,
     spatial_index: bool = True,
     progress: Progress = None,
-) -> str:
-    """Store a file as tiles, all or none, and return the line that says so."""
+) -> Tiles:
+    """Store a file as tiles, all or none."""
     from ewkb._interop import rasterio_datasets
 
     require("pyarrow", "rasterio")
+    if layer or nodata is not None or constraints or overviews or skip_empty:
+        raise InvalidValueError("a raster takes no layer, nodata, constraints or overviews")
     link = Link(conn)
 
-    async def load(dataset: Any) -> str:
+    async def store(dataset: Any) -> Tiles:
         size = 256 if tile_size is None else tile_size
         total = sum(1 for _ in raster_tiles.places(dataset.width, dataset.height, size))
         source = rasterio_datasets.Source(dataset, _srid_of(conn, dataset, srid))
@@ -63,11 +83,11 @@ def load_raster(
                     meter.reach(count)
                     batch = []
         await target.complete(spatial_index)
-        return f"Stored {summary(total, grid, dataset.count)} in {table}."
+        return Tiles(total, grid.width, grid.height, dataset.count, grid.srid)
 
-    async def all_or_nothing(dataset: Any) -> str:
+    async def all_or_nothing(dataset: Any) -> Tiles:
         async with link.atomic():
-            return await load(dataset)
+            return await store(dataset)
 
     with rasterio_datasets.opened(path) as dataset:
         return finish(all_or_nothing(dataset))
@@ -81,12 +101,12 @@ def _srid_of(conn: psycopg.Connection[Any], dataset: Any, given: int | None) -> 
         held = look_up(conn, dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else 0
     except SRIDError as error:
         if given is None:
-            raise SRIDError(f"{error}, or name its SRID with --srid") from None
+            raise SRIDError(f"{error}, or name its SRID with {option('srid')}") from None
         held = 0
     if not held and given is None:
-        warnings.warn("the file has no CRS; give one with --srid", stacklevel=1)
+        warn(f"the file has no CRS; give one with {option('srid')}")
     if held and wanted and held != wanted:
-        raise SRIDError(f"--srid is {wanted} but the file has SRID {held}; warp it with gdalwarp")
+        raise SRIDError(f"the file has SRID {held}, not {wanted}; warp it with gdalwarp")
     return held or wanted
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -12,45 +11,33 @@ from typing import IO, Any
 import psycopg
 from psycopg.rows import tuple_row
 
-from ewkb._cli.rasters.tiles import find_spatial_types, summary
 from ewkb._core import Raster
 from ewkb._errors import InvalidValueError, SRIDError, require
 from ewkb._link import Link, finish
 from ewkb._postgis import catalog
 from ewkb._wkb import raster_format, raster_tiles
+from ewkb.files._rasters.tiles import Tiles, find_spatial_types
 
 
-def dump_raster(conn: psycopg.Connection[Any], query: Any, path: str | os.PathLike[str]) -> str:
-    """Write the tiles that a query returns as one GeoTIFF, whole or not at all."""
+def dump(conn: psycopg.Connection[Any], query: Any, params: Any, draft: Path) -> Tiles:
+    """Write the tiles that a query returns as one GeoTIFF, in a scratch folder."""
     from ewkb._interop import rasterio_datasets
 
     require("pyarrow", "rasterio")
     from ewkb._tables import crs_of
 
-    path = Path(path)
-    if path.is_dir() or not path.parent.is_dir():
-        raise InvalidValueError(f"{path} must name a file in a folder that exists")
     # The size of the file is known only after the last tile, so the tiles wait on the disk.
-    with (
-        tempfile.TemporaryDirectory(prefix=".ewkb-", dir=path.parent) as folder,
-        tempfile.TemporaryFile(dir=folder) as file,
-    ):
+    with tempfile.TemporaryFile(dir=draft.parent) as file:
         spool = _Spool(file)
-        finish(spool.fill(Link(conn), query))
+        finish(spool.fill(Link(conn), query, params))
         grid = spool.plan.finish()
         crs = crs_of(conn, grid.srid)
         if grid.srid and crs is None:
             raise SRIDError(f"spatial_ref_sys does not define the tiles' SRID, {grid.srid}")
-        draft = Path(folder, path.name)
         text = None if crs is None else crs.to_wkt()
         rasterio_datasets.write(draft, grid, spool.tiles, text, spool.plan.has_gaps)
-        for suffix in (".aux.xml", ".ovr", ".msk"):  # GDAL would believe those of an older file
-            path.with_name(path.name + suffix).unlink(missing_ok=True)
-        for written in Path(folder).iterdir():
-            if written.name.startswith(path.name):
-                written.replace(path.with_name(written.name))
-    skipped = f"; {spool.nulls} NULL left out" if spool.nulls else ""
-    return f"Wrote {summary(len(spool.extents), grid, len(spool.plan.layout))} to {path}{skipped}."
+    bands = len(spool.plan.layout)
+    return Tiles(len(spool.extents), grid.width, grid.height, bands, grid.srid, spool.nulls)
 
 
 class _Spool:
@@ -60,15 +47,15 @@ class _Spool:
         self.extents: list[tuple[int, int]] = []
         self.nulls = 0
 
-    async def fill(self, link: Link, query: Any) -> None:
+    async def fill(self, link: Link, query: Any, params: Any) -> None:
         async with link.atomic():
             oid = catalog.raster_type(await find_spatial_types(link)).oid
-            shape = await link.describe(link.statement(query))
+            shape = await link.describe(link.statement(query, params))
             places = [place for place in range(shape.nfields) if shape.ftype(place) == oid]
             if len(places) != 1:
                 raise InvalidValueError(f"the query returns {len(places)} raster columns, not one")
             cursor = psycopg.Cursor(link.conn, row_factory=tuple_row)
-            with cursor, closing(cursor.stream(query)) as rows:  # type: ignore[type-var]
+            with cursor, closing(cursor.stream(query, params)) as rows:  # type: ignore[type-var]
                 for row in rows:
                     self.add(row[places[0]])
 

@@ -1,1 +1,0 @@
-"""Rasters for `ewkb load` and `ewkb dump`, through rasterio."""

@@ -1,0 +1,23 @@
+"""What loading and dumping tiles share."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ewkb._link import Link
+from ewkb._postgis import TYPES_QUERY, CatalogType, spatial_types
+
+
+async def find_spatial_types(link: Link) -> list[CatalogType]:
+    return spatial_types(await link.fetch(TYPES_QUERY))
+
+
+class Tiles(NamedTuple):
+    """What was stored or written. The size is that of the whole raster, in pixels."""
+
+    count: int  # type: ignore[assignment]
+    width: int
+    height: int
+    bands: int
+    srid: int
+    left_out: int = 0
