@@ -82,6 +82,18 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
         raise InvalidValueError(f"{name} must be one of {listed}, not {brief(value)}")
 
 
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called this package, however deep in it we are."""
+    import sys
+    import warnings
+
+    level, frame = 1, sys._getframe()
+    inside = ("ewkb", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
 def require(module: str, extra: str) -> None:
     """Import `module`, or say which extra installs it."""
     try:

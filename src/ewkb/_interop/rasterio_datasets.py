@@ -13,6 +13,7 @@ from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, 
 from ewkb._wkb import raster_format, raster_tiles, srids
 
 require("rasterio", "rasterio")
+require("pyproj", "rasterio")
 
 import numpy  # noqa: E402
 import rasterio  # noqa: E402
@@ -20,7 +21,7 @@ from rasterio.crs import CRS  # noqa: E402
 from rasterio.enums import MaskFlags  # noqa: E402
 from rasterio.windows import Window  # noqa: E402
 
-from ewkb._interop import raster_arrays  # noqa: E402
+from ewkb._interop import raster_arrays, reference_systems  # noqa: E402
 
 # PostGIS numbers its reference systems with these authorities' codes.
 _AUTHORITIES = ("EPSG", "ESRI")
@@ -32,17 +33,21 @@ def srid_of(dataset: Any, srid: int | None) -> int:
     if not hasattr(dataset, "nodatavals"):
         raise InvalidTypeError(f"expected what rasterio.open returns, not {type(dataset).__name__}")
     wanted = srids.check(srid or 0)
-    authority, code = (dataset.crs and dataset.crs.to_authority()) or ("", "")
-    if (authority, code) == ("OGC", "CRS84"):
-        authority, code = "EPSG", "4326"
-    if authority in _AUTHORITIES:
-        return srids.settle(srids.check(int(code)), wanted, None)
-    if dataset.crs and srid is None:
+    if not dataset.crs:
+        return wanted
+    if code := reference_systems.Search(definition_of(dataset), [wanted]).by_code():
+        return srids.settle(code, wanted, None)
+    if srid is None:
         raise SRIDError(
             "the dataset's reference system has no EPSG code;"
             " pass the srid that it has in spatial_ref_sys, or srid=0"
         )
     return wanted
+
+
+def definition_of(dataset: Any) -> str | None:
+    """Return the CRS in a form that loses nothing, which rasterio's default does."""
+    return dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
 
 
 def crs_of(srid: int) -> Any:

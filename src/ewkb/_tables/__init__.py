@@ -1,14 +1,12 @@
 """Tables as Arrow columns: the wire format, reading, writing, connections and reference systems."""
 
 from ewkb._tables import connection, reading, wire, writing
-from ewkb._tables.crs import code_of, coded_crs, crs_of, srid_of
+from ewkb._tables.crs import crs_of, srid_of
 from ewkb._tables.geoarrow import Geo, WkbType, geo_of, is_serialised, wkb_field
 
 __all__ = [
     "Geo",
     "WkbType",
-    "code_of",
-    "coded_crs",
     "connection",
     "crs_of",
     "geo_of",

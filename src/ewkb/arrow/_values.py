@@ -9,8 +9,8 @@ import pyarrow
 
 from ewkb._core import Geometry
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
-from ewkb._interop import as_geometry
-from ewkb._tables import Geo, code_of, coded_crs, geo_of, is_serialised, wkb_field
+from ewkb._interop import as_geometry, reference_systems
+from ewkb._tables import Geo, geo_of, is_serialised, wkb_field
 from ewkb._tables.wire import BadCellError, Cells, geometries
 
 
@@ -28,7 +28,8 @@ def to_arrow(values: Iterable[object]) -> pyarrow.Array:
     if len(srids) > 1:
         raise SRIDError(f"the values mix the SRIDs {sorted(srids)}, and an array has one CRS")
     srid = max(srids, default=0)
-    return wkb_field("", coded_crs(srid), srid, False, 0, -1).type.wrap_array(storage)
+    crs = reference_systems.coded_crs(srid)
+    return wkb_field("", crs, srid, False, 0, -1).type.wrap_array(storage)
 
 
 def from_arrow(array: Any) -> list[Geometry | None]:
@@ -44,7 +45,10 @@ def from_arrow(array: Any) -> list[Geometry | None]:
     if geo is None and not is_serialised(field.type):
         raise InvalidTypeError(f"expected GeoArrow, WKB or WKT, found {field.type}")
     geo = geo or Geo("wkb")
-    srid = geo.crs or 0 if isinstance(geo.crs, int | None) else code_of(geo.crs, geo.likely_srid)
+    if isinstance(geo.crs, int | None):
+        srid = geo.crs or 0
+    else:
+        srid = reference_systems.code_of(geo.crs, geo.likely_srid)
     values: list[Geometry | None] = []
     try:
         for chunk in chunks:
