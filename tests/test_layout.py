@@ -13,7 +13,7 @@ ORDER = [
     ["_core"],
     ["_interop"],
     ["_postgis"],
-    ["_exports", "_link", "_adapters"],
+    ["_exports", "_link", "_adapters", "_asyncpg_codecs", "_orm"],
     ["_rows"],
     ["psycopg", "asyncpg"],
     ["_tables"],
@@ -24,6 +24,20 @@ ORDER = [
     ["alembic"],
     ["_cli"],
     ["", "__main__"],
+]
+# The same inside ewkb.sqlalchemy.
+SQLALCHEMY_ORDER = [
+    "_cells",
+    "_expressions",
+    "_functions",
+    "_comparator",
+    "_schema",
+    "_types",
+    "_raster",
+    "_func",
+    "_spatial",
+    "_engine",
+    "",
 ]
 RANK = {package: rank for rank, line in enumerate(ORDER) for package in line}
 SOURCES = {
@@ -69,6 +83,18 @@ def test_packages_import_in_order():
     assert wrong == []
 
 
+def test_the_parts_of_sqlalchemy_import_in_order():
+    def rank(module):
+        return SQLALCHEMY_ORDER.index([*module.split("."), ""][2])
+
+    wrong = [
+        (module, got)
+        for module, _, got, _ in imports()
+        if package_of(module) == package_of(got) == "sqlalchemy" and rank(got) > rank(module)
+    ]
+    assert wrong == []
+
+
 def offered(package):
     tree = ast.parse(SOURCES[package].read_text("utf-8"))
     lists = [node.value for node in tree.body if ast.unparse(node).startswith("__all__")]
@@ -91,7 +117,6 @@ def test_packages_take_only_what_the_others_offer():
         (module, *named)
         for module, named, got, _ in imports()
         if package_of(got) != package_of(module) and not is_offered(*named)
-        if package_of(module) not in ("sqlalchemy", "alembic")
     ]
     assert wrong == []
 

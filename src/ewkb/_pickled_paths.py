@@ -27,6 +27,14 @@ _NOW_IN = {
         "_bulk.copy_rows": "ewkb.psycopg",
         "_catalog": "ewkb._adapters",
     },
+    "ewkb.sqlalchemy": {
+        "_arguments": "ewkb.sqlalchemy._expressions.arguments",
+        "_arrays": "ewkb.sqlalchemy._expressions.arrays",
+        "_base": "ewkb._orm.base",
+        "_equality": "ewkb.sqlalchemy._expressions.equality",
+        "_operands": "ewkb.sqlalchemy._expressions.operands",
+        "_records": "ewkb.sqlalchemy._expressions.records",
+    },
 }
 
 

@@ -1,11 +1,13 @@
 """Each private thing of SQLAlchemy that `_private` and `row_columns` rely on."""
 
+import pickle
+
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import psycopg
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import UserDefinedType
 
-from ewkb.sqlalchemy import _private
+from ewkb._orm import private as _private
 
 
 def test_engine_proxied():
@@ -82,3 +84,23 @@ def test_row_parent_is_one_object_for_each_result():
         first, second = conn.exec_driver_sql("SELECT 1 UNION SELECT 2")
         assert first._parent is second._parent
         assert conn.exec_driver_sql("SELECT 1 AS n").one()._parent is not first._parent
+
+
+def test_every_name_that_a_released_pickle_can_hold_resolves():
+    names = {
+        "_arguments": "Unknown",
+        "_arrays": "GeometryArray",
+        "_comparator": "SpatialComparator",
+        "_engine": "Plugin register",
+        "_equality": "Equality variant_comparator",
+        "_expressions": "ByDialect Call Field ForeignCall NamedArgument Operation",
+        "_operands": "DecoratedOperand",
+        "_records": "RecordArray RecordComparator RecordType _unpickle_record",
+        "_schema": "GeometryArray",
+        "_spatial": "_WithMethods spatial",
+        "_types": "BoxType _GeographyOperand _GeometryOperand _LabelledComparand _LabelledOperand"
+        " _LonLatOperand type_annotation_map",
+    }
+    for module, held in names.items():
+        for name in held.split():
+            assert pickle.loads(f"cewkb.sqlalchemy.{module}\n{name}\n.".encode()).__name__ == name

@@ -7,7 +7,7 @@ import ewkb
 from ewkb import Box2D, Point, Polygon
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, spatial
 from ewkb.sqlalchemy._comparator import Methods
-from ewkb.sqlalchemy._methods import Operator
+from ewkb.sqlalchemy._functions.methods import Operator
 from tests.support import create_table
 
 POINT = Point(1, 1, srid=4326)

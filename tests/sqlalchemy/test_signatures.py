@@ -13,7 +13,7 @@ from psycopg import sql
 import ewkb
 import ewkb.psycopg
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, RASTER, func
-from ewkb.sqlalchemy._functions import Functions
+from ewkb.sqlalchemy._functions.shapes import Functions
 from ewkb.testing._server import scratch_database
 from tests.support.drivers import DRIVERS, on_driver
 

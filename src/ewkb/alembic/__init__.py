@@ -4,8 +4,6 @@ from ewkb._errors import require as _require
 
 _require("alembic", "alembic")
 
-from ewkb.alembic import _compare, _locate  # noqa: E402, F401
+from ewkb.alembic import _compare  # noqa: E402, F401
 
 __all__: list[str] = []
-
-_locate_while_migrating = _locate.locate_while_migrating  # ewkb.sqlalchemy's compilers call it

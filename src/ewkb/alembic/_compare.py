@@ -12,6 +12,7 @@ from alembic.util import DispatchPriority, PriorityDispatchResult
 from sqlalchemy import ARRAY, Column, FetchedValue, Table
 from sqlalchemy.dialects.postgresql import DOMAIN
 
+from ewkb._orm import spatial_type, undecorated
 from ewkb.alembic._conversion import spec_of
 from ewkb.alembic._defaults import fits, is_same_default
 from ewkb.alembic._expressions import default_of, uses_postgis
@@ -21,7 +22,6 @@ from ewkb.alembic._locate import locate
 from ewkb.alembic._private import add_filters
 from ewkb.alembic._rendering import render_our_types
 from ewkb.alembic._table_change import REGENERATE, TableChange
-from ewkb.sqlalchemy import _attach, _spatial_type, _undecorated
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 _CONTINUE, _STOP = PriorityDispatchResult.CONTINUE, PriorityDispatchResult.STOP
@@ -36,8 +36,8 @@ def _prepare(context: AutogenContext, upgrade: ops.UpgradeOps) -> PriorityDispat
         return _CONTINUE
     columns = [each for table in context.sorted_tables for each in table.columns]
     for column in columns:
-        if _spatial_type(column.type):
-            _attach(column)  # a type from `load_dialect_impl` has not met its column
+        if type_ := spatial_type(column.type):
+            type_._attached_to(column)  # a type from `load_dialect_impl` has not met its column
     upgrade.ops += missing_extensions(conn, context.sorted_tables)
     locate(conn)
     foreign = ExtensionTables(conn)
@@ -89,7 +89,7 @@ def _compare_defaults(
     assert conn is not None
     if stored.computed is not None or modelled.computed is not None:
         generation = str(default_of(conn, modelled if stored.computed is None else stored))
-        if not (_spatial_type(stored.type) or _is_of_a_spatial_column(stored.table, generation)):
+        if not (spatial_type(stored.type) or _is_of_a_spatial_column(stored.table, generation)):
             return _CONTINUE
         if stored.computed is not None and modelled.computed is not None:
             has_changed = not is_same_default(conn, stored, modelled)
@@ -140,16 +140,16 @@ def _add_conversions(context: AutogenContext, upgrade: ops.UpgradeOps) -> Priori
 
 
 def _is_of_a_spatial_column(table: Table, sql: str) -> bool:
-    spatial = (each.name for each in table.columns if _spatial_type(each.type))
+    spatial = (each.name for each in table.columns if spatial_type(each.type))
     return uses_postgis(sql) or any(name in sql for name in spatial)
 
 
 def _spatial_sql(type_: Any) -> str | None:
-    inner = _undecorated(type_)
+    inner = undecorated(type_)
     if isinstance(inner, ARRAY):
         item = _spatial_sql(inner.item_type)
         return item and f"{item}[]"
     if (spec := spec_of(inner)) is not None:
         return spec.sql
-    is_raster = not isinstance(inner, DOMAIN) and _spatial_type(inner) is not None
+    is_raster = not isinstance(inner, DOMAIN) and spatial_type(inner) is not None
     return "raster" if is_raster else None

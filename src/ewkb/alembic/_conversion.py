@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from ewkb._orm import geoalchemy2_name, undecorated
 from ewkb._postgis import FORCE_FUNCTIONS, MULTIS, Column, type_name
-from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, _geoalchemy2_name, _SpatialType, _undecorated
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY
 
 # What ST_Multi makes of each type code.
 _MULTI = {1: 4, 2: 5, 3: 6, 8: 11, 9: 11, 10: 12, 17: 16, 21: 11}
@@ -20,10 +21,10 @@ class Conversion(NamedTuple):
 
 def spec_of(type_: Any) -> Column | None:
     """Describe a spatial type, ours or that of a model which still uses GeoAlchemy2."""
-    type_ = None if type_ is None else _undecorated(type_)
-    if isinstance(type_, _SpatialType):
+    type_ = None if type_ is None else undecorated(type_)
+    if isinstance(type_, (GEOMETRY, GEOGRAPHY)):
         return type_._column()
-    if _geoalchemy2_name(type_) not in ("geometry", "geography"):
+    if geoalchemy2_name(type_) not in ("geometry", "geography"):
         return None
     ours = GEOGRAPHY if type_.name == "geography" else GEOMETRY
     if type_.geometry_type is None:

@@ -11,11 +11,11 @@ from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
 from sqlalchemy import Connection, Table, text
 
+from ewkb._orm import portable
 from ewkb._postgis import decoded
 from ewkb.alembic._expressions import are_same, checks_of, quoted, spelled, table_name, unescaped
 from ewkb.alembic._indexes import drop_index, named_alike, reflected_indexes
 from ewkb.alembic._operations import Statement
-from ewkb.sqlalchemy import _portable
 
 # In the order in which they can be dropped, with what partitions and children have of their own.
 # Before PostgreSQL 15 a generated column itself has the dependency, and not its expression.
@@ -177,7 +177,7 @@ class Dependents:
         preparer = self._conn.dialect.identifier_preparer
         named, unnamed = {}, []
         for check in checks_of(self._modelled):
-            with _portable():
+            with portable():
                 sql = spelled(self._conn, check.sqltext)
             if name := preparer.format_constraint(check) if check.name is not None else None:
                 named[unescaped(self._conn, name)] = sql

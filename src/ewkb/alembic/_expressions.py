@@ -10,7 +10,9 @@ from typing import Any
 from sqlalchemy import CheckConstraint, Column, Computed, Connection, DefaultClause, Table, literal
 from sqlalchemy.exc import DBAPIError
 
-from ewkb.sqlalchemy import _is_postgis_function
+from ewkb.sqlalchemy import func
+
+_FUNCTIONS = {name.lower() for name in dir(func) if not name.startswith("_")}
 
 
 def spelled(conn: Connection, expression: Any) -> str:
@@ -43,7 +45,7 @@ def uses_postgis(sql: str) -> bool:
     """Tell an expression that names a function or a type of PostGIS, which may not be there yet."""
     code = re.sub(r"""'[^']*'|"[^"]*\"""", "", sql)
     is_cast = re.search(r"(?i)(::|\bAS\s)\s*(\w+\.)?geo(metry|graphy)\b", code)
-    return bool(is_cast) or any(map(_is_postgis_function, re.findall(r"\b(\w+)\s*\(", code)))
+    return bool(is_cast) or not _FUNCTIONS.isdisjoint(re.findall(r"\b(\w+)\s*\(", code.lower()))
 
 
 def default_of(conn: Connection, column: Column[Any]) -> str | None:

@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Table
 
+from ewkb._orm import spatial_type
 from ewkb._postgis import decoded
 from ewkb.alembic._expressions import checks_of, default_of, spelled, uses_postgis
 from ewkb.alembic._operations import Statement
-from ewkb.sqlalchemy import _spatial_type
 
 _EXTENSIONS_QUERY = """
 SELECT e.extname::text, pg_catalog.quote_ident(n.nspname), n.nspname = pg_catalog.current_schema()
@@ -30,7 +30,7 @@ _OF_POSTGIS = ("spatial_ref_sys", "geometry_columns", "geography_columns")
 def missing_extensions(conn: Connection, tables: Sequence[Table]) -> list[Statement]:
     """A downgrade drops none of them: others may have come to need them."""
     columns = [each for table in tables for each in table.columns]
-    types = {type_._sql_name() for each in columns if (type_ := _spatial_type(each.type))}
+    types = {type_._sql_name() for each in columns if (type_ := spatial_type(each.type))}
     rows = conn.exec_driver_sql(_EXTENSIONS_QUERY)
     present = {decoded(name): (decoded(schema), is_current) for name, schema, is_current in rows}
     expressions = (sql for table in tables for sql in _expressions_of(conn, table))

@@ -10,6 +10,7 @@ from alembic.operations import ops
 from sqlalchemy import Column, Connection, Index, Table, UnaryExpression, literal_column, text
 from sqlalchemy.sql import operators
 
+from ewkb._orm import spatial_type
 from ewkb._postgis import decoded
 from ewkb.alembic._expressions import (
     are_same,
@@ -19,7 +20,6 @@ from ewkb.alembic._expressions import (
     uses_postgis,
     without_parameters,
 )
-from ewkb.sqlalchemy import _spatial_type
 
 _KEYS_QUERY = """
 SELECT c.opcname::text, CASE WHEN c.opcdefault THEN ''
@@ -165,7 +165,7 @@ def _is_spatial(conn: Connection, index: Index) -> bool:
         return True
     is_plain = all(isinstance(_split_order(each)[0], Column) for each in index.expressions)
     columns = index.columns if is_plain else index.table.columns
-    return any(_spatial_type(each.type) for each in columns)
+    return any(spatial_type(each.type) for each in columns)
 
 
 def _shape(index: Index) -> tuple[object, ...]:
@@ -179,7 +179,7 @@ def _option(index: Index, name: str) -> Any:
 def _names_an_operator_class_of_another_type(stored: Index, modelled: Index) -> bool:
     """Such an index cannot follow its column from geometry to geography."""
     old, new = (
-        [type_._sql_name() for each in index.columns if (type_ := _spatial_type(each.type))]
+        [type_._sql_name() for each in index.columns if (type_ := spatial_type(each.type))]
         for index in (stored, modelled)
     )
     return bool(_option(stored, "ops") or _option(modelled, "ops")) and bool(old) and old != new

@@ -6,13 +6,13 @@ from alembic import op
 from sqlalchemy import Connection
 from sqlalchemy.engine import Dialect
 
-from ewkb.sqlalchemy import _claim_reflection, _locate
+from ewkb._orm import claim_reflection, location
 
 
 def locate(conn: Connection) -> bool:
     """Tell the engine where PostGIS is, if it is there."""
-    _claim_reflection(conn.dialect)
-    return _locate(conn)
+    claim_reflection(conn.dialect)
+    return location.locate(conn)
 
 
 def locate_while_migrating(dialect: Dialect) -> None:
@@ -23,3 +23,6 @@ def locate_while_migrating(dialect: Dialect) -> None:
     ours = context.dialect is dialect and dialect.name == "postgresql"
     if ours and not context.as_sql and context.connection is not None:
         locate(context.connection)
+
+
+location.finders.append(locate_while_migrating)

@@ -11,15 +11,15 @@ from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
 from sqlalchemy.engine import Dialect
 
+from ewkb._orm import portable, prefix_of
 from ewkb.alembic._conversion import Conversion, conversion, spec_of
-from ewkb.sqlalchemy import _portable, _prefix_of
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 
 
 def script_prefix(dialect: Dialect) -> str:
-    with _portable():
-        return _prefix_of(dialect)
+    with portable():
+        return prefix_of(dialect)
 
 
 class Statement(ops.ExecuteSQLOp):

@@ -9,8 +9,9 @@ from alembic.autogenerate.api import AutogenContext
 from sqlalchemy import ARRAY, TypeDecorator
 from sqlalchemy.dialects import sqlite
 
+from ewkb._orm import picked_by, portable, undecorated, variants_of
 from ewkb.alembic._private import render_any_type, render_sql_within
-from ewkb.sqlalchemy import RASTER, _picked_by, _portable, _SpatialType, _undecorated, _variants_of
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, RASTER
 
 _SQLITE = sqlite.dialect()  # type: ignore[no-untyped-call,unused-ignore]
 
@@ -26,20 +27,20 @@ def render_our_types(context: AutogenContext) -> None:
         return rendered
 
     context.opts["render_item"] = render_item
-    render_sql_within(context, _portable)
+    render_sql_within(context, portable)
 
 
 def _render_type(type_: Any, context: AutogenContext) -> str | Literal[False]:
     # A migration needs the column's type alone, not the application's decorator or load_as.
-    base, variants = type_, dict(_variants_of(type_))
+    base, variants = type_, dict(variants_of(type_))
     while isinstance(base, TypeDecorator):
-        base = _picked_by(base)
-        variants = {**_variants_of(base), **variants}
+        base = picked_by(base)
+        variants = {**variants_of(base), **variants}
     if not (rendered := _render_plain(base, context)):
         return False
     if isinstance(base, ARRAY) and isinstance(variants.get("postgresql"), ARRAY):
         rendered = _render_plain(variants.pop("postgresql"), context) or rendered
-    if not _render_plain(on_sqlite := _undecorated(type_, _SQLITE), context):
+    if not _render_plain(on_sqlite := undecorated(type_, _SQLITE), context):
         variants.setdefault("sqlite", on_sqlite)  # what `load_dialect_impl` picks for unit tests
     for name, variant in sorted(variants.items()):
         rendered += f".with_variant({render_any_type(variant, context)}, {name!r})"
@@ -51,10 +52,10 @@ def _render_plain(type_: Any, context: AutogenContext) -> str | Literal[False]:
         context.imports.add("from sqlalchemy.dialects import postgresql")
         dimensions = f", dimensions={type_.dimensions}" if type_.dimensions else ""
         return f"postgresql.ARRAY({item}{dimensions})"
-    if not isinstance(type_, (_SpatialType, RASTER)):
+    if not isinstance(type_, (GEOMETRY, GEOGRAPHY, RASTER)):
         return False
     context.imports.add("import ewkb.sqlalchemy")
-    if isinstance(type_, _SpatialType):
+    if isinstance(type_, (GEOMETRY, GEOGRAPHY)):
         type_ = copy(type_)
         type_.load_as = "ewkb"
     return f"ewkb.sqlalchemy.{type_!r}"

@@ -12,11 +12,11 @@ from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
 from sqlalchemy import Column, Computed, DefaultClause, Table, text
 
+from ewkb._orm import portable, spatial_type
 from ewkb.alembic._defaults import converted, fits, is_same_default
 from ewkb.alembic._dependents import Dependent, Dependents, Move
 from ewkb.alembic._expressions import as_type, default_of, quoted, table_name, without_parameters
 from ewkb.alembic._operations import AlterSpatialColumn, Statement, Steps
-from ewkb.sqlalchemy import _portable, _spatial_type
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 REGENERATE = "modify_generation"  # in an operation's `kw`: its `Computed` is new, gone or changed
@@ -101,7 +101,7 @@ class TableChange:
         stored, modelled = self.stored[name], self.modelled[name]
         if stored.computed is None or modelled.computed is None:
             return stored.computed is not None
-        old, new = _spatial_type(stored.type), _spatial_type(modelled.type)
+        old, new = spatial_type(stored.type), spatial_type(modelled.type)
         changes_kind = old is not None and new is not None and old._sql_name() != new._sql_name()
         return changes_kind or not is_same_default(self.conn, stored, modelled)
 
@@ -143,7 +143,7 @@ class TableChange:
 
     def _binding(self, column: Column[Any], taken: Iterable[Dependent]) -> Steps:
         """Make a plain column generated, unless that would change a value."""
-        with _portable():
+        with portable():
             value = as_type(self.conn, str(default_of(self.conn, column)), column.type)
         name = quoted(self.conn, column.name)
         guard = Statement(
@@ -193,7 +193,7 @@ class TableChange:
 
 def _is_ours(op: Any) -> bool:
     return type(op) is ops.AlterColumnOp and (
-        REGENERATE in op.kw or all(map(_spatial_type, (op.existing_type, op.modify_type)))
+        REGENERATE in op.kw or all(map(spatial_type, (op.existing_type, op.modify_type)))
     )
 
 

@@ -10,11 +10,11 @@ from sqlalchemy.types import UserDefinedType
 
 from ewkb._core import Geometry
 from ewkb._errors import InvalidTypeError
-from ewkb.sqlalchemy._equality import Equality
-from ewkb.sqlalchemy._functions import Functions
-from ewkb.sqlalchemy._methods import Operator, by_lower_case
-from ewkb.sqlalchemy._other_functions import OtherFunctions
-from ewkb.sqlalchemy._raster_functions import RasterFunctions
+from ewkb.sqlalchemy._expressions.equality import Equality
+from ewkb.sqlalchemy._functions.methods import Operator, by_lower_case
+from ewkb.sqlalchemy._functions.others import OtherFunctions
+from ewkb.sqlalchemy._functions.rasters import RasterFunctions
+from ewkb.sqlalchemy._functions.shapes import Functions
 
 # These would compare a geometry's hex as text.
 _TEXT_OPERATORS = {

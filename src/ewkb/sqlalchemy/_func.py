@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy
 
-from ewkb.sqlalchemy._arguments import Company, as_sql
-from ewkb.sqlalchemy._arrays import GeometryArray
+from ewkb._orm import spatial_type
 from ewkb.sqlalchemy._comparator import AllFunctions
-from ewkb.sqlalchemy._expression_types import spatial_type
-from ewkb.sqlalchemy._operands import is_sql
-from ewkb.sqlalchemy._other_functions import OtherFunctions
-from ewkb.sqlalchemy._records import RecordArray, RecordType
+from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
+from ewkb.sqlalchemy._expressions.arrays import GeometryArray
+from ewkb.sqlalchemy._expressions.operands import is_sql
+from ewkb.sqlalchemy._expressions.records import RecordArray, RecordType
+from ewkb.sqlalchemy._functions.others import OtherFunctions
 
 if TYPE_CHECKING:
     from sqlalchemy.sql.functions import _FunctionGenerator as Inherited
@@ -36,13 +36,9 @@ class Func(AllFunctions, OtherFunctions["SpatialFunction"], Inherited):
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
-            if is_postgis_function(name):
+            if name.lower() in self._functions or name.lower() in self._raster_functions:
                 return partial(self._call, name)
             return _ADAPTED.get(name) or getattr(sqlalchemy.func, name)
-
-
-def is_postgis_function(name: str) -> bool:
-    return name.lower() in Func._functions or name.lower() in Func._raster_functions
 
 
 def _array_agg(*values: Any, **options: Any) -> Any:

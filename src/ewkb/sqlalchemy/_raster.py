@@ -9,7 +9,7 @@ from sqlalchemy.engine import Dialect
 
 from ewkb._core import Raster, as_raster
 from ewkb._errors import Error
-from ewkb.sqlalchemy._base import _PostGISType
+from ewkb._orm import _PostGISType
 from ewkb.sqlalchemy._comparator import SpatialComparator
 from ewkb.sqlalchemy._schema import attach
 

@@ -10,12 +10,10 @@ from sqlalchemy import ARRAY, Column, DefaultClause, Table, TypeDecorator, event
 
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
-from ewkb.sqlalchemy._arrays import GeometryArray  # pickles name it here
-from ewkb.sqlalchemy._base import _PostGISType, result_type
-from ewkb.sqlalchemy._decorators import undecorated
-from ewkb.sqlalchemy._equality import variant_comparator
-from ewkb.sqlalchemy._expressions import Call
-from ewkb.sqlalchemy._private import is_from_column_flag, variants_of
+from ewkb._orm import _PostGISType, private, result_type, undecorated, variants_of
+from ewkb.sqlalchemy._expressions.arrays import GeometryArray  # pickles name it here
+from ewkb.sqlalchemy._expressions.calls import Call
+from ewkb.sqlalchemy._expressions.equality import variant_comparator
 
 
 def attach(column: object) -> None:
@@ -64,7 +62,7 @@ def _use_gist(column: Column[Any], table: Table, type_: _PostGISType[Any]) -> No
         return
     for index in getattr(table, "indexes", ()):
         if (
-            is_from_column_flag(index)
+            private.is_from_column_flag(index)
             and not index.unique
             and index.columns.contains_column(column)
         ):

@@ -7,9 +7,9 @@ from typing import Any
 from sqlalchemy import SQLColumnExpression, TypeDecorator, type_coerce
 from sqlalchemy.types import NullType
 
-from ewkb.sqlalchemy._arguments import Company, as_sql
 from ewkb.sqlalchemy._comparator import SpatialComparator, SpatialExpression
-from ewkb.sqlalchemy._operands import is_sql
+from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
+from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._types import VALUE_TYPE
 
 

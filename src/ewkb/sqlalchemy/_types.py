@@ -11,16 +11,13 @@ from sqlalchemy.types import TypeDecorator, TypeEngine
 from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
+from ewkb._orm import _PostGISType, decorators, private, state_of
 from ewkb._postgis import MULTIS, Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
-from ewkb.sqlalchemy._base import _PostGISType
 from ewkb.sqlalchemy._cells import to_value
 from ewkb.sqlalchemy._comparator import SpatialComparator
-from ewkb.sqlalchemy._decorators import converts, converts_in_sql
-from ewkb.sqlalchemy._equality import EQUALITIES
-from ewkb.sqlalchemy._operands import DecoratedOperand
-from ewkb.sqlalchemy._postgis_location import state_of
-from ewkb.sqlalchemy._private import wrappers
+from ewkb.sqlalchemy._expressions.equality import EQUALITIES
+from ewkb.sqlalchemy._expressions.operands import DecoratedOperand
 from ewkb.sqlalchemy._schema import attach
 
 
@@ -99,7 +96,9 @@ class _SpatialType(_PostGISType[Geometry]):
         """Return what fits a parameter, given the types that wrap this one."""
         operands = [each for each in outer if isinstance(each, DecoratedOperand)]
         converters = [self, *(each for each in outer if each not in operands)]
-        if any(map(converts_in_sql, converters)):  # the column's demands are on the result
+        if any(
+            map(decorators.converts_in_sql, converters)
+        ):  # the column's demands are on the result
             return Column(self._geography, 0, -1, 0, as_geometry).fit
         if operands:
             return operands[0].plain._fit_within([])  # type: ignore[no-any-return]
@@ -117,7 +116,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return getattr(shapes, self.geometry_type) if self.geometry_type else Geometry
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        outer = wrappers("bind_processor")
+        outer = private.wrappers("bind_processor")
         fit, state = self._fit_within(outer), state_of(dialect)
         is_psycopg = dialect.driver in ("psycopg", "psycopg_async")
 
@@ -137,7 +136,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return as_bytes if is_psycopg or dialect.name == "sqlite" else as_hex
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        fit = self._fit_within(wrappers("literal_processor"))
+        fit = self._fit_within(private.wrappers("literal_processor"))
         return lambda value: self._literal(fit(value).ewkb.hex().upper(), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
@@ -160,7 +159,9 @@ class _SpatialType(_PostGISType[Geometry]):
 
     def compare_values(self, x: Any, y: Any) -> bool:
         """Equal when they would store the same, whatever their form, so that no UPDATE runs."""
-        if any(map(converts, [self, *wrappers("compare_values")])):  # they may store anything
+        if any(
+            map(decorators.converts, [self, *private.wrappers("compare_values")])
+        ):  # they may store anything
             return x is y or (type(x) is type(y) and (x == y) is True)
         fit = self._column().fit
         try:

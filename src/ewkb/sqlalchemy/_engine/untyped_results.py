@@ -13,14 +13,11 @@ from sqlalchemy.dialects.postgresql import DOMAIN
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.types import NullType
 
+from ewkb._orm import _PostGISType, result_type, spatial_type, state_of, undecorated
 from ewkb._postgis import CatalogType, parse_array
-from ewkb.sqlalchemy._base import _PostGISType, result_type
 from ewkb.sqlalchemy._cells import text_to_value
-from ewkb.sqlalchemy._connections import catalog_type
-from ewkb.sqlalchemy._decorators import undecorated
-from ewkb.sqlalchemy._expression_types import spatial_type
-from ewkb.sqlalchemy._postgis_location import state_of
-from ewkb.sqlalchemy._records import COMPOSITES, RecordType
+from ewkb.sqlalchemy._engine.connections import catalog_type
+from ewkb.sqlalchemy._expressions.records import COMPOSITES, RecordType
 
 _FIRST_USER_OID = 16384
 

@@ -6,32 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql
 from sqlalchemy.sql import functions
-from sqlalchemy.types import TypeEngine
 
 from ewkb._core import Raster
-from ewkb.sqlalchemy._base import _PostGISType, result_type
-from ewkb.sqlalchemy._decorators import undecorated
-from ewkb.sqlalchemy._operands import DecoratedOperand, is_sql
-
-
-def spatial_type(type_: Any) -> Any:
-    """Return our type of an expression or of its items, or None. GeoAlchemy2's are translated."""
-    if not isinstance(type_, TypeEngine):
-        return None
-    type_ = undecorated(type_)
-    if isinstance(type_, sa.ARRAY):
-        return spatial_type(type_.item_type)
-    if isinstance(type_, postgresql.DOMAIN):
-        return spatial_type(type_.data_type)
-    if isinstance(type_, DecoratedOperand):
-        return type_.plain
-    if isinstance(type_, _PostGISType):
-        return type_
-    if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
-        return result_type(name, None, max(type_.srid, 0))
-    return result_type("raster") if name == "raster" else None
+from ewkb._orm import spatial_type
+from ewkb.sqlalchemy._expressions.operands import is_sql
 
 
 def type_of(value: Any) -> Any:
@@ -64,12 +43,6 @@ def _branches(value: Any) -> Iterator[Any]:
             continue
         for choice in choices:
             yield from _branches(choice)
-
-
-def geoalchemy2_name(type_: object) -> str | None:
-    """Return the SQL name of one of GeoAlchemy2's types, and None for any other."""
-    is_theirs = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
-    return getattr(type_, "name", None) if is_theirs else None
 
 
 def is_raster(value: Any) -> bool:

@@ -10,8 +10,8 @@ from sqlalchemy import Boolean, ColumnElement, Double
 from sqlalchemy.sql.operators import custom_op
 from sqlalchemy.types import NullType
 
-from ewkb.sqlalchemy._arguments import Company, plain_argument
-from ewkb.sqlalchemy._expressions import Call, ForeignCall, NamedArgument, Operation
+from ewkb.sqlalchemy._expressions.arguments import Company, plain_argument
+from ewkb.sqlalchemy._expressions.calls import Call, ForeignCall, NamedArgument, Operation
 
 R = TypeVar("R")
 S = TypeVar("S")

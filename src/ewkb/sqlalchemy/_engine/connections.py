@@ -1,7 +1,7 @@
 """The OIDs of PostGIS's types, which each connection learns for itself.
 
 They are asked for when a connection opens, and when a result holds an OID that it has not met. No
-statement depends on their being current: see `_untyped_parameters` and `_untyped_results`.
+statement depends on their being current: see `untyped_parameters` and `untyped_results`.
 """
 
 from __future__ import annotations
@@ -13,9 +13,9 @@ from sqlalchemy import Engine, Transaction
 from sqlalchemy.engine import ExceptionContext
 
 from ewkb._adapters import install
+from ewkb._asyncpg_codecs import install as install_codecs
+from ewkb._orm import catalog, location, state_of
 from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
-from ewkb.sqlalchemy._catalog import fetch, is_idle
-from ewkb.sqlalchemy._postgis_location import settle, state_of
 
 
 @dataclass
@@ -46,9 +46,9 @@ def drop_stale_statements(context: ExceptionContext) -> None:
             context.is_disconnect = True  # which renews the whole pool
         elif type(error).__name__ == "InvalidCachedStatementError" or "cannot decode" in str(error):
             state_of(context.dialect).generation += 1  # the codecs may be for the old OIDs
-    elif getattr(error, "sqlstate", None) == "0A000" and is_idle(conn.connection):
+    elif getattr(error, "sqlstate", None) == "0A000" and catalog.is_idle(conn.connection):
         # psycopg forgets them at a rollback, which autocommit never has.
-        fetch(conn.connection, "SELECT 1; BEGIN; ROLLBACK")
+        catalog.fetch(conn.connection, "SELECT 1; BEGIN; ROLLBACK")
 
 
 def catalog_type(
@@ -59,7 +59,7 @@ def catalog_type(
     if oid not in types:
         _discover(engine, pooled, transaction)
         # A snapshot that is older than the type must not rule it out for good.
-        if oid not in types and fetch(
+        if oid not in types and catalog.fetch(
             pooled, f"SELECT 1 FROM pg_catalog.pg_type WHERE oid = {oid}"
         ):
             types[oid] = None
@@ -68,20 +68,18 @@ def catalog_type(
 
 def _discover(engine: Engine, pooled: Any, transaction: Transaction | None) -> None:
     state, known = state_of(engine.dialect), _known(pooled)
-    types = spatial_types(fetch(pooled, TYPES_QUERY))
+    types = spatial_types(catalog.fetch(pooled, TYPES_QUERY))
     geometry = find_geometry(types)
     has_changed = known.generation is not None and known.geometry_oid != (geometry and geometry.oid)
     state.generation += has_changed
     # What an open transaction shows may be undone, so the next one looks again.
-    known.generation = -1 if has_changed and not is_idle(pooled) else state.generation
+    known.generation = -1 if has_changed and not catalog.is_idle(pooled) else state.generation
     known.geometry_oid = geometry.oid if geometry else None
     if geometry is None:
         return
     known.types |= {oid: each for each in types for oid in (each.oid, each.array_oid)}
-    settle(engine, geometry.quoted_schema, geometry.visible, transaction)
+    location.settle(engine, geometry.quoted_schema, geometry.visible, transaction)
     if hasattr(pooled.driver_connection, "adapters"):  # psycopg 3
         install(pooled.driver_connection, types)
     elif state.decodes and engine.dialect.driver == "asyncpg":
-        from ewkb.asyncpg import _install as install_codecs
-
         pooled.dbapi_connection.run_async(lambda conn: install_codecs(conn, types))

@@ -15,7 +15,7 @@ from sqlalchemy import (
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
 
-from ewkb.sqlalchemy._postgis_location import prefix_of
+from ewkb._orm import prefix_of
 
 
 class Call(Function[Any]):

@@ -18,9 +18,7 @@ from sqlalchemy import Connection, TupleType
 
 from ewkb._core import Box2D, Box3D, Geometry, Raster
 from ewkb._interop import as_geometry, is_shapely
-from ewkb.sqlalchemy._base import _PostGISType
-from ewkb.sqlalchemy._decorators import undecorated
-from ewkb.sqlalchemy._postgis_location import before_execute, prefix_of, state_of
+from ewkb._orm import _PostGISType, location, prefix_of, state_of, undecorated
 
 _ORDINARY = frozenset([type(None), bool, int, float, str, bytes, Decimal, UUID, date, datetime])
 # Placeholders as psycopg and psycopg2 find them, and as the server does for asyncpg.
@@ -50,7 +48,7 @@ def cast_parameters(
     casts = {key: name for row in rows for key, cell in _items(row) if (name := _sql_name(cell))}
     if not casts:
         return statement, parameters
-    before_execute(conn, statement, None, None, {})  # `exec_driver_sql` skips that event
+    location.before_execute(conn, statement, None, None, {})  # `exec_driver_sql` skips that event
     prefix, positions = prefix_of(conn.dialect), count()
 
     def with_cast(found: re.Match[str]) -> str:

@@ -10,8 +10,8 @@ from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 
 from ewkb._errors import InvalidTypeError
+from ewkb._orm import decorators, undecorated
 from ewkb._postgis import array_literal, parse_array
-from ewkb.sqlalchemy._decorators import converts_in_sql, undecorated
 
 
 class GeometryArray(postgresql.ARRAY[Any]):
@@ -31,7 +31,7 @@ class GeometryArray(postgresql.ARRAY[Any]):
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
         process: Any = super().bind_processor(dialect)
-        if converts_in_sql(self.item_type):
+        if decorators.converts_in_sql(self.item_type):
             return _refuse_unconverted
         if dialect.driver == "asyncpg" or not hasattr(undecorated(self.item_type), "srid"):
             return process  # type: ignore[no-any-return]

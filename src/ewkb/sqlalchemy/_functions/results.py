@@ -23,12 +23,11 @@ from sqlalchemy.types import NullType
 from ewkb._core import Box2D, Box3D
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
-from ewkb.sqlalchemy._arrays import GeometryArray
-from ewkb.sqlalchemy._base import result_type
-from ewkb.sqlalchemy._expression_types import spatial_type
-from ewkb.sqlalchemy._methods import ChainedMethod, Given, Method
-from ewkb.sqlalchemy._operands import is_sql
-from ewkb.sqlalchemy._records import COMPOSITES, RecordType
+from ewkb._orm import result_type, spatial_type
+from ewkb.sqlalchemy._expressions.arrays import GeometryArray
+from ewkb.sqlalchemy._expressions.operands import is_sql
+from ewkb.sqlalchemy._expressions.records import COMPOSITES, RecordType
+from ewkb.sqlalchemy._functions.methods import ChainedMethod, Given, Method
 
 if TYPE_CHECKING:
     from sqlalchemy import Function

@@ -4,8 +4,8 @@ They are spelled out so that editors complete them. A test holds this table agai
 A 2 marks those whose first two arguments are always geometries.
 """
 
-from ewkb.sqlalchemy import _results as returns
-from ewkb.sqlalchemy._methods import Chaining, S
+from ewkb.sqlalchemy._functions import results as returns
+from ewkb.sqlalchemy._functions.methods import Chaining, S
 
 
 class Functions(Chaining[S]):

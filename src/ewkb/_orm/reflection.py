@@ -8,15 +8,16 @@ from weakref import ref
 
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
-from ewkb.sqlalchemy._postgis_location import look_again, state_of
-from ewkb.sqlalchemy._raster import RASTER
-from ewkb.sqlalchemy._types import GEOGRAPHY, GEOMETRY
+from ewkb._orm.location import look_again, state_of
 
-_REFLECTED: dict[str, Any] = {"geometry": GEOMETRY, "geography": GEOGRAPHY, "raster": RASTER}
+_REFLECTED: dict[str, Any] = {}
 
-# For engines that nobody registered, unless another package has claimed the names.
-for _name, _type in _REFLECTED.items():
-    PGDialect.ischema_names.setdefault(_name, _type)
+
+def reflect_as(**types: Any) -> None:
+    """Name the column types, also for engines that nobody registered if the names are free."""
+    _REFLECTED.update(types)
+    for name, type_ in types.items():
+        PGDialect.ischema_names.setdefault(name, type_)
 
 
 class _Names(ChainMap[str, Any]):

@@ -8,13 +8,11 @@ from sqlalchemy import Engine, event
 from sqlalchemy.engine import URL, CreateEnginePlugin
 
 from ewkb._errors import InvalidTypeError
-from ewkb.sqlalchemy._connections import drop_stale_statements, refresh
-from ewkb.sqlalchemy._namesakes import overlook_namesakes
-from ewkb.sqlalchemy._postgis_location import before_execute, handle_error, state_of
-from ewkb.sqlalchemy._private import root_engine
-from ewkb.sqlalchemy._reflection import claim_reflection
-from ewkb.sqlalchemy._untyped_parameters import cast_parameters
-from ewkb.sqlalchemy._untyped_results import UntypedResults
+from ewkb._orm import claim_reflection, location, private, state_of
+from ewkb.sqlalchemy._engine.connections import drop_stale_statements, refresh
+from ewkb.sqlalchemy._engine.namesakes import overlook_namesakes
+from ewkb.sqlalchemy._engine.untyped_parameters import cast_parameters
+from ewkb.sqlalchemy._engine.untyped_results import UntypedResults
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncEngine
@@ -31,7 +29,7 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
     target = getattr(engine, "sync_engine", engine)
     if not isinstance(target, Engine) or target.dialect.name != "postgresql":
         raise InvalidTypeError(f"expected a PostgreSQL engine, not {engine!r}")
-    root = root_engine(target)
+    root = private.root_engine(target)
     dialect, state = root.dialect, state_of(root.dialect)
     if not state.decodes and (codecs or dialect.driver in ("psycopg", "psycopg_async")):
         state.decodes = True
@@ -51,9 +49,9 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
     event.listen(root, "checkout", on_checkout)
     if dialect.driver == "asyncpg":  # it cannot read a record until it has the codecs of its fields
         event.listen(root, "begin", lambda conn: refresh(root, conn.connection))
-    event.listen(root, "before_execute", before_execute)
+    event.listen(root, "before_execute", location.before_execute)
     event.listen(root, "before_cursor_execute", cast_parameters, retval=True)
-    event.listen(root, "handle_error", handle_error)
+    event.listen(root, "handle_error", location.handle_error)
     event.listen(root, "handle_error", drop_stale_statements)
 
 

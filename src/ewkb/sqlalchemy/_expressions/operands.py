@@ -19,10 +19,9 @@ from sqlalchemy.engine import Dialect
 
 from ewkb._core import Geometry
 from ewkb._interop import as_geometry
+from ewkb._orm import _PostGISType, decorators, result_type
 from ewkb._wkb import looks_like_hex, looks_like_wkt
-from ewkb.sqlalchemy._base import _PostGISType, result_type
-from ewkb.sqlalchemy._decorators import POSTGRESQL, converts_in_sql
-from ewkb.sqlalchemy._expressions import Call
+from ewkb.sqlalchemy._expressions.calls import Call
 
 
 class DecoratedOperand(_PostGISType[Any]):
@@ -50,7 +49,7 @@ class DecoratedOperand(_PostGISType[Any]):
             try:
                 return decorated(value) if decorated else value
             except Exception:
-                is_plain = spells_geometry(value) and not converts_in_sql(self.decorator)
+                is_plain = spells_geometry(value) and not decorators.converts_in_sql(self.decorator)
                 if is_plain and _takes_no_geometry(decorated, value):
                     return plain(value)
                 raise
@@ -58,7 +57,9 @@ class DecoratedOperand(_PostGISType[Any]):
         return process
 
     def bind_expression(self, bindvalue: BindParameter[Any]) -> ColumnElement[Any]:
-        converted: Any = self.decorator.dialect_impl(POSTGRESQL).bind_expression(bindvalue)
+        converted: Any = self.decorator.dialect_impl(decorators.POSTGRESQL).bind_expression(
+            bindvalue
+        )
         if converted is None:
             return bindvalue
         if self.plain.geometry_type and not self.plain._geography:  # a Multi column's comparand

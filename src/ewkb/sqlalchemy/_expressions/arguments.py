@@ -14,12 +14,16 @@ from sqlalchemy.types import NullType, UserDefinedType
 
 from ewkb._core import Box2D, Box3D, Raster
 from ewkb._interop import as_geometry
-from ewkb.sqlalchemy._arrays import GeometryArray
-from ewkb.sqlalchemy._base import result_type
-from ewkb.sqlalchemy._decorators import for_postgresql, undecorated
-from ewkb.sqlalchemy._expression_types import is_raster, type_of
-from ewkb.sqlalchemy._expressions import Call
-from ewkb.sqlalchemy._operands import DecoratedOperand, awaiting, is_sql, spells_geometry
+from ewkb._orm import decorators, result_type, undecorated
+from ewkb.sqlalchemy._expressions.arrays import GeometryArray
+from ewkb.sqlalchemy._expressions.calls import Call
+from ewkb.sqlalchemy._expressions.inference import is_raster, type_of
+from ewkb.sqlalchemy._expressions.operands import (
+    DecoratedOperand,
+    awaiting,
+    is_sql,
+    spells_geometry,
+)
 
 
 class Unknown(UserDefinedType[str]):
@@ -55,7 +59,7 @@ class Company:
             # Geometry is cast to geography, and never the other way.
             value, type_ = max(shapes, key=lambda each: (each[1]._geography, each[1].srid != 0))
             self.shape = type_._comparand() if compares else type_._operand()
-            if isinstance(outer := for_postgresql(value.type), sa.TypeDecorator):
+            if isinstance(outer := decorators.for_postgresql(value.type), sa.TypeDecorator):
                 self.decorator = None if isinstance(undecorated(outer), sa.ARRAY) else outer
         elif untyped := [each for each in self.values[:2] if _awaits_its_type(each)]:
             self.shape = awaiting(untyped[0], lambda: Company(untyped[:1])._types())

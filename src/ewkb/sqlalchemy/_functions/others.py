@@ -1,7 +1,7 @@
 """The functions of PostGIS that are no method of a column, such as the constructors."""
 
-from ewkb.sqlalchemy import _results as returns
-from ewkb.sqlalchemy._methods import Chaining, S
+from ewkb.sqlalchemy._functions import results as returns
+from ewkb.sqlalchemy._functions.methods import Chaining, S
 
 
 class OtherFunctions(Chaining[S]):

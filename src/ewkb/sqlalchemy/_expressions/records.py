@@ -24,7 +24,7 @@ from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 from sqlalchemy.types import TypeEngine, UserDefinedType
 
-from ewkb.sqlalchemy._expressions import Field
+from ewkb.sqlalchemy._expressions.calls import Field
 
 _FIELD = re.compile(r'(?:"((?:[^"\\]|""|\\.)*)"|([^,)"]*))[,)]', re.DOTALL)
 _ESCAPE = re.compile(r'["\\](.)', re.DOTALL)

@@ -6,8 +6,7 @@ it, and after the server has missed a name. Other statements ask nothing.
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -19,8 +18,8 @@ from sqlalchemy.engine import Dialect, ExceptionContext
 from sqlalchemy.exc import MissingGreenlet
 from sqlalchemy.schema import ExecutableDDLElement
 
+from ewkb._orm.catalog import fetch
 from ewkb._postgis import decoded
-from ewkb.sqlalchemy._catalog import fetch
 
 _QUERY = """
 SELECT pg_catalog.quote_ident(n.nspname), pg_catalog.pg_type_is_visible(t.oid)
@@ -54,6 +53,8 @@ _states: WeakKeyDictionary[Dialect, State] = WeakKeyDictionary()
 # The connection that a statement is being compiled for, and whether that is DDL.
 _executing: ContextVar[tuple[ref[Connection], bool] | None] = ContextVar("executing", default=None)
 _portable = ContextVar("portable", default=False)
+# What knows another way to a connection: the engine of a migration need not be registered.
+finders: list[Callable[[Dialect], None]] = []
 
 
 def state_of(dialect: Dialect) -> State:
@@ -89,8 +90,9 @@ def look_again(dialect: Dialect) -> None:
     if executing and (conn := executing[0]()) and conn.dialect is dialect and not conn.closed:
         _executing.set((executing[0], False))
         locate(conn)
-    elif alembic := sys.modules.get("ewkb.alembic"):
-        alembic._locate_while_migrating(dialect)  # a migration's engine need not be registered
+    else:
+        for find in finders:
+            find(dialect)
 
 
 def locate(conn: Connection) -> bool:

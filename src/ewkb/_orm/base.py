@@ -9,8 +9,8 @@ from sqlalchemy.engine import Dialect
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import UserDefinedType
 
-from ewkb.sqlalchemy._postgis_location import prefix_of
-from ewkb.sqlalchemy._private import KnowsItsColumn, is_cast_of_parameter
+from ewkb._orm.location import prefix_of
+from ewkb._orm.private import KnowsItsColumn, is_cast_of_parameter
 
 T = TypeVar("T")
 

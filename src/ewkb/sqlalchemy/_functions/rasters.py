@@ -4,9 +4,9 @@ from typing import Any
 
 from sqlalchemy import ARRAY, Integer
 
-from ewkb.sqlalchemy import _results as returns
-from ewkb.sqlalchemy._expression_types import is_raster
-from ewkb.sqlalchemy._methods import Chaining, Given, S
+from ewkb.sqlalchemy._expressions.inference import is_raster
+from ewkb.sqlalchemy._functions import results as returns
+from ewkb.sqlalchemy._functions.methods import Chaining, Given, S
 
 _BAND = (
     "pixeltype:text nodatavalue:float isoutdb:bool path:text outdbbandnum:int filesize:bigint"

@@ -22,10 +22,10 @@ from sqlalchemy import (
 from sqlalchemy.sql import operators
 from sqlalchemy.types import NullType, TypeEngine
 
-from ewkb.sqlalchemy._arguments import Company
-from ewkb.sqlalchemy._expressions import ByDialect, Operation
-from ewkb.sqlalchemy._operands import is_sql
-from ewkb.sqlalchemy._private import variants_of
+from ewkb._orm import variants_of
+from ewkb.sqlalchemy._expressions.arguments import Company
+from ewkb.sqlalchemy._expressions.calls import ByDialect, Operation
+from ewkb.sqlalchemy._expressions.operands import is_sql
 
 _LISTS = (list, tuple, set, frozenset)
 _MEMBERSHIP = (operators.in_op, operators.not_in_op)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from sqlalchemy import TypeDecorator
+from sqlalchemy import ARRAY, TypeDecorator
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.types import TypeEngine
 
-from ewkb.sqlalchemy._private import variants_of
+from ewkb._orm.base import _PostGISType, result_type
+from ewkb._orm.private import variants_of
 
 POSTGRESQL = postgresql.dialect()  # type: ignore[no-untyped-call,unused-ignore]
 
@@ -44,3 +45,25 @@ def converts(type_: object) -> bool:
         for method in ("process_bind_param", "bind_processor")
     )
     return in_python or converts_in_sql(type_)
+
+
+def spatial_type(type_: Any) -> Any:
+    """Return our type of an expression or of its items, or None. GeoAlchemy2's are translated."""
+    if not isinstance(type_, TypeEngine):
+        return None
+    type_ = undecorated(type_)
+    if isinstance(type_, ARRAY):
+        return spatial_type(type_.item_type)
+    if isinstance(type_, postgresql.DOMAIN):
+        return spatial_type(type_.data_type)
+    if isinstance(type_, _PostGISType):
+        return vars(type_).get("plain", type_)  # that of a `DecoratedOperand`
+    if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
+        return result_type(name, None, max(type_.srid, 0))
+    return result_type("raster") if name == "raster" else None
+
+
+def geoalchemy2_name(type_: object) -> str | None:
+    """Return the SQL name of one of GeoAlchemy2's types, and None for any other."""
+    is_theirs = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
+    return getattr(type_, "name", None) if is_theirs else None

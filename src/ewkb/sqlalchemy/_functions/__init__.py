@@ -1,0 +1,1 @@
+"""The tables of PostGIS's functions, with the types of their results."""
