@@ -6,6 +6,7 @@ python -m examples.natural_earth
 uvicorn examples.service:app
 """
 
+import json
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -13,8 +14,9 @@ from importlib.resources import files
 from typing import Annotated
 
 from fastapi import Depends, FastAPI, HTTPException, Path, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, StreamingResponse
-from pydantic import BaseModel, field_validator
+from pydantic import BaseModel, Field, field_validator
 from sqlalchemy import make_url, select, text
 from sqlalchemy.ext.asyncio import AsyncSession, create_async_engine
 
@@ -35,8 +37,17 @@ TILE = text("""
 """)
 
 
+class GeoJSONResponse(StreamingResponse):
+    media_type = "application/geo+json"
+
+
+class TileResponse(Response):
+    media_type = "application/vnd.mapbox-vector-tile"
+
+
 class NewCity(BaseModel):
-    name: str
+    # PostgreSQL's text has no NUL. To match a pattern, it must also be valid Unicode.
+    name: Annotated[str, Field(pattern=r"^[^\x00]*$")]
     location: Annotated[Point, SRID(4326)]
 
     @field_validator("location")
@@ -72,6 +83,13 @@ app = FastAPI(title="Places", lifespan=lifespan)
 Session = Annotated[AsyncSession, Depends(open_session)]
 
 
+@app.exception_handler(RequestValidationError)
+async def refuse(request: Request, error: RequestValidationError) -> Response:
+    """FastAPI's own handler repeats the input, and fails on what JSON cannot hold, such as NaN."""
+    detail = [{key: each[key] for key in ("type", "loc", "msg")} for each in error.errors()]
+    return Response(json.dumps({"detail": detail}), 422, media_type="application/json")
+
+
 @app.post("/cities", status_code=201)
 async def add_city(new: NewCity, session: Session) -> StoredCity:
     city = City(name=new.name, location=new.location)
@@ -97,10 +115,14 @@ async def nearest_cities(
     return [NearCity.model_validate(row, from_attributes=True) for row in rows]
 
 
-@app.get("/countries")
+@app.get(
+    "/countries",
+    response_class=GeoJSONResponse,
+    responses={200: {"content": {GeoJSONResponse.media_type: {"schema": {"type": "object"}}}}},
+)
 async def all_countries(
     request: Request, precision: Annotated[int | None, Query(ge=0, le=15)] = None
-) -> StreamingResponse:
+) -> Response:
     async def chunks() -> AsyncIterator[bytes]:
         # The session is opened here because it must last as long as the response.
         async with AsyncSession(request.app.state.engine) as session:
@@ -110,17 +132,17 @@ async def all_countries(
             ):
                 yield chunk
 
-    return StreamingResponse(chunks(), media_type="application/geo+json")
+    return GeoJSONResponse(chunks())
 
 
-@app.get("/tiles/{z}/{x}/{y}.mvt")
+@app.get("/tiles/{z}/{x}/{y}.mvt", response_class=TileResponse)
 async def country_tile(
     z: Annotated[int, Path(ge=0, le=22)], x: int, y: int, session: Session
 ) -> Response:
     if not (0 <= x < 2**z and 0 <= y < 2**z):
         raise HTTPException(404, f"zoom level {z} has tiles 0 to {2**z - 1}")
     tile = await session.scalar(TILE, {"z": z, "x": x, "y": y})
-    return Response(tile, media_type="application/vnd.mapbox-vector-tile")
+    return TileResponse(tile)
 
 
 @app.get("/", include_in_schema=False)

@@ -1,3 +1,4 @@
+import json
 import os
 import re
 
@@ -6,6 +7,8 @@ import pyogrio
 import pytest
 from alembic import command
 from fastapi.testclient import TestClient
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import ewkb
 from ewkb.psycopg import copy_rows, register
@@ -13,6 +16,8 @@ from examples.demo import migrations
 from examples.natural_earth import read_countries
 from examples.service import app
 from tests.support import ROOT, one, run_python
+from tests.support.generated import generated
+from tests.support.strategies import geometries
 
 
 def test_the_demo_stores_the_world_and_finds_berlin(server_url):
@@ -66,7 +71,15 @@ def test_the_service_takes_and_gives_geojson(client):
         ("Paris", 0),
         ("Berlin", 880_000),
     ]
-    assert "coordinates" in client.get("/openapi.json").text
+    described = client.get("/openapi.json")
+    assert "coordinates" in described.text
+    for route, path in [
+        ("/countries", "/countries"),
+        ("/tiles/{z}/{x}/{y}.mvt", "/tiles/0/0/0.mvt"),
+    ]:
+        declared = described.json()["paths"][route]["get"]["responses"]["200"]["content"]
+        assert list(declared) == [client.get(path).headers["content-type"]]
+        assert "application/json" not in declared
 
 
 def test_the_service_answers_a_bad_geometry_with_422(client):
@@ -79,6 +92,55 @@ def test_the_service_answers_a_bad_geometry_with_422(client):
         ewkb.Point(1, 2, 3).wkt,
     ]:
         assert client.post("/cities", json={"name": "x", "location": location}).status_code == 422
+
+
+texts = st.text(st.characters() | st.sampled_from("\0\ud800"), max_size=5)
+numbers = st.floats() | st.integers() | st.integers(-90, 90)
+documents = st.recursive(
+    st.none() | st.booleans() | numbers | texts,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(texts, inner, max_size=3),
+    max_leaves=5,
+)
+points = st.fixed_dictionaries(
+    {
+        "type": st.just("Point"),
+        "coordinates": st.lists(numbers, min_size=2, max_size=3) | documents,
+    },
+    optional={"crs": documents},
+)
+locations = points | documents | geometries().map(str) | geometries().map(lambda g: g.ewkb.hex())
+cities = st.fixed_dictionaries(
+    {"name": texts | documents, "location": st.just("POINT(1 2)") | locations}
+)
+bodies = (cities | cities | documents).map(json.dumps).map(str.encode) | st.binary()
+
+
+def test_no_request_makes_the_service_fail(client):
+    @generated(150)
+    @given(bodies, st.sampled_from(["application/json"] * 4 + ["text/plain"]))
+    @example(rb'{"name": "\u0000", "location": "POINT(1 2)"}', "application/json")
+    @example(rb'{"name": "\ud800", "location": "POINT(1 2)"}', "application/json")
+    @example(rb'{"name": "", "location": "\ud800"}', "application/json")
+    @example(b'{"location": {"type": "Point", "coordinates": [NaN, 1e999]}}', "application/json")
+    @example(b"[" * 100_000, "application/json")
+    @example(ewkb.Point(1, 2).wkb, "application/octet-stream")
+    def post(body, kind):
+        response = client.post("/cities", content=body, headers={"content-type": kind})
+        assert response.status_code in (201, 400, 422)
+        assert response.json()
+
+    @generated(30)
+    @given(*[numbers | st.integers(0, 22)] * 3)
+    def get(a, b, c):
+        for path in (
+            f"/cities/nearest?lon={a}&lat={b}&limit={c}",
+            f"/countries?precision={a}",
+            f"/tiles/{a}/{b}/{c}.mvt",
+        ):
+            assert client.get(path).status_code < 500
+
+    post()
+    get()
 
 
 def test_the_service_streams_the_countries_and_cuts_them_into_tiles(client, tmp_path):
