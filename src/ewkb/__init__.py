@@ -41,6 +41,7 @@ from ewkb._core import (
     loads,
     to_geojson,
 )
+from ewkb._core import hints as _hints
 from ewkb._errors import DecodeError, Error, SRIDError
 from ewkb._interop import (
     SRID,
@@ -113,3 +114,12 @@ for _class in (
 ):
     _class.__module__ = __name__
 _pickled_paths.keep_resolving(__name__)
+
+TYPE_CHECKING = False
+if not TYPE_CHECKING:  # a type checker would take every name for good
+
+    def __getattr__(name: str) -> object:
+        raise _hints.missing_from_package(name)
+
+
+del TYPE_CHECKING

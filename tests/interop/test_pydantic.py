@@ -1,12 +1,16 @@
 import json
+import re
 from typing import Annotated, Any
 
 import pytest
+from hypothesis import given
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 import ewkb
 from ewkb import SRID, Geometry, Point
+from tests.support.generated import generated
 from tests.support.samples import PT
+from tests.support.strategies import geometries
 
 
 class Place(BaseModel):
@@ -45,9 +49,9 @@ def test_a_ring_field_checks_closure():
 def test_the_json_schema_describes_geojson_and_for_input_text():
     taken = Place.model_json_schema()["properties"]["location"]["anyOf"]
     assert [choice["type"] for choice in taken] == ["object", "string"]
-    given = TypeAdapter(ewkb.Polygon).json_schema(mode="serialization")["properties"]
-    assert given["type"]["const"] == "Polygon"
-    assert given["coordinates"]["items"]["items"]["items"] == {"type": "number"}
+    written = TypeAdapter(ewkb.Polygon).json_schema(mode="serialization")["properties"]
+    assert written["type"]["const"] == "Polygon"
+    assert written["coordinates"]["items"]["items"]["items"] == {"type": "number"}
 
 
 class Site(BaseModel):
@@ -102,3 +106,40 @@ def test_a_value_is_geojson_where_no_annotation_describes_it():
 def test_a_curve_is_not_written_as_something_else():
     with pytest.raises(ValueError, match="GeoJSON has no CircularString"):
         Place(location="POINT(1 2)", area="CIRCULARSTRING(0 0,1 1,2 0)").model_dump_json()
+
+
+@generated(200)
+@given(geometries())
+def test_what_a_field_accepts_it_writes_and_reads_back(shape):
+    try:
+        place = Place(location="POINT(1 2)", area=shape)
+    except ValidationError:
+        assert re.search("NaN|Inf", shape.wkt)
+        return
+    if not re.search("CURVE|CIRCULAR|MULTISURFACE", shape.wkt):
+        back = Place.model_validate_json(place.model_dump_json())
+        assert back.area.geom_type == shape.geom_type
+        assert back.area == shape or shape.has_m or shape.has_z or not shape.srid
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"type": "Point", "coordinates": [float("nan"), 1]},
+        "LINESTRING Z(0 0 0,1 1 1e999)",
+        "POINT(\ud800)",
+        {"type": "\ud800"},
+        "GEOMETRYCOLLECTION(" * 150 + "POINT(1 2)" + ")" * 150,
+    ],
+    ids=range(5),
+)
+def test_what_json_cannot_carry_is_a_validation_error(form):
+    with pytest.raises(ValidationError) as caught:
+        Place(location="POINT(1 2)", area=form)
+    assert caught.value.errors(include_input=False)[0]["msg"].encode()
+
+
+def test_the_deepest_collection_and_a_solid_come_back():
+    for text in ("GEOMETRYCOLLECTION(" * 64 + "POINT(1 2)" + ")" * 64, "TIN(((0 0,0 1,1 0,0 0)))"):
+        place = Place(location="SRID=4326;POINT(1 2)", area=f"SRID=3857;{text}")
+        assert Place.model_validate_json(place.model_dump_json()) == place

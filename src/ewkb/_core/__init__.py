@@ -1,6 +1,6 @@
 """The values, and the entry points that make them of bytes, text and streams."""
 
-from ewkb._core import base, shapes
+from ewkb._core import base, hints, shapes
 from ewkb._core.base import COMPILED, Geometry, expect, make, under_srid
 from ewkb._core.boxes import Box2D, Box3D, parse_box
 from ewkb._core.codec import (
@@ -71,6 +71,7 @@ __all__ = [
     "expect",
     "from_geojson",
     "from_wkt",
+    "hints",
     "iter_load",
     "load",
     "load_binary",

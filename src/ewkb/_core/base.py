@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 
+import ewkb._core.hints as hints
 from ewkb._errors import InvalidTypeError
 from ewkb._text import geo_interface, wkt_writer
 from ewkb._wkb import extent, header, kinds, raw, reader, srids, walk, writer
@@ -35,6 +36,24 @@ class Geometry:
     __slots__ = ("_data",)
     _data: bytes
     _code = 0
+
+    if not TYPE_CHECKING:
+        area = hints.Computed("area", "ST_Area")
+        length = hints.Computed("length", "ST_Length")
+        centroid = hints.Computed("centroid", "ST_Centroid")
+        envelope = hints.Computed("envelope", "ST_Envelope")
+        convex_hull = hints.Computed("convex_hull", "ST_ConvexHull")
+        boundary = hints.Computed("boundary", "ST_Boundary")
+        is_valid = hints.Computed("is_valid", "ST_IsValid")
+        buffer = hints.Computed("buffer", "ST_Buffer")
+        simplify = hints.Computed("simplify", "ST_Simplify")
+        distance = hints.Computed("distance", "ST_Distance")
+        contains = hints.Computed("contains", "ST_Contains")
+        within = hints.Computed("within", "ST_Within")
+        intersects = hints.Computed("intersects", "ST_Intersects")
+        intersection = hints.Computed("intersection", "ST_Intersection")
+        union = hints.Computed("union", "ST_Union")
+        difference = hints.Computed("difference", "ST_Difference")
 
     def __init__(self) -> None:
         raise InvalidTypeError("Geometry is a base class; use Point, LineString and so on")
@@ -175,6 +194,9 @@ class Geometry:
             return NotImplemented
         return self._data == other.ewkb
 
+    def __dir__(self) -> list[str]:
+        return [name for name in object.__dir__(self) if not hints.is_computed(type(self), name)]
+
     def __hash__(self) -> int:
         return hash(self._data)
 
@@ -225,7 +247,8 @@ def expect(value: object) -> Geometry:
     """Return `value`, if it is a geometry."""
     if not isinstance(value, Geometry):
         name = f"{type(value).__module__}.{type(value).__name__}".removeprefix("builtins.")
-        raise InvalidTypeError(f"expected an ewkb geometry, not {name}; as_geometry converts")
+        way = f", or {hints.REGISTER}" if hints.is_unread_cell(value) else ""
+        raise InvalidTypeError(f"expected an ewkb geometry, not {name}; as_geometry converts{way}")
     return value
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ewkb._core.base as base
 import ewkb._core.shapes as shapes
-from ewkb._text import geojson_parser, geojson_reader, geojson_writer, parse_json
+from ewkb._text import geojson_parser, geojson_reader, geojson_writer, parse_json, rfc7946
 from ewkb._wkb import raw, srids
 
 TYPE_CHECKING = False
@@ -60,10 +60,17 @@ def to_geojson(geom: base.Geometry) -> dict[str, Any]:
     return geojson_writer.geojson(base.expect(geom)._data, True)
 
 
-def dumps_geojson(geom: base.Geometry, *, precision: int | None = None) -> str:
+def dumps_geojson(
+    geom: base.Geometry, *, precision: int | None = None, rewind: bool = False, bbox: bool = False
+) -> str:
     """Write `to_geojson` as text: exact, or rounded to `precision` decimal places.
+
+    `rewind` turns shells anticlockwise and holes clockwise, as RFC 7946 asks. `bbox` adds one.
 
     >>> dumps_geojson(Point(13.40495, 52.52001, srid=4326), precision=3)
     '{"type":"Point","coordinates":[13.405,52.52]}'
     """
-    return geojson_writer.write(base.expect(geom)._data, geojson_writer.places_of(precision))
+    data = base.expect(geom)._data
+    places = geojson_writer.places_of(precision)
+    text = geojson_writer.write(rfc7946.rewound(data) if rewind else data, places)
+    return rfc7946.with_box(text, data, places) if bbox else text

@@ -5,12 +5,13 @@ from __future__ import annotations
 from functools import partial
 
 from ewkb._core import base
-from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context, brief
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, add_context, brief
 from ewkb._interop.convert import as_geometry, is_geometry
 from ewkb._interop.json_values import as_property
+from ewkb._interop.null_geometries import declared_by_class, declared_by_query, null_column
 from ewkb._interop.row_columns import splitter
-from ewkb._text import geojson_writer, json_writer
-from ewkb._wkb import looks_like_hex, raw
+from ewkb._text import geojson_crs, geojson_writer, json_writer, rfc7946
+from ewkb._wkb import header, raw
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,18 +19,28 @@ if TYPE_CHECKING:
 
 _CHUNK = 1 << 16
 _MOST_HELD = 1000
+_HEAD = b'{"type":"FeatureCollection"'
 
 
 class FeatureWriter:
     """Rows are held, up to a limit, until one shows which column is the geometry."""
 
-    def __init__(self, source: Any, geometry: Any, identifier: Any, places: int) -> None:
+    def __init__(
+        self, source: Any, geometry: Any, identifier: Any, places: int, rewind: bool, bbox: bool
+    ) -> None:
         self.source = source
         self.asked = self.geometry = geometry
         self.identifier = identifier
         self.places = places
         self.simplify = partial(as_property, precision=None if places < 0 else places)
-        self.out = bytearray(b'{"type":"FeatureCollection","features":[')
+        self.rewind = rewind
+        self.box = rfc7946.Box() if bbox else None
+        self.whole = rfc7946.Box()
+        self.srid = -1
+        self.late_crs = b""  # if the first geometry comes after the first chunk
+        self.has_sent = False
+        self.is_spatial = declared_by_query(source) if geometry is None else {}
+        self.out = bytearray(_HEAD + b',"features":[')
         self.count = 0
         self.held: list[Any] = []
         self.settled = False
@@ -45,6 +56,7 @@ class FeatureWriter:
         if split is None:
             split = splitter(row, self.source, (self.asked, self.identifier))
             self.splitters[type(row)] = split
+            self.is_spatial.update(declared_by_class(row))
         names, values = split(row)
         if self.settled:
             self.write(names, values)
@@ -57,11 +69,14 @@ class FeatureWriter:
             return None
         chunk = raw.copy(self.out)
         self.out = bytearray()
+        self.has_sent = True
         return chunk
 
     def finish(self) -> bytes:
         self.release()
-        geojson_writer.add(self.out, b"]}")
+        geojson_writer.add(self.out, b"]" + self.late_crs)
+        self.whole.add_member(self.out, self.places)
+        geojson_writer.add(self.out, b"}")
         return raw.copy(self.out)
 
     def find_geometry(self, names: tuple[Any, ...], values: Any) -> bool:
@@ -76,7 +91,7 @@ class FeatureWriter:
 
     def release(self) -> None:
         if self.held and not self.settled and not self.count:
-            self.geometry = _null_column(self.held, self.asked)
+            self.geometry = null_column(self.held, self.asked, self.is_spatial)
         for names, values in self.held:
             self.write(names, values)
         self.held = []
@@ -124,9 +139,15 @@ class FeatureWriter:
         value = None if self.geometry_index < 0 else values[self.geometry_index]
         if value is None:
             geojson_writer.add(out, b"null")
+        elif isinstance(value, base.Geometry):
+            self.write_shape(value)
+        elif self.asked is not None or is_geometry(value):
+            self.write_shape(as_geometry(value))
         else:
-            shape = value if isinstance(value, base.Geometry) else as_geometry(value)
-            geojson_writer.add_geometry(out, shape._data, self.places)
+            raise InvalidValueError(
+                f"column {brief(self.geometry)} was taken for the geometry, but holds"
+                f" {brief(value)}; name the geometry's column with geometry="
+            )
         geojson_writer.add(out, b',"properties":{')
         for index in range(len(self.labels)):
             label = self.labels[index]
@@ -134,6 +155,33 @@ class FeatureWriter:
                 geojson_writer.add(out, label)
                 self.write_property(names[index], values[index])
         geojson_writer.add(out, b"}}")
+
+    def write_shape(self, shape: base.Geometry) -> None:
+        data = shape._data
+        srid = header.srid_of(data)
+        if (srid or 4326) != self.srid and (srid or not shape.is_empty):
+            self.settle_srid(srid)
+        written = rfc7946.rewound(data) if self.rewind else data
+        geojson_writer.add_geometry(self.out, written, self.places)
+        if self.box is not None:
+            self.box.clear()
+            self.box.take(data)
+            self.box.add_member(self.out, self.places)
+            self.whole.join(self.box)
+
+    def settle_srid(self, srid: int) -> None:
+        """GDAL reads only the collection's `crs`, and PostGIS only each geometry's."""
+        if self.srid >= 0:
+            raise SRIDError(
+                f"the collection is in SRID {self.srid} but the value has SRID {srid};"
+                " reproject it with ST_Transform"
+            )
+        self.srid = srid or 4326
+        crs = b"" if self.srid == 4326 else geojson_crs.member(self.srid)
+        if self.has_sent:
+            self.late_crs = crs
+        else:
+            self.out[len(_HEAD) : len(_HEAD)] = crs
 
     def write_property(self, name: Any, value: Any) -> None:
         is_plain = type(value) is int or type(value) is str or type(value) is float or value is None
@@ -147,22 +195,3 @@ class FeatureWriter:
         except Error as error:
             add_context(error, f"column {brief(name)}")
             raise
-
-
-def _null_column(rows: list[Any], asked: Any) -> Any:
-    """For rows that show no geometry, return the column that must be it, if that can be told."""
-    names = rows[0][0]
-    if asked is not None:
-        raise InvalidValueError(f"geometry={brief(asked)} is not among {brief(names)}")
-    nulls = set(names)
-    for row_names, values in rows:
-        for name, value in zip(row_names, values, strict=True):
-            if isinstance(value, str) and len(value) >= 42 and looks_like_hex(value):
-                nulls.clear()  # from a connection without the adapters, it seems
-            elif value is not None:
-                nulls.discard(name)
-    if not nulls:
-        raise InvalidValueError(
-            f"no column of {brief(names)} holds geometry values; name it with geometry="
-        )
-    return nulls.pop() if len(nulls) == 1 else None

@@ -42,6 +42,8 @@ if TYPE_CHECKING:
         geometry: str | None = None,
         id: str | None = None,
         precision: int | None = None,
+        rewind: bool = False,
+        bbox: bool = False,
     ) -> Iterator[bytes]: ...
 
     @overload
@@ -51,6 +53,8 @@ if TYPE_CHECKING:
         geometry: str | None = None,
         id: str | None = None,
         precision: int | None = None,
+        rewind: bool = False,
+        bbox: bool = False,
     ) -> AsyncIterator[bytes]: ...
 
 
@@ -60,11 +64,14 @@ def feature_collection(
     geometry: str | None = None,
     id: str | None = None,
     precision: int | None = None,
+    rewind: bool = False,
+    bbox: bool = False,
 ) -> Iterator[bytes] | AsyncIterator[bytes]:
     """Stream mappings, rows or ORM objects as one FeatureCollection, in chunks of UTF-8.
 
     `geometry` and `id` name columns, and the others become properties. Without `geometry` it is
     the one column that holds geometries. Asynchronous rows give an asynchronous iterator.
+    `rewind` winds rings as RFC 7946 asks, and `bbox` gives each feature and the whole a box.
 
     >>> chunks = feature_collection([{"name": "Null Island", "at": Point(0, 0)}])
     >>> import json
@@ -78,7 +85,7 @@ def feature_collection(
     for option, name in (("geometry", geometry), ("id", id)):
         if name is not None and not isinstance(name, str):
             raise InvalidTypeError(f"{option} is the name of a column, not {brief(name)}")
-    writer = FeatureWriter(rows, geometry, id, geojson_writer.places_of(precision))
+    writer = FeatureWriter(rows, geometry, id, geojson_writer.places_of(precision), rewind, bbox)
     if isinstance(rows, Iterable) and not isinstance(rows, (str, bytes, Mapping)):
         return _chunks(rows, writer)
     if isinstance(rows, AsyncIterable):

@@ -15,20 +15,31 @@ from pydantic_core import (
 from ewkb._core import Geometry, LinearRing, LineString, make, read_geojson, under_srid
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._interop.convert import as_geometry
-from ewkb._text import geojson_writer
-from ewkb._wkb import KINDS, Kind, kinds
+from ewkb._text import geojson_writer, rfc7946
+from ewkb._wkb import KINDS, Kind, kinds, walk
 
 _TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
 
 
-def _serialise(value: object) -> dict[str, Any]:
+def _serialise(value: object) -> dict[str, Any] | str:
     if not isinstance(value, Geometry):
         try:
             value = as_geometry(value)  # SQLModel's tables hold whatever was assigned
         except Error as error:
             # This one makes a union try its next choice.
             raise PydanticSerializationUnexpectedValue(str(error)) from None
-    return geojson_writer.geojson(value.ewkb, False)
+    try:
+        return geojson_writer.geojson(value._data, False)
+    except Error:
+        rfc7946.check_fits(value._data)
+        if _has_curves(value._data):
+            raise
+        return value.ewkt  # GeoJSON has no triangles or solids, and the field reads this back
+
+
+def _has_curves(data: bytes) -> bool:
+    kind = kinds.get(data[1])
+    return any(map(_has_curves, walk.parts(data))) if kind.code == 7 else kind.curved
 
 
 _AS_GEOJSON = core_schema.plain_serializer_function_ser_schema(_serialise, when_used="json")
@@ -49,10 +60,13 @@ SERIALISER = SchemaSerializer(
 
 
 def field_schema(cls: type[Geometry]) -> CoreSchema:
+    check_fits = rfc7946.check_fits
+
     def validate(value: object) -> Geometry:
         try:
             # A request's body gives dicts, and each call that they are spared shows in its time.
             found = read_geojson(value, 4326) if type(value) is dict else as_geometry(value)
+            check_fits(found._data)
             return found if isinstance(found, cls) else _as_instance(found, cls)
         except Error as error:
             raise _invalid(error) from None
@@ -81,13 +95,14 @@ def with_srid(schema: CoreSchema, srid: int) -> CoreSchema:
 
 def _invalid(error: Error) -> PydanticCustomError:
     # Unlike a ValueError, this leaves no exception object in errors() for JSON to refuse.
-    return PydanticCustomError("geometry", "{reason}", {"reason": str(error)})
+    reason = str(error).encode("utf-8", "backslashreplace").decode()  # it may quote a surrogate
+    return PydanticCustomError("geometry", "{reason}", {"reason": reason})
 
 
 def json_schema(cls: type[Geometry], mode: str) -> dict[str, Any]:
     chosen = [kind for kind in KINDS if kind.simple and cls._code in (0, kind.code)]
     choices = [_geojson_schema(kind) for kind in chosen]
-    if mode == "validation" or not choices:
+    if mode == "validation" or not choices or cls._code in (0, 7):
         choices.append(dict(_TEXT))
     return choices[0] if len(choices) == 1 else {"anyOf": choices}
 

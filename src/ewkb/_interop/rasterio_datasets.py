@@ -23,8 +23,6 @@ from rasterio.windows import Window  # noqa: E402
 
 from ewkb._interop import raster_arrays, reference_systems  # noqa: E402
 
-# PostGIS numbers its reference systems with these authorities' codes.
-_AUTHORITIES = ("EPSG", "ESRI")
 _LEAST_CACHE = 32 * 2**20
 
 
@@ -53,16 +51,14 @@ def definition_of(dataset: Any) -> str | None:
 def crs_of(srid: int) -> Any:
     if not srid:
         return None
-    for authority in _AUTHORITIES:
-        try:
-            with rasterio.Env():  # or GDAL prints its error
-                return CRS.from_authority(authority, srid)
-        except rasterio.errors.CRSError:
-            continue
-    raise SRIDError(
-        f"SRID {srid} is no EPSG code; take with_srid(0).profile,"
-        " and set its crs to the srtext in spatial_ref_sys"
-    )
+    try:
+        with rasterio.Env():  # or GDAL prints its error
+            return CRS.from_authority(srids.authority(srid), srid)
+    except rasterio.errors.CRSError:
+        raise SRIDError(
+            f"SRID {srid} is no EPSG code; take with_srid(0).profile,"
+            " and set its crs to the srtext in spatial_ref_sys"
+        ) from None
 
 
 @contextmanager

@@ -13,14 +13,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ewkb._errors import SRIDError, require, warn
+from ewkb._wkb import srids
 
 require("pyproj", "arrow")
 
 from pyproj import CRS  # noqa: E402
 from pyproj.exceptions import CRSError  # noqa: E402
 
-# PostGIS numbers its reference systems with these authorities' codes.
-_AUTHORITIES = ("EPSG", "ESRI")
 # No release of PostGIS ships a system with heights that has a later EPSG code.
 _LAST_COMPOUND = 8912
 _NAMELESS = re.compile(r"(d_)?(unknown|unnamed|not.specified|$)", re.IGNORECASE)
@@ -57,13 +56,13 @@ class Search:
     def steps(self) -> Iterator[Wanted]:
         """The first settles a CRS that states its code. Later ones search PROJ's database."""
         for part in _parts(self.crs):
-            if srids := [*self._likely, *_stated(part)]:
-                yield Wanted(part, srids, [], False)
+            if stated := [*self._likely, *_stated(part)]:
+                yield Wanted(part, stated, [], False)
             exact = part.to_authority(min_confidence=100)
             names = [exact] if exact else [m[:2] for m in part.list_authority(min_confidence=25)]
-            srids = [int(exact[1])] if exact and exact[1].isdigit() else []
+            numbers = [int(exact[1])] if exact and exact[1].isdigit() else []
             codes = [f"{authority}:{code}".upper() for authority, code in names]
-            yield Wanted(part, srids, [*codes, "EPSG:4326"], True)  # 4326 is for CRS84
+            yield Wanted(part, numbers, [*codes, "EPSG:4326"], True)  # 4326 is for CRS84
 
     def choose(self, wanted: Wanted, rows: Iterable[Row]) -> int:
         """Return the SRID of the best row that defines the CRS, or 0."""
@@ -87,7 +86,7 @@ class Search:
             codes = [*wanted.srids, *(int(code) for _, _, code in named if code.isdigit())]
             if wanted.part.is_compound:
                 codes = [code for code in codes if code <= _LAST_COMPOUND or code in self._likely]
-            rows = [(code, authority, code) for code in codes for authority in _AUTHORITIES]
+            rows = [(code, srids.authority(code), code) for code in codes]
             if srid := self.choose(wanted, rows):
                 return srid
         return 0
@@ -146,7 +145,7 @@ def defined(authority: str | None, code: int | None, *texts: str | None) -> CRS 
 
 def coded_crs(srid: int) -> CRS | None:
     """Without a database, take an SRID for the code that PostGIS's own table has it as."""
-    return (defined("EPSG", srid) or defined("ESRI", srid)) if srid else None
+    return defined(srids.authority(srid), srid) if srid else None
 
 
 def code_of(definition: Any, likely: int) -> int:

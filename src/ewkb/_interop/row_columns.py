@@ -23,7 +23,7 @@ def splitter(row: Any, source: Any, wanted: tuple[Any, ...]) -> Splitter:
     """Return what splits rows of this one's class. An ORM object loads `wanted` if it must."""
     if is_geometry(row) or row is None:
         return lambda value: (("geometry",), (value,))
-    if _is_mapped(row):
+    if is_mapped(row):
         return _mapped_splitter(type(row), wanted)
     if hasattr(row, "_fields"):
         return _NamedSplitter(wanted)
@@ -43,7 +43,7 @@ def splitter(row: Any, source: Any, wanted: tuple[Any, ...]) -> Splitter:
     return lambda record: (names, [getattr(record, name) for name in names])
 
 
-def _is_mapped(value: object) -> bool:
+def is_mapped(value: object) -> bool:
     return hasattr(type(value), "_sa_class_manager")
 
 
@@ -53,11 +53,7 @@ def _mapped_splitter(cls: type, wanted: tuple[Any, ...]) -> Splitter:
     # A hybrid or a plain property can be the geometry or the id.
     extra = tuple(name for name in wanted if name not in names and hasattr(cls, str(name)))
     loaded = itemgetter(*names) if len(names) > 1 and not extra else None
-    spatial = {
-        attribute.key
-        for attribute in inspect(cls).column_attrs
-        if _is_spatial(attribute.columns[0].type)
-    }
+    spatial = {name for name, holds in spatial_attributes(cls).items() if holds}
     needed = {*wanted, *(spatial if len(spatial) == 1 and wanted[0] is None else ())}
 
     def split(instance: Any) -> Columns:
@@ -73,6 +69,12 @@ def _mapped_splitter(cls: type, wanted: tuple[Any, ...]) -> Splitter:
         return present, [getattr(instance, name) for name in present]
 
     return split
+
+
+def spatial_attributes(cls: type) -> dict[str, bool]:
+    """Tell for each column of a mapped class whether it is declared to hold geometries."""
+    attributes = sys.modules["sqlalchemy"].inspect(cls).column_attrs
+    return {each.key: _is_spatial(each.columns[0].type) for each in attributes}
 
 
 def _is_spatial(column_type: Any) -> bool:
@@ -99,13 +101,13 @@ class _NamedSplitter:
         values = tuple(row)
         if not self.nested:
             return self.names, values
-        if not any(map(_is_mapped, values)):
+        if not any(map(is_mapped, values)):
             self.nested = any(value is None for value in values)  # an outer join's object, perhaps
             return self.names, values
         names: list[Any] = []
         flat: list[Any] = []
         for name, value in zip(self.names, values, strict=True):
-            inner = self.split_object(value) if _is_mapped(value) else ((name,), (value,))
+            inner = self.split_object(value) if is_mapped(value) else ((name,), (value,))
             names += inner[0]
             flat += inner[1]
         return tuple(names), flat

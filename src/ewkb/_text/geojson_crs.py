@@ -14,10 +14,20 @@ _NAME = r"""(?iax)
     (?: urn:(?:x-)?(?:ogc|opengis):(?:def:)?crs: | (?P<compound>urn:ogc:def:crs,crs:)
       | (?P<query>https?://www\.opengis\.net/def/crs-compound\?1=)?
         https?://www\.opengis\.net/def/crs/ )?
-    (?: (?:EPSG|ESRI)[:/](?:[\d.]*+[:/])?(?P<code>\d{1,18})
+    (?: (?:EPSG|ESRI|spatialreferencing\.org)[:/](?:[\d.]*+[:/])?(?P<code>\d{1,18})
       | (?:OGC[:/](?:[\d.]*+[:/])?)?CRS:?84h? )
     (?(compound),crs:.+|(?(query)&2=.+|(?:\+(?:EPSG:)?\d{1,18})?))
 """
+
+
+def name_of(srid: int) -> str:
+    """Name an SRID as `ST_AsGeoJSON` does."""
+    return f"{srids.authority(srid)}:{srid}"
+
+
+def member(srid: int) -> bytes:
+    """Return a comma and the `crs` member."""
+    return b',"crs":{"type":"name","properties":{"name":"%s"}}' % name_of(srid).encode()
 
 
 def srid_named(crs: Any, stand_in: int) -> int:

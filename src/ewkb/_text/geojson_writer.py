@@ -5,6 +5,7 @@ from __future__ import annotations
 from operator import index
 
 import ewkb._text.digits as digits
+import ewkb._text.geojson_crs as geojson_crs
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._wkb import header, kinds, raw, rules, walk
 
@@ -18,6 +19,19 @@ _openings = {
     for kind in kinds.KINDS
     if kind.simple
 }
+
+
+class _Systems(dict):  # type: ignore[type-arg]
+    """The name and the `crs` member of the SRIDs that were written lately."""
+
+    def __missing__(self, srid: int) -> tuple[str, bytes]:
+        if len(self) >= 1000:
+            self.clear()
+        self[srid] = spelled = geojson_crs.name_of(srid), geojson_crs.member(srid)
+        return spelled
+
+
+_systems = _Systems()
 
 
 def places_of(precision: Any) -> int:
@@ -47,9 +61,7 @@ def add_geometry(out: bytearray, data: bytes, places: int) -> None:
     _add_members(out, data, 0, places)
     srid = header.srid_of(data)
     if srid != 0 and srid != 4326:
-        add(out, b',"crs":{"type":"name","properties":{"name":"EPSG:')
-        add(out, str(srid).encode())
-        add(out, b'"}}')
+        add(out, _systems[srid][1])
     raw.add_u8(out, ord("}"))
 
 
@@ -136,7 +148,7 @@ def geojson(data: bytes, lists: bool) -> dict[str, Any]:
     described = Describer(data, lists, True).geometry()
     srid = header.srid_of(data)
     if srid != 0 and srid != 4326:
-        described["crs"] = {"type": "name", "properties": {"name": f"EPSG:{srid}"}}
+        described["crs"] = {"type": "name", "properties": {"name": _systems[srid][0]}}
     return described
 
 

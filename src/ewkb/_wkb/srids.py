@@ -10,6 +10,18 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import SupportsIndex
 
+# The SRIDs that are ESRI's codes in the `spatial_ref_sys` that PostGIS ships.
+_ESRI = (
+    *((2181, 2187), (4305, 4305), (20002, 20003), (20062, 20063), (24721, 24721), (26761, 26765)),
+    *((26788, 26790), (30591, 30592), (31491, 31495), (31917, 31922), (32059, 32060)),
+)
+_LOW_ESRI = frozenset([srid for first, last in _ESRI for srid in range(first, last + 1)])
+
+
+def authority(srid: int) -> str:
+    """Return whose code an SRID is, unless a database has made it its own."""
+    return "ESRI" if 37001 <= srid <= 199999 or srid in _LOW_ESRI else "EPSG"
+
 
 def check(srid: SupportsIndex) -> int:
     """Return an SRID as PostGIS holds it: a negative one is 0, which means unknown."""
