@@ -16,6 +16,8 @@ import pandas
 import pyarrow
 
 from ewkb._frames.dtypes import DTYPES, objects
+from ewkb._frames.values import without_missing
+from ewkb._rows import JsonString
 
 _PREFIX = "pandas:"
 
@@ -44,9 +46,7 @@ def restored(series: pandas.Series[Any], note: str | None) -> pandas.Series[Any]
     """Return a result column in the dtype that `note` names, if the values still fit it."""
     if note and note.startswith(_PREFIX):
         # The comment is free text, and the table may have changed since it was written.
-        with suppress(
-            TypeError, ValueError, KeyError, OverflowError, ImportError, NotImplementedError
-        ):
+        with suppress(Exception):
             return _restored(series, json.loads(note.removeprefix(_PREFIX)))
     return series
 
@@ -57,9 +57,24 @@ def _restored(series: pandas.Series[Any], note: Any) -> pandas.Series[Any]:
     if note["dtype"] == "category":
         return _categorical(series, note)
     restored: pandas.Series[Any] = series.astype(_dtype(note["dtype"]))
-    known = series.notna()
-    whole = restored.notna().equals(known) and restored[known].tolist() == series[known].tolist()
-    return restored if whole else series
+    return restored if _are_same(restored, series) else series
+
+
+def _are_same(restored: pandas.Series[Any], series: pandas.Series[Any]) -> bool:
+    """Tell that a cast has changed no value. To Python True is 1, and a JSON string is text."""
+    is_alike = restored.dtype.kind == series.dtype.kind != "O"
+    if is_alike and not isinstance(restored.dtype, pandas.ArrowDtype):  # no object for each value
+        back = restored.astype(series.dtype)
+        return back.equals(series) and restored.isna().equals(series.isna())
+    (made, made_classes), (held, held_classes) = map(without_missing, (restored, series))
+    if made_classes == {pandas.Period} and restored.dtype == "category":  # stored as their text
+        made = [value and str(value) for value in made]
+    told_apart = (bool, numpy.bool_, JsonString)
+    if any(issubclass(cls, told_apart) for cls in made_classes | held_classes):
+        pairs = zip(made, held, strict=True)
+        if any(isinstance(a, told_apart) != isinstance(b, told_apart) for a, b in pairs):
+            return False
+    return made == held
 
 
 def _dtype(name: str) -> Any:
@@ -86,7 +101,11 @@ def _categorical(series: pandas.Series[Any], note: Any) -> pandas.Series[Any]:
     categories = listed.append(present[~present.isin(listed)])
     codes = numpy.full(len(series), -1)
     codes[series.notna().to_numpy()] = categories.get_indexer(series.dropna().astype(dtype))
-    return pandas.Series(pandas.Categorical.from_codes(codes, categories, note["ordered"]))
+    restored = pandas.Series(pandas.Categorical.from_codes(codes, categories, note["ordered"]))
+    if series.dtype == object:
+        return restored if _are_same(restored, series) else series
+    firsts = ~series.duplicated().to_numpy()
+    return restored if _are_same(restored[firsts], series[firsts]) else series
 
 
 def _plain(series: pandas.Series[Any]) -> list[Any]:

@@ -17,7 +17,7 @@ from psycopg.types.range import Range
 
 from ewkb._core import Box2D, Box3D, Geometry, Raster
 from ewkb._errors import InvalidTypeError
-from ewkb._rows import JsonString
+from ewkb._rows import JsonString, is_missing_mark
 
 # Subclasses come before their bases. The names with a dot are PostGIS's.
 _TYPES: dict[Any, str] = {
@@ -50,6 +50,7 @@ _RANGES = {
     "timestamp": "ts",
     "timestamptz": "tstz",
 }
+_NUMBERS = {"int8", "float8", "numeric"}
 _JSON_HAS = {"bool", "int8", "float8", "text", "jsonb"}
 
 
@@ -70,18 +71,24 @@ def objects_type(name: str, values: Any) -> str:
         isinstance(value, (dict, str, Json, Jsonb)) for value in present
     ):
         items = list(_leaves(present))
-        kinds = {_class_type(name, cls) for cls in set(map(type, items)) - {type(None)}}
+        kinds = {_class_type(name, cls) for cls in set(map(type, items))}
         if kinds and not kinds & _JSON_HAS:  # lists of what JSON lacks
             return f"{objects_type(name, items)}[]"
-        if kinds == {"float8"} and not all(each is None or isfinite(each) for each in items):
-            return "float8[]"
-    if len(found) > 1 and found <= {"int8", "float8", "numeric"}:
+        numbers = "float8" in kinds and kinds <= _NUMBERS
+        if numbers and not all(isinstance(n, int) or isfinite(n) for n in items):
+            return f"{common_type(name, kinds)}[]"
+    return common_type(name, found)
+
+
+def common_type(name: str, found: set[str]) -> str:
+    """Name the type of a column whose objects are of these types."""
+    if len(found) <= 1:
+        return next(iter(found), "text")
+    if found <= _NUMBERS:
         return "numeric"
-    if len(found) > 1 and found <= _JSON_HAS - {"text"}:  # as a JSON column is read
+    if found <= _JSON_HAS - {"text"}:  # as a JSON column is read
         return "jsonb"
-    if len(found) > 1:
-        raise InvalidTypeError(f"column {name!r} mixes {' and '.join(sorted(found))}")
-    return found.pop() if found else "text"
+    raise InvalidTypeError(f"column {name!r} mixes {' and '.join(sorted(found))}")
 
 
 def _class_type(column: str, cls: type) -> str:
@@ -92,8 +99,13 @@ def _class_type(column: str, cls: type) -> str:
 
 
 def _leaves(items: Any) -> Any:
+    """Yield what nested lists hold, but for what is missing."""
     for item in items:
-        if isinstance(item, (list, numpy.ndarray)) or type(item) is tuple:
+        if is_missing_mark(type(item)):
+            continue
+        if isinstance(item, numpy.ndarray) and not item.ndim:
+            yield from _leaves([item[()]])
+        elif isinstance(item, (list, numpy.ndarray)) or type(item) is tuple:
             yield from _leaves(item)
         else:
             yield item

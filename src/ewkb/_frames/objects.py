@@ -2,159 +2,195 @@
 
 from __future__ import annotations
 
-import json
+from collections import defaultdict
+from collections.abc import Callable
 from contextlib import nullcontext
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
 from typing import Any
 from uuid import UUID
 
 import numpy
-import pandas
 import psycopg
 import pyarrow
 
-from ewkb._errors import Error, InvalidValueError, add_context
-from ewkb._link import Link, place
-from ewkb._postgis import TableColumn
-from ewkb._rows import echo, fields_for
+from ewkb._errors import Error, add_context
+from ewkb._frames.json_objects import JsonSpeller
+from ewkb._frames.values import item_classes, plain
+from ewkb._link import Link, Statement, place
+from ewkb._postgis import SqlType, TableColumn
+from ewkb._rows import field_for, fields_for
 from ewkb._tables import wire
 
-# The classes that Arrow takes as they are. The cells of any other go as their text.
+_TEXT = pyarrow.large_string()
+# The classes that Arrow takes as they are, for the server to cast to any column's type.
 _ARROW = {
     bool: pyarrow.bool_(),
     bytes: pyarrow.large_binary(),
     date: pyarrow.date32(),
     float: pyarrow.float64(),
-    str: pyarrow.large_string(),
+    str: _TEXT,
 }
+# Those that it takes for a column of their own type, and with which time zone.
+_CLOCKS = {
+    (datetime, "timestamp"): (pyarrow.timestamp("us"), False),
+    (datetime, "timestamptz"): (pyarrow.timestamp("us", "UTC"), True),
+    (time, "time"): (pyarrow.time64("us"), False),
+}
+_INTEGERS = ("int2", "int4", "int8")
+_CAST_BYTES = 1 << 24  # sent to be cast in one statement
 
 
-def without_missing(series: pandas.Series[Any]) -> Any:
-    """Return the values, with None for whatever pandas counts as missing."""
-    values = series.to_numpy(object)
-    if set(map(type, values)) <= {str, date, dict, list, UUID, bytes, Decimal, type(None)}:
-        return values  # a Decimal's NaN is a value that numeric holds
-    values = values.copy()
-    values[series.isna().to_numpy()] = None
-    return values
+async def objects_encoder(
+    link: Link, column: TableColumn, values: list[Any], classes: set[type]
+) -> tuple[list[Any], wire.Encoder]:
+    """Return the values to send, and their encoder. What Arrow does not take goes as its text."""
+    target = column.type
+    if target.name in ("json", "jsonb"):
+        speller = JsonSpeller(link, column)
+        return values, _through(target, _TEXT, partial(_json, speller))
+    if not classes:
+        return values, _through(target, pyarrow.null(), lambda part: pyarrow.nulls(len(part)))
+    if way := _way(target, classes, values):
+        return values, _through(target, *way)
+    if classes == {list} and (element := target.element) and _takes_items(element):
+        kinds = item_classes(values) or {str}
+        if (kinds != {str} or element.is_text) and (way := _way(element, kinds, None)):
+            listed = partial(_lists, way[1])
+            return values, _through(target, pyarrow.large_list(way[0]), listed, *way[2:])
+    texts = await _as_inserted(link, column, values)
+    return texts, _through(target, _TEXT, _packed)
 
 
-async def objects_encoder(link: Link, column: TableColumn, values: Any) -> tuple[Any, wire.Encoder]:
-    """Return the values to send, and their encoder."""
-    classes, target = set(map(type, values)) - {type(None)}, column.type
-    is_json = target.name in ("json", "jsonb")
-    only = classes.pop() if len(classes) == 1 else None
-    if only is Decimal and not is_json:
-        return values, _through(target, pyarrow.large_string(), _texts, "numeric")
-    if only is UUID and not is_json:
-        return values, _through(target, pyarrow.uuid(), _uuids)
-    if only in _ARROW and not is_json:
-        return values, _through(target, _ARROW[only], _checked)
-    (field,) = await fields_for(link, [column])
-    if is_json:
-        # None is how JSON's null is read, and where SQL's is not allowed it can mean nothing else.
-        spell = partial(_json, field, b"null" if column.not_null else None)
-        return values, _through(target, pyarrow.large_string(), partial(_each, spell))
-    texts = await _as_inserted(link, column, field, values)
-    return texts, _through(target, pyarrow.large_string(), pyarrow.array)
+def _takes_items(element: SqlType) -> bool:
+    """Tell one of PostgreSQL's own scalar types, to which a list's items go as cells would."""
+    is_builtin = element.quoted_schema == "pg_catalog" and not element.element
+    return is_builtin and element.name not in ("json", "jsonb")
 
 
-def _through(target: Any, arrow_type: Any, convert: Any, tag: str = "") -> wire.Encoder:
-    inner = wire.encoder_for(pyarrow.field("", arrow_type, metadata={wire.TYPE_KEY: tag}), target)
-    return inner._replace(encode=lambda values: inner.encode(convert(values, arrow_type)))
+def _way(target: SqlType, classes: set[type], values: list[Any] | None) -> tuple[Any, ...] | None:
+    """Return the Arrow type for values of one class, what converts them, and maybe a tag."""
+    only = next(iter(classes)) if len(classes) == 1 else None
+    if only is Decimal:
+        return _TEXT, _texts, "numeric"
+    if only is UUID:
+        return pyarrow.uuid(), _uuids
+    arrow_type = _ARROW.get(only)  # type: ignore[arg-type]
+    if only is int and target.name in _INTEGERS:
+        arrow_type = pyarrow.int64()
+    elif only is timedelta and target.name == "interval":
+        return pyarrow.month_day_nano_interval(), _intervals
+    elif values is not None and (only, target.name) in _CLOCKS:
+        arrow_type, aware = _CLOCKS[only, target.name]  # type: ignore[index]
+        if any(v is not None and (v.utcoffset() is not None) != aware for v in values):
+            return None
+    return None if arrow_type is None else (arrow_type, partial(_checked, arrow_type))
 
 
-def _texts(values: Any, arrow_type: Any) -> Any:
-    return pyarrow.array([None if value is None else str(value) for value in values], arrow_type)
+def _through(target: SqlType, arrow_type: Any, convert: Any, tag: str = "") -> wire.Encoder:
+    field = pyarrow.field("", arrow_type, metadata={wire.TYPE_KEY: tag})
+    return wire.after(convert, wire.encoder_for(field, target))
 
 
-def _uuids(values: Any, arrow_type: Any) -> Any:
-    storage = pyarrow.array([value and value.bytes for value in values], pyarrow.binary(16))
-    return pyarrow.ExtensionArray.from_storage(arrow_type, storage)
+def _texts(values: list[Any]) -> Any:
+    return pyarrow.array([None if value is None else str(value) for value in values], _TEXT)
 
 
-def _checked(values: Any, arrow_type: Any) -> Any:
+def _uuids(values: list[Any]) -> Any:
+    storage = pyarrow.array([v and v.int.to_bytes(16, "big") for v in values], pyarrow.binary(16))
+    return pyarrow.ExtensionArray.from_storage(pyarrow.uuid(), storage)
+
+
+def _intervals(values: list[Any]) -> Any:
+    parts = [
+        None if v is None else (0, v.days, 10**9 * v.seconds + 1000 * v.microseconds)
+        for v in values
+    ]
+    return pyarrow.array(parts, pyarrow.month_day_nano_interval())
+
+
+def _checked(arrow_type: Any, values: list[Any]) -> Any:
     try:
         return pyarrow.array(values, arrow_type)
     except UnicodeError:
-        return _each(lambda value: value and value.encode(), values, arrow_type)
+        return _packed(each_of(lambda value: value and value.encode(), values))
+    except OverflowError:
+        index = next(i for i, v in enumerate(values) if v and not -(2**63) <= v < 2**63)
+        error = wire.OutOfRangeError(f"{values[index]} is out of range for any integer type")
+        raise wire.BadCellError(index, error) from None
 
 
-def _each(spell: Any, values: Any, arrow_type: Any) -> Any:
-    texts: list[bytes | None] = []
+def _lists(convert: Callable[[list[Any]], Any], values: list[Any]) -> Any:
+    lengths = numpy.array([-1 if value is None else len(value) for value in values])
+    offsets = numpy.concatenate([[0], lengths.clip(0).cumsum()])
+    try:
+        items = convert([item for value in values if value for item in value])
+    except wire.BadCellError as fault:
+        row = int(offsets.searchsorted(fault.index, "right")) - 1
+        raise wire.BadCellError(row, fault.error) from None
+    return pyarrow.LargeListArray.from_arrays(offsets, items, mask=pyarrow.array(lengths < 0))
+
+
+def _json(speller: JsonSpeller, values: list[Any]) -> Any:
+    return _packed(speller.all_at_once(values) or each_of(speller.one, values))
+
+
+def _packed(texts: list[bytes | None]) -> Any:
+    return wire.Cells.of_values(texts).binary(_TEXT)
+
+
+def each_of(spell: Callable[[Any], bytes | None], values: list[Any]) -> list[bytes | None]:
+    """Convert a chunk's cells, and name the one that fails."""
+    cells: list[bytes | None] = []
     try:
         for value in values:
-            texts.append(spell(value))
+            cells.append(spell(value))
     except (Error, UnicodeError) as error:
-        raise wire.BadCellError(
-            len(texts), error if isinstance(error, Error) else str(error)
-        ) from None
-    return wire.Cells.of_values(texts).binary(arrow_type)
+        reason = error if isinstance(error, Error) else str(error)
+        raise wire.BadCellError(len(cells), reason) from None
+    return cells
 
 
-def _json(field: Any, null: bytes | None, value: Any) -> bytes | None:
-    if value is None:
-        return null
-    try:
-        return field.parameter(value)[0]  # type: ignore[no-any-return]
-    except Error:  # the connection's encoder lacks what files hold: arrays, dates and the like
-        return json.dumps(_plain(value), default=wire.json_text).encode()
-
-
-def _plain(value: Any) -> Any:
-    """Replace NumPy's and pandas's classes by Python's."""
-    if isinstance(value, numpy.ndarray):
-        return [
-            None
-            if item is None or (isinstance(item, numpy.generic) and pandas.isna(item))
-            else _plain(item)
-            for item in value
-        ]
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(map(_plain, value))
-    if isinstance(value, (numpy.datetime64, pandas.Timestamp)):
-        if not pandas.Timestamp(value).nanosecond:
-            return pandas.Timestamp(value).to_pydatetime()
-        raise InvalidValueError(wire.NANOSECONDS)
-    if isinstance(value, (numpy.timedelta64, pandas.Timedelta)):
-        if not pandas.Timedelta(value).nanoseconds:
-            return pandas.Timedelta(value).to_pytimedelta()
-        raise InvalidValueError(wire.NANOSECONDS)
-    if isinstance(value, (pandas.Period, pandas.Interval)):
-        return str(value)
-    return value.item() if isinstance(value, numpy.generic) else value
-
-
-async def _as_inserted(link: Link, column: TableColumn, field: Any, values: Any) -> Any:
+async def _as_inserted(link: Link, column: TableColumn, values: list[Any]) -> list[Any]:
     """Spell each cell as the column parses it. The server casts those that INSERT would cast."""
-    texts = numpy.full(len(values), None, object)
-    rows, oids = [], []
+    field, texts = field_for(link, column), [None] * len(values)
+    is_numeric = column.type.name == "numeric" and column.typmod < 0
+    rows_of = defaultdict(list)  # by the OID of a type that may have a cast
     for row, value in enumerate(values):
         try:
-            if value is not None:
-                texts[row], oid = field.parameter(_plain(value))
+            if (cell := plain(value)) is not None:
+                texts[row], oid = field.parameter(cell)  # type: ignore[call-overload]
                 # A float among integers or decimals is stored with all its digits.
-                if oid and not (
-                    column.type.name == "numeric" and column.typmod < 0 and isinstance(value, float)
-                ):
-                    rows.append(row)
-                    oids.append(oid)
+                if oid and not (is_numeric and isinstance(value, float)):
+                    rows_of[oid].append(row)
         except Error as error:
             add_context(error, place(row + 1, column.name))
             raise
-    if rows:
-        inner = column.type.innermost
-        cast = column.type.unlimited
-        try:
-            async with nullcontext() if inner.is_text else link.exact_text():
-                texts[rows] = await echo(
-                    link, texts[rows].tolist(), oids, sent_binary=False, binary=False, cast=cast
-                )
-        except psycopg.DataError as error:
-            add_context(error, f'column "{column.name}"')
-            raise
+    if not rows_of:
+        return texts
+    if not (oids := rows_of.keys() & (await fields_for(link, [column]))[0].cast_oids):
+        return texts
+    try:
+        async with nullcontext() if column.type.innermost.is_text else link.exact_text():
+            for oid in sorted(oids):
+                await _cast(link, texts, rows_of[oid], oid, column.type.unlimited)
+    except psycopg.DataError as error:
+        add_context(error, f'column "{column.name}"')
+        raise
     return texts
+
+
+async def _cast(link: Link, texts: list[Any], rows: list[int], oid: int, target: str) -> None:
+    """Replace the texts in `rows`, which are of the type `oid`, by those of their casts."""
+    info, text = psycopg.postgres.types[oid], psycopg.postgres.types["text"]
+    query = f"""SELECT v::pg_catalog.{info.name}{"" if oid == info.oid else "[]"}::{target}
+        FROM pg_catalog.unnest($1) WITH ORDINALITY AS cells(v, n) ORDER BY n"""
+    step = max(1, _CAST_BYTES * len(rows) // sum(4 + len(texts[row]) for row in rows))
+    for start in range(0, len(rows), step):
+        part = rows[start : start + step]
+        cells = wire.Cells.of_values([texts[row] for row in part])
+        array, _ = wire.loops.join_arrays(*cells, len(part).to_bytes(4, "little"), 1, text.oid)
+        result = await link.run(Statement(query.encode(), [array], [text.array_oid], [1]))
+        for number, row in enumerate(part):
+            texts[row] = result.get_value(number, 0)

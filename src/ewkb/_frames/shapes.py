@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from contextlib import suppress
 from typing import Any
 
@@ -31,12 +32,8 @@ def shapes_of(buffers: list[bytes | None], srids: set[int]) -> Any:
 
 def cells_of_shapes(array: Any, with_srid: bool) -> wire.Cells:
     ids = shapely.get_type_id(array)
-    if not with_srid and not ids.any() and not dims_of(array).any():
-        xy = shapely.get_coordinates(array)  # several times as fast as to_wkb
-        if len(xy) == len(array):
-            points = numpy.empty(len(array), _POINT)
-            points["head"], points["xy"] = b"\1\1\0\0\0", xy
-            return wire.Cells.of_records(points)
+    if not with_srid and (cells := _of_coordinates(array, ids)) is not None:
+        return cells
     buffers = shapely.to_wkb(array, include_srid=with_srid, byte_order=1).tolist()
     for index in numpy.flatnonzero(ids > 3).tolist():  # GEOS lets members differ in dimensions
         try:
@@ -45,6 +42,23 @@ def cells_of_shapes(array: Any, with_srid: bool) -> wire.Cells:
             raise wire.BadCellError(index, error) from None
         buffers[index] = value.ewkb
     return wire.Cells.of_values(buffers)
+
+
+def _of_coordinates(array: Any, ids: Any) -> wire.Cells | None:
+    """Lay out 2D points, lines or polygons without holes, several times as fast as `to_wkb`."""
+    if not len(ids) or not 0 <= ids[0] <= 3 or (ids != ids[0]).any() or dims_of(array).any():
+        return None
+    code, counts = int(_WKB_CODES[ids[0]]), shapely.get_num_coordinates(array)
+    if not counts.all() or (code == 3 and shapely.get_num_interior_rings(array).any()):
+        return None
+    xy, head = shapely.get_coordinates(array), struct.pack("<BI", 1, code)
+    if code == 1:
+        points = numpy.empty(len(array), _POINT)
+        points["head"], points["xy"] = head, xy
+        return wire.Cells.of_records(points)
+    vertices = wire.Cells.of_records(xy.view("V16").ravel())
+    head += b"\1\0\0\0" if code == 3 else b""  # one ring
+    return wire.Cells(*wire.loops.nest(*vertices, counts.astype("<i4").tobytes(), head))
 
 
 def dims_of(array: Any) -> Any:

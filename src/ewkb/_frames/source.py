@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,16 +13,17 @@ import shapely
 from geopandas.array import GeometryDtype
 
 from ewkb._core import Geometry
-from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, add_context
+from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._frames.notes import comment
 from ewkb._frames.object_types import objects_type
-from ewkb._frames.objects import objects_encoder, without_missing
+from ewkb._frames.objects import each_of, objects_encoder
 from ewkb._frames.shapes import cells_of_shapes, survey_shapes
+from ewkb._frames.values import without_missing
 from ewkb._interop import as_geometry, is_shapely
 from ewkb._link import Link, place
 from ewkb._postgis import TableColumn, common_code, split_typmod
-from ewkb._rows import find_postgis
-from ewkb._tables import wire, writing
+from ewkb._rows import find_postgis, is_missing
+from ewkb._tables import geo_of, is_serialised, wire, writing
 
 
 class FrameSource(writing.Source):
@@ -34,25 +35,30 @@ class FrameSource(writing.Source):
         columns = [*_index_columns(frame), *frame.items()]
         super().__init__([str(label) for label, _ in columns])
         self.total = len(frame)
-        self._series: dict[str, Any] = {str(label): series for label, series in columns}
+        self.series: dict[str, Any] = {str(label): series for label, series in columns}
         self._sent: dict[str, Any] = {}  # for each column, an array to cut the chunks from
-        self._row_bytes = 16.0 * len(columns)
+        self._row_bytes = 2.0
 
     async def define(self, link: Link, name: str) -> writing.Definition:
-        series = self._series[name]
+        series = self.series[name]
         if isinstance(series.dtype, GeometryDtype):
             codes, dims, srids = survey_shapes(numpy.asarray(series.array))
             if series.array.crs is not None:
                 srids = {await writing.srid_for(link, name, series.array.crs)}
             return await _shape_column(link, name, codes, dims, srids)
+        if (stream := _marked_shapes(name, series)) is not None:
+            return await stream.define(link, name)
         if _holds_shapes(series):
             srids = set()
-            found = wire.geometries.survey(_buffers(name, series), srids)
+            try:
+                found = wire.geometries.survey(each_of(_ewkb, without_missing(series)[0]), srids)
+            except wire.BadCellError as fault:
+                raise fault.located(place(fault.index + 1, name)) from None
             codes, dims = ({n for n in range(32) if bits >> n & 1} for bits in found)
             return await _shape_column(link, name, codes, dims, srids)
         stored = _labels(series) if isinstance(series.dtype, pandas.CategoricalDtype) else series
-        if (array := _typed(stored.iloc[:0])) is None:
-            declared = objects_type(name, without_missing(stored))
+        if (array := _typed(name, stored.iloc[:0])) is None:
+            declared = objects_type(name, without_missing(stored)[0])
         else:
             encoder = wire.encoder_for(pyarrow.field(name, array.type))
             declared = encoder.declared or encoder.name
@@ -60,42 +66,99 @@ class FrameSource(writing.Source):
         return writing.Definition(prefix + declared, comment(series, declared))
 
     async def encoder(self, link: Link, column: TableColumn) -> wire.Encoder:
-        name, series = column.name, self._series[column.name]
+        name, series = column.name, self.series[column.name]
         if isinstance(series.dtype, GeometryDtype):
             crs, array = series.array.crs, numpy.asarray(series.array)
             self._sent[name] = array
             sample = array[:: len(array) // 500 + 1]
-            self._row_bytes += 16 * shapely.get_num_coordinates(sample).sum() / max(len(sample), 1)
+            vertices = shapely.get_num_coordinates(sample).sum() / max(len(sample), 1)
+            self._row_bytes += 20 + 16 * vertices
             own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
             srid = await writing.srid_for(link, name, crs, own)
             return wire.Encoder(
                 "geometry", partial(cells_of_shapes, with_srid=crs is None), srid=srid
             )
+        if (stream := _marked_shapes(name, series, column.type.is_shape)) is not None:
+            return self._send(name, _typed(name, series), await stream.encoder(link, column))
         if isinstance(series.dtype, pandas.CategoricalDtype):
             labels, codes = _labels(series), series.cat.codes.to_numpy()
-            if (array := _typed(labels)) is not None:
-                self._sent[name] = array.take(pyarrow.array(codes, mask=codes < 0))
-                return wire.encoder_for(pyarrow.field(name, array.type), column.type)
+            if (array := _typed(name, labels)) is not None:
+                whole = array.combine_chunks() if isinstance(array, pyarrow.ChunkedArray) else array
+                indices = pyarrow.array(codes, mask=codes < 0)
+                array = pyarrow.DictionaryArray.from_arrays(indices, whole)
+                encoder = wire.encoder_for(pyarrow.field(name, array.type), column.type)
+                return self._send(name, array, encoder)
             series = pandas.Series(
                 numpy.append(labels.to_numpy(object), [None])[codes], dtype=object
             )
         if column.type.is_shape or _holds_shapes(series):
-            self._sent[name] = _buffers(name, series)
-            return wire.Encoder("geometry", wire.Cells.of_values)
+            encoder = wire.Encoder("geometry", wire.Cells.of_values)
+            values = without_missing(series)[0]
+            return self._send(name, values, wire.after(partial(each_of, _ewkb), encoder))
         is_json = column.type.name in ("json", "jsonb")
         # NaN is how NULL is read, but where that is not allowed it is a float's own NaN.
         keep_nan = column.not_null and column.type.name in ("float4", "float8")
-        if (array := _typed(series, keep_nan)) is not None and not (is_json and array.null_count):
-            self._sent[name] = array
-            self._row_bytes += array.get_total_buffer_size() / max(len(array), 1)
-            return wire.encoder_for(pyarrow.field(name, array.type), column.type)
-        self._sent[name], encoder = await objects_encoder(link, column, without_missing(series))
+        array = _typed(name, series, keep_nan)
+        is_arrow = isinstance(series.dtype, pandas.ArrowDtype)
+        if array is None or (is_json and array.null_count and not is_arrow):
+            return self._send(name, *await objects_encoder(link, column, *without_missing(series)))
+        encoder = wire.encoder_for(pyarrow.field(name, array.type), column.type)
+        if is_json and column.not_null and is_arrow:
+            encoder = _with_json_nulls(encoder, column.type.name)
+        return self._send(name, array, encoder)
+
+    def _send(self, name: str, values: Any, encoder: wire.Encoder) -> wire.Encoder:
+        """Keep a list or an Arrow array to cut the chunks from."""
+        self._sent[name] = values
+        if isinstance(values, list):
+            sample = values[:: len(values) // 50 + 1]
+            sizes = (len(v) if isinstance(v, (str, bytes)) else 24 for v in sample if v is not None)
+            self._row_bytes += 4 + sum(sizes) / max(len(sample), 1)
+        elif isinstance(values, pyarrow.ChunkedArray):
+            whole = sum(wire.row_bytes(piece) * len(piece) for piece in values.chunks)
+            self._row_bytes += 4 + whole / max(len(values), 1)
+            return encoder._replace(encode=partial(_in_pieces, encoder.encode))
+        else:
+            self._row_bytes += 4 + wire.row_bytes(values)
         return encoder
 
     def chunks(self, names: list[str]) -> Iterator[list[Any]]:
         step = max(1, int(writing.CHUNK_BYTES / self._row_bytes))
         for start in range(0, self.total, step):
             yield [self._sent[name][start : start + step] for name in names]
+
+
+def _in_pieces(encode: Callable[[Any], wire.Cells], chunked: Any) -> wire.Cells:
+    """Joining the arrays first would copy the column, and fails for some of Arrow's layouts."""
+    pieces: list[wire.Cells] = []
+    try:
+        for array in chunked.chunks:
+            pieces.append(encode(array))
+    except wire.BadCellError as fault:
+        fault.index += sum(piece.length for piece in pieces)
+        raise
+    return wire.Cells(*map(b"".join, zip(*pieces, strict=True)))
+
+
+def _with_json_nulls(encoder: wire.Encoder, type_name: str) -> wire.Encoder:
+    """Where SQL's NULL is not allowed, a missing value can mean only JSON's."""
+    null = b"\1null" if type_name == "jsonb" else b"null"
+
+    def encode(array: Any) -> wire.Cells:
+        cells = encoder.encode(array).values()
+        return wire.Cells.of_values([null if cell is None else cell for cell in cells])
+
+    return wire.Encoder(type_name, encode) if encoder.name in (type_name, "null") else encoder
+
+
+def _marked_shapes(name: str, series: pandas.Series[Any], wanted: bool = False) -> Any:
+    """Return the source for an Arrow-backed column that is GeoArrow, or is `wanted` as that."""
+    if not isinstance(series.dtype, pandas.ArrowDtype):
+        return None
+    field = pyarrow.field(name, series.dtype.pyarrow_dtype)
+    if geo_of(field) is None and not (wanted and is_serialised(field.type)):
+        return None
+    return writing.StreamSource(pyarrow.RecordBatchReader.from_batches(pyarrow.schema([field]), []))
 
 
 def _index_columns(frame: pandas.DataFrame) -> Iterator[tuple[Any, pandas.Series[Any]]]:
@@ -112,10 +175,10 @@ def _index_columns(frame: pandas.DataFrame) -> Iterator[tuple[Any, pandas.Series
                 )
 
 
-def _typed(series: pandas.Series[Any], keep_nan: bool = False) -> Any:
+def _typed(name: str, series: pandas.Series[Any], keep_nan: bool = False) -> Any:
     """Return a column as Arrow, unless only its values tell its type."""
     dtype = series.dtype
-    if not (dtype.kind in "biufmM" or isinstance(dtype, (pandas.StringDtype, pandas.ArrowDtype))):
+    if not (isinstance(dtype, (pandas.StringDtype, pandas.ArrowDtype)) or dtype.kind in "biufmM"):
         return None
     if isinstance(dtype, pandas.DatetimeTZDtype):  # Arrow takes only a zone that has a name
         series = series.dt.tz_convert("UTC")
@@ -124,16 +187,19 @@ def _typed(series: pandas.Series[Any], keep_nan: bool = False) -> Any:
     if isinstance(dtype, pandas.SparseDtype):
         series = series.sparse.to_dense()  # type: ignore[attr-defined,unused-ignore]
     try:
-        array = pyarrow.array(
-            series.to_numpy() if keep_nan and isinstance(dtype, numpy.dtype) else series
-        )
+        if isinstance(series.dtype, numpy.dtype):
+            array = pyarrow.array(series.to_numpy(), from_pandas=not keep_nan)
+        elif hasattr(series.array, "__arrow_array__"):
+            array = series.array.__arrow_array__()
+        else:
+            array = pyarrow.array(series)
     except UnicodeError:  # the way of objects names the row
         return None
     except pyarrow.ArrowException:
         raise InvalidTypeError(
-            f"column {series.name!r} is {dtype}, which has no PostgreSQL type"
+            f"column {name!r} is {dtype}, which has no PostgreSQL type"
         ) from None
-    return array.combine_chunks() if isinstance(array, pyarrow.ChunkedArray) else array
+    return array.chunk(0) if getattr(array, "num_chunks", 0) == 1 else array
 
 
 def _labels(series: pandas.Series[Any]) -> pandas.Series[Any]:
@@ -141,30 +207,18 @@ def _labels(series: pandas.Series[Any]) -> pandas.Series[Any]:
     categories = series.cat.categories
     if isinstance(categories, pandas.IntervalIndex):
         return pandas.Series(map(str, categories), dtype=object)
-    return pandas.Series(categories, name=series.name)
+    return pandas.Series(categories)
 
 
 def _holds_shapes(series: pandas.Series[Any]) -> bool:
     if series.dtype != object:
         return False
-    present = (
-        v
-        for v in series.to_numpy()
-        if v is not None and v is not pandas.NA and not isinstance(v, float)
-    )
-    first = next(present, None)
+    first = next((value for value in series.to_numpy() if not is_missing(value)), None)
     return is_shapely(first) or isinstance(first, Geometry)
 
 
-def _buffers(name: str, series: pandas.Series[Any]) -> list[bytes | None]:
-    buffers: list[bytes | None] = []
-    try:
-        for cell in without_missing(series):
-            buffers.append(None if cell is None else as_geometry(cell).ewkb)
-    except Error as error:
-        add_context(error, place(len(buffers) + 1, name))
-        raise
-    return buffers
+def _ewkb(cell: object) -> bytes | None:
+    return None if cell is None else as_geometry(cell).ewkb
 
 
 async def _shape_column(

@@ -1,8 +1,9 @@
 """Rows into a table as INSERT would store them, and what the catalog says of that table."""
 
-from ewkb._rows.fields import fields_for, find_casts
+from ewkb._rows.fields import field_for, fields_for, find_casts
 from ewkb._rows.inserts import Assignment, Stage, insert_values, key_names
 from ewkb._rows.json_cells import JsonList, JsonString, mark_json
+from ewkb._rows.missing import is_missing, is_missing_mark
 from ewkb._rows.rows import BINARY, INSERT, TEXT, Converter
 from ewkb._rows.tables import (
     echo,
@@ -24,6 +25,7 @@ __all__ = [
     "JsonString",
     "Stage",
     "echo",
+    "field_for",
     "fields_for",
     "find_casts",
     "find_postgis",
@@ -31,6 +33,8 @@ __all__ = [
     "find_types",
     "insert_values",
     "install_adapters",
+    "is_missing",
+    "is_missing_mark",
     "key_names",
     "mark_json",
     "quote_table",

@@ -8,7 +8,7 @@ Where INSERT would cast a cell instead of parsing it, only INSERT gives the same
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
@@ -25,6 +25,7 @@ from ewkb._interop import as_geometry
 from ewkb._link import Link
 from ewkb._postgis import Column, SqlType, TableColumn, array_literal, split_typmod
 from ewkb._rows.json_cells import json_text, json_texts
+from ewkb._rows.missing import is_missing_mark
 from ewkb._rows.rows import NEEDS_MORE, Field
 
 _CASTS_QUERY = """
@@ -62,19 +63,25 @@ async def find_casts(link: Link, columns: Sequence[TableColumn]) -> list[Any]:
 
 async def fields_for(link: Link, columns: Sequence[TableColumn]) -> list[Field]:
     casts = await find_casts(link, columns)
+    return [field_for(link, column, casts) for column in columns]
+
+
+def field_for(link: Link, column: TableColumn, casts: Sequence[Any] | None = None) -> Field:
+    """Without what `find_casts` says, any other type is taken to have a cast to the column's."""
     dumpers = Transformer(link.cursor)
-    fields = [_field(column, dumpers) for column in columns]
-    for field, column in zip(fields, columns, strict=True):
-        field.cast_oids = _cast_oids(column.type, casts)
-        field.dumpers = dumpers
-    return fields
+    field = _field(column, dumpers)
+    field.cast_oids, field.dumpers = _cast_oids(column.type, casts), dumpers
+    return field
 
 
-def _cast_oids(target: SqlType, casts: Sequence[Any]) -> set[int]:
+def _cast_oids(target: SqlType, casts: Sequence[Any] | None) -> set[int]:
     inner = target.innermost
     alike = _PARSED_ALIKE | _PARSED_ALIKE_INTO.get(inner.name, set())
     to_string = inner.is_text and inner.labels is None  # these casts are not in pg_cast
-    sources = [t for t in postgres.types if to_string or (inner.oid, t.oid) in casts]
+    if casts is None:
+        casts = [(inner.oid, each.oid) for each in postgres.types if each.oid != inner.oid]
+    castable = {source for into, source in casts if into == inner.oid}
+    sources = [each for each in postgres.types if to_string or each.oid in castable]
     sources = [each for each in sources if each.name not in alike]
     oids = {each.array_oid if target.element else each.oid for each in sources}
     return oids | {each.array_oid for each in sources} if to_string else oids
@@ -98,7 +105,7 @@ def _field(column: TableColumn, dumpers: abc.Transformer) -> Field:
         prefix = "\1" if type_name == "jsonb" else ""  # its binary form starts with a version
         return Field(name, "text", lambda cell: prefix + to_text(cell), to_text)
     if column.type.element:
-        return Field(name, "text", _needs_more, _plain)
+        return Field(name, "text", _needs_more, _array)
     if type_name in ("timestamp", "timestamptz", "time"):
         cls, aware = time if type_name == "time" else datetime, type_name == "timestamptz"
         return Field(name, type_name, partial(_clock, cls, aware), _plain)
@@ -116,6 +123,29 @@ def _needs_more(cell: object) -> object:
 
 def _plain(cell: object) -> object:
     return str(cell) if isinstance(cell, (Box2D, Box3D)) else cell
+
+
+def _array(cell: object) -> object:
+    """psycopg takes lists of one class. Mixed numbers become decimals, as in `ARRAY[1, 2.5]`."""
+    if not isinstance(cell, list):
+        return _plain(cell)
+    classes = set(map(type, _items(cell))) - {type(None)}
+    present = {cls for cls in classes if not is_missing_mark(cls)}
+    mixed = len(present) > 1 and present <= {int, float, Decimal}
+    return _evened(cell, mixed) if mixed or present != classes else cell
+
+
+def _items(cell: list[Any]) -> Iterator[Any]:
+    for item in cell:
+        yield from _items(item) if isinstance(item, list) else (item,)
+
+
+def _evened(item: Any, as_decimal: bool) -> Any:
+    if isinstance(item, list):
+        return [_evened(each, as_decimal) for each in item]
+    if is_missing_mark(type(item)):
+        return None
+    return Decimal(repr(item) if type(item) is float else item) if as_decimal else item
 
 
 def _hex(spatial: Column, cell: object) -> str:

@@ -7,7 +7,7 @@ cdef int _binary, _insert
 @cython.final
 cdef class Field:
     cdef readonly str name, wire_type
-    cdef object to_binary, to_text, exact, low, high
+    cdef object to_binary, to_text, exact, low, high, last_class
     cdef column.Column spatial
     cdef public set cast_oids
     cdef public object dumpers

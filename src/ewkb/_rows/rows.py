@@ -10,6 +10,7 @@ from psycopg.adapt import PyFormat
 
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
 from ewkb._postgis import column
+from ewkb._rows.missing import is_missing_mark
 
 NEEDS_MORE = object()
 _needs_more = NEEDS_MORE
@@ -46,6 +47,7 @@ class Field:
         self.spatial = spatial
         self.cast_oids: set[int] = set()  # the types that INSERT would cast to the column's
         self.dumpers: Any = None
+        self.last_class: type | None = None  # of a cell that was not missing
 
     def binary(self, cell: Any) -> object:
         if self.spatial is not None:
@@ -70,9 +72,8 @@ class Field:
             data = dumper.dump(cell)
         except Exception as error:
             raise InvalidValueError(str(error)) from error
-        return data if data is None else bytes(
-            data
-        ), dumper.oid if dumper.oid in self.cast_oids else 0
+        oid = dumper.oid if dumper.oid in self.cast_oids else 0
+        return data if data is None else bytes(data), oid
 
     def dumper(self, cell: Any) -> Any:
         try:
@@ -102,11 +103,12 @@ class Converter:
             raise InvalidValueError(f"row {self.count + 1}: {expected}")
         for index in range(len(cells)):
             cell = cells[index]
-            if cell is None:
-                if self.mode == _insert:
-                    cells[index] = (None, 0)
-                continue
             field = self.fields[index]
+            if type(cell) is not field.last_class:
+                if cell is None or is_missing_mark(type(cell)):
+                    cells[index] = (None, 0) if self.mode == _insert else None
+                    continue
+                field.last_class = type(cell)
             try:
                 if self.mode == _binary:
                     cell = field.binary(cell)

@@ -10,7 +10,15 @@ from pyarrow import types
 
 from ewkb._errors import InvalidTypeError, InvalidValueError
 from ewkb._postgis import parse_type_name, type_name
-from ewkb._tables.wire import LAYOUTS, Cells, native_dims, native_to_wkb
+from ewkb._tables.wire import (
+    LAYOUTS,
+    Cells,
+    is_indirect,
+    native_dims,
+    native_to_wkb,
+    plain,
+    plain_type,
+)
 
 NAME_KEY = b"ARROW:extension:name"
 METADATA_KEY = b"ARROW:extension:metadata"
@@ -59,8 +67,8 @@ class Geo(NamedTuple):
 
     def cells(self, array: Any) -> Cells:
         """Return each value as WKB or WKT."""
-        while isinstance(array, (pyarrow.ExtensionArray, pyarrow.DictionaryArray)):
-            array = array.storage if hasattr(array, "storage") else array.dictionary_decode()
+        array = plain(array)
+        array = getattr(array, "storage", array)
         if self.layout in LAYOUTS and not types.is_null(array.type):
             return native_to_wkb(self.layout, array)
         return Cells.of_binary(array)
@@ -82,7 +90,17 @@ def wkb_field(name: str, crs: Any, srid: int, spherical: bool, code: int, dims: 
         _SHAPE_KEY: dims >= 0 and type_name(code, dims),
     }
     wkb = WkbType(pyarrow.binary(), json.dumps(described).encode())  # a large one crashes joins
-    return pyarrow.field(name, wkb, metadata={key: text for key, text in metadata.items() if text})
+    metadata = {key: text for key, text in metadata.items() if text}
+    return pyarrow.field(name, _as_registered(wkb), metadata=metadata)
+
+
+def _as_registered(wkb: WkbType) -> Any:
+    """Prefer the type that the process has registered, as geoarrow-pyarrow takes only its own."""
+    try:
+        theirs = pyarrow.field(pyarrow.field("", wkb)).type  # through Arrow's C interface
+    except (TypeError, ValueError):
+        return wkb
+    return theirs if isinstance(theirs, pyarrow.BaseExtensionType) else wkb
 
 
 def geo_of(field: Any, schema_metadata: Any = None) -> Geo | None:
@@ -96,13 +114,12 @@ def geo_of(field: Any, schema_metadata: Any = None) -> Geo | None:
 
 
 def _geo_of(field: Any, schema_metadata: dict[bytes, bytes]) -> Geo | None:
-    metadata, storage = field.metadata or {}, getattr(field.type, "storage_type", field.type)
+    metadata, kind = field.metadata or {}, field.type
     name, text = metadata.get(NAME_KEY, b"").decode(), metadata.get(METADATA_KEY)
-    if isinstance(field.type, pyarrow.BaseExtensionType):
-        name, text = (
-            field.type.extension_name,
-            getattr(field.type, "__arrow_ext_serialize__", bytes)(),
-        )
+    while is_indirect(kind):
+        kind = kind.value_type
+    if isinstance(kind, pyarrow.BaseExtensionType):
+        name, text = kind.extension_name, getattr(kind, "__arrow_ext_serialize__", bytes)()
     parquet = json.loads(schema_metadata.get(b"geo", "{}")).get("columns", {}).get(field.name)
     if name.startswith("geoarrow.") or name == "ogc.wkb":
         layout, described = name.partition(".")[2], json.loads(text or "{}")
@@ -112,9 +129,9 @@ def _geo_of(field: Any, schema_metadata: dict[bytes, bytes]) -> Geo | None:
         layout, described = parquet.get("encoding", "").lower(), {"crs": "OGC:CRS84", **parquet}
     else:
         return None
-    code, dims = 0, -1
+    code, dims, storage = 0, -1, getattr(kind, "storage_type", kind)
     if layout in LAYOUTS:
-        code, dims = LAYOUTS[layout], native_dims(storage)
+        code, dims = LAYOUTS[layout], native_dims(plain_type(storage))
     elif layout not in ("wkb", "wkt") or not is_serialised(storage):
         raise InvalidTypeError(f"GeoArrow has no layout {layout!r} in {storage}")
     elif _SHAPE_KEY in metadata:
@@ -138,7 +155,7 @@ def _crs(crs: Any, crs_type: str | None, schema_metadata: dict[bytes, bytes]) ->
 def is_serialised(arrow_type: Any) -> bool:
     """Tell a type that can hold WKB or WKT."""
     arrow_type = getattr(arrow_type, "storage_type", arrow_type)
-    if types.is_dictionary(arrow_type):
+    if is_indirect(arrow_type):
         return is_serialised(arrow_type.value_type)
     names = "binary large_binary binary_view fixed_size_binary string large_string string_view null"
     return any(getattr(types, f"is_{name}")(arrow_type) for name in names.split())

@@ -9,8 +9,9 @@ import pyarrow
 
 from ewkb._core import Geometry
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
+from ewkb._rows import is_missing
 from ewkb._interop import as_geometry, reference_systems
-from ewkb._tables import Geo, geo_of, is_serialised, wkb_field
+from ewkb._tables import Geo, geo_of, is_serialised, stream_of, wkb_field
 from ewkb._tables.wire import BadCellError, Cells, geometries
 
 
@@ -22,7 +23,7 @@ def to_arrow(values: Iterable[object]) -> pyarrow.Array:
     """
     if isinstance(values, (str, bytes)) or not hasattr(values, "__iter__"):
         raise InvalidTypeError(f"expected geometries in a list, not {type(values).__name__}")
-    buffers = [None if value is None else as_geometry(value).ewkb for value in values]
+    buffers = [None if is_missing(value) else as_geometry(value).ewkb for value in values]
     srids: set[int] = set()
     storage = Cells(*geometries.to_iso(buffers, srids)).binary(pyarrow.binary())
     if len(srids) > 1:
@@ -73,7 +74,7 @@ def _one_column(data: Any) -> tuple[Any, list[Any], Any]:
         field = pyarrow.field(_Schema(data.__arrow_c_array__()[0]))
         return field, [pyarrow.array(data)], None
     if hasattr(data, "to_frame") and hasattr(data, "__arrow_c_stream__"):  # a Polars series
-        return _one_column(pyarrow.table(data.to_frame()))
+        return _one_column(stream_of(data.to_frame()).read_all())
     if hasattr(data, "__arrow_c_stream__"):
         field = pyarrow.field(data.field) if hasattr(data, "field") else None
         column = pyarrow.chunked_array(data)

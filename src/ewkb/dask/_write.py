@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import dask
 import psycopg
+from dask.dataframe.dispatch import concat
 
 from ewkb import geopandas
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
-from ewkb._frames import FrameSource
+from ewkb._frames import FrameSource, common_type, without_missing
 from ewkb._link import Link, connect, finish, metered
-from ewkb._postgis import TableColumn, common_code, split_typmod
-from ewkb._rows import Stage, find_table, scratch_name
+from ewkb._postgis import SqlType, TableColumn, common_code, split_typmod
+from ewkb._rows import Stage, find_table, find_types, scratch_name
 from ewkb._tables import writing
 
 _PARTS_QUERY = """SELECT oid::regclass::text FROM pg_catalog.pg_class
 WHERE relkind = 'r' AND pg_catalog.starts_with(relname, %s)"""
 _COMMENT_QUERY = """SELECT pg_catalog.col_description(attrelid, attnum) FROM pg_catalog.pg_attribute
 WHERE attrelid = %s::regclass AND attname = %s"""
+_OID_QUERY = "SELECT %s::text::pg_catalog.regtype::oid::int8"
+# The type of the Python objects that a dtype's values become.
+_AS_OBJECTS = {"int2": "int8", "int4": "int8", "float4": "float8"}
 
 
 class _Job(NamedTuple):
@@ -35,7 +40,7 @@ class _Job(NamedTuple):
 class _Part(NamedTuple):
     table: str  # quoted
     rows: int
-    blank: set[str]  # the columns without a value, which say nothing of their type
+    samples: dict[str, Any]  # a series of one value for each column that has any
 
 
 def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
@@ -94,8 +99,17 @@ def _write_part(job: _Job, number: int, frame: Any) -> _Part:
         except (Error, psycopg.Error) as error:
             add_context(error, f"partition {number}")
             raise
-        blank = {str(label) for label, column in frame.items() if column.isna().all()}
-        return _Part(link.quote(job.schema, name), rows, blank)
+        found = {label: _sample(column) for label, column in FrameSource(frame).series.items()}
+        samples = {label: sample for label, sample in found.items() if len(sample)}
+        return _Part(link.quote(job.schema, name), rows, samples)
+
+
+def _sample(column: Any) -> Any:
+    if column.dtype == object:
+        rows = (row for row, value in enumerate(without_missing(column)[0]) if value is not None)
+    else:
+        rows = iter(column.notna().to_numpy().nonzero()[0])
+    return column.take(list(islice(rows, 1))).reset_index(drop=True)
 
 
 class _Parts(writing.Source):
@@ -108,8 +122,9 @@ class _Parts(writing.Source):
             raise InvalidValueError("the partitions have different columns")
 
     def telling(self, name: str) -> list[tuple[_Part, TableColumn]]:
+        """A partition without a value in the column says nothing of its type."""
         found = [(part, each[name]) for part, each in zip(self.parts, self._columns, strict=True)]
-        return [each for each in found if name not in each[0].blank] or found[:1]
+        return [each for each in found if name in each[0].samples] or found[:1]
 
     async def define(self, link: Link, name: str) -> writing.Definition:
         (part, first), *_ = found = self.telling(name)
@@ -118,14 +133,56 @@ class _Parts(writing.Source):
             ((comment,),) = await link.fetch(_COMMENT_QUERY, [part.table, name])
             return writing.Definition(first.declared, comment)
         if not all(column.type.is_shape for _, column in found):
-            raise InvalidTypeError(
-                f"column {name!r} is {' or '.join(sorted(declared))} by partition; use types="
-            )
+            return await self._as_computed(link, name)
         codes, dims, srids = map(set, zip(*(split_typmod(c.typmod) for _, c in found), strict=True))
         if len(dims) > 1 or len(srids) > 1:  # no typmod takes them all
             return writing.Definition(first.type.sql)
         code = common_code(codes)
         return writing.Definition(await writing.shape_type(link, False, code, *dims, *srids))
+
+    async def _as_computed(self, link: Link, name: str) -> writing.Definition:
+        """Define a column whose partitions differ as that of the computed frame would be."""
+        found = self.telling(name)
+        joined = concat([part.samples[name] for part, _ in found], ignore_index=True)
+        if joined.dtype != object:
+            return await FrameSource(joined.to_frame(name)).define(link, name)
+        names = {_AS_OBJECTS.get(each.type.name, each.type.name) for _, each in found}
+        try:
+            return writing.Definition(f"pg_catalog.{common_type(name, names)}")
+        except InvalidTypeError:
+            declared = " or ".join(sorted({each.declared for _, each in found}))
+            raise InvalidTypeError(
+                f"column {name!r} is {declared} by partition; use types="
+            ) from None
+
+    async def common(self, link: Link, name: str) -> SqlType:
+        """Return the type that holds the column of every partition."""
+        (_, first), *_ = found = self.telling(name)
+        if all(each.type.oid == first.type.oid for _, each in found):
+            return first.type
+        ((oid,),) = await link.fetch(_OID_QUERY, [(await self.define(link, name)).declared])
+        # For the floats that become decimals. The connection is our own.
+        await link.run("SET LOCAL extra_float_digits = 3")
+        return (await find_types(link, [oid]))[0]
+
+    def select(self, link: Link, types: dict[str, SqlType]) -> str:
+        selects = []
+        for part, held in zip(self.parts, self._columns, strict=True):
+            cells = (
+                _converted(link.quote(name), held[name].type, each)
+                if name in part.samples
+                else f"NULL::{each.sql}"
+                for name, each in types.items()
+            )
+            selects.append(f"SELECT {', '.join(cells)} FROM {part.table}")
+        return " UNION ALL ".join(selects)
+
+
+def _converted(cell: str, held: SqlType, common: SqlType) -> str:
+    if held.oid != common.oid and common.name in ("numeric", "jsonb"):
+        # A float's own cast keeps only 15 digits.
+        cell += "::float8::text" if held.name == "float4" else "::text"
+    return f"{cell}::{common.sql}"
 
 
 async def _publish(
@@ -144,20 +201,15 @@ async def _publish(
 
 async def _insert(destination: writing.Destination, source: _Parts) -> None:
     link, columns = destination.link, destination.columns
-    types = [source.telling(column.name)[0][1].type for column in columns]
-    selects = []
-    for part in source.parts:
-        cells = ("NULL" if c.name in part.blank else link.quote(c.name) for c in columns)
-        listed = ", ".join(f"{cell}::{each.sql}" for cell, each in zip(cells, types, strict=True))
-        selects.append(f"SELECT {listed} FROM {part.table}")
+    common = {column.name: await source.common(link, column.name) for column in columns}
+    types = common.values()
     assignments = [
         await writing.assignment_for(link, column, each.name, parses=True)
         for column, each in zip(columns, types, strict=True)
     ]
     stage = Stage(link, destination.table, assignments, destination.options.upsert)
-    await stage.create_over(" UNION ALL ".join(selects))
+    await stage.create_over(source.select(link, common))
     for column, each in zip(columns, types, strict=True):
-        await source.define(link, column.name)  # refuses partitions that disagree
         if not each.is_shape and each.name not in ("json", "jsonb"):
             await destination.refuse_changes(stage, column, each.sql)
     await stage.publish(source.total)

@@ -8,8 +8,17 @@ from ewkb._tables.wire import geometries, loops, numeric
 from ewkb._tables.wire.cells import Cells
 from ewkb._tables.wire.clocks import DAY, INTERVAL, NANOSECONDS
 from ewkb._tables.wire.decoders import Decoder, decoder_for
-from ewkb._tables.wire.encoders import TYPE_KEY, Encoder, after, encoder_for, json_text
+from ewkb._tables.wire.encoders import (
+    TYPE_KEY,
+    Encoder,
+    OutOfRangeError,
+    after,
+    encoder_for,
+    json_text,
+    spell_json,
+)
 from ewkb._tables.wire.faults import BadCellError, UnfitError
+from ewkb._tables.wire.layouts import is_indirect, plain, plain_type, row_bytes
 from ewkb._tables.wire.native import LAYOUTS, native_dims, native_to_wkb
 
 __all__ = [
@@ -22,14 +31,20 @@ __all__ = [
     "Cells",
     "Decoder",
     "Encoder",
+    "OutOfRangeError",
     "UnfitError",
     "after",
     "decoder_for",
     "encoder_for",
     "geometries",
+    "is_indirect",
     "json_text",
     "loops",
     "native_dims",
     "native_to_wkb",
     "numeric",
+    "plain",
+    "plain_type",
+    "row_bytes",
+    "spell_json",
 ]

@@ -9,9 +9,15 @@ import pyarrow
 
 import ewkb._tables.wire.loops as loops
 from ewkb._errors import InvalidValueError
-from ewkb._tables.wire.faults import BadCellError, malformed
+from ewkb._tables.wire.faults import malformed
 
-_LARGE = (pyarrow.large_binary(), pyarrow.large_string())
+# The size of an offset, by the id of a type that has them.
+_WIDTHS = {
+    pyarrow.binary().id: 4,
+    pyarrow.string().id: 4,
+    pyarrow.large_binary().id: 8,
+    pyarrow.large_string().id: 8,
+}
 
 
 class Cells(NamedTuple):
@@ -36,23 +42,16 @@ class Cells(NamedTuple):
     @classmethod
     def of_binary(cls, array: Any) -> Cells:
         """Take any of Arrow's string and binary arrays."""
-        if not len(array):
+        if not (count := len(array)):
             return cls(b"", b"")
-        if array.type not in _LARGE:
-            array = array.cast(pyarrow.large_binary())
-        missing = nulls_of(array)
-        offsets = numpy.frombuffer(array.buffers()[1], "i8", len(array) + 1, 8 * array.offset)
-        sizes = offsets[1:] - offsets[:-1]
-        if sizes.min() < 0:
-            raise BadCellError(int(sizes.argmin()), "the Arrow array is damaged: its offsets fall")
-        if missing is not None:
-            if sizes[missing].any():  # Arrow lets a null take room
-                return cls.of_values(array.to_pylist())
-            sizes[missing] = -1
-        if sizes.max() >> 31 > 0:
-            raise OverflowError("a value is at most 1 GiB")
-        data = bytes(memoryview(array.buffers()[2] or b"")[offsets[0] : offsets[-1]])
-        return cls(data, sizes.astype("<i4").tobytes())
+        if not (width := _WIDTHS.get(array.type.id)):
+            array, width = array.cast(pyarrow.large_binary()), 8
+        (valid, offsets, data), first = array.buffers(), array.offset
+        offsets = offsets.slice(width * first, width * (count + 1)).to_pybytes()
+        bits = (
+            b"" if valid is None else bytes(memoryview(valid)[first >> 3 : first + count + 7 >> 3])
+        )
+        return cls(*loops.from_offsets(memoryview(data or b""), offsets, width, bits, first & 7))
 
     @property
     def length(self) -> int:
@@ -83,36 +82,16 @@ class Cells(NamedTuple):
 
     def binary(self, arrow_type: Any) -> Any:
         """Return a binary or string array on the same bytes."""
-        if arrow_type not in _LARGE and len(self.data) >> 31:
+        if (width := _WIDTHS[arrow_type.id]) == 4 and len(self.data) >> 31:
             raise InvalidValueError("an array of this type holds less than 2 GiB; make several")
-        offsets = numpy.zeros(self.length + 1, "i8" if arrow_type in _LARGE else "i4")
-        numpy.maximum(numpy.frombuffer(self.sizes, "<i4"), 0).cumsum(out=offsets[1:])
-        return array_on(arrow_type, self.length, self.missing(), offsets, self.data)
+        return _array(arrow_type, self.length, *loops.to_offsets(self.sizes, width), self.data)
 
 
 def array_on(arrow_type: Any, length: int, missing: Any, *buffers: Any) -> Any:
     valid = None if missing is None else numpy.packbits(~missing, bitorder="little")
-    wrapped = [None if each is None else pyarrow.py_buffer(each) for each in (valid, *buffers)]
+    return _array(arrow_type, length, valid, *buffers)
+
+
+def _array(arrow_type: Any, length: int, *buffers: Any) -> Any:
+    wrapped = [None if each is None else pyarrow.py_buffer(each) for each in buffers]
     return pyarrow.Array.from_buffers(arrow_type, length, wrapped)
-
-
-def nulls_of(array: Any) -> Any:
-    return array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None
-
-
-def records_of(array: Any, dtype: Any) -> Any:
-    """View the values of a fixed-width array, whatever stands in the place of its nulls."""
-    dtype = numpy.dtype(dtype)
-    if not len(array):
-        return numpy.empty(0, dtype)
-    return numpy.frombuffer(array.buffers()[1], dtype, len(array), dtype.itemsize * array.offset)
-
-
-def is_list(arrow_type: Any) -> bool:
-    kinds = ("list", "large_list", "fixed_size_list", "list_view", "large_list_view")
-    return any(getattr(pyarrow.types, f"is_{kind}")(arrow_type) for kind in kinds)
-
-
-def list_lengths(array: Any) -> Any:
-    """Return the length of each list, and -1 for a null."""
-    return array.value_lengths().cast(pyarrow.int64()).fill_null(-1).to_numpy()

@@ -11,8 +11,9 @@ from typing import Any
 import numpy
 import pyarrow
 
-from ewkb._tables.wire.cells import Cells, array_on, nulls_of, records_of
+from ewkb._tables.wire.cells import Cells, array_on
 from ewkb._tables.wire.faults import BadCellError, UnfitError
+from ewkb._tables.wire.layouts import nulls_of, records_of
 
 DAY = 86_400_000_000
 INTERVAL = numpy.dtype([("micros", ">i8"), ("days", ">i4"), ("months", ">i4")])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable
 from datetime import date, time
 from functools import partial
@@ -11,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy
 import psycopg
 import pyarrow
-import pyarrow.compute
 from pyarrow import types
 
 import ewkb._tables.wire.clocks as clocks
@@ -19,14 +19,24 @@ import ewkb._tables.wire.loops as loops
 import ewkb._tables.wire.numeric as numeric
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._postgis import SqlType
-from ewkb._tables.wire.cells import Cells, is_list, list_lengths, nulls_of, records_of
+from ewkb._tables.wire.cells import Cells
 from ewkb._tables.wire.faults import BadCellError
+from ewkb._tables.wire.layouts import (
+    is_list,
+    is_plain,
+    list_lengths,
+    nulls_of,
+    plain,
+    plain_type,
+    records_of,
+)
 
 # In a field's metadata: the SQL type that it was read from, where the Arrow type does not tell.
 TYPE_KEY = b"ewkb:type"
 
 _INTEGERS = {"int2": ">i2", "int4": ">i4", "int8": ">i8", "oid": ">u4"}
 _JSON = ("json", "jsonb")
+_ADDRESS = re.compile("<.* at 0x[0-9a-fA-F]+>")
 
 
 class OutOfRangeError(Error, psycopg.errors.NumericValueOutOfRange):
@@ -45,7 +55,9 @@ def encoder_for(field: Any, target: SqlType | None = None) -> Encoder:
     tag = (field.metadata or {}).get(TYPE_KEY, b"").decode(errors="replace")
     try:
         _refuse_periods((field.metadata or {}).get(b"ARROW:extension:name", b"").decode("latin-1"))
-        return _encoder(field.type, tag, target)
+        if is_plain(field.type):
+            return _encoder(field.type, tag, target)
+        return after(plain, _encoder(plain_type(field.type), tag, target))
     except InvalidTypeError as error:
         raise InvalidTypeError(f"column {field.name!r} {error}") from None
 
@@ -59,10 +71,6 @@ def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
     wanted = target.name if target else ""
     if isinstance(arrow_type, pyarrow.BaseExtensionType):
         return _extension(arrow_type, tag, target)
-    if types.is_dictionary(arrow_type):
-        return after(_decode_dictionary, _encoder(arrow_type.value_type, tag, target))
-    if types.is_run_end_encoded(arrow_type):
-        return after(pyarrow.compute.run_end_decode, _encoder(arrow_type.value_type, tag, target))
     if types.is_null(arrow_type):
         return Encoder("null", lambda array: Cells.of_values([None] * len(array)), "text")
     if _is_string(arrow_type):
@@ -81,6 +89,8 @@ def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
         return Encoder(f"float{size}", partial(_numbers, f"f{arrow_type.byte_width}", f">f{size}"))
     if types.is_timestamp(arrow_type):
         return Encoder("timestamptz" if arrow_type.tz else "timestamp", clocks.encode_timestamp)
+    if any(test(arrow_type) for test in _BINARY):
+        return Encoder("uuid", _uuids) if wanted == "uuid" else Encoder("bytea", Cells.of_binary)
     for test, encoder in _PLAIN:
         if test(arrow_type):
             return encoder
@@ -89,13 +99,6 @@ def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
 
 def after(prepare: Callable[[Any], Any], encoder: Encoder) -> Encoder:
     return encoder._replace(encode=lambda array: encoder.encode(prepare(array)))
-
-
-def _decode_dictionary(array: Any) -> Any:
-    values = array.dictionary
-    if types.is_string_view(values.type):  # which `take` lacks
-        values = values.cast(pyarrow.large_string())
-    return values.take(array.indices)
 
 
 def _extension(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
@@ -112,7 +115,15 @@ def _extension(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
 
 
 def _is_string(arrow_type: Any) -> bool:
-    return arrow_type in (pyarrow.string(), pyarrow.large_string(), pyarrow.string_view())
+    return bool(types.is_string(arrow_type) or types.is_large_string(arrow_type))
+
+
+def _uuids(array: Any) -> Cells:
+    cells = Cells.of_binary(array)
+    sizes = numpy.frombuffer(cells.sizes, "<i4")
+    if len(wrong := numpy.flatnonzero((sizes != 16) & (sizes >= 0))):
+        raise BadCellError(int(wrong[0]), f"a uuid has 16 bytes, not {sizes[wrong[0]]}")
+    return cells
 
 
 def _strings(tag: str, wanted: str) -> Encoder:
@@ -163,7 +174,8 @@ def _integers(arrow_type: Any, tag: str, wanted: str) -> Encoder:
 
 
 def _numbers(held: str, sent: str, array: Any) -> Cells:
-    return Cells.of_records(records_of(array, held).astype(sent), nulls_of(array))
+    with numpy.errstate(invalid="ignore"):  # widening a signalling NaN
+        return Cells.of_records(records_of(array, held).astype(sent), nulls_of(array))
 
 
 def _booleans(array: Any) -> Cells:
@@ -181,17 +193,26 @@ def _as_json(array: Any) -> Any:
     for index, scalar in enumerate(array):
         try:
             value = scalar.as_py(maps_as_pydicts="strict")
-            texts.append(None if value is None else json.dumps(value, default=json_text))
+            texts.append(None if value is None else spell_json(value))
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise BadCellError(index, f"JSON cannot hold it: {error}") from None
     return pyarrow.array(texts, pyarrow.large_string())
+
+
+def spell_json(value: object) -> str:
+    """Dump a value, with what JSON lacks as strings. Its numbers have no NaN or infinity."""
+    return json.dumps(value, default=json_text, allow_nan=False)
 
 
 def json_text(value: object) -> str:
     """Spell what JSON lacks, without loss."""
     if isinstance(value, (date, time)):
         return value.isoformat()
-    return f"\\x{value.hex()}" if isinstance(value, bytes) else str(value)
+    if isinstance(value, (bytes, bytearray, memoryview)):
+        return f"\\x{value.hex()}"
+    if _ADDRESS.fullmatch(text := str(value)):
+        raise TypeError(f"{type(value).__name__} has no text but its address")
+    return text
 
 
 def _arrays(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
@@ -220,9 +241,8 @@ def encode_arrays(encode: Callable[[Any], Cells], oid: int, depth: int, array: A
         raise BadCellError(int(rows[fault.index]), fault.error) from None
 
 
-_BINARY = (types.is_binary, types.is_large_binary, types.is_binary_view, types.is_fixed_size_binary)
+_BINARY = (types.is_binary, types.is_large_binary, types.is_fixed_size_binary)
 _PLAIN = [
-    *((test, Encoder("bytea", Cells.of_binary)) for test in _BINARY),
     (types.is_boolean, Encoder("bool", _booleans)),
     (types.is_date, Encoder("date", clocks.encode_date)),
     (types.is_time, Encoder("time", clocks.encode_time)),

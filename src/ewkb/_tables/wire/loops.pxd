@@ -6,11 +6,28 @@ from ewkb._wkb cimport header, raw
 cdef class Gatherer:
     cdef list listed, columns
     cdef readonly Py_ssize_t rows, size
-    @cython.locals(values=list, value=bytes, data=bytearray, sizes=bytearray, number=object)
+    cdef object loader
+    @cython.locals(
+        rows=list, row=tuple, values=list, value=bytes, nulls=bytes, data=bytearray,
+        sizes=bytearray, pos=Py_ssize_t, place=Py_ssize_t,
+    )
     cpdef object add(self, object result)
 
+@cython.locals(value=bytes)
 cpdef tuple pack(list values)
-cdef int _add(bytearray data, bytearray sizes, bytes value) except -1
+@cython.locals(last=object)
+cpdef set classes_of(list values)
+@cython.locals(
+    count=Py_ssize_t, index=Py_ssize_t, limit=cython.longlong, kept=cython.longlong,
+    start=cython.longlong, end=cython.longlong,
+)
+cpdef tuple from_offsets(object data, bytes offsets, int width, bytes valid, int skipped)
+cdef long long _offset(bytes offsets, Py_ssize_t index, int width) except? -2
+@cython.locals(
+    count=Py_ssize_t, index=Py_ssize_t, present=Py_ssize_t, end=cython.longlong,
+    bit=cython.longlong, bits=cython.longlong,
+)
+cpdef tuple to_offsets(bytes sizes, int width)
 @cython.locals(pos=Py_ssize_t)
 cpdef list unpack(bytes data, bytes sizes)
 cpdef object load_each(object load, bytes data, bytes sizes, list out)
@@ -21,9 +38,10 @@ cpdef tuple reprefix(bytes data, bytes sizes, Py_ssize_t drop, bytes prefix)
 cdef class _Column:
     cdef bytes data, sizes
     cdef Py_ssize_t index, pos
-    cdef bint add_next(self, bytearray out) except -1
+    cdef bint skip_null(self) except -1
+    cdef int add_next(self, bytearray out) except -1
 
-@cython.locals(reader=_Column, readers=list, width=bytes)
+@cython.locals(reader=_Column, readers=list, width=bytes, nulls=bytes, run=Py_ssize_t)
 cpdef bytearray copy_rows(list columns, Py_ssize_t count)
 @cython.locals(pos=Py_ssize_t, child=Py_ssize_t, size=Py_ssize_t)
 cpdef tuple nest(bytes data, bytes sizes, bytes counts, bytes head)

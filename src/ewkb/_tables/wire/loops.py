@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from psycopg.adapt import AdaptersMap, Transformer
+from psycopg.pq import Format
+from psycopg.types.string import ByteaBinaryLoader
+
 import ewkb._tables.wire.sizes as sizes_of
-from ewkb._tables.wire.faults import UnfitError, malformed
+from ewkb._tables.wire.faults import BadCellError, UnfitError, malformed
 from ewkb._wkb import header, raw
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_AS_BYTES = AdaptersMap()  # the loader for OID 0 is that of any type
+_AS_BYTES.register_loader(0, ByteaBinaryLoader)
 
 
 class Gatherer:
@@ -18,25 +25,35 @@ class Gatherer:
         self.listed = listed
         self.columns: list[Any] = []
         self.rows = self.size = 0
+        self.loader: Any = None
         self.take()
 
     def add(self, result: Any) -> None:
-        get_value = result.get_value
-        rows = list(range(result.ntuples))
-        for place, column in enumerate(self.columns):
-            number: Any = place
+        if self.loader is None:  # it passes over a NULL several times as fast as `get_value`
+            self.loader = Transformer(_AS_BYTES)
+            self.loader.set_loader_types([0] * result.nfields, Format.BINARY)
+        self.loader.set_pgresult(result, set_loaders=False)
+        rows = self.loader.load_rows(0, result.ntuples, tuple)
+        nulls = b"\xff" * (4 * len(rows))
+        for place in range(len(self.columns)):
+            column = self.columns[place]
             if type(column) is list:
                 values = column
                 for row in rows:
-                    value = get_value(row, number)
+                    value = row[place]
                     values.append(value)
                     self.size += 0 if value is None else len(value)
-            else:
-                data, sizes = column
-                before = len(data)
-                for row in rows:
-                    _add(data, sizes, get_value(row, number))
-                self.size += len(data) - before
+                continue
+            data, sizes = column
+            pos = len(sizes)
+            raw.add_bytes(sizes, nulls, 0, len(nulls))
+            for row in rows:
+                value = row[place]
+                if value is not None:
+                    raw.add_bytes(data, value, 0, len(value))
+                    raw.set_u32(sizes, pos, len(value))
+                    self.size += len(value)
+                pos += 4
         self.rows += len(rows)
 
     def take(self) -> list[Any]:
@@ -50,16 +67,73 @@ class Gatherer:
 def pack(values: list[bytes | None]) -> tuple[bytes, bytes]:
     data, sizes = bytearray(), bytearray()
     for value in values:
-        _add(data, sizes, value)
+        if value is not None:
+            raw.add_bytes(data, value, 0, len(value))
+        sizes_of.add(sizes, -1 if value is None else len(value))
     return raw.copy(data), raw.copy(sizes)
 
 
-def _add(data: bytearray, sizes: bytearray, value: bytes | None) -> None:
-    if value is None:
-        sizes_of.add(sizes, -1)
-    else:
-        raw.add_bytes(data, value, 0, len(value))
-        sizes_of.add(sizes, len(value))
+def classes_of(values: list[Any]) -> set[type]:
+    """Return the classes of all but None."""
+    found = set()
+    last = None
+    for value in values:
+        if value is not None and type(value) is not last:
+            last = type(value)
+            found.add(last)
+    return found
+
+
+def from_offsets(
+    data: memoryview, offsets: bytes, width: int, valid: bytes, skipped: int
+) -> tuple[bytes, bytes]:
+    """Read the buffers of Arrow's strings. `valid` is empty, or a bitmap after `skipped` bits."""
+    count = len(offsets) // width - 1
+    sizes = bytearray(b"\xff" * (4 * count))
+    pieces = []
+    limit = len(data)
+    kept = start = _offset(offsets, 0, width)
+    for index in range(count):
+        end = _offset(offsets, index + 1, width)
+        if not 0 <= start <= end <= limit:
+            raise BadCellError(index, "the Arrow array is damaged: its offsets fall or overrun")
+        if not valid or raw.u8(valid, (skipped + index) >> 3) >> ((skipped + index) & 7) & 1:
+            if (end - start) >> 31:
+                raise OverflowError("a value is at most 1 GiB")
+            raw.set_u32(sizes, 4 * index, end - start)
+        elif end > start:  # Arrow lets a null take room
+            pieces.append(data[kept:start])
+            kept = end
+        start = end
+    pieces.append(data[kept:start])
+    return b"".join(pieces), raw.copy(sizes)
+
+
+def _offset(offsets: bytes, index: int, width: int) -> int:
+    low = raw.u32(offsets, width * index)
+    high = raw.u32(offsets, width * index + 4) if width == 8 else 0
+    return -1 if high >> 31 else high << 32 | low
+
+
+def to_offsets(sizes: bytes, width: int) -> tuple[bytes | None, bytes]:
+    """Undo `from_offsets`: return the bitmap, if there is a NULL, and the offsets."""
+    count = len(sizes) >> 2
+    valid, offsets = bytearray(4 * ((count + 31) >> 5)), bytearray(width * (count + 1))
+    end = bits = present = 0
+    bit = 1
+    for index in range(count):
+        size = raw.u32(sizes, 4 * index)
+        if not size >> 31:
+            end += size
+            bits |= bit << (index & 31)
+            present += 1
+        raw.set_u32(offsets, width * (index + 1), end - (end >> 32 << 32))
+        if end >> 32:
+            raw.set_u32(offsets, width * (index + 1) + 4, end >> 32)
+        if index & 31 == 31 or index == count - 1:
+            raw.set_u32(valid, 4 * (index >> 5), bits)
+            bits = 0
+    return raw.copy(valid) if present < count else None, raw.copy(offsets)
 
 
 def unpack(data: bytes, sizes: bytes) -> list[bytes | None]:
@@ -101,15 +175,20 @@ class _Column:
         self.sizes = sizes
         self.index = self.pos = 0
 
-    def add_next(self, out: bytearray) -> bool:
-        """Append the next cell behind its size, and tell whether it is NULL."""
-        size = sizes_of.at(self.sizes, self.index)
+    def skip_null(self) -> bool:
+        """Pass over the next cell if it is NULL, and tell whether it was."""
+        if raw.u32(self.sizes, 4 * self.index) >> 31:
+            self.index += 1
+            return True
+        return False
+
+    def add_next(self, out: bytearray) -> None:
+        """Append the next cell, which is not NULL, behind its size."""
+        size = raw.u32(self.sizes, 4 * self.index)
+        raw.add_u32(out, header.swap32(size))
+        raw.add_bytes(out, self.data, self.pos, size)
         self.index += 1
-        _add_i32(out, size)
-        if size > 0:
-            raw.add_bytes(out, self.data, self.pos, size)
-            self.pos += size
-        return size < 0
+        self.pos += size
 
 
 def copy_rows(columns: list[Any], count: int) -> bytearray:
@@ -117,10 +196,20 @@ def copy_rows(columns: list[Any], count: int) -> bytearray:
     out = bytearray()
     readers = [_Column(data, sizes) for data, sizes in columns]
     width = len(readers).to_bytes(2, "big")
+    nulls = b"\xff" * (4 * len(readers))
     for _ in range(count):
         raw.add_bytes(out, width, 0, 2)
+        run = 0  # NULLs that follow each other are written at once
         for reader in readers:
+            if reader.skip_null():
+                run += 4
+                continue
+            if run:
+                raw.add_bytes(out, nulls, 0, run)
+                run = 0
             reader.add_next(out)
+        if run:
+            raw.add_bytes(out, nulls, 0, run)
     return out
 
 
@@ -204,8 +293,11 @@ def join_arrays(
             _add_i32(out, sizes_of.at(shapes, first + level))
             _add_i32(out, 1)
         for _ in range(count):
-            if elements.add_next(out):
+            if elements.skip_null():
+                _add_i32(out, -1)
                 raw.set_u32(out, start + 4, 1 << 24)  # it has NULLs
+            else:
+                elements.add_next(out)
         sizes_of.add(out_sizes, len(out) - start)
     return raw.copy(out), raw.copy(out_sizes)
 

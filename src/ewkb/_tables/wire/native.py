@@ -11,8 +11,9 @@ from pyarrow import types
 
 import ewkb._tables.wire.loops as loops
 from ewkb._errors import InvalidTypeError
-from ewkb._tables.wire.cells import Cells, is_list, list_lengths, nulls_of
+from ewkb._tables.wire.cells import Cells
 from ewkb._tables.wire.faults import BadCellError
+from ewkb._tables.wire.layouts import is_list, list_lengths, nulls_of, records_of
 from ewkb._wkb import KINDS, kinds
 
 # The WKB type code of each layout. A union has none, and a box becomes a polygon.
@@ -109,11 +110,9 @@ def _nested(head: bytes, array: Any, encode: Any) -> Cells:
 
 
 def _union(array: Any) -> Cells:
-    if not types.is_union(array.type) or array.type.mode != "dense":
-        raise InvalidTypeError(f"expected GeoArrow's dense union, found {array.type}")
-    # These two buffers are read directly, since pyarrow's accessors forget a slice's offset.
-    ids = numpy.frombuffer(array.buffers()[1] or b"", "i1")[array.offset :][: len(array)]
-    offsets = numpy.frombuffer(array.buffers()[2] or b"", "i4")[array.offset :][: len(array)]
+    if not types.is_union(array.type):
+        raise InvalidTypeError(f"expected GeoArrow's union, found {array.type}")
+    ids, offsets = records_of(array, "i1"), records_of(array, "i4", 2)
     values = numpy.full(len(array), None, object)
     for child, type_id in enumerate(array.type.type_codes):
         if len(rows := numpy.flatnonzero(ids == type_id)):

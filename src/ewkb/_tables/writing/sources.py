@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import json
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import pyarrow
-
-from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
+from ewkb._errors import Error, InvalidValueError, add_context
 from ewkb._interop import as_geometry
 from ewkb._link import Link
 from ewkb._postgis import Column, Table, TableColumn, split_typmod
 from ewkb._rows import find_postgis
 from ewkb._tables.crs import Systems
 from ewkb._tables.geoarrow import Geo, geo_of, is_serialised
-from ewkb._tables.wire import Encoder, encoder_for
+from ewkb._tables.streams import range_indexes as range_indexes
+from ewkb._tables.streams import stream_of, unnamed_indexes
+from ewkb._tables.wire import Encoder, encoder_for, row_bytes
 from ewkb._tables.writing.options import Options
 
 CHUNK_BYTES = 1 << 19  # small enough for the socket to hold while we make the next
@@ -83,27 +82,24 @@ async def srid_for(link: Link, name: str, crs: Any, *likely: int) -> int:
 
 class StreamSource(Source):
     def __init__(self, data: Any) -> None:
-        self._batches: Any
-        if isinstance(data, pyarrow.RecordBatchReader):  # directly, so that its errors stay its own
-            self._batches = data
-        elif hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
-            self._batches = _import(data)
-        else:
-            raise InvalidTypeError(
-                "expected Arrow data, which has __arrow_c_stream__ or __arrow_c_array__,"
-                f" not {type(data).__name__}"
-            )
+        self._batches = stream_of(data)
         self._schema = self._batches.schema
-        super().__init__(self._schema.names)
+        self._unnamed = unnamed_indexes(self._schema)
+        super().__init__([name for name in self._schema.names if name not in self._unnamed])
         for name in range_indexes(self._schema):
             warnings.warn(
                 f"the index {name!r} is only a note in the data's schema, and is not stored;"
                 " make it a column with reset_index() or preserve_index=True",
                 stacklevel=1,
             )
-        self.total = getattr(data, "num_rows", 0)
+        rows = getattr(data, "num_rows", 0)  # for some libraries, a column of that name
+        self.total = rows if isinstance(rows, int) else 0
         self.geos = {field.name: geo_of(field, self._schema.metadata) for field in self._schema}
-        self._places = {name: place for place, name in enumerate(self.names)}
+        self._places = {name: place for place, name in enumerate(self._schema.names)}
+
+    def filled(self, table: Table, options: Options) -> list[str]:
+        """An unnamed index goes only into a table that has a column for it already."""
+        return super().filled(table, options) + [n for n in self._unnamed if n in table.columns]
 
     def rename(self, old: str, new: str) -> None:
         self.names[self.names.index(old)] = new
@@ -135,42 +131,6 @@ class StreamSource(Source):
             if batch.schema.names != self._schema.names or batch.schema.types != self._schema.types:
                 raise InvalidValueError("a batch has another schema than its stream")
             columns = [batch.column(self._places[name]) for name in names]
-            step = max(1, min(20_000, CHUNK_BYTES * len(batch) // max(_size(batch), 1)))
+            step = max(1, min(20_000, int(CHUNK_BYTES / max(sum(map(row_bytes, columns)), 1))))
             for start in range(0, len(batch), step):
                 yield [column.slice(start, step) for column in columns]
-
-
-def range_indexes(schema: Any) -> dict[str, range]:
-    """pandas keeps a named index of consecutive numbers in the metadata, and as no column."""
-    try:
-        indexes = json.loads(schema.metadata[b"pandas"])["index_columns"]
-        return {
-            str(each["name"]): range(each["start"], each["stop"], each["step"])
-            for each in indexes
-            if isinstance(each, dict) and each["name"] is not None
-            if str(each["name"]) not in schema.names
-        }
-    except (KeyError, TypeError, ValueError):
-        return {}
-
-
-def _size(batch: Any) -> int:
-    try:
-        return batch.nbytes  # type: ignore[no-any-return]
-    except pyarrow.ArrowException:  # some layouts have no measure but their whole buffers
-        return batch.get_total_buffer_size()  # type: ignore[no-any-return]
-
-
-def _import(data: Any) -> Any:
-    if hasattr(data, "geometry") and hasattr(data, "to_arrow"):
-        # A GeoDataFrame's own stream is pandas's, which knows no geometries.
-        data = pyarrow.table(data.to_arrow(index=any(data.index.names)))
-    elif type(data).__module__.startswith("pandas") and data.ndim == 2 and any(data.index.names):
-        data = pyarrow.Table.from_pandas(data, preserve_index=True)
-    try:
-        if hasattr(data, "__arrow_c_stream__"):
-            return pyarrow.RecordBatchReader.from_stream(data)
-        batch = pyarrow.record_batch(data)
-    except pyarrow.ArrowInvalid as error:
-        raise InvalidTypeError(f"expected a table of named columns: {error}") from None
-    return pyarrow.RecordBatchReader.from_batches(batch.schema, [batch])

@@ -1,0 +1,74 @@
+"""NumPy's and pandas's values as Python's own."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from itertools import chain
+from typing import Any
+
+import numpy
+import pandas
+
+from ewkb._errors import InvalidValueError
+from ewkb._rows import is_missing, is_missing_mark
+from ewkb._tables import wire
+
+# The classes with a value that pandas counts as missing, but for Decimal: numeric holds its NaN.
+_WITH_NAN = (float, complex, numpy.generic)
+
+
+def without_missing(series: pandas.Series[Any]) -> tuple[list[Any], set[type]]:
+    """Return the values, with None for whatever stands for none, and the classes of the others."""
+    array = series.astype(object).to_numpy()
+    values = array.tolist()
+    classes = wire.loops.classes_of(values)
+    if not any(is_missing_mark(cls) or issubclass(cls, _WITH_NAN) for cls in classes):
+        return values, classes
+    missing = series.isna().to_numpy()
+    if any(issubclass(cls, (Decimal, numpy.ma.MaskedArray)) for cls in classes):
+        pairs = zip(values, missing.tolist(), strict=True)
+        missing = [(na and not isinstance(v, Decimal)) or v is numpy.ma.masked for v, na in pairs]
+    array = array.copy()
+    array[missing] = None
+    values = array.tolist()
+    return values, wire.loops.classes_of(values)
+
+
+def item_classes(lists: list[Any]) -> set[type]:
+    return wire.loops.classes_of(list(chain.from_iterable(filter(None, lists))))
+
+
+def with_nulls(value: Any) -> Any:
+    """Put None for what is missing, at any depth. JSON has no other way to say NaN."""
+    if isinstance(value, dict):
+        return {key: with_nulls(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(with_nulls, value))
+    return None if is_missing(value) else value
+
+
+def plain(value: Any) -> Any:
+    """Replace NumPy's and pandas's classes by Python's."""
+    if is_missing_mark(type(value)):
+        return None
+    if isinstance(value, numpy.ndarray):
+        if not value.ndim:
+            return plain(value[()])
+        return [None if isinstance(v, numpy.generic) and v != v else plain(v) for v in value]
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(plain, value))
+    if isinstance(value, (numpy.datetime64, numpy.timedelta64)) and numpy.isnat(value):
+        return None
+    if isinstance(value, (numpy.datetime64, pandas.Timestamp)):
+        if not pandas.Timestamp(value).nanosecond:
+            return pandas.Timestamp(value).to_pydatetime()
+        raise InvalidValueError(wire.NANOSECONDS)
+    if isinstance(value, (numpy.timedelta64, pandas.Timedelta)):
+        if not pandas.Timedelta(value).nanoseconds:
+            return pandas.Timedelta(value).to_pytimedelta()
+        raise InvalidValueError(wire.NANOSECONDS)
+    if isinstance(value, (pandas.Period, pandas.Interval)):
+        return str(value)
+    return value.item() if isinstance(value, numpy.generic) else value
