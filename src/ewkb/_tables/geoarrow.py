@@ -79,6 +79,8 @@ def wkb_field(name: str, crs: Any, srid: int, spherical: bool, code: int, dims: 
     described: dict[str, Any] = {}
     if crs is not None:
         described = {"crs": json.loads(crs.to_json()), "crs_type": "projjson"}
+    elif srid and _registered({}) is not None:  # geoarrow-pyarrow fails on bare digits
+        described = {"crs": f"srid:{srid}"}
     elif srid:
         described = {"crs": str(srid), "crs_type": "srid"}
     if spherical:
@@ -89,18 +91,18 @@ def wkb_field(name: str, crs: Any, srid: int, spherical: bool, code: int, dims: 
         _SRID_KEY: srid and str(srid),
         _SHAPE_KEY: dims >= 0 and type_name(code, dims),
     }
-    wkb = WkbType(pyarrow.binary(), json.dumps(described).encode())  # a large one crashes joins
-    metadata = {key: text for key, text in metadata.items() if text}
-    return pyarrow.field(name, _as_registered(wkb), metadata=metadata)
+    wkb = _registered(described) or _own(described)
+    return pyarrow.field(name, wkb, metadata={key: text for key, text in metadata.items() if text})
 
 
-def _as_registered(wkb: WkbType) -> Any:
-    """Prefer the type that the process has registered, as geoarrow-pyarrow takes only its own."""
-    try:
-        theirs = pyarrow.field(pyarrow.field("", wkb)).type  # through Arrow's C interface
-    except (TypeError, ValueError):
-        return wkb
-    return theirs if isinstance(theirs, pyarrow.BaseExtensionType) else wkb
+def _own(described: dict[str, Any]) -> WkbType:
+    return WkbType(pyarrow.binary(), json.dumps(described).encode())  # a large one crashes joins
+
+
+def _registered(described: dict[str, Any]) -> Any:
+    """Return the process's `geoarrow.wkb`, if it has one: geoarrow-pyarrow takes only its own."""
+    found = pyarrow.field(pyarrow.field("", _own(described))).type  # through Arrow's C interface
+    return found if isinstance(found, pyarrow.BaseExtensionType) else None
 
 
 def geo_of(field: Any, schema_metadata: Any = None) -> Geo | None:

@@ -48,9 +48,7 @@ class Cells(NamedTuple):
             array, width = array.cast(pyarrow.large_binary()), 8
         (valid, offsets, data), first = array.buffers(), array.offset
         offsets = offsets.slice(width * first, width * (count + 1)).to_pybytes()
-        bits = (
-            b"" if valid is None else bytes(memoryview(valid)[first >> 3 : first + count + 7 >> 3])
-        )
+        bits = bytes(memoryview(valid or b"")[first // 8 : (first + count + 7) // 8])
         return cls(*loops.from_offsets(memoryview(data or b""), offsets, width, bits, first & 7))
 
     @property

@@ -24,11 +24,11 @@ from ewkb._tables.wire.faults import BadCellError
 from ewkb._tables.wire.layouts import (
     is_list,
     is_plain,
-    list_lengths,
     nulls_of,
     plain,
     plain_type,
     records_of,
+    split_lists,
 )
 
 # In a field's metadata: the SQL type that it was read from, where the Arrow type does not tell.
@@ -229,12 +229,12 @@ def encode_arrays(encode: Callable[[Any], Cells], oid: int, depth: int, array: A
     shapes = numpy.zeros((len(array), depth), "<i4")
     rows = numpy.arange(len(array))  # the row of each list at this level
     for level in range(depth):
-        lengths = list_lengths(array)
+        lengths, array = split_lists(array)
         shapes[rows, level] = lengths
         if level and (wrong := (shapes[rows, level] != lengths) | (lengths < 0)).any():
             reason = "an array's inner lists are of one length, and none is null; jsonb takes any"
             raise BadCellError(int(rows[wrong.argmax()]), reason)
-        rows, array = rows.repeat(lengths.clip(0)), array.flatten()
+        rows = rows.repeat(lengths.clip(0))
     try:
         return Cells(*loops.join_arrays(*encode(array), shapes.tobytes(), depth, oid))
     except BadCellError as fault:

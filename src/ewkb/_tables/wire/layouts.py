@@ -34,14 +34,27 @@ def is_plain(arrow_type: Any) -> bool:
 
 
 def plain_type(arrow_type: Any) -> Any:
-    return plain(pyarrow.nulls(0, arrow_type)).type
+    """Return a type like the one that `plain` gives, up to the kind of its lists."""
+    if is_plain(arrow_type):
+        return arrow_type
+    if isinstance(arrow_type, pyarrow.BaseExtensionType):
+        storage = plain_type(arrow_type.storage_type)
+        return pyarrow.json_(storage) if arrow_type.extension_name == "arrow.json" else storage
+    if is_indirect(arrow_type):
+        return plain_type(arrow_type.value_type)
+    if is_list(arrow_type):
+        item = arrow_type.value_field.with_type(plain_type(arrow_type.value_type))
+        return pyarrow.list_(item, getattr(arrow_type, "list_size", -1))
+    return _VIEWS.get(arrow_type.id, arrow_type)  # a struct, map or union stays what it is
 
 
 def plain(array: Any, rows: Any = None) -> Any:
     """Return the same values in a plain layout: all, or those at `rows`, where -1 makes a null."""
     kind = array.type
-    if is_plain(kind):
-        return array if rows is None else _take(array, rows)
+    if rows is None and is_plain(kind):
+        return array
+    if not kind.num_fields and is_plain(kind):  # `take` misreads some nested slices
+        return _take(array, rows)
     if isinstance(kind, pyarrow.BaseExtensionType):
         storage = plain(array.storage, rows)
         is_json = kind.extension_name == "arrow.json"
@@ -150,9 +163,10 @@ def is_list(arrow_type: Any) -> bool:
     return any(getattr(types, f"is_{kind}")(arrow_type) for kind in kinds)
 
 
-def list_lengths(array: Any) -> Any:
-    """Return the length of each list, and -1 for a null."""
-    return array.value_lengths().cast(pyarrow.int64()).fill_null(-1).to_numpy()
+def split_lists(array: Any) -> tuple[Any, Any]:
+    """Return the length of each list, which is -1 for a null, and all their items."""
+    lengths = array.value_lengths().cast(pyarrow.int64()).fill_null(-1).to_numpy()
+    return lengths, array.flatten() if (lengths > 0).any() else array.values.slice(0, 0)
 
 
 def row_bytes(array: Any) -> float:

@@ -6,14 +6,13 @@ import struct
 from typing import Any
 
 import numpy
-import pyarrow
 from pyarrow import types
 
 import ewkb._tables.wire.loops as loops
 from ewkb._errors import InvalidTypeError
 from ewkb._tables.wire.cells import Cells
 from ewkb._tables.wire.faults import BadCellError
-from ewkb._tables.wire.layouts import is_list, list_lengths, nulls_of, records_of
+from ewkb._tables.wire.layouts import is_list, nulls_of, plain, records_of, split_lists
 from ewkb._wkb import KINDS, kinds
 
 # The WKB type code of each layout. A union has none, and a box becomes a polygon.
@@ -98,9 +97,9 @@ def _sequences(head: bytes, dims: int, array: Any) -> Cells:
 def _nested(head: bytes, array: Any, encode: Any) -> Cells:
     if not is_list(array.type):
         raise InvalidTypeError(f"expected GeoArrow's lists, found {array.type}")
-    counts = list_lengths(array)
+    counts, items = split_lists(array)
     try:
-        parts = encode(array.flatten())
+        parts = encode(items)
         if (missing := parts.missing()) is not None:
             raise BadCellError(int(missing.argmax()), "a part of a geometry is null")
     except BadCellError as fault:
@@ -118,7 +117,7 @@ def _union(array: Any) -> Cells:
         if len(rows := numpy.flatnonzero(ids == type_id)):
             if not 1 <= type_id % 10 <= 7:
                 raise InvalidTypeError(f"expected one of GeoArrow's type ids, found {type_id}")
-            chosen = array.field(child).take(pyarrow.array(offsets[rows]))
+            chosen = plain(array.field(child), offsets[rows])
             try:
                 values[rows] = numpy.array(_geometries(type_id % 10, chosen).values(), object)
             except BadCellError as fault:
