@@ -154,13 +154,14 @@ def each_of(spell: Callable[[Any], bytes | None], values: list[Any]) -> list[byt
 
 async def _as_inserted(link: Link, column: TableColumn, values: list[Any]) -> list[Any]:
     """Spell each cell as the column parses it. The server casts those that INSERT would cast."""
-    field, texts = field_for(link, column), [None] * len(values)
+    field = field_for(link, column)
+    texts: list[bytes | None] = [None] * len(values)
     is_numeric = column.type.name == "numeric" and column.typmod < 0
     rows_of = defaultdict(list)  # by the OID of a type that may have a cast
     for row, value in enumerate(values):
         try:
             if (cell := plain(value)) is not None:
-                texts[row], oid = field.parameter(cell)  # type: ignore[call-overload]
+                texts[row], oid = field.parameter(cell)
                 # A float among integers or decimals is stored with all its digits.
                 if oid and not (is_numeric and isinstance(value, float)):
                     rows_of[oid].append(row)

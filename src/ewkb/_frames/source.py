@@ -151,7 +151,9 @@ def _with_json_nulls(encoder: wire.Encoder, type_name: str) -> wire.Encoder:
     return wire.Encoder(type_name, encode) if encoder.name in (type_name, "null") else encoder
 
 
-def _marked_shapes(name: str, series: pandas.Series[Any], wanted: bool = False) -> Any:
+def _marked_shapes(
+    name: str, series: pandas.Series[Any], wanted: bool = False
+) -> writing.Source | None:
     """Return the source for an Arrow-backed column that is GeoArrow, or is `wanted` as that."""
     if not isinstance(series.dtype, pandas.ArrowDtype):
         return None

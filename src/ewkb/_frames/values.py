@@ -24,7 +24,7 @@ def without_missing(series: pandas.Series[Any]) -> tuple[list[Any], set[type]]:
     classes = wire.loops.classes_of(values)
     if not any(is_missing_mark(cls) or issubclass(cls, _WITH_NAN) for cls in classes):
         return values, classes
-    missing = series.isna().to_numpy()
+    missing: Any = series.isna().to_numpy()
     if any(issubclass(cls, (Decimal, numpy.ma.MaskedArray)) for cls in classes):
         pairs = zip(values, missing.tolist(), strict=True)
         missing = [(na and not isinstance(v, Decimal)) or v is numpy.ma.masked for v, na in pairs]

@@ -9,8 +9,8 @@ import pyarrow
 
 from ewkb._core import Geometry
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
-from ewkb._rows import is_missing
 from ewkb._interop import as_geometry, reference_systems
+from ewkb._rows import is_missing
 from ewkb._tables import Geo, geo_of, is_serialised, stream_of, wkb_field
 from ewkb._tables.wire import BadCellError, Cells, geometries
 

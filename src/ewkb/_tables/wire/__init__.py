@@ -14,10 +14,9 @@ from ewkb._tables.wire.encoders import (
     OutOfRangeError,
     after,
     encoder_for,
-    json_text,
-    spell_json,
 )
 from ewkb._tables.wire.faults import BadCellError, UnfitError
+from ewkb._tables.wire.json_texts import json_text, spell_json
 from ewkb._tables.wire.layouts import is_indirect, plain, plain_type, row_bytes
 from ewkb._tables.wire.native import LAYOUTS, native_dims, native_to_wkb
 

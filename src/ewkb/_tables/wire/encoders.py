@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import json
-import re
 from collections.abc import Callable
-from datetime import date, time
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,6 +18,7 @@ from ewkb._errors import Error, InvalidTypeError
 from ewkb._postgis import SqlType
 from ewkb._tables.wire.cells import Cells
 from ewkb._tables.wire.faults import BadCellError
+from ewkb._tables.wire.json_texts import as_json
 from ewkb._tables.wire.layouts import (
     is_list,
     is_plain,
@@ -36,7 +34,6 @@ TYPE_KEY = b"ewkb:type"
 
 _INTEGERS = {"int2": ">i2", "int4": ">i4", "int8": ">i8", "oid": ">u4"}
 _JSON = ("json", "jsonb")
-_ADDRESS = re.compile("<.* at 0x[0-9a-fA-F]+>")
 
 
 class OutOfRangeError(Error, psycopg.errors.NumericValueOutOfRange):
@@ -76,7 +73,7 @@ def _encoder(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
     if _is_string(arrow_type):
         return _strings(tag, wanted)
     if wanted in _JSON or _needs_json(arrow_type):
-        return after(_as_json, _strings("jsonb", wanted))
+        return after(as_json, _strings("jsonb", wanted))
     if is_list(arrow_type):
         return _arrays(arrow_type, tag, target and target.element)
     if types.is_integer(arrow_type):
@@ -186,33 +183,6 @@ def _needs_json(arrow_type: Any) -> bool:
     while is_list(arrow_type):
         arrow_type = arrow_type.value_type
     return any(test(arrow_type) for test in (types.is_struct, types.is_map, types.is_union))
-
-
-def _as_json(array: Any) -> Any:
-    texts = []
-    for index, scalar in enumerate(array):
-        try:
-            value = scalar.as_py(maps_as_pydicts="strict")
-            texts.append(None if value is None else spell_json(value))
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
-            raise BadCellError(index, f"JSON cannot hold it: {error}") from None
-    return pyarrow.array(texts, pyarrow.large_string())
-
-
-def spell_json(value: object) -> str:
-    """Dump a value, with what JSON lacks as strings. Its numbers have no NaN or infinity."""
-    return json.dumps(value, default=json_text, allow_nan=False)
-
-
-def json_text(value: object) -> str:
-    """Spell what JSON lacks, without loss."""
-    if isinstance(value, (date, time)):
-        return value.isoformat()
-    if isinstance(value, (bytes, bytearray, memoryview)):
-        return f"\\x{value.hex()}"
-    if _ADDRESS.fullmatch(text := str(value)):
-        raise TypeError(f"{type(value).__name__} has no text but its address")
-    return text
 
 
 def _arrays(arrow_type: Any, tag: str, target: SqlType | None) -> Encoder:
