@@ -2,7 +2,10 @@
 
 import importlib
 
+import psycopg
 import pytest
+
+from ewkb._link import internals
 
 
 @pytest.mark.parametrize(
@@ -29,3 +32,13 @@ def test_psycopg_still_holds_conn_lock_for_a_whole_copy(plain):
         assert plain.lock.locked()
         list(copy)
     assert not plain.lock.locked()
+
+
+def test_psycopg_still_counts_transactions_and_keeps_prepared_statements(plain):
+    plain.execute("SELECT 1", prepare=True)
+    plain.wait(internals.forget_prepared(plain))
+    assert plain.execute("TABLE pg_prepared_statements").fetchall() == []
+    internals.nest(plain, 1)
+    with pytest.raises(psycopg.ProgrammingError, match="forbidden"):
+        plain.commit()
+    internals.nest(plain, -1)

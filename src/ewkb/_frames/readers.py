@@ -127,6 +127,9 @@ class Shapes(reading.Reader):
         self._chunks = [numpy.empty(0, object)]
         self._warned = False
 
+    def prepare(self, link: Link) -> None:
+        self._srids.prepare(link)
+
     def add_values(self, values: list[bytes | None]) -> None:
         self._chunks.append(shapes_of(values, self._srids.seen))
         self._srids.check()

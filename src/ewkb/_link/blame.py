@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import psycopg
 
 from ewkb._errors import add_context
 from ewkb._link.link import Link
+from ewkb._link.protocol import Explainer, Statement
 
 # The classes of SQLSTATE that one row can cause: data, constraints, check options, a trigger's
 # exception, PostGIS's errors, and row-level security.
@@ -35,40 +36,49 @@ def blaming_copy(labels: Mapping[str, str], rows_before: int) -> Iterator[None]:
         raise
 
 
-async def insert_blaming(
+def insert_blaming(
     link: Link,
     rows: range,
-    insert: Callable[[range], Awaitable[object]],
+    insert: Callable[[range], Statement | str],
     suspects: Sequence[str],
-    convert: Callable[[int, str], Awaitable[object]],
+    convert: Callable[[int, str], Statement | str],
+    explain: Explainer | None = None,
 ) -> None:
-    """Insert `rows`, counted from 0. If that fails, narrow the failure down by halves.
+    """Queue the insert of `rows`, counted from 0. A failure is narrowed down by halves.
 
     `convert` tries one cell of a row, for each of the columns in `suspects`. What the search
-    inserts is the caller's to roll back.
+    inserts is the caller's to roll back. `explain` may know better.
     """
-    error = await _failure(link, insert, rows)
-    if error is None:
-        return
-    if rows and (error.sqlstate or "").startswith(_CAUSED_BY_A_ROW):
-        while len(rows) > 1:
-            half = len(rows) // 2
-            rows = rows[:half] if await _failure(link, insert, rows[:half]) else rows[half:]
-        if (again := await _failure(link, insert, rows)) and again.sqlstate == error.sqlstate:
-            error, column = again, again.diag.column_name
+
+    async def search(error: psycopg.Error) -> None:
+        if isinstance(error, psycopg.OperationalError):
+            return
+        link.send("ROLLBACK TO ewkb_insert")
+        if explain:
+            await explain(error)
+        part = rows
+        if not part or not (error.sqlstate or "").startswith(_CAUSED_BY_A_ROW):
+            return
+        while len(part) > 1:
+            half = len(part) // 2
+            part = part[:half] if await _failure(link, insert(part[:half])) else part[half:]
+        if (again := await _failure(link, insert(part))) and again.sqlstate == error.sqlstate:
+            column = again.diag.column_name
             for name in suspects:
-                if not column and await _failure(link, convert, rows[0], name):
+                if not column and await _failure(link, convert(part[0], name)):
                     column = name
-            add_context(error, place(rows[0] + 1, column))
-    raise error
+            add_context(again, place(part[0] + 1, column))
+            raise again from None
+
+    link.send("SAVEPOINT ewkb_insert")
+    link.send(insert(rows), explain=search)
+    link.send("RELEASE ewkb_insert")
 
 
-async def _failure(
-    link: Link, attempt: Callable[..., Awaitable[object]], *args: object
-) -> psycopg.Error | None:
+async def _failure(link: Link, attempt: Statement | str) -> psycopg.Error | None:
     try:
         async with link.savepoint():
-            await attempt(*args)
+            link.send(attempt)
     except psycopg.OperationalError:  # a cancel, a deadlock or a lost connection
         raise
     except psycopg.Error as error:

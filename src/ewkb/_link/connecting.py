@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import psycopg
@@ -10,8 +12,19 @@ import psycopg
 from ewkb._errors import InvalidTypeError, InvalidValueError
 
 
-def connect(url: str) -> psycopg.Connection[Any]:
-    """Connect in autocommit. SQLAlchemy's `postgresql+driver://` is taken too."""
+def connect(url: str, *, autocommit: bool = True) -> psycopg.Connection[Any]:
+    """SQLAlchemy's `postgresql+driver://` is taken too."""
+    with _checked(url) as conninfo:
+        return psycopg.connect(conninfo, autocommit=autocommit, prepare_threshold=None)
+
+
+async def connect_async(url: str) -> psycopg.AsyncConnection[Any]:
+    with _checked(url) as conninfo:
+        return await psycopg.AsyncConnection.connect(conninfo, prepare_threshold=None)
+
+
+@contextmanager
+def _checked(url: str) -> Iterator[str]:
     if not isinstance(url, str):
         raise InvalidTypeError(f"expected the URL of a database, not {type(url).__name__}")
     url = re.sub(r"^(postgres(?:ql)?)\+\w+:", r"\1:", url)
@@ -23,11 +36,12 @@ def connect(url: str) -> psycopg.Connection[Any]:
             " key=value pairs; in a URL, percent-encode a password's special characters"
         ) from None
     try:
-        return psycopg.connect(url, autocommit=True, prepare_threshold=None)
+        yield url
+        return
     except psycopg.Error as error:
         message = str(error).strip()
     # With a bare @ or / in a password, libpq takes a piece of it for the host, port or database.
     secret = url.partition("://")[2].rpartition("@")[0].partition(":")[2]
     if set(secret) & set("@/?"):
         message = "the connection failed; percent-encode any @, / and ? in the URL's password"
-    raise psycopg.OperationalError(message)
+    raise psycopg.OperationalError(message) from None

@@ -1,19 +1,24 @@
-"""Exchanges with libpq that a cursor does not offer, as generators for `Connection.wait`."""
+"""Flights: statements that go to the server together, as generators for `Connection.wait`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Generator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from psycopg.abc import PQGen
-from psycopg.pq import ExecStatus, Format, TransactionStatus
+import psycopg
+from psycopg.abc import Buffer, PQGen
+from psycopg.pq import ConnStatus, ExecStatus, Format, PipelineStatus, TransactionStatus
 from psycopg.pq.abc import PGconn, PGresult
 
-from ewkb._errors import InvalidValueError
 from ewkb._link.internals import error_from_result, fetch, send
 
 Consumer = Callable[[PGresult], object]
+# Given a statement's error, it raises a better one. The connection is free for queries.
+Explainer = Callable[[psycopg.Error], Awaitable[object]]
+
 _COPYING = (ExecStatus.COPY_IN, ExecStatus.COPY_OUT, ExecStatus.COPY_BOTH)
+_PIECE = 1 << 17  # libpq copies what it is given, and moves the rest after each write
 
 
 class Statement(NamedTuple):
@@ -25,51 +30,156 @@ class Statement(NamedTuple):
     formats: Sequence[int] | None = None
 
 
-def describe(pgconn: PGconn, encoding: str, statement: Statement) -> PQGen[PGresult]:
-    """Return the columns of a statement's result, without running it."""
-    pgconn.send_prepare(b"", statement.text, statement.oids)
-    yield from _results(pgconn, encoding, None)
-    pgconn.send_describe_prepared(b"")
-    return (yield from _results(pgconn, encoding, None))
+class Answer:
+    """A statement that waits for the next flight. Awaiting it starts that, and gives its result.
+
+    `step` is "run", or "prepare" or "describe" for the unnamed statement. `consume` gets each
+    `chunk` of rows while the server makes the next; with 0, all at once.
+    """
+
+    binary = False
+    chunk = 0
+    consume: Consumer | None = None
+    explain: Explainer | None = None
+    urgent = False  # whether the server must answer before it goes on
+    result: PGresult | None = None  # once it has succeeded
+    is_sent = False
+
+    def __init__(
+        self, flush: Callable[[], Awaitable[None]], statement: Statement, step: str = "run"
+    ) -> None:
+        self._flush = flush
+        self.statement = statement
+        self.step = step
+
+    def __await__(self) -> Generator[Any, None, PGresult]:
+        if not self.is_sent:
+            yield from self._flush().__await__()
+        if self.result is None:
+            raise psycopg.errors.InFailedSqlTransaction("an earlier statement has failed")
+        return self.result
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it can be a part of a simple query."""
+        return self.step == "run" and not (self.statement.values or self.binary or self.consume)
+
+    def send(self, pgconn: PGconn) -> None:
+        if self.step == "prepare":
+            pgconn.send_prepare(b"", self.statement.text, self.statement.oids)
+        elif self.step == "describe":
+            pgconn.send_describe_prepared(b"")
+        else:
+            pgconn.send_query_params(*self.statement, Format.BINARY if self.binary else Format.TEXT)
+        if self.urgent and pgconn.pipeline_status:
+            pgconn.send_flush_request()
 
 
-def run(
-    pgconn: PGconn,
-    encoding: str,
-    statement: Statement,
-    binary: bool,
-    consume: Consumer | None,
-    chunk: int,
-) -> PQGen[PGresult]:
-    """Hand `consume` each `chunk` of rows while the server makes the next; with 0, all at once."""
-    pgconn.send_query_params(*statement, Format.BINARY if binary else Format.TEXT)
-    if chunk:
-        pgconn.set_chunked_rows_mode(chunk)
-    return (yield from _results(pgconn, encoding, consume))
+class Flight:
+    """One round trip. After an error the server skips the rest, and `error` and `failed` are set.
 
+    The generators end early with an error of the client's. Then `drain` must follow.
+    """
 
-def drain(pgconn: PGconn) -> PQGen[None]:
-    """Discard what is left of a statement's results."""
-    yield from send(pgconn)
-    while pgconn.transaction_status == TransactionStatus.ACTIVE:
-        result = yield from fetch(pgconn)
-        if result is not None and result.status in _COPYING:
-            pgconn.put_copy_end(b"interrupted")
+    def __init__(self, pgconn: PGconn, encoding: str, answers: list[Answer]) -> None:
+        self._pgconn = pgconn
+        self._encoding = encoding
+        self._answers = answers
+        self._at = 0
+        self._is_simple = False
+        self.error: Exception | None = None
+        self.failed: Answer | None = None
+        for answer in answers:
+            answer.is_sent = True
+
+    def fly(self) -> PQGen[None]:
+        pgconn = self._pgconn
+        if len(self._answers) > 1:
+            pgconn.enter_pipeline_mode()
+        for answer in self._answers:
+            answer.send(pgconn)
+        if pgconn.pipeline_status:
+            pgconn.pipeline_sync()
+        self._set_mode()
+        yield from self._land()
+
+    def start_copy(self) -> PQGen[None]:
+        """COPY cannot be in a pipeline, but in a simple query it may have company."""
+        self._is_simple = True
+        self._pgconn.send_query(b"\n;".join(answer.statement.text for answer in self._answers))
+        yield from self._land()
+
+    def put(self, data: Buffer) -> PQGen[None]:
+        view = memoryview(data)
+        for start in range(0, len(view), _PIECE):
+            while not self._pgconn.put_copy_data(view[start : start + _PIECE]):
+                yield from send(self._pgconn)
+            yield from send(self._pgconn)
+
+    def end_copy(self, trailer: bytes) -> PQGen[None]:
+        yield from self.put(trailer)
+        while not self._pgconn.put_copy_end():
+            yield from send(self._pgconn)
+        yield from self._land()
+
+    @property
+    def is_over(self) -> bool:
+        pgconn = self._pgconn
+        return pgconn.status == ConnStatus.BAD or not (
+            pgconn.pipeline_status or pgconn.transaction_status == TransactionStatus.ACTIVE
+        )
+
+    def drain(self) -> PQGen[None]:
+        """Read what is left, and note only which statements have succeeded."""
+        self.error = self.error or psycopg.errors.QueryCanceled()
+        if self._pgconn.pipeline_status:
+            self._pgconn.pipeline_sync()  # an interrupt may have come before the first
+        yield from self._land()
+        while not self.is_over:
+            self._pgconn.put_copy_end(b"interrupted")
+            yield from self._land()
+
+    def _land(self) -> PQGen[None]:
+        pgconn = self._pgconn
+        try:
             yield from send(pgconn)
+            while pgconn.status != ConnStatus.BAD:
+                result = yield from fetch(pgconn)
+                if result is None:
+                    if pgconn.pipeline_status == PipelineStatus.OFF:
+                        return
+                    self._at += 1
+                    self._set_mode()
+                elif result.status == ExecStatus.PIPELINE_SYNC:
+                    with suppress(psycopg.OperationalError):  # another is still to come
+                        pgconn.exit_pipeline_mode()
+                        return
+                elif result.status in _COPYING or not self._take(result):
+                    return
+        except psycopg.OperationalError as error:  # it must not hide the server's last words
+            self.error = self.error or error
+            pgconn.finish()
 
+    def _set_mode(self) -> None:
+        if not self.error and self._at < len(self._answers):
+            chunk = self._answers[self._at].chunk
+            if chunk and psycopg.capabilities.has_stream_chunked():  # from libpq 17 on
+                self._pgconn.set_chunked_rows_mode(chunk)
 
-def _results(pgconn: PGconn, encoding: str, consume: Consumer | None) -> PQGen[PGresult]:
-    yield from send(pgconn)
-    last: PGresult | None = None
-    while (result := (yield from fetch(pgconn))) is not None:
-        last = result
+    def _take(self, result: PGresult) -> bool:
+        """Give a result to its statement, and tell whether to read on."""
+        answer = self._answers[self._at] if self._at < len(self._answers) else None
+        self._at += self._is_simple
         if result.status == ExecStatus.FATAL_ERROR:
-            try:
-                yield from drain(pgconn)
-            finally:  # a lost connection must not hide the server's last words
-                raise error_from_result(result, encoding)
-        if consume is not None and result.ntuples:
-            consume(result)
-    if last is None:
-        raise InvalidValueError("the server sent no result")
-    return last
+            if not self.error:
+                self.error, self.failed = error_from_result(result, self._encoding), answer
+        elif answer and result.status != ExecStatus.PIPELINE_ABORTED:
+            if answer.consume and result.ntuples and not self.error:
+                try:
+                    answer.consume(result)
+                except Exception as error:
+                    self.error = error
+                    return False
+            if result.status != ExecStatus.TUPLES_CHUNK:
+                answer.result = result
+        return True

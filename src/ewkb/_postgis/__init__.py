@@ -13,12 +13,22 @@ from ewkb._postgis.column import (
     type_name,
 )
 from ewkb._postgis.literals import array_literal, parse_array
-from ewkb._postgis.sql_types import SQL_TYPES_QUERY, SqlType, SqlTypes
+from ewkb._postgis.sql_types import (
+    COLUMN_TYPES_QUERY,
+    FIXED_TYPES,
+    LIKELY_TYPES_QUERY,
+    SQL_TYPES_QUERY,
+    SqlType,
+    SqlTypes,
+)
 from ewkb._postgis.table_columns import COLUMNS_QUERY, Table, TableColumn
 
 __all__ = [
     "COLUMNS_QUERY",
+    "COLUMN_TYPES_QUERY",
+    "FIXED_TYPES",
     "FORCE_FUNCTIONS",
+    "LIKELY_TYPES_QUERY",
     "MULTIS",
     "SQL_TYPES_QUERY",
     "TYPES_QUERY",

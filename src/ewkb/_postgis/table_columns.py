@@ -14,7 +14,8 @@ SELECT a.atttypid::int8, a.atttypmod, a.attname::text,
     pg_catalog.format_type(a.atttypid, a.atttypmod), a.attgenerated <> '', a.attidentity = 'a',
     a.attnotnull, a.atthasdef OR a.attidentity <> '',
     c.relkind <> 'v' AND NOT c.relhasrules AND NOT pg_catalog.row_security_active(c.oid),
-    pg_catalog.has_database_privilege(pg_catalog.current_database(), 'TEMPORARY')
+    pg_catalog.has_database_privilege(pg_catalog.current_database(), 'TEMPORARY'),
+    c.reltype::pg_catalog.regtype::text
 FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_class c ON c.oid = a.attrelid
 WHERE c.oid = pg_catalog.to_regclass(%s) AND a.attnum > 0 AND NOT a.attisdropped
 ORDER BY a.attnum
@@ -37,6 +38,7 @@ class Table(NamedTuple):
     columns: dict[str, TableColumn]
     takes_copy: bool = True
     may_stage: bool = True  # whether the user may create a temporary table
+    row_type: str = ""
 
     def choose(self, names: Sequence[str] | None) -> list[TableColumn]:
         """Pick the columns to load."""

@@ -6,6 +6,9 @@ from ewkb._rows.json_cells import JsonList, JsonString, mark_json
 from ewkb._rows.missing import is_missing, is_missing_mark
 from ewkb._rows.rows import BINARY, INSERT, TEXT, Converter
 from ewkb._rows.tables import (
+    ask_adapters,
+    ask_postgis,
+    ask_table,
     echo,
     find_postgis,
     find_table,
@@ -24,6 +27,9 @@ __all__ = [
     "JsonList",
     "JsonString",
     "Stage",
+    "ask_adapters",
+    "ask_postgis",
+    "ask_table",
     "echo",
     "field_for",
     "fields_for",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import psycopg
 
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link, Statement, insert_blaming
+from ewkb._link import Link, Rows, Statement, insert_blaming
 from ewkb._postgis import Table, TableColumn
 from ewkb._rows.tables import scratch_name
 
@@ -45,7 +45,7 @@ def key_names(option: str, names: str | Sequence[str] | None) -> list[str]:
 
 def _insert_into(link: Link, table: Table, assignments: Sequence[Assignment]) -> str:
     names = ", ".join(link.quote(each.column.name) for each in assignments)
-    return f"INSERT INTO {table.name} ({names}) OVERRIDING SYSTEM VALUE"  # as COPY does
+    return f"INSERT INTO {table.name} AS stored ({names}) OVERRIDING SYSTEM VALUE"  # as COPY does
 
 
 async def insert_values(
@@ -62,34 +62,42 @@ async def insert_values(
     width = len(assignments)
     places = {label: index for index, label in enumerate(labels)}
 
-    async def run(text: str, cells: Sequence[Cell]) -> None:
+    def bound(text: str, cells: Sequence[Cell]) -> Statement:
         values, oids = zip(*cells, strict=True)
-        await link.run(Statement(text.encode(), values, oids, [int(binary)] * len(cells)))
+        return Statement(text.encode(), values, oids, [int(binary)] * len(cells))
 
-    async def insert(part: range) -> None:
+    def insert(part: range) -> Statement:
         listed = ",".join(
             f"({','.join([each.of(f'${at + n}') for n, each in enumerate(assignments, 1)])})"
             for at in range(0, len(part) * width, width)
         )
         cells = [cell for row in part for cell in rows[row - rows_before]]
-        await run(f"{_insert_into(link, table, assignments)} VALUES {listed}", cells)
+        return bound(f"{_insert_into(link, table, assignments)} VALUES {listed}", cells)
 
-    async def convert(row: int, name: str) -> None:
+    def convert(row: int, name: str) -> Statement:
         each = assignments[places[name]]
-        cell = rows[row - rows_before][places[name]]
-        await run(f"SELECT {each.stored('$1')}", [cell])
+        return bound(f"SELECT {each.stored('$1')}", [rows[row - rows_before][places[name]]])
 
     numbers, step = range(rows_before, rows_before + len(rows)), _MOST_PARAMETERS // width
-    for start in range(0, len(rows), step):
-        await insert_blaming(link, numbers[start : start + step], insert, list(places), convert)
+    with link.held.using():
+        link.check_transaction()
+        for start in range(0, len(rows), step):
+            insert_blaming(link, numbers[start : start + step], insert, list(places), convert)
+            await link.flush()
 
 
 class Stage:
     """A temporary table that COPY fills, and that one INSERT then empties into the real one."""
 
     def __init__(
-        self, link: Link, table: Table, assignments: Sequence[Assignment], key: Sequence[str]
+        self,
+        link: Link,
+        table: Table,
+        assignments: Sequence[Assignment],
+        key: Sequence[str],
+        skip_unchanged: bool = False,
     ) -> None:
+        self._skip_unchanged = skip_unchanged
         self._link = link
         self._table = table
         self._assignments = assignments
@@ -107,62 +115,75 @@ class Stage:
     async def create(self, types: Sequence[str]) -> None:
         declared = "".join(f", {n} {type_}" for n, type_ in zip(self.columns, types, strict=True))
         numbered = f"{_ROW} int8 GENERATED ALWAYS AS IDENTITY (MINVALUE 0 START 0 CACHE 1000)"
-        await self._link.run(f"CREATE TABLE {self.name} ({numbered}{declared})")
-        await self._check()
+        self._link.send(f"CREATE TABLE {self.name} ({numbered}{declared})")
+        self._check()
 
     async def create_over(self, query: str) -> None:
         """Be a view of rows that the server has already."""
         names = ", ".join([_ROW, *self.columns])
         numbered = f"SELECT row_number() OVER () - 1, * FROM ({query}) q({', '.join(self.columns)})"
-        await self._link.run(f"CREATE VIEW {self.name} ({names}) AS {numbered}")
+        self._link.send(f"CREATE VIEW {self.name} ({names}) AS {numbered}")
         self._kind = "VIEW"
-        await self._check()
+        self._check()
 
-    async def _check(self) -> None:
-        try:  # before any row is read
-            await self._link.run(f"EXPLAIN {self._insert('true')}")
-        except psycopg.errors.InvalidColumnReference as error:
-            names = ", ".join(map(self._link.quote, self._key))
-            raise InvalidValueError(
-                f"upsert_on needs a unique index on exactly ({names}), and {self._table.name} has"
-                f" none; run CREATE UNIQUE INDEX ON {self._table.name} ({names})"
-            ) from error
+    def _check(self) -> None:
+        """Let the server refuse the INSERT before the rows are sent."""
 
-    async def first_changed(self, name: str, source_type: str) -> int | None:
-        """Return the first row whose cell would not come back from the column as it went in."""
+        async def explain(error: psycopg.Error) -> None:
+            if isinstance(error, psycopg.errors.InvalidColumnReference):
+                table, names = self._table.name, ", ".join(map(self._link.quote, self._key))
+                raise InvalidValueError(
+                    f"upsert_on needs a unique index on exactly ({names}), and {table} has"
+                    f" none; run CREATE UNIQUE INDEX ON {table} ({names})"
+                ) from error
+
+        self._link.send(f"EXPLAIN {self._insert('true')}", explain=explain)
+
+    def first_changed(self, name: str, source_type: str) -> Rows:
+        """Ask for the first row whose cell would not come back from the column as it went in."""
         cell = self.columns[list(self._values).index(name)]
         back = f"CAST({self._stored(name)} AS {source_type})"
         if source_type.endswith(".text"):  # the type's own spelling, which a cast may add to
             back = f"pg_catalog.concat({self._stored(name)})"
-        query = f"SELECT min({_ROW}) + 1 FROM {self.name} WHERE {back} <> {cell}"
-        return (await self._link.fetch(query))[0][0]  # type: ignore[no-any-return]
+        return self._link.ask(f"SELECT min({_ROW}) + 1 FROM {self.name} WHERE {back} <> {cell}")
 
     async def publish(self, count: int) -> None:
-        async def insert(rows: range) -> None:
-            await self._link.run(self._insert(f"{_ROW} >= {rows.start} AND {_ROW} < {rows.stop}"))
+        """Queue the INSERT, which goes with whatever comes next."""
 
-        async def convert(row: int, name: str) -> None:
-            await self._link.run(
-                f"SELECT {self._stored(name)} FROM {self.name} WHERE {_ROW} = {row}"
+        def insert(rows: range) -> str:
+            whole = len(rows) == count
+            return self._insert(
+                "true" if whole else f"{_ROW} BETWEEN {rows.start} AND {rows.stop - 1}"
             )
 
-        try:
-            await insert_blaming(self._link, range(count), insert, list(self._values), convert)
-        except psycopg.errors.CardinalityViolation:
-            await self._refuse_repeated_key(nulls=True)
-            raise
-        if not self._updated():  # DO NOTHING lets a repeated key pass
+        def convert(row: int, name: str) -> str:
+            return f"SELECT {self._stored(name)} FROM {self.name} WHERE {_ROW} = {row}"
+
+        async def explain(error: psycopg.Error) -> None:
+            if isinstance(error, psycopg.errors.CardinalityViolation):
+                await self._refuse_repeated_key(nulls=True)
+
+        insert_blaming(self._link, range(count), insert, list(self._values), convert, explain)
+        # The server notices a repeated key only if the first of the two rows was written.
+        if self._skip_unchanged or not self._updated():
             await self._refuse_repeated_key(nulls=False)
-        await self._link.run(f"DROP {self._kind} {self.name}")
+        self._link.send(f"DROP {self._kind} {self.name}")
 
     def _stored(self, name: str) -> str:
         place = list(self._values).index(name)
         return self._assignments[place].stored(self.columns[place])
 
-    def _updated(self) -> list[str]:
+    def _updated(self) -> list[TableColumn]:
         columns = (each.column for each in self._assignments)
-        names = (c.name for c in columns if c.name not in self._key and not c.always_identity)
-        return list(map(self._link.quote, names))
+        return [c for c in columns if c.name not in self._key and not c.always_identity]
+
+    def _image(self, row: str) -> str:
+        """Spell the updated columns as a record. A geometry's EWKB has no cached box."""
+        cells = (
+            f"{row}.{self._link.quote(each.name)}{'::pg_catalog.bytea' * each.type.is_shape}"
+            for each in self._updated()
+        )
+        return f"ROW({', '.join(cells)})"
 
     def _insert(self, condition: str) -> str:
         # In the order of the key, two upserts lock their rows alike and cannot deadlock.
@@ -174,8 +195,12 @@ class Stage:
         )
         if not self._key:
             return text
-        changes = ", ".join(f"{name} = excluded.{name}" for name in self._updated())
+        names = [self._link.quote(each.name) for each in self._updated()]
+        changes = ", ".join(f"{name} = excluded.{name}" for name in names)
         action = f"UPDATE SET {changes}" if changes else "NOTHING"
+        if changes and self._skip_unchanged:  # byte for byte: 1.0 is not 1.00, and json has no `=`
+            stored, new = self._image("stored"), self._image("excluded")
+            action += f" WHERE pg_catalog.record_image_ne({stored}, {new})"
         return f"{text} ON CONFLICT ({', '.join(map(self._link.quote, self._key))}) DO {action}"
 
     async def _refuse_repeated_key(self, *, nulls: bool) -> None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
 
 from ewkb._adapters import PostGISMissingError, install
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link, Statement
+from ewkb._link import Link, Rows, Statement
 from ewkb._postgis import (
+    COLUMN_TYPES_QUERY,
     COLUMNS_QUERY,
     SQL_TYPES_QUERY,
     TYPES_QUERY,
@@ -24,10 +26,14 @@ _POSTGIS_QUERY = """SELECT extnamespace::pg_catalog.regnamespace::text FROM pg_c
 WHERE extname = 'postgis'"""
 
 
-async def find_types(link: Link, oids: Sequence[int]) -> list[SqlType]:
-    types = SqlTypes(oids)
+async def find_types(link: Link, oids: Sequence[int], known: Sequence[Any] = ()) -> list[SqlType]:
+    """`known` has rows that a query for types has given already."""
+    types = SqlTypes(oids, known)
     while types.missing:
-        types.add(await link.fetch(SQL_TYPES_QUERY, [types.missing]))
+        rows = await link.fetch(SQL_TYPES_QUERY, [types.missing])
+        if not rows:  # as the snapshot of a REPEATABLE READ transaction does not have a new one
+            raise InvalidValueError("a type was created or dropped meanwhile; try again")
+        types.add(rows)
     return [types[oid] for oid in oids]
 
 
@@ -36,33 +42,55 @@ def scratch_name() -> str:
 
 
 def quote_table(link: Link, table: str, schema: str | None) -> str:
+    """Name a table as the caller means it, who may have a map of schemas."""
+    schema = link.schemas.get(schema, schema)
     return link.quote(table) if schema is None else link.quote(schema, table)
 
 
+def ask_table(link: Link, name: str) -> Callable[[], Awaitable[Table]]:
+    """Queue the questions about the table with this quoted name, and return what describes it."""
+    asked, types = link.ask(COLUMNS_QUERY, [name]), link.ask(COLUMN_TYPES_QUERY, [name])
+
+    async def described() -> Table:
+        if not (rows := await asked):
+            hint = "; give a schema as schema=" if "." in name and '"."' not in name else ""
+            raise InvalidValueError(f"there is no table {name} with columns{hint}")
+        columns = {}
+        found = await find_types(link, [row[0] for row in rows], await types)
+        for each, row in zip(found, rows, strict=True):
+            typmod = max(row[1], each.typmod, each.innermost.typmod)
+            columns[row[2]] = TableColumn(each, typmod, *row[2:-3])
+        return Table(name, columns, *rows[0][-3:])
+
+    return described
+
+
 async def find_table(link: Link, name: str) -> Table:
-    """Describe the table with this quoted name."""
-    rows = await link.fetch(COLUMNS_QUERY, [name])
-    if not rows:
-        hint = "; give a schema as schema=" if "." in name and '"."' not in name else ""
-        raise InvalidValueError(f"there is no table {name} with columns{hint}")
-    columns = {}
-    for found, row in zip(await find_types(link, [row[0] for row in rows]), rows, strict=True):
-        typmod = max(row[1], found.typmod, found.innermost.typmod)
-        columns[row[2]] = TableColumn(found, typmod, *row[2:-2])
-    return Table(name, columns, *rows[0][-2:])
+    async with link.turn():
+        return await ask_table(link, name)()
+
+
+def ask_postgis(link: Link) -> Rows:
+    return link.ask_once(_POSTGIS_QUERY)
 
 
 async def find_postgis(link: Link) -> str:
     """Return the quoted name of PostGIS's schema."""
-    for (schema,) in await link.fetch(_POSTGIS_QUERY):
-        return schema  # type: ignore[no-any-return]
+    async with link.turn():
+        for (schema,) in await ask_postgis(link):
+            return schema  # type: ignore[no-any-return]
     raise PostGISMissingError
+
+
+def ask_adapters(link: Link) -> Rows:
+    return link.ask_once(TYPES_QUERY)
 
 
 async def install_adapters(link: Link) -> None:
     """Make the link send and load geometries, if the database has PostGIS."""
-    if types := spatial_types(await link.fetch(TYPES_QUERY)):
-        install(link.cursor, types)
+    async with link.turn():
+        if types := spatial_types(await ask_adapters(link)):
+            install(link.cursor, types)
 
 
 async def echo(

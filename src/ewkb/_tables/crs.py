@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from pyproj import CRS
 
 from ewkb._interop import reference_systems
-from ewkb._link import Link, finish
+from ewkb._link import Link, Rows, finish
 from ewkb._rows import find_postgis
 
 _OWN = """auth_srid IS DISTINCT FROM srid OR coalesce(auth_name, '') NOT IN ('EPSG', 'ESRI')
     OR srid > 200000"""
+
+
+class Definition(NamedTuple):
+    """A CRS, whose PROJJSON any thread can have."""
+
+    crs: CRS
+    projjson: str
+
+    def to_json(self) -> str:
+        return self.projjson
 
 
 class Systems:
@@ -20,37 +33,64 @@ class Systems:
 
     def __init__(self, link: Link, quoted_schema: str) -> None:
         self._link = link
-        self._table = f"{quoted_schema.replace('%', '%%')}.spatial_ref_sys"
-        self._known: dict[int, CRS | None] = {0: None}
+        self._select = (
+            "SELECT srid, auth_name, auth_srid, srtext, proj4text"
+            f" FROM {quoted_schema.replace('%', '%%')}.spatial_ref_sys WHERE"
+        )
+
+    def ask(self, srid: int) -> Rows:
+        """Queue the question for an SRID's row, which the others need not wait for again."""
+        return self._link.ask_once(f"{self._select} srid = %s", [srid])
+
+    async def definition(self, srid: int) -> Definition | None:
+        """Return None for SRID 0, and for one that is not defined."""
+        rows = await self._rows([srid]) if srid else []
+        return _definition(*rows[0][1:]) if rows else None
 
     async def crs(self, srid: int) -> CRS | None:
-        """Return None for SRID 0, and for one that is not defined."""
-        if srid not in self._known:
-            rows = await self._select("srid = %s", srid)
-            self._known[srid] = reference_systems.defined(*rows[0][1:]) if rows else None
-        return self._known[srid]
+        found = await self.definition(srid)
+        return found.crs if found else None
 
     async def srid(self, definition: Any, likely: Iterable[int] = ()) -> int:
         """Find the SRID of whatever pyproj reads. Of several that fit, a `likely` one wins."""
         search = reference_systems.Search(definition, likely)
         for wanted in search.steps():
-            condition = "srid = ANY(%s::int[])"
-            values: list[object] = [wanted.srids]
-            if wanted.codes:
-                condition += " OR upper(auth_name) || ':' || auth_srid = ANY(%s::text[])"
-                values.append(wanted.codes)
-            if wanted.own:
-                condition += f" OR {_OWN}"
-            if srid := search.choose(wanted, await self._select(condition, *values)):
+            if wanted.codes or wanted.own:
+                rows = await self._link.fetch(
+                    f"{self._select} srid = ANY(%s::int[])"
+                    " OR upper(auth_name) || ':' || auth_srid = ANY(%s::text[])"
+                    + f" OR {_OWN}"
+                    * wanted.own,
+                    [wanted.srids, wanted.codes],
+                )
+            else:
+                rows = await self._rows(wanted.srids)
+            if srid := search.choose(wanted, rows):
                 return srid
         raise search.failure()
 
-    async def _select(self, condition: str, *values: object) -> list[tuple[Any, ...]]:
-        return await self._link.fetch(
-            f"SELECT srid, auth_name, auth_srid, srtext, proj4text FROM {self._table}"
-            f" WHERE {condition}",
-            values,
-        )
+    async def _rows(self, srids: Iterable[int]) -> list[tuple[Any, ...]]:
+        async with self._link.turn():
+            return [row for asked in list(map(self.ask, srids)) for row in await asked]
+
+
+@lru_cache(256)
+def _definition(*row: Any) -> Definition | None:
+    def read() -> Definition | None:
+        crs = reference_systems.defined(*row)
+        return None if crs is None else Definition(crs, crs.to_json())
+
+    if not threading.current_thread().name.startswith("Dummy-"):
+        return read()
+    # On a thread that Python did not start, pyproj frees its context after each callback, and
+    # crashes when it is used in the next.
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(read).result()
+
+
+def coded_definition(srid: int) -> Definition | None:
+    """In a database without PostGIS, an SRID can only be an EPSG or ESRI code."""
+    return _definition("EPSG", srid) or _definition("ESRI", srid)
 
 
 def srid_of(conn: Any, crs: Any) -> int:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow
 
-from ewkb._link import Progress, Statement, finish
+from ewkb._link import Progress, finish
 from ewkb._tables.connection import (
     AsyncConnectable,
     Connectable,
@@ -15,20 +15,22 @@ from ewkb._tables.connection import (
     connect,
     connect_async,
     request,
+    request_async,
 )
-from ewkb._tables.reading import Result, arrow_column, check_size, read_parts, read_whole
-from ewkb._tables.writing import IfExists, Key, Options, StreamSource, write
+from ewkb._tables.reading import Tables, check_size, read_stream, read_whole
+from ewkb._tables.writing import CallersData, IfExists, Key, Options, write
 
 
 def read_table(conn: Connectable, query: Query, params: Any = None) -> pyarrow.Table:
     """Run a query and return its rows, with each geometry column as `geoarrow.wkb` in its CRS.
 
-    `conn` is a psycopg connection, or a SQLAlchemy engine or connection that uses psycopg.
+    `conn` is a psycopg connection or pool, a URL, a SQLAlchemy engine or connection that uses
+    psycopg, or a connection of Django's.
 
         table = read_table(conn, "SELECT * FROM countries WHERE continent = %s", ["Africa"])
     """
     with connect(conn) as link:
-        return finish(read_whole(link, request(conn, query, params), arrow_column, _table))
+        return finish(read_whole(link, request(link, query, params), Tables()))
 
 
 async def read_table_async(
@@ -39,7 +41,7 @@ async def read_table_async(
     table = await read_table_async(conn, "TABLE countries")
     """
     async with connect_async(conn) as link:
-        return await read_whole(link, request(conn, query, params), arrow_column, _table)
+        return await read_whole(link, await request_async(link, query, params), Tables())
 
 
 def read_batches(
@@ -47,35 +49,13 @@ def read_batches(
 ) -> pyarrow.RecordBatchReader:
     """Stream a query's rows through a server-side cursor, holding `batch_size` at a time.
 
-    The connection is free between two batches.
+    The connection is free between two batches, and any thread may pull the next.
 
         for batch in read_batches(conn, "TABLE parcels"):
             print(batch.num_rows)
     """
     check_size("batch_size", batch_size)
-    parts = read_parts(conn, query, params, batch_size, arrow_column, _table)
-    first = [next(parts)]  # the schema may need its SRIDs
-
-    def batches() -> Iterator[Any]:
-        yield from _batches(first.pop())
-        for part in map(_batches, parts):
-            while part:
-                yield part.pop(0)
-
-    return pyarrow.RecordBatchReader.from_batches(first[0].schema, batches())
-
-
-async def _table(result: Result, statement: Statement | str) -> Any:
-    taken = await result.pull(statement)
-    columns = [pyarrow.chunked_array(chunks, field.type) for field, chunks in taken]
-    return pyarrow.Table.from_arrays(columns, schema=pyarrow.schema([field for field, _ in taken]))
-
-
-def _batches(table: Any) -> list[Any]:
-    """Make one batch, unless a column's type may not hold that much."""
-    if len(table) and table.get_total_buffer_size() >> 31 == 0:
-        table = table.combine_chunks()
-    return table.to_batches() if len(table) else []
+    return read_stream(conn, query, params, batch_size)
 
 
 def write_table(
@@ -92,11 +72,12 @@ def write_table(
     types: Mapping[str, str] | None = None,
     reproject: bool = False,
     force_dims: bool = False,
+    skip_unchanged: bool = False,
 ) -> int:
     """Store any Arrow table or stream, and return the number of rows. It is all or nothing.
 
-    A new table gets typed columns and a GiST index on each geometry column. An engine commits; on
-    a connection, the caller does.
+    A new table gets typed columns and a GiST index on each geometry column. An engine, a pool
+    or a URL commits; on a connection, the caller does.
 
         write_table(conn, "parcels", data, if_exists="append", upsert_on="id")
     """
@@ -110,9 +91,10 @@ def write_table(
         types,
         reproject,
         force_dims,
+        skip_unchanged,
     )
     with connect(conn) as link:
-        return finish(write(link, table, StreamSource(data), options))
+        return finish(write(link, table, CallersData(data), options))
 
 
 async def write_table_async(
@@ -129,6 +111,7 @@ async def write_table_async(
     types: Mapping[str, str] | None = None,
     reproject: bool = False,
     force_dims: bool = False,
+    skip_unchanged: bool = False,
 ) -> int:
     """Do what `write_table` does, on an asynchronous connection or engine.
 
@@ -144,6 +127,7 @@ async def write_table_async(
         types,
         reproject,
         force_dims,
+        skip_unchanged,
     )
     async with connect_async(conn) as link:
-        return await write(link, table, StreamSource(data), options)
+        return await write(link, table, CallersData(data), options)

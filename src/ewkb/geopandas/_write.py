@@ -25,11 +25,12 @@ def write_frame(
     types: Mapping[str, str] | None = None,
     reproject: bool = False,
     force_dims: bool = False,
+    skip_unchanged: bool = False,
 ) -> int:
     """Store a frame and return the number of rows. It is all or nothing.
 
-    A new table gets typed columns and a GiST index on each geometry column. An engine commits; on
-    a connection, the caller does.
+    A new table gets typed columns and a GiST index on each geometry column. An engine, a pool
+    or a URL commits; on a connection, the caller does.
 
         write_frame(conn, "parcels", frame, if_exists="append", upsert_on="id")
     """
@@ -43,6 +44,7 @@ def write_frame(
         types,
         reproject,
         force_dims,
+        skip_unchanged,
     )
     with connection.connect(conn) as link:
         return finish(writing.write(link, table, FrameSource(frame), options))
@@ -62,6 +64,7 @@ async def write_frame_async(
     types: Mapping[str, str] | None = None,
     reproject: bool = False,
     force_dims: bool = False,
+    skip_unchanged: bool = False,
 ) -> int:
     """Do what `write_frame` does, on an asynchronous connection or engine.
 
@@ -77,6 +80,7 @@ async def write_frame_async(
         types,
         reproject,
         force_dims,
+        skip_unchanged,
     )
     async with connection.connect_async(conn) as link:
         return await writing.write(link, table, FrameSource(frame), options)

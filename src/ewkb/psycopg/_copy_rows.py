@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Sequence
 from operator import length_hint
 from typing import Any, NoReturn
 
 from psycopg import AsyncConnection, Connection
+from psycopg.abc import Buffer
+from psycopg.copy import Copy, Writer
 from psycopg.types.string import BytesBinaryDumper
 
-from ewkb._errors import Error, add_context
-from ewkb._link import AsyncLink, Link, Progress, blaming_copy, finish, metered, place
+from ewkb._errors import Error, InvalidValueError, add_context
+from ewkb._link import HEADER, TRAILER, AsyncLink, Link, Pipe, Progress, finish, metered, place
 from ewkb._postgis import Table, TableColumn
 from ewkb._rows import (
     BINARY,
@@ -42,16 +44,20 @@ def copy_rows(
     schema: str | None = None,
     progress: Progress = None,
     upsert_on: str | Sequence[str] | None = None,
+    skip_unchanged: bool = False,
 ) -> int:
     """Stream rows into a table and return their number. After any error, no row is stored.
 
     Geometry cells take whatever `as_geometry` takes. As with `execute`, the caller commits. With
-    `upsert_on`, a row whose key is known updates the columns that are given.
+    `upsert_on`, a row whose key is known updates the columns that are given, unless they are
+    equal and `skip_unchanged` is true.
 
         copy_rows(conn, "cities", [("Berlin", "POINT(13.4 52.5)")], columns=["name", "location"])
     """
     check_connection(conn, Connection, "copy_rows_async")
-    return finish(_load(Link(conn), table, rows, columns, schema, progress, upsert_on))
+    return finish(
+        _load(Link(conn), table, rows, columns, schema, progress, upsert_on, skip_unchanged)
+    )
 
 
 async def copy_rows_async(
@@ -63,13 +69,16 @@ async def copy_rows_async(
     schema: str | None = None,
     progress: Progress = None,
     upsert_on: str | Sequence[str] | None = None,
+    skip_unchanged: bool = False,
 ) -> int:
     """Do what `copy_rows` does, for an `AsyncConnection`. `rows` may be asynchronous.
 
     await copy_rows_async(conn, "cities", rows)
     """
     check_connection(conn, AsyncConnection, "copy_rows")
-    return await _load(AsyncLink(conn), table, rows, columns, schema, progress, upsert_on)
+    return await _load(
+        AsyncLink(conn), table, rows, columns, schema, progress, upsert_on, skip_unchanged
+    )
 
 
 async def _load(
@@ -80,13 +89,19 @@ async def _load(
     schema: str | None,
     progress: Progress,
     upsert_on: str | Sequence[str] | None,
+    skip_unchanged: bool,
 ) -> int:
     quoted, key = quote_table(link, table_name, schema), key_names("upsert_on", upsert_on)
+    if skip_unchanged and not key:
+        raise InvalidValueError("skip_unchanged goes with upsert_on")
+    link.streams = not isinstance(rows, (list, tuple))
     async with link.atomic():
         table = await find_table(link, quoted)
         columns = table.choose(names)
         fields = await fields_for(link, columns)
-        stage = Stage(link, table, list(map(Assignment, columns)), key) if key else None
+        stage = (
+            Stage(link, table, list(map(Assignment, columns)), key, skip_unchanged) if key else None
+        )
         if stage:
             await stage.create([column.declared for column in columns])
             table = Table(stage.name, {})
@@ -102,6 +117,16 @@ async def _load(
     return converter.count
 
 
+class _Collector(Writer):
+    """psycopg formats the rows, and hands some dozen kilobytes of whole ones over at a time."""
+
+    def __init__(self, buffers: list[Any]) -> None:
+        self._buffers = buffers
+
+    def write(self, data: Buffer) -> None:
+        self._buffers.append(data)
+
+
 class _Loader:
     def __init__(
         self, link: Link, table: Table, columns: list[TableColumn], converter: Converter, rows: Any
@@ -115,31 +140,49 @@ class _Loader:
         self._awaited = awaited
         self._held: list[Any] = []
         self._held_bytes = 0
+        self._ready: list[Any] = []  # has an item when `_send` is due
+        self._send: Callable[[], Awaitable[None]] = self._insert_held
 
     async def run(self) -> None:
-        for mode in (BINARY, TEXT):
-            if self._converter.mode == mode:
-                await self._copy(mode == BINARY)
-        if self._converter.mode == INSERT:
-            await self._pump(self._hold)
-            await self._insert_held()
+        link, pipe = self._link, None
+        with link.pulling(refuses=True):
+            for mode in (BINARY, TEXT):
+                if self._converter.mode == mode:
+                    pipe = await self._copy(mode == BINARY)
+            if self._converter.mode == INSERT:
+                self._send = self._insert_held
+                await self._pump(self._hold)
+                await self._insert_held()
+        if pipe and self._converter.mode != INSERT:
+            await pipe.close()
 
-    async def _copy(self, binary: bool) -> None:
-        link, fields = self._link, self._converter.fields
+    async def _copy(self, binary: bool) -> Pipe:
+        link, converter = self._link, self._converter
         # By OID, psycopg would pick the DB-API wrapper's dumper, which is not compiled.
         link.cursor.adapters.register_dumper(None, BytesBinaryDumper)
-        names = [column.name for column in self._columns]
-        statement = f"COPY {self._table.name} ({', '.join(map(link.quote, names))}) FROM STDIN"
-        statement += " (FORMAT BINARY)" if binary else ""
-        labels = {name: field.name for name, field in zip(names, fields, strict=True)}
-        with blaming_copy(labels, self._converter.count):
-            async with link.copy(statement) as copy:
-                if binary:
-                    copy.set_types([field.wire_type for field in fields])
-                await self._pump(copy.write_row)
+        pairs = zip(self._columns, converter.fields, strict=True)
+        labels = {column.name: field.name for column, field in pairs}
+        pipe = Pipe(link, self._table, labels, binary, converter.count)
+        copy = Copy(link.cursor, binary=binary, writer=_Collector(self._ready))
+        if binary:
+            copy.set_types([field.wire_type for field in converter.fields])
+        header = len(HEADER) * binary  # the pipe has its own, as it may start several COPYs
+
+        async def send(trailer: int = 0) -> None:
+            nonlocal header
+            data, header = memoryview(self._ready.pop())[header:], 0
+            if len(data) > trailer:
+                await pipe.write(data[: len(data) - trailer], converter.count)
+
+        self._send = send
+        await self._pump(copy.write_row)
+        copy.finish(None)
+        if self._ready:
+            await send(len(TRAILER) * binary)
+        return pipe
 
     async def _pump(self, write: Callable[[list[Any]], Any]) -> None:
-        """Write rows until they end, or one needs the next mode. `write` may want awaiting."""
+        """Write rows until they end, or one needs the next mode."""
         converter = self._converter
         first, converter.put_back = converter.put_back, None
         if first is not None and not await self._pump_rows([first], write):
@@ -152,21 +195,22 @@ class _Loader:
                 return
 
     async def _pump_rows(self, rows: Iterable[Row], write: Callable[[list[Any]], Any]) -> bool:
-        convert = self._converter.convert
+        convert, ready = self._converter.convert, self._ready
         for row in rows:
             if (cells := convert(row)) is None:
                 return False
             try:
-                if (waiting := write(cells)) is not None:
-                    await waiting
+                write(cells)
             except Exception as error:
                 self._blame_cell(cells, error)
+            if ready:
+                await self._send()
         return True
 
     def _blame_cell(self, cells: list[Any], error: Exception) -> NoReturn:
         """Name the cell that psycopg could not dump, or raise `error` if none is at fault."""
         converter = self._converter
-        if converter.mode != INSERT and not self._link.conn.closed:
+        if converter.mode != INSERT:
             for field, cell in zip(converter.fields, cells, strict=True):
                 try:
                     if cell is not None and not isinstance(cell, bytes):
@@ -176,13 +220,14 @@ class _Loader:
                     raise reason from error
         raise error
 
-    def _hold(self, cells: list[Any]) -> Any:
+    def _hold(self, cells: list[Any]) -> None:
         self._held.append(cells)
         self._held_bytes += sum([len(data) for data, _ in cells if data])
-        full = len(self._held) == _ROWS_HELD or self._held_bytes > _BYTES_HELD
-        return self._insert_held() if full else None
+        if len(self._held) == _ROWS_HELD or self._held_bytes > _BYTES_HELD:
+            self._ready.append(True)
 
     async def _insert_held(self) -> None:
+        self._ready.clear()
         rows, self._held, self._held_bytes = self._held, [], 0
         assignments = list(map(Assignment, self._columns))
         before = self._converter.count - len(rows)

@@ -1,7 +1,8 @@
-"""The caller's connection and query, whether psycopg's or SQLAlchemy's."""
+"""The caller's connection and query: psycopg's, SQLAlchemy's or Django's."""
 
 from ewkb._tables.connection.links import AsyncConnectable, Connectable, connect, connect_async
-from ewkb._tables.connection.queries import Query, Request, request
+from ewkb._tables.connection.queries import Query, request, request_async
+from ewkb._tables.connection.requests import Request
 
 __all__ = [
     "AsyncConnectable",
@@ -11,4 +12,5 @@ __all__ = [
     "connect",
     "connect_async",
     "request",
+    "request_async",
 ]

@@ -4,69 +4,97 @@ from __future__ import annotations
 
 import sys
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import psycopg
 
+import ewkb._tables.connection.django as django
+import ewkb._tables.connection.sqlalchemy as alchemy
+from ewkb import _link
 from ewkb._errors import InvalidTypeError
 from ewkb._link import AsyncLink, Link
 
 if TYPE_CHECKING:
     import sqlalchemy
+    from django.db.backends.base.base import BaseDatabaseWrapper
+    from psycopg_pool import AsyncConnectionPool, ConnectionPool
     from sqlalchemy.ext import asyncio
 
-Connectable: TypeAlias = "psycopg.Connection[Any] | sqlalchemy.Engine | sqlalchemy.Connection"
-AsyncConnectable: TypeAlias = (
-    "psycopg.AsyncConnection[Any] | asyncio.AsyncEngine | asyncio.AsyncConnection"
-)
+Connectable: TypeAlias = """psycopg.Connection[Any] | ConnectionPool[Any] | str
+    | sqlalchemy.Engine | sqlalchemy.Connection | BaseDatabaseWrapper"""
+AsyncConnectable: TypeAlias = """psycopg.AsyncConnection[Any] | AsyncConnectionPool[Any] | str
+    | asyncio.AsyncEngine | asyncio.AsyncConnection"""
+
+
+def _is(conn: object, module: str, name: str) -> bool:
+    return isinstance(conn, getattr(sys.modules.get(module), name, ()))
 
 
 @contextmanager
 def connect(conn: Any) -> Iterator[Link]:
-    """An engine lends a connection and commits it. A connection's transaction is the caller's."""
-    sqlalchemy = sys.modules.get("sqlalchemy")
+    """A URL, a pool or an engine lends a connection and commits it. Else that is the caller's."""
     if isinstance(conn, psycopg.Connection):
         yield Link(conn)
-    elif sqlalchemy and isinstance(conn, sqlalchemy.Engine):
-        with conn.begin() as borrowed, connect(borrowed) as link:
-            yield link
-    elif sqlalchemy and isinstance(conn, sqlalchemy.Connection):
+    elif _is(conn, "sqlalchemy", "Connection"):
         driver = conn.connection.driver_connection
         if not isinstance(driver, psycopg.Connection):
             raise InvalidTypeError("this needs a synchronous postgresql+psycopg:// engine")
         if not conn.in_transaction():
             conn.begin()  # as its own execute() would, or its commit() would do nothing
         try:
-            yield Link(driver)
-        finally:
+            yield Link(driver, conn, alchemy.schemas_of(conn))
+        except BaseException as error:
+            alchemy.report(conn, error)
             if driver.closed and not conn.closed:  # or the error of its rollback would hide ours
                 conn.invalidate()
+            raise
+    elif wrapper := django.wrapper_of(conn):
+        with django.connect(wrapper) as link:
+            yield link
     else:
-        raise _wrong(conn, "a psycopg connection or a SQLAlchemy engine or connection")
+        if isinstance(conn, str):
+            lent: Any = _link.connect(conn, autocommit=False)
+        elif _is(conn, "psycopg_pool", "ConnectionPool"):
+            lent = conn.connection()
+        elif _is(conn, "sqlalchemy", "Engine"):
+            lent = conn.begin()
+        else:
+            raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
+        with lent as borrowed, connect(borrowed) as link:
+            yield link
 
 
 @asynccontextmanager
 async def connect_async(conn: Any) -> AsyncIterator[Link]:
-    extension = sys.modules.get("sqlalchemy.ext.asyncio")
     if isinstance(conn, psycopg.AsyncConnection):
         yield AsyncLink(conn)
-    elif extension and isinstance(conn, extension.AsyncEngine):
-        async with conn.begin() as borrowed, connect_async(borrowed) as link:
-            yield link
-    elif extension and isinstance(conn, extension.AsyncConnection):
+    elif _is(conn, "sqlalchemy.ext.asyncio", "AsyncConnection"):
         driver = (await conn.get_raw_connection()).driver_connection
         if not isinstance(driver, psycopg.AsyncConnection):
             raise InvalidTypeError("this needs a postgresql+psycopg:// engine")
         if not conn.in_transaction():
             await conn.begin()
         try:
-            yield AsyncLink(driver)
-        finally:
+            yield AsyncLink(driver, conn, alchemy.schemas_of(conn.sync_connection))
+        except BaseException as error:
+            await conn.run_sync(alchemy.report, error)
             if driver.closed:
                 await conn.invalidate()
+            raise
     else:
-        raise _wrong(conn, "an asynchronous psycopg connection, SQLAlchemy engine or connection")
+        if isinstance(conn, str):
+            lent: Any = await _link.connect_async(conn)
+        elif _is(conn, "psycopg_pool", "AsyncConnectionPool"):
+            lent = conn.connection()
+        elif _is(conn, "sqlalchemy.ext.asyncio", "AsyncEngine"):
+            lent = conn.begin()
+        else:
+            raise _wrong(conn, "an asynchronous psycopg connection or pool, a URL, or SQLAlchemy's")
+        async with AsyncExitStack() as stack:
+            async with connect_async(await stack.enter_async_context(lent)) as link:
+                yield link
+            await _link.concluded(link.conn, stack.pop_all().aclose())
 
 
 def _wrong(conn: object, wanted: str) -> InvalidTypeError:
@@ -74,6 +102,6 @@ def _wrong(conn: object, wanted: str) -> InvalidTypeError:
     hint = ""
     if name.endswith("Session"):
         hint = "; pass session.connection()"
-    elif name.endswith(("Connection", "Engine")):
+    elif name.endswith(("Connection", "Engine", "Pool")):
         hint = "; the functions that end in _async take the asynchronous ones"
     return InvalidTypeError(f"expected {wanted}, not {type(conn).__module__}.{name}{hint}")

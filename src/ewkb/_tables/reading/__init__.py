@@ -1,9 +1,12 @@
 """Query results to columns, a chunk at a time."""
 
-from ewkb._tables.reading.columns import ArrowColumn, Srids, WkbColumn, arrow_column
-from ewkb._tables.reading.cursor import check_size, has_open_cursor, read_parts
+from ewkb._tables.reading.columns import ArrowColumn, Tables, WkbColumn
+from ewkb._tables.reading.cursor import check_size, read_parts
 from ewkb._tables.reading.objects import ObjectColumn, has_own_loader
-from ewkb._tables.reading.result import Reader, Result, ResultColumn, read_whole
+from ewkb._tables.reading.readers import Reader, ResultColumn
+from ewkb._tables.reading.result import Result, read_whole
+from ewkb._tables.reading.shapes import SerialisedColumn, Srids
+from ewkb._tables.reading.streams import read_stream
 
 __all__ = [
     "ArrowColumn",
@@ -11,12 +14,13 @@ __all__ = [
     "Reader",
     "Result",
     "ResultColumn",
+    "SerialisedColumn",
     "Srids",
+    "Tables",
     "WkbColumn",
-    "arrow_column",
     "check_size",
-    "has_open_cursor",
     "has_own_loader",
     "read_parts",
+    "read_stream",
     "read_whole",
 ]

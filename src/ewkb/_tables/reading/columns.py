@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import nullcontext
 from typing import Any
 
 import pyarrow
@@ -10,22 +11,34 @@ from pyarrow import types
 
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._link import Link
-from ewkb._postgis import split_typmod
-from ewkb._rows import find_postgis
-from ewkb._tables.crs import Systems
+from ewkb._postgis import FIXED_TYPES
 from ewkb._tables.geoarrow import wkb_field
-from ewkb._tables.reading.objects import ObjectColumn, spell
-from ewkb._tables.reading.result import Reader, ResultColumn
+from ewkb._tables.reading.objects import ObjectColumn
+from ewkb._tables.reading.readers import Reader, ResultColumn
+from ewkb._tables.reading.result import Result
+from ewkb._tables.reading.shapes import Srids
+from ewkb._tables.reading.spelling import spell
 from ewkb._tables.wire import TYPE_KEY, Cells, Decoder, UnfitError, decoder_for, geometries
 
 _TEXT = pyarrow.large_string()
+_TEXTS = FIXED_TYPES[1009]
 Taken = tuple[Any, list[Any]]
 
 
-def arrow_column(link: Link, column: ResultColumn) -> Reader:
-    if column.process:
-        return _ProcessedColumn(column, link)
-    return WkbColumn(column) if column.type.is_shape else ArrowColumn(column)
+class Tables:
+    """Builds Arrow tables."""
+
+    def reader(self, link: Link, column: ResultColumn) -> Reader:
+        if column.process:
+            return _ProcessedColumn(column, link)
+        return WkbColumn(column) if column.type.is_shape else ArrowColumn(column)
+
+    def prepare(self, result: Result) -> None:
+        """Any columns make a table."""
+
+    async def build(self, result: Result, taken: list[Taken]) -> Any:
+        columns = [pyarrow.chunked_array(chunks, field.type) for field, chunks in taken]
+        return pyarrow.Table.from_arrays(columns, schema=pyarrow.schema([f for f, _ in taken]))
 
 
 class ArrowColumn(Reader):
@@ -35,8 +48,18 @@ class ArrowColumn(Reader):
         super().__init__(column)
         self._decoder = decoder_for(column.type, column.typmod)
         self.wants_text = self._decoder.spelled is column.type
+        self._type, self._tag = column.type, ""
+        if self.wants_text:
+            self.spelling = "text"
+        elif self._decoder.spelled and self._decoder.spelled.takes_commas:
+            self.spelling = "text[]"
         self.settled = False  # whether the caller has been told the type
         self._chunks: list[Any] = []
+
+    def expect_spelled(self) -> None:
+        if self.spelling == "text[]":
+            self._type, self._tag = _TEXTS, self._decoder.tag
+            self._decoder = decoder_for(_TEXTS, -1)
 
     def add(self, cells: Cells) -> None:
         try:
@@ -47,8 +70,8 @@ class ArrowColumn(Reader):
                     f"it holds {unfit}, which the column's type cannot; select the column ::text"
                 ) from None
             old = self._decoder
-            self._decoder = old.deepened(unfit.depth) or Decoder(self.column.type)
-            if self._decoder.spelled is self.column.type:
+            self._decoder = old.deepened(unfit.depth) or Decoder(self._type)
+            if self._decoder.spelled is self._type:
                 message = f"column {self.column.name!r} holds {unfit}, so it is read as text"
                 warnings.warn(message, stacklevel=2)
             self._chunks = [self._decoder.decode(old.restore(each)) for each in self._chunks]
@@ -60,11 +83,13 @@ class ArrowColumn(Reader):
     async def take(self, link: Link) -> Taken:
         chunks, self._chunks = self._chunks or [self._decoder.decode(Cells(b"", b""))], []
         self.settled = True
-        if self._decoder.spelled:
-            async with link.exact_text():
+        if (spelled := self._decoder.spelled) and chunks[0].type != _TEXT:
+            is_local = spelled.is_shape or not len(chunks[0])
+            async with nullcontext() if is_local else link.exact_text():
                 for index, chunk in enumerate(chunks):
                     chunks[index] = await self._spelled(link, chunk)
-        metadata = {TYPE_KEY: self._decoder.tag} if self._decoder.tag else None
+        tag = self._decoder.tag if self._type is self.column.type else self._tag
+        metadata = {TYPE_KEY: tag} if tag else None
         return pyarrow.field(self.column.name, chunks[0].type, metadata=metadata), chunks
 
     async def _spelled(self, link: Link, array: Any) -> Any:
@@ -76,31 +101,6 @@ class ArrowColumn(Reader):
         return (await spell(link, self._decoder.spelled, Cells.of_binary(array))).binary(_TEXT)
 
 
-class Srids:
-    """The one SRID of a geometry column: its type's, or else its values'."""
-
-    def __init__(self, column: ResultColumn) -> None:
-        self._schema = column.type.quoted_schema if column.type.is_shape else None
-        self.code, self.dims, declared = split_typmod(column.typmod if self._schema else -1)
-        self.seen = {declared} if declared else set()
-        self._crs: dict[int, Any] = {0: None}
-
-    def check(self) -> int:
-        """Return the SRID so far."""
-        if len(self.seen) > 1:
-            raise SRIDError(
-                f"it mixes the SRIDs {sorted(self.seen)}, and a column has one CRS;"
-                " reproject with ST_Transform"
-            )
-        return max(self.seen, default=0)
-
-    async def crs(self, link: Link) -> Any:
-        if (srid := self.check()) not in self._crs:
-            systems = Systems(link, self._schema or await find_postgis(link))
-            self._crs[srid] = await systems.crs(srid)
-        return self._crs[srid]
-
-
 class WkbColumn(Reader):
     wants_values = True
 
@@ -108,7 +108,11 @@ class WkbColumn(Reader):
         super().__init__(column)
         self._srids = Srids(column)
         self._told: int | None = None
+        self._field: Any = None
         self._chunks: list[Any] = []
+
+    def prepare(self, link: Link) -> None:
+        self._srids.prepare(link)
 
     def add_values(self, values: list[bytes | None]) -> None:
         iso = Cells(*geometries.to_iso(values, self._srids.seen))
@@ -121,13 +125,14 @@ class WkbColumn(Reader):
 
     async def take(self, link: Link) -> Taken:
         chunks, self._chunks, srids = self._chunks, [], self._srids
-        spherical = self.column.type.name == "geography"
-        if spherical and not srids.seen:
-            srids.seen.add(4326)
-        self._told = srid = srids.check()
-        crs = await srids.crs(link)
-        field = wkb_field(self.column.name, crs, srid, spherical, srids.code, srids.dims)
-        return field, list(map(field.type.wrap_array, chunks))
+        if self._field is None:
+            spherical = self.column.type.name == "geography"
+            if spherical and not srids.seen:
+                srids.seen.add(4326)
+            self._told = srid = srids.check()
+            crs = await srids.definition(link)
+            self._field = wkb_field(self.column.name, crs, srid, spherical, srids.code, srids.dims)
+        return self._field, list(map(self._field.type.wrap_array, chunks))
 
 
 class _ProcessedColumn(ObjectColumn):

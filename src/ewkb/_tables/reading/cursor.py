@@ -2,101 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import suppress
+from collections.abc import Generator
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import psycopg
 from psycopg.pq import TransactionStatus
 
 from ewkb._errors import Error, InvalidValueError
-from ewkb._link import Link, Statement, finish
+from ewkb._link import Link, finish, holding
 from ewkb._rows import scratch_name
 from ewkb._tables.connection import Request, connect, request
-from ewkb._tables.reading.result import Reader, Result, ResultColumn
+from ewkb._tables.reading.result import Builder, Result
 
 T = TypeVar("T")
-
-_open: dict[str, Any] = {}  # the connection of each cursor that is being read
 
 
 class CursorEndedError(Error, psycopg.errors.InvalidCursorName):
     pass
 
 
-def has_open_cursor(link: Link) -> bool:
-    return any(conn is link.conn for conn in list(_open.values()))
-
-
 def read_parts(
-    conn: Any,
-    query: Any,
-    params: Any,
-    size: int,
-    make: Callable[[Link, ResultColumn], Reader],
-    build: Callable[[Result, Statement | str], Awaitable[T]],
-) -> Iterator[T]:
-    """Yield what `build` makes of each `size` rows; for an empty result, of none."""
+    conn: Any, query: Any, params: Any, size: int, builder: Builder[T]
+) -> Generator[T, None, None]:
+    """Yield what `builder` makes of each `size` rows; for an empty result, of none.
+
+    Any thread may ask for the next, or drop the rest.
+    """
     name = scratch_name()
-    with connect(conn) as link:
-        # A transaction of our own would swallow what the caller writes between two parts.
-        hold = link.conn.autocommit and link.status == TransactionStatus.IDLE
-        _open[name] = link.conn
+    with connect(conn) as link, holding(link, is_reader=True) as holder:
+        result = finish(_declare(link, name, request(link, query, params), builder))
+        is_open = True
         try:
-            result = finish(_declare(link, name, hold, request(conn, query, params), make))
-            while True:
-                part = [finish(_fetch(result, f"FETCH {size} FROM {name}", build))]
+            while is_open:
+                holder.note_caller()
+                part = [finish(_fetch(result, name, size, builder))]
+                is_open = result.count == size
                 if result.count or not result.start:
                     yield part.pop()  # so that only the caller holds it
-                if result.count < size:
-                    return
         finally:
-            del _open[name]
-            with suppress(psycopg.OperationalError):
-                finish(_close(link, name, hold))
+            if is_open:
+                link.drop_cursors(name)
 
 
-async def _declare(
-    link: Link,
-    name: str,
-    hold: bool,
-    asked: Request,
-    make: Callable[[Link, ResultColumn], Reader],
-) -> Result:
-    async def declare() -> None:
-        statement = link.statement(asked.query, asked.params)  # in the encoding of the moment
-        prefix = f"DECLARE {name} NO SCROLL CURSOR {'WITH HOLD ' if hold else ''}FOR "
-        await link.run(statement._replace(text=prefix.encode() + statement.text))
-
-    async with link.atomic():
-        result = await Result.describe(link, asked, make)
-        if not hold:
-            await declare()
-    if hold:
-        await declare()
+async def _declare(link: Link, name: str, asked: Request, builder: Builder[Any]) -> Result:
+    async with link.turn():
+        # A transaction of our own would swallow what the caller writes between two parts.
+        idle = link.status == TransactionStatus.IDLE and not link.held.depth
+        hold = "WITH HOLD " if idle and link.conn.autocommit else ""
+        async with link.atomic():
+            result = await Result.describe(link, asked, builder)
+            prefix = f"DECLARE {name} NO SCROLL CURSOR {hold}FOR ".encode()
+            link.send(result.statement._replace(text=prefix + result.statement.text))
     return result
 
 
-async def _fetch(
-    result: Result, fetch: str, build: Callable[[Result, Statement | str], Awaitable[T]]
-) -> T:
+async def _fetch(result: Result, name: str, size: int, builder: Builder[T]) -> T:
+    link, fetch = result.link, f"FETCH {size} FROM {name}"
     try:
-        async with result.link.atomic():
-            return await build(result, fetch)
+        async with link.turn(borrows=True):
+            if link.is_utf8 and not result.is_styled and not result.asks_server:
+                async with link.atomic():  # one round trip, with its savepoint
+                    finish_rows = result.send(fetch)
+                finish_rows()
+                part = await builder.build(result, await result.take())
+                if result.count < size:
+                    await link.send(f"CLOSE {name}")
+                return part
+            # The settings were exact when the cursor was declared, and may have changed since.
+            async with link.atomic(), link.exact_text() if result.is_styled else nullcontext():
+                part = await builder.build(result, await result.pull(fetch))
+                if result.count < size:
+                    link.send(f"CLOSE {name}")
+                return part
     except psycopg.errors.InvalidCursorName as error:
         raise CursorEndedError(
             "the transaction that this result was read in has ended; commit after the last part,"
             " or read in autocommit or on another connection"
         ) from error
-
-
-async def _close(link: Link, name: str, hold: bool) -> None:
-    """Closing a cursor that a commit has ended would abort the caller's next transaction."""
-    idle = link.status == TransactionStatus.IDLE and hold and link.conn.autocommit
-    # The garbage collector may close a reader at any moment, so the connection may be in use.
-    free = (idle or link.status == TransactionStatus.INTRANS) and not link.is_busy
-    if free and await link.fetch("SELECT 1 FROM pg_catalog.pg_cursors WHERE name = %s", [name]):
-        await link.run(f"CLOSE {name}")
 
 
 def check_size(option: str, size: object) -> None:

@@ -13,18 +13,15 @@ from ewkb._errors import add_context
 from ewkb._interop import as_geometry, is_shapely
 from ewkb._link import Link, place
 from ewkb._postgis import SqlType
-from ewkb._rows import echo, install_adapters
-from ewkb._tables.reading.result import Reader, ResultColumn
+from ewkb._rows import ask_adapters, install_adapters
+from ewkb._tables.reading.readers import Reader, ResultColumn
+from ewkb._tables.reading.spelling import spell
 from ewkb._tables.wire import Cells, loops, numeric
 
 # For these, psycopg's binary loader gives what its text loader does.
 _LOADED_ALIKE = {"bytea", "cidr", "date", "inet", "oid", "time", "timetz", "uuid"}
-
-
-async def spell(link: Link, sql_type: SqlType, cells: Cells) -> Cells:
-    """Let the server turn binary cells into text. It needs `exact_text`."""
-    oids = [sql_type.oid] * cells.length
-    return Cells.of_values(await echo(link, cells.values(), oids, sent_binary=True, binary=False))
+_LOADED_ALIKE |= {f"_{name}" for name in "bool float8 int2 int4 int8 text uuid varchar".split()}  # noqa: SIM905
+_READ_HERE = ("json", "jsonb", "numeric")
 
 
 def has_own_loader(conn: Any, sql_type: SqlType) -> bool:
@@ -45,9 +42,15 @@ class ObjectColumn(Reader):
         self._held: list[tuple[Cells, bool]] = []  # each with whether it is text
         self._rows = 0
         self._needs_adapters = column.type.quoted_schema != "pg_catalog" and not column.type.is_text
-        self._alike = column.type.name in _LOADED_ALIKE and not has_own_loader(
-            link.conn, column.type
-        )
+        parts = (column.type, column.type.innermost)
+        self._alike = column.type.name in _LOADED_ALIKE and not column.type.innermost.is_domain
+        self._alike &= not any(has_own_loader(link.conn, each) for each in parts)
+        if not (self._alike or column.type.name in _READ_HERE or column.type.is_text):
+            self.spelling = "text"
+
+    def prepare(self, link: Link) -> None:
+        if self._needs_adapters:
+            ask_adapters(link)
 
     def add(self, cells: Cells) -> None:
         name = self.column.type.name
@@ -66,16 +69,18 @@ class ObjectColumn(Reader):
         self._held.append((cells, True))
 
     async def take(self, link: Link) -> list[Any]:
-        if self._held:
-            if self._needs_adapters:
-                await install_adapters(link)
-            async with link.exact_text():  # loaders go by the session's styles
+        if self._held and self._needs_adapters:
+            await install_adapters(link)
+            self._needs_adapters = False
+        if self._held and self._held[0][1]:
+            while self._held:
+                self._load(self._held.pop(0)[0], Format.TEXT)
+        elif self._held:
+            async with link.exact_text():
+                await link.flush()  # loaders go by the session's styles
                 while self._held:
-                    cells, is_text = self._held.pop(0)
-                    self._load(
-                        cells if is_text else await spell(link, self.column.type, cells),
-                        Format.TEXT,
-                    )
+                    cells = await spell(link, self.column.type, self._held.pop(0)[0])
+                    self._load(cells, Format.TEXT)
         values, self._values = self._values, []
         return list(map(self.column.process, values)) if self.column.process else values
 

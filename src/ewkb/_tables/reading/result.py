@@ -3,76 +3,67 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Awaitable, Callable, Mapping
-from datetime import date
-from decimal import Decimal
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
 
+import psycopg
 from psycopg.pq.abc import PGresult
 
+import ewkb._tables.reading.spelling as spelling
 from ewkb._errors import Error, InvalidValueError, add_context
 from ewkb._link import Link, Statement
-from ewkb._postgis import SqlType
+from ewkb._postgis import LIKELY_TYPES_QUERY, SQL_TYPES_QUERY, SqlTypes
 from ewkb._rows import echo, find_types, install_adapters
 from ewkb._tables.connection import Request
+from ewkb._tables.reading.readers import Reader, ResultColumn
+from ewkb._tables.reading.shapes import SerialisedColumn
 from ewkb._tables.wire import Cells, loops
 
-T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 
 # Rows come in small chunks, since they may be large, and are decoded when enough have gathered.
 _RECEIVED_ROWS = 250
 _DECODED_ROWS = 4000
 _DECODED_BYTES = 1 << 20
-_PLAIN = (str, int, float, bytes, Decimal, date, type(None))
+_OIDS = {"text": 25, "text[]": 1009}
 
 
-class ResultColumn(NamedTuple):
-    name: str
-    type: SqlType
-    typmod: int
-    origin: tuple[int, int]  # the table's OID and the column's number, or zeros
-    process: Callable[[Any], Any] | None
+class Builder(Protocol[T_co]):
+    """Makes an Arrow table or a frame of a result, or of each part of one."""
 
+    def reader(self, link: Link, column: ResultColumn) -> Reader: ...
 
-class Reader:
-    """Collects one column."""
+    def prepare(self, result: Result) -> None:
+        """Refuse the columns before the query runs, or queue questions to go with it."""
 
-    wants_text = False  # then it may get `add_text` in place of `add`
-    wants_values = False  # then it always gets `add_values`
-
-    def __init__(self, column: ResultColumn) -> None:
-        self.column = column
-
-    def add(self, cells: Cells) -> None:
-        raise NotImplementedError
-
-    def add_text(self, cells: Cells) -> None:
-        raise NotImplementedError
-
-    def add_values(self, values: list[bytes | None]) -> None:
-        raise NotImplementedError
-
-    async def take(self, link: Link) -> Any:
-        """Return what was added since the last call. The connection is free for queries."""
-        raise NotImplementedError
+    async def build(self, result: Result, taken: list[Any]) -> T_co: ...
 
 
 class Result:
     """The readers of a query's columns. The query is described first, and runs only once."""
 
-    def __init__(self, link: Link, statement: Statement, readers: list[Any]) -> None:
+    def __init__(
+        self, link: Link, statement: Statement, readers: list[Reader], spellings: list[str]
+    ) -> None:
         self.link = link
-        self.statement = statement
+        self.statement = spelling.wrapped(statement, spellings) if any(spellings) else statement
         self.readers = readers
         self.start = self.count = 0  # the rows before the last `pull`, and in it
+        pairs = list(zip(readers, spellings, strict=True))
+        self._oids = [_OIDS[each] if each else reader.column.type.oid for reader, each in pairs]
+        self._as_text = {reader for reader, each in pairs if each == "text"}
+        self._is_binary = all(each or reader.column.type.binary for reader, each in pairs)
+        self.is_styled = any(each and reader.column.type.is_styled for reader, each in pairs)
+        self.asks_server = not self._is_binary or any(r.spelling and not s for r, s in pairs)
+        for reader, each in pairs:
+            reader.prepare(link)
+            if each:
+                reader.expect_spelled()
 
     @classmethod
-    async def describe(
-        cls, link: Link, request: Request, make: Callable[[Link, ResultColumn], Reader]
-    ) -> Result:
-        if not _is_plain(request):
-            await install_adapters(link)
-        statement = link.statement(request.query, request.params)
+    async def describe(cls, link: Link, request: Request, builder: Builder[Any]) -> Result:
+        statement = await _bound(link, request)
+        likely = link.ask(LIKELY_TYPES_QUERY)
         shape = await link.describe(statement)
         places = range(shape.nfields)
         names = [(shape.fname(place) or b"").decode() for place in places]
@@ -80,32 +71,54 @@ class Result:
             raise InvalidValueError("the query returns no columns")
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InvalidValueError(f"the result has several columns named {repeated}; use AS")
+        oids, known = list(map(shape.ftype, places)), await likely
+        is_exact = None
+        if missing := SqlTypes(oids, known).missing:  # then the next question is likely too
+            asked = link.ask(SQL_TYPES_QUERY, [missing])
+            is_exact = await spelling.try_wrapping(link, statement, len(names))
+            known += await asked
         readers = []
-        for place, found in enumerate(await find_types(link, list(map(shape.ftype, places)))):
-            processor = request.processor(place, names[place], len(names))
-            process = processor(found.oid) if processor else None
+        for place, found in enumerate(await find_types(link, oids, known)):
+            expected = request.expected(place, names[place], len(names))
+            process = expected.processor(found.oid) if expected.processor else None
             origin = (shape.ftable(place), shape.ftablecol(place))
+            column = ResultColumn(names[place], found, shape.fmod(place), origin, process)
             readers.append(
-                make(link, ResultColumn(names[place], found, shape.fmod(place), origin, process))
+                SerialisedColumn(link, column, builder.reader, expected.shape, expected.srid)
+                if expected.shape and found.name == "bytea"
+                else builder.reader(link, column)
             )
-        return cls(link, statement, readers)
+        if not missing and any(reader.spelling for reader in readers):
+            is_exact = await spelling.try_wrapping(link, statement, len(names))
+        result = cls(link, statement, readers, spelling.choose(readers, is_exact))
+        builder.prepare(result)
+        return result
 
     async def pull(self, statement: Statement | str) -> list[Any]:
         """Run the query, or a FETCH of it, and return what each reader made."""
-        self.start, self.count = self.start + self.count, 0
-        if all(reader.column.type.binary for reader in self.readers):
-            await self._run(statement, _give, binary=True)
-        else:
+        if self._is_binary:
+            finish_rows = self.send(statement)
+            await self.link.flush()
+            finish_rows()
+            return await self.take()
+        async with self.link.exact_text():
             await self._pull_text(statement)
+            return await self.take()
+
+    async def take(self) -> list[Any]:
         return [await reader.take(self.link) for reader in self.readers]
 
-    async def _run(
-        self, statement: Statement | str, give: Callable[[Reader, Any], None], binary: bool
-    ) -> None:
+    def send(
+        self, statement: Statement | str, give: Callable[[Reader, Any], None] | None = None
+    ) -> Callable[[], None]:
+        """Queue the statement, and return what hands over its last rows after the flight."""
+        self.start, self.count = self.start + self.count, 0
+        binary, give = self._is_binary, give or self._give
         gatherer = loops.Gatherer([binary and reader.wants_values for reader in self.readers])
-        oids = [reader.column.type.oid for reader in self.readers]
 
-        def flush() -> None:
+        def hand_over() -> None:
+            if not gatherer.rows:
+                return
             huge = gatherer.size >> 30  # some Arrow types hold less than 2 GiB in a chunk
             for reader, taken in zip(self.readers, gatherer.take(), strict=True):
                 if isinstance(taken, list):
@@ -118,59 +131,54 @@ class Result:
                     give(reader, piece)
 
         def consume(chunk: PGresult) -> None:
-            if not self.count and list(map(chunk.ftype, range(chunk.nfields))) != oids:
+            if not self.count and list(map(chunk.ftype, range(chunk.nfields))) != self._oids:
                 raise InvalidValueError("the types of the result changed meanwhile; try again")
             self.count += chunk.ntuples
             gatherer.add(chunk)
             if gatherer.rows >= _DECODED_ROWS or gatherer.size >= _DECODED_BYTES:
-                flush()
+                hand_over()
 
-        await self.link.run(statement, consume, binary=binary, chunk=_RECEIVED_ROWS)
-        if gatherer.rows:
-            flush()
+        self.link.send(statement, consume, binary=binary, chunk=_RECEIVED_ROWS)
+        return hand_over
 
     async def _pull_text(self, statement: Statement | str) -> None:
         """A result has one format, so a column without a binary one makes all come as text."""
         held: deque[tuple[Reader, Cells]] = deque()
-        async with self.link.exact_text():
-            await self._run(statement, lambda *pair: held.append(pair), binary=False)
-            while held:
-                reader, cells = held.popleft()
-                sql_type = reader.column.type
-                if reader.wants_text:
-                    reader.add_text(cells)
-                elif sql_type.is_text:
-                    _give(reader, cells)
-                else:
-                    oids = [sql_type.oid] * cells.length
-                    back = await echo(
-                        self.link, cells.values(), oids, sent_binary=False, binary=True
-                    )
-                    _give(reader, back if reader.wants_values else Cells.of_values(back))
+        finish_rows = self.send(statement, lambda *pair: held.append(pair))
+        await self.link.flush()
+        finish_rows()
+        while held:
+            reader, cells = held.popleft()
+            sql_type = reader.column.type
+            if reader.wants_text:
+                reader.add_text(cells)
+                continue
+            values = cells.values()
+            if not sql_type.is_text:
+                oids = [sql_type.oid] * cells.length
+                values = await echo(self.link, values, oids, sent_binary=False, binary=True)
+            self._give(reader, values if reader.wants_values else Cells.of_values(values))
+
+    def _give(self, reader: Reader, taken: Any) -> None:
+        if reader in self._as_text:
+            return reader.add_text(taken)
+        try:
+            (reader.add_values if reader.wants_values else reader.add)(taken)
+        except Error as error:
+            add_context(error, f"column {reader.column.name!r}")
+            raise
 
 
-def _give(reader: Reader, taken: Any) -> None:
+async def _bound(link: Link, request: Request) -> Statement:
+    """Our dumpers take a round trip to set up, so only a value that needs them gets them."""
     try:
-        (reader.add_values if reader.wants_values else reader.add)(taken)
-    except Error as error:
-        add_context(error, f"column {reader.column.name!r}")
-        raise
+        return link.statement(request.query, request.params)
+    except psycopg.ProgrammingError:
+        await install_adapters(link)
+    return link.statement(request.query, request.params)
 
 
-def _is_plain(request: Request) -> bool:
-    """Tell a query that cannot need our dumpers, which take a catalog query to set up."""
-    params = request.params
-    values = params.values() if isinstance(params, Mapping) else () if params is None else params
-    return isinstance(request.query, (str, bytes)) and all(isinstance(v, _PLAIN) for v in values)
-
-
-async def read_whole(
-    link: Link,
-    request: Request,
-    make: Callable[[Link, ResultColumn], Reader],
-    build: Callable[[Result, Statement | str], Awaitable[T]],
-) -> T:
-    """Read a result at once. `build` pulls the statement that it is given."""
+async def read_whole(link: Link, request: Request, builder: Builder[T_co]) -> T_co:
     async with link.atomic():
-        result = await Result.describe(link, request, make)
-        return await build(result, result.statement)
+        result = await Result.describe(link, request, builder)
+        return await builder.build(result, await result.pull(result.statement))

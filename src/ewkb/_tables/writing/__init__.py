@@ -1,5 +1,6 @@
 """Columns into a table: making or emptying it, then COPY, with INSERT for what needs a cast."""
 
+from ewkb._tables.writing.callers_data import CallersData
 from ewkb._tables.writing.destination import Destination
 from ewkb._tables.writing.loading import assignment_for, write
 from ewkb._tables.writing.options import IfExists, Key, Options
@@ -17,6 +18,7 @@ from ewkb._tables.writing.sources import (
 __all__ = [
     "CHUNK_BYTES",
     "IDENTITY",
+    "CallersData",
     "Definition",
     "Destination",
     "IfExists",

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
+
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link
+from ewkb._link import Link, Rows
 
 _GRANTS_QUERY = """
 SELECT DISTINCT 'the grant of ' || a.privilege_type || coalesce(' (' || g.attname || ')', '')
@@ -52,6 +54,7 @@ WHERE contype = 'f' AND confdeltype IN ('c', 'n', 'd')
 _HEIRS_QUERY = """
 SELECT inhrelid::regclass::text FROM pg_catalog.pg_inherits WHERE inhparent = %s::regclass
 """
+_DEFAULT_GRANTS_QUERY = "SELECT FROM pg_catalog.pg_default_acl WHERE defaclobjtype = 'r' LIMIT 1"
 _COMMENTS_QUERY = """
 SELECT a.attname::text, d.description FROM pg_catalog.pg_description d
 LEFT JOIN pg_catalog.pg_attribute a ON a.attrelid = d.objoid AND a.attnum = d.objsubid
@@ -59,33 +62,57 @@ WHERE d.objoid = %s::regclass AND d.classoid = 'pg_catalog.pg_class'::regclass
 """
 
 
-async def grants(link: Link, table: str) -> list[str]:
-    return [row[0] for row in await link.fetch(_GRANTS_QUERY, [table])]
+class Belongings:
+    """Making one queues every question, so that all are answered in one round trip."""
+
+    def __init__(self, link: Link, table: str, replaces: bool = True) -> None:
+        self._table = table
+        self._cascades = link.ask(_CASCADES_QUERY, [table])
+        if replaces:
+            self._grants = ask_grants(link, table)
+            self._others = link.ask(_OTHERS_QUERY, [table])
+            self._comments = link.ask(_COMMENTS_QUERY, [table])
+            self._heirs = link.ask(_HEIRS_QUERY, [table])
+            self._defaults = link.ask(_DEFAULT_GRANTS_QUERY)
+
+    async def grants(self) -> list[str]:
+        return [row[0] for row in await self._grants]
+
+    async def has_default_grants(self) -> bool:
+        return bool(await self._defaults)
+
+    async def others(self) -> list[str]:
+        """Describe all else that dropping the table would lose or break."""
+        return [row[0].removeprefix("rule _RETURN on ") for row in await self._others]
+
+    async def comments(self) -> dict[str | None, str]:
+        """Return the comments that people wrote: of columns, and under None of the table."""
+        rows = await self._comments
+        return {name: text for name, text in rows if name is None or not _is_note(text)}
+
+    async def refuse_heirs(self) -> None:
+        for (heir,) in await self._heirs:
+            raise InvalidValueError(
+                f"replacing {self._table} would delete the rows of {heir}, which inherits from it;"
+                " if you mean that, use if_exists='delete_rows'"
+            )
+
+    async def refuse_cascades(self) -> None:
+        for constraint, other in await self._cascades:
+            raise InvalidValueError(
+                f"deleting the rows of {self._table} would delete or change rows of {other},"
+                f" through the foreign key {constraint!r}; use upsert_on, or delete them yourself"
+                " and append"
+            )
 
 
-async def others(link: Link, table: str) -> list[str]:
-    """Describe all else that dropping the table would lose or break."""
-    found = [row[0] for row in await link.fetch(_OTHERS_QUERY, [table])]
-    return [each.removeprefix("rule _RETURN on ") for each in found]
+def ask_grants(link: Link, table: str) -> Rows:
+    return link.ask(_GRANTS_QUERY, [table])
 
 
-async def comments(link: Link, table: str) -> dict[str | None, str]:
-    """Return the comments that people wrote: of columns, and under None of the table."""
-    rows = await link.fetch(_COMMENTS_QUERY, [table])
-    return {name: text for name, text in rows if name is None or not text.startswith("pandas:")}
-
-
-async def refuse_heirs(link: Link, table: str) -> None:
-    for (heir,) in await link.fetch(_HEIRS_QUERY, [table]):
-        raise InvalidValueError(
-            f"replacing {table} would delete the rows of {heir}, which inherits from it;"
-            " if you mean that, use if_exists='delete_rows'"
-        )
-
-
-async def refuse_cascades(link: Link, table: str) -> None:
-    for constraint, other in await link.fetch(_CASCADES_QUERY, [table]):
-        raise InvalidValueError(
-            f"deleting the rows of {table} would delete or change rows of {other}, through the"
-            f" foreign key {constraint!r}; use upsert_on, or delete them yourself and append"
-        )
+def _is_note(comment: str) -> bool:
+    """Tell a frame's note of a dtype from what a person wrote, or added to it."""
+    try:
+        return comment.startswith("pandas:{") and "dtype" in json.loads(comment[7:])
+    except (ValueError, RecursionError):
+        return False

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
 import psycopg
 from psycopg import sql
 
-import ewkb._tables.writing.belongings as belongings
 from ewkb._errors import Error, InvalidValueError
 from ewkb._link import Link, place
 from ewkb._postgis import Table, TableColumn
-from ewkb._rows import Stage, find_table, quote_table, scratch_name
-from ewkb._tables.writing.options import Options, checked_type
+from ewkb._rows import Stage, ask_postgis, ask_table, quote_table, scratch_name
+from ewkb._tables.writing.belongings import Belongings, ask_grants
+from ewkb._tables.writing.options import Options, ask_types
 from ewkb._tables.writing.sources import IDENTITY, Definition, Source
 
 # With whether CREATE TABLE would meet it, and whether it is in an extension's own schema.
@@ -35,6 +35,14 @@ _MADE_MEANWHILE = (
 )
 
 
+async def _explain_drop(error: psycopg.Error) -> None:
+    if isinstance(error, psycopg.errors.ObjectInUse):
+        error.args = (
+            f"{error}\nIf an open reader uses it, read that to its end first, as read_all() does,"
+            " or replace rows and not the table, with if_exists='delete_rows'.",
+        )
+
+
 class Destination:
     """Use it through `opened`, inside a transaction."""
 
@@ -49,6 +57,7 @@ class Destination:
         self.kept_for: list[str] = []  # what keeps "replace" from dropping the table
         self._bare_name = table
         self._schema = ""
+        self._asked_schema = link.schemas.get(options.schema, options.schema)
         self._source = source
         self._created = False
         self._spherical: dict[str, str] = {}  # the geography columns of a table that was dropped
@@ -59,12 +68,13 @@ class Destination:
     @asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
         """Make the table ready for the rows, and complete a new one after them."""
-        types = await self._types()
         try:
-            await self._prepare(types)
-            self.table = await find_table(self.link, self.name)
+            await self._prepare(*await self._survey())
+            self.table = await self._described()
             self.columns = self.table.choose(self._source.filled(self.table, self.options))
             yield
+            if self.kept_for:
+                await self.link.flush()
         except (Error, psycopg.DatabaseError) as error:
             if self.kept_for and not isinstance(error, psycopg.OperationalError):
                 error.args = (f"{error}\n{self._refusal(self.kept_for)}",)
@@ -75,33 +85,40 @@ class Destination:
 
     async def foresee(self) -> tuple[str, dict[str, str]]:
         """Change nothing, and tell the table's schema and the types that are settled already."""
-        types, if_exists = await self._types(), self.options.if_exists
-        if await self._find() is None:
-            schema = (
-                self.options.schema
-                or (await self.link.fetch("SELECT current_schema()::text"))[0][0]
-            )
-            return schema, types
+        (kind, types), if_exists = await self._survey(), self.options.if_exists
+        if kind is None:
+            current = "SELECT current_schema()::text"
+            return self._asked_schema or (await self.link.fetch(current))[0][0], types
         if if_exists == "fail":
             raise self._exists()
-        table = await find_table(self.link, self.name)
+        table = await self._described()
         if if_exists != "replace":
             columns = table.choose(self._source.filled(table, self.options))
             return self._schema, {column.name: column.declared for column in columns}
-        if await self._reasons_to_keep():
+        if await self._reasons_to_keep(Belongings(self.link, self.name)):
             held = (each for each in table.columns.values() if each.name in self._source.names)
             types = {**{each.name: each.declared for each in held if each.type.is_shape}, **types}
         return self._schema, types
 
     async def refuse_changes(self, stage: Stage, column: TableColumn, source_type: str) -> None:
-        """A table that stands in for a new one must hold the data as exactly as that would."""
-        if self.kept_for and (row := await stage.first_changed(column.name, source_type)):
-            where = place(row, column.name)
-            raise InvalidValueError(f"{where}: {column.declared} would change the value")
+        await self.refuse_any_changes(stage, {column.name: source_type})
 
-    async def _types(self) -> dict[str, str]:
-        given = self.options.types or {}
-        return {name: await checked_type(self.link, name, text) for name, text in given.items()}
+    async def refuse_any_changes(self, stage: Stage, source_types: dict[str, str]) -> None:
+        """A table that stands in for a new one must hold the data as exactly as that would."""
+        if self.kept_for:
+            asked = {name: stage.first_changed(name, each) for name, each in source_types.items()}
+            for name, rows in asked.items():
+                if row := (await rows)[0][0]:
+                    declared = self.table.columns[name].declared
+                    raise InvalidValueError(
+                        f"{place(row, name)}: {declared} would change the value"
+                    )
+
+    async def _survey(self) -> tuple[str | None, dict[str, str]]:
+        """Return the kind of the relation that exists, and the types that were asked for."""
+        types = ask_types(self.link, self.options.types or {})
+        ask_postgis(self.link)
+        return await self._find(), await types()
 
     def _exists(self) -> InvalidValueError:
         return InvalidValueError(
@@ -109,45 +126,61 @@ class Destination:
         )
 
     async def _find(self) -> str | None:
-        """Return the kind of the relation that the name stands for, and settle its schema."""
-        for schema, kind, in_the_way, foreign in await self.link.fetch(_FIND_QUERY, [self.name]):
-            named = self.options.schema is not None
-            if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
-                self._schema, self.name = schema, self.link.quote(schema, self._bare_name)
-                return kind  # type: ignore[no-any-return]
-        return None
+        return await self._ask()()
 
-    async def _prepare(self, types: dict[str, str]) -> None:
-        if (kind := await self._find()) is None:
+    def _ask(self) -> Callable[[], Awaitable[str | None]]:
+        """Queue what describes the relation that the name stands for. Its kind tells its schema."""
+        rows = self.link.ask(_FIND_QUERY, [self.name])
+        self._table = ask_table(self.link, self.name)
+
+        async def found() -> str | None:
+            for schema, kind, in_the_way, foreign in await rows:
+                named = self._asked_schema is not None
+                if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
+                    self._schema, self.name = schema, self.link.quote(schema, self._bare_name)
+                    return kind  # type: ignore[no-any-return]
+            return None
+
+        return found
+
+    async def _described(self) -> Table:
+        return (await self._table())._replace(name=self.name)
+
+    async def _prepare(self, kind: str | None, types: dict[str, str]) -> None:
+        link, if_exists = self.link, self.options.if_exists
+        if kind is None:
+            columns = await self._define(types)
             try:
-                async with self.link.savepoint():
-                    return await self._create(types, {})
+                async with link.savepoint():
+                    return await self._create(columns, {})
             except _MADE_MEANWHILE:
                 if (kind := await self._find()) is None:
                     raise
-        if_exists = self.options.if_exists
         if if_exists == "fail":
             raise self._exists()
         if if_exists == "append":
             return
         if if_exists == "replace" and kind not in "rp":
             raise InvalidValueError(f"{self.name} is a view or the like, and no table to replace")
-        if if_exists == "replace" and kind == "r":
-            await belongings.refuse_heirs(self.link, self.name)
         if kind != "f":  # readers go on, and a second writer waits until it can see our rows
-            await self.link.run(f"LOCK TABLE {self.name} IN SHARE ROW EXCLUSIVE MODE")
-        if if_exists == "delete_rows" or not await self._replace(types):
-            await belongings.refuse_cascades(self.link, self.name)
-            await self.link.run(f"DELETE FROM {self.name}")  # TRUNCATE would show readers no rows
+            link.send(f"LOCK TABLE {self.name} IN SHARE ROW EXCLUSIVE MODE")
+            self._table = ask_table(link, self.name)  # the first writer may have replaced it
+        belongings = Belongings(link, self.name, if_exists == "replace")
+        if if_exists == "replace" and kind == "r":
+            await belongings.refuse_heirs()
+        if if_exists == "delete_rows" or not await self._replace(types, belongings):
+            await belongings.refuse_cascades()
+            link.send(f"DELETE FROM {self.name}")  # TRUNCATE would show readers no rows
 
-    async def _replace(self, types: dict[str, str]) -> bool:
+    async def _replace(self, types: dict[str, str], belongings: Belongings) -> bool:
         """Drop the table and make it anew, unless that would lose more than its contents."""
-        self.kept_for = await self._reasons_to_keep()
-        held = (await find_table(self.link, self.name)).columns
+        self.kept_for = await self._reasons_to_keep(belongings)
+        held = (await self._described()).columns
         if not self.kept_for:
-            comments = await belongings.comments(self.link, self.name)
-            await self.link.define(f"DROP TABLE {self.name}")
-            await self._create(types, comments)
+            columns = await self._define(types)
+            self.link.send(f"DROP TABLE {self.name}", explain=_explain_drop)
+            await self._create(columns, await belongings.comments())
+            await self.link.forget_prepared()
             self._spherical = {
                 name: each.declared
                 for name, each in held.items()
@@ -159,25 +192,17 @@ class Destination:
                 raise InvalidValueError(f"column {name!r} is {held[name].declared}, not {declared}")
         return False
 
-    async def _reasons_to_keep(self) -> list[str]:
-        grants = await belongings.grants(self.link, self.name)
-        others = await belongings.others(self.link, self.name)
-        return (
-            []
-            if not others and (not grants or await self._granted_by_default(grants))
-            else [*others, *grants]
-        )
-
-    async def _granted_by_default(self, grants: list[str]) -> bool:
-        """Tell that a new table gets these very grants, from ALTER DEFAULT PRIVILEGES."""
-        query = "SELECT FROM pg_catalog.pg_default_acl WHERE defaclobjtype = 'r' LIMIT 1"
-        if not await self.link.fetch(query):
-            return False
-        probe = self.link.quote(self._schema, scratch_name())
-        await self.link.run(f"CREATE TABLE {probe} ()")
-        same = await belongings.grants(self.link, probe) == grants
-        await self.link.run(f"DROP TABLE {probe}")
-        return same
+    async def _reasons_to_keep(self, belongings: Belongings) -> list[str]:
+        grants, others = await belongings.grants(), await belongings.others()
+        if grants and not others and await belongings.has_default_grants():
+            # A new table may get these very grants, from ALTER DEFAULT PRIVILEGES.
+            probe = self.link.quote(self._schema, scratch_name())
+            self.link.send(f"CREATE TABLE {probe} ()")
+            given = ask_grants(self.link, probe)
+            self.link.send(f"DROP TABLE {probe}")
+            if [row[0] for row in await given] == grants:
+                return []
+        return [*others, *grants]
 
     def _refusal(self, lost: list[str]) -> str:
         listed = "; ".join(lost[:12]) + ("; and more" if lost[12:] else "")
@@ -186,31 +211,36 @@ class Destination:
             " Change the table to fit, or drop it yourself."
         )
 
-    async def _create(self, types: dict[str, str], comments: dict[str | None, str]) -> None:
-        link, options = self.link, self.options
+    async def _define(self, types: dict[str, str]) -> dict[str, Definition]:
         columns = {
             name: Definition(types[name])
             if name in types
-            else await self._source.define(link, name)
+            else await self._source.define(self.link, name)
             for name in self._source.names
         }
-        if options.primary and options.primary[0] not in columns:
-            columns = {options.primary[0]: Definition(IDENTITY), **columns}
+        if (primary := self.options.primary) and primary[0] not in columns:
+            return {primary[0]: Definition(IDENTITY), **columns}
+        return columns
+
+    async def _create(
+        self, columns: dict[str, Definition], comments: dict[str | None, str]
+    ) -> None:
+        link, options = self.link, self.options
         parts = [f"{link.quote(name)} {each.declared}" for name, each in columns.items()]
         if options.upsert:
             kind = "PRIMARY KEY" if self._upserts_on_primary_key() else "UNIQUE"
             parts.append(f"{kind} ({', '.join(map(link.quote, options.upsert))})")
-        await link.run(f"CREATE TABLE {self.name} ({', '.join(parts)})")
+        link.send(f"CREATE TABLE {self.name} ({', '.join(parts)})")
         await self._find()
-        comments = {**comments, **{n: each.comment for n, each in columns.items() if each.comment}}
-        for name, text in comments.items():
+        notes: dict[str | None, str] = {n: c.comment for n, c in columns.items() if c.comment}
+        for name, text in (notes | comments).items():  # what a person wrote comes first
             if name is None or name in columns:
                 target = (
                     f"TABLE {self.name}"
                     if name is None
                     else f"COLUMN {self.name}.{link.quote(name)}"
                 )
-                await link.run(f"COMMENT ON {target} IS {sql.Literal(text).as_string(link.conn)}")
+                link.send(f"COMMENT ON {target} IS {sql.Literal(text).as_string(link.conn)}")
         self.open_dims = {name for name, each in columns.items() if each.open_dims}
         self._created = True
 
@@ -222,7 +252,7 @@ class Destination:
         link, options = self.link, self.options
         if options.primary and not self._upserts_on_primary_key():
             key = ", ".join(map(link.quote, options.primary))
-            await link.run(f"ALTER TABLE {self.name} ADD PRIMARY KEY ({key})")
+            link.send(f"ALTER TABLE {self.name} ADD PRIMARY KEY ({key})")
         for column in self.columns:
             if column.name in self._spherical and column.type.name == "geometry":
                 warnings.warn(
@@ -231,7 +261,5 @@ class Destination:
                     stacklevel=1,
                 )
             if options.spatial_index and column.type.is_shape:
-                await link.run(
-                    f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})"
-                )
-        await link.run(f"ANALYZE {self.name}")
+                link.send(f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})")
+        link.send(f"ANALYZE {self.name}")

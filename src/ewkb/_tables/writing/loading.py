@@ -7,22 +7,24 @@ rows go to a temporary table in their own types, and one INSERT makes the server
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import psycopg
 
 from ewkb._interop import as_geometry
-from ewkb._link import Link, Meter, blaming_copy, metered, place
-from ewkb._postgis import FORCE_FUNCTIONS, Column, TableColumn, split_typmod
-from ewkb._rows import Assignment, Stage, find_casts, find_postgis, insert_values
-from ewkb._tables.reading import has_open_cursor
+from ewkb._link import Link, Meter, Pipe, Rows, metered, place
+from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
+from ewkb._rows import Assignment, Stage, find_postgis, insert_values
+from ewkb._tables.crs import Systems
 from ewkb._tables.wire import BadCellError, Cells, Encoder, geometries, loops
+from ewkb._tables.writing.callers_data import CallersData
 from ewkb._tables.writing.destination import Destination
 from ewkb._tables.writing.options import Options
 from ewkb._tables.writing.sources import Source, shape_type
 
-_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-_TRAILER = b"\xff\xff"
+_CASTS_QUERY = """SELECT casttarget::int8, castsource::int8 FROM pg_catalog.pg_cast
+WHERE castcontext <> 'e'"""
 _ROUNDED = ("numeric", "time", "timestamp", "timestamptz", "interval")  # by a typmod
 
 
@@ -39,12 +41,27 @@ class _Route(NamedTuple):
 
 async def write(link: Link, table: str, source: Source, options: Options) -> int:
     destination = Destination(link, table, source, options)
+    link.streams = isinstance(source, CallersData) and source.start()
     async with link.atomic():
+        if source.parses:
+            _ask_casts(link)
         with metered(options.progress, destination.name, source.total) as meter:
             async with destination.opened():
+                _ask_systems(link, destination.columns)
                 routes = [await _route(destination, source, each) for each in destination.columns]
                 await _Load(destination, source, routes, meter).run()
     return meter.count
+
+
+def _ask_casts(link: Link) -> Rows:
+    return link.ask_once(_CASTS_QUERY)
+
+
+def _ask_systems(link: Link, columns: list[TableColumn]) -> None:
+    """Each geometry column will want its SRID's definition, and one round trip can bring all."""
+    shapes = [each for each in columns if each.type.is_shape and split_typmod(each.typmod)[2]]
+    for each in shapes if len(shapes) > 1 else ():
+        Systems(link, each.type.quoted_schema).ask(split_typmod(each.typmod)[2])
 
 
 async def _route(destination: Destination, source: Source, column: TableColumn) -> _Route:
@@ -74,11 +91,7 @@ async def assignment_for(
         return Assignment(column, lambda cell: f"{cell}::{parsed}")
     if parses and source_type != column.type.name and not inner.is_text:
         info = psycopg.postgres.types.get(source_type.removeprefix("_"))
-        if (
-            info
-            and info.oid != inner.oid
-            and (inner.oid, info.oid) not in await find_casts(link, [column])
-        ):
+        if info and info.oid != inner.oid and (inner.oid, info.oid) not in await _ask_casts(link):
             return Assignment(column, lambda cell: f"{cell}::text::{parsed}")
     return Assignment(column)
 
@@ -134,7 +147,11 @@ class _Load:
         self._declared = dict.fromkeys(destination.open_dims, 1)
 
     def _encoded(self, source: Source) -> Iterator[list[Cells]]:
-        for chunk in source.chunks(self._names):
+        chunks = source.chunks(self._names)
+        while True:
+            with self._link.pulling() if self._link.streams else nullcontext():
+                if (chunk := next(chunks, None)) is None:
+                    return
             encoded = []
             for name, route, array in zip(self._names, self._routes, chunk, strict=True):
                 try:
@@ -148,40 +165,28 @@ class _Load:
         table, key = destination.table, destination.options.upsert
         assignments = [route.assignment for route in self._routes]
         if table.takes_copy and not key and all(route.direct for route in self._routes):
-            await self._copy(table.name, self._names)
+            await self._copy(table, self._names)
         elif table.may_stage or key or destination.kept_for:
-            stage = Stage(self._link, table, assignments, key)
+            stage = Stage(self._link, table, assignments, key, destination.options.skip_unchanged)
             await stage.create([route.wire_type for route in self._routes])
-            await self._copy(stage.name, stage.columns)
-            for route in self._routes:
-                if not route.direct and not route.fitter:
-                    await destination.refuse_changes(
-                        stage, route.assignment.column, route.wire_type
-                    )
+            await self._copy(Table(stage.name, {}), stage.columns)
+            cast = [route for route in self._routes if not route.direct and not route.fitter]
+            await destination.refuse_any_changes(
+                stage, {route.assignment.column.name: route.wire_type for route in cast}
+            )
             await stage.publish(self._meter.count)
         else:
             await self._insert(assignments)
 
-    async def _copy(self, table: str, names: list[str]) -> None:
-        link, meter = self._link, self._meter
-        statement = f"COPY {table} ({', '.join(map(link.quote, names))}) FROM STDIN (FORMAT BINARY)"
-        chunk = next(self._chunks, None)
-        # Rows that are being read on this connection need it between the chunks.
-        shared = has_open_cursor(link)
-        while True:
+    async def _copy(self, table: Table, names: list[str]) -> None:
+        meter = self._meter
+        pipe = Pipe(self._link, table, dict(zip(names, self._names, strict=True)), binary=True)
+        for chunk in self._chunks:
             await self._widen()
-            with blaming_copy(dict(zip(names, self._names, strict=True)), meter.count):
-                async with link.copy(statement) as copy:
-                    await link.call(copy.write, _HEADER)
-                    while chunk and not self._outgrown():
-                        await link.call(
-                            copy.write, memoryview(loops.copy_rows(chunk, chunk[0].length))
-                        )
-                        meter.reach(meter.count + chunk[0].length)
-                        chunk = None if shared else next(self._chunks, None)
-                    await link.call(copy.write, _TRAILER)
-            if not (chunk := chunk or next(self._chunks, None)):
-                return
+            count = chunk[0].length
+            await pipe.write(loops.copy_rows(chunk, count), meter.count + count)
+            meter.reach(pipe.rows)
+        await pipe.close()
 
     async def _insert(self, assignments: list[Assignment]) -> None:
         """Without the right to a temporary table, the rows go as parameters."""
@@ -212,5 +217,5 @@ class _Load:
             single = seen.bit_count() == 1
             typmod = (code, seen.bit_length() - 1, srid) if single else (0, -1, 0)
             declared = await shape_type(link, column.type.name == "geography", *typmod)
-            await link.run(f"ALTER TABLE {table.name} ALTER {link.quote(name)} TYPE {declared}")
+            link.send(f"ALTER TABLE {table.name} ALTER {link.quote(name)} TYPE {declared}")
             self._declared[name] = seen if single else 15

@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, get_args
 
 import psycopg
 
+from ewkb._adapters import PostGISMissingError
 from ewkb._errors import InvalidTypeError, InvalidValueError, check_choice
 from ewkb._link import Link, Progress, Statement
-from ewkb._rows import find_postgis, key_names
+from ewkb._rows import key_names
 
 IfExists = Literal["fail", "append", "delete_rows", "replace"]
 Key = str | Sequence[str] | None
+
+_POSTGIS_TYPE = re.compile(r"(?i)\s*(geometry|geography|box[23]d|raster)\b(?!\s*\.)")
+_TYPE_QUERY = """
+SELECT name, pg_catalog.to_regtype(name)::int8 FROM (SELECT CASE WHEN %s THEN (
+    SELECT extnamespace::pg_catalog.regnamespace::text || '.' FROM pg_catalog.pg_extension
+    WHERE extname = 'postgis'
+) ELSE '' END || %s::text) t(name)
+"""
+_SPELLING_QUERY = "SELECT pg_catalog.format_type(%s::oid, %s::int4)"
 
 
 @dataclass
@@ -28,6 +39,7 @@ class Options:
     types: Mapping[str, str] | None = None
     reproject: bool = False
     force_dims: bool = False
+    skip_unchanged: bool = False
 
     def __post_init__(self) -> None:
         check_choice("if_exists", self.if_exists, get_args(IfExists))
@@ -37,6 +49,8 @@ class Options:
             raise InvalidValueError(
                 f"upsert_on goes with if_exists='append', not {self.if_exists!r}"
             )
+        if self.skip_unchanged and not self.upsert:
+            raise InvalidValueError("skip_unchanged goes with upsert_on")
         if self.types is not None and not isinstance(self.types, Mapping):
             raise InvalidTypeError(f"types maps columns to SQL types, not {self.types!r}")
 
@@ -49,23 +63,42 @@ class Options:
                 raise InvalidValueError(f"{option} names {missing}, but the data has {list(names)}")
 
 
-async def checked_type(link: Link, column: str, text: object) -> str:
-    """Return the server's own spelling of a type's name. The user's text is never run."""
-    if not isinstance(text, str) or "\0" in text:
-        raise InvalidTypeError(f"types[{column!r}] is the name of a SQL type, not {text!r}")
-    name = text
-    if re.match(r"(?i)\s*(geometry|geography|box[23]d|raster)\b(?!\s*\.)", text):
-        name = f"{await find_postgis(link)}.{text}"  # it may be off the search_path
-    reason = "there is no such type"
-    try:
-        ((oid,),) = await link.fetch("SELECT pg_catalog.to_regtype(%s)::int8", [name])
-        if oid:  # so it is one type's name. Only a description of it keeps its modifiers.
-            shape = await link.describe(Statement(f"SELECT NULL::{name}\n".encode()))
-            typmod = shape.fmod(0) if shape.ftype(0) == oid else -1
-            query = "SELECT pg_catalog.format_type(%s::oid, %s::int4)"
-            return (await link.fetch(query, [oid, typmod]))[0][0]  # type: ignore[no-any-return]
-    except psycopg.OperationalError:
-        raise
-    except psycopg.DatabaseError as error:
-        reason = str(error.diag.message_primary)
-    raise InvalidValueError(f"types[{column!r}] is {text!r}, which is no type's name: {reason}")
+def ask_types(link: Link, given: Mapping[str, object]) -> Callable[[], Awaitable[dict[str, str]]]:
+    """Queue the check of types' names, and return what gives the server's own spelling of them.
+
+    The user's text is never run.
+    """
+
+    async def explain(column: str, error: psycopg.Error) -> None:
+        if not isinstance(error, psycopg.OperationalError):
+            raise _no_type(given, column, error.diag.message_primary) from None
+
+    asked = {}
+    for column, text in given.items():
+        if not isinstance(text, str) or "\0" in text:
+            raise InvalidTypeError(f"types[{column!r}] is the name of a SQL type, not {text!r}")
+        is_postgis = bool(_POSTGIS_TYPE.match(text))  # it may be off the search_path
+        asked[column] = link.ask(_TYPE_QUERY, [is_postgis, text], explain=partial(explain, column))
+
+    async def spelled() -> dict[str, str]:
+        shapes = {}
+        for column, rows in asked.items():
+            ((name, oid),) = await rows
+            if name is None:
+                raise PostGISMissingError
+            if not oid:
+                raise _no_type(given, column, "there is no such type")
+            # So it is one type's name. Only a description of it keeps its modifiers.
+            shapes[column] = oid, link.describe(Statement(f"SELECT NULL::{name}\n".encode()))
+        spellings = {}
+        for column, (oid, answer) in shapes.items():
+            typmod = shape.fmod(0) if (shape := await answer).ftype(0) == oid else -1
+            spellings[column] = link.ask(_SPELLING_QUERY, [oid, typmod])
+        return {column: (await rows)[0][0] for column, rows in spellings.items()}
+
+    return spelled
+
+
+def _no_type(given: Mapping[str, object], column: str, reason: object) -> InvalidValueError:
+    text = given[column]
+    return InvalidValueError(f"types[{column!r}] is {text!r}, which is no type's name: {reason}")

@@ -1,0 +1,255 @@
+"""Statements on a connection that is ours for a turn.
+
+`send` only queues a statement. All that is queued goes in one flight when an answer is awaited, or
+when a savepoint's block ends, and the first error is raised there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Callable, Generator
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import psycopg
+from psycopg.abc import PQGen
+from psycopg.adapt import Transformer
+from psycopg.pq import PipelineStatus, TransactionStatus
+from psycopg.pq.abc import PGresult
+from psycopg.rows import tuple_row
+
+import ewkb._link.turns as turns
+from ewkb._errors import InvalidValueError
+from ewkb._link.internals import PostgresQuery, forget_prepared
+from ewkb._link.protocol import Answer, Consumer, Explainer, Flight, Statement
+from ewkb._postgis import decoded
+
+_CURSORS_QUERY = "SELECT name FROM pg_catalog.pg_cursors WHERE name = ANY (%s::text[])"
+_SAVEPOINTS = (b"BEGIN", b"SAVEPOINT", b"RELEASE", b"ROLLBACK")
+
+# The cursors of readers that were dropped while their connection was in use.
+_dropped: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
+
+
+class Rows:
+    """The rows of a small query of our own, once they are awaited."""
+
+    def __init__(self, answer: Answer, cursor: Any) -> None:
+        self.answer = answer
+        self._cursor = cursor
+
+    def __await__(self) -> Generator[Any, None, list[tuple[Any, ...]]]:
+        result = yield from self.answer.__await__()
+        loader = Transformer(self._cursor)
+        loader.set_pgresult(result)
+        return [tuple(map(decoded, row)) for row in loader.load_rows(0, result.ntuples, tuple)]
+
+
+class Line:
+    """A synchronous connection, with adapters of its own in `cursor`."""
+
+    is_async = False
+    task: object = None
+
+    def __init__(self, conn: Any) -> None:
+        self.conn = conn
+        self.streams = False  # whether the call takes its rows from code that is not ours
+        factory: Any = psycopg.AsyncCursor if self.is_async else psycopg.Cursor
+        self.cursor = factory(conn, row_factory=tuple_row)
+        self._asked: dict[tuple[str, str], Rows] = {}
+
+    @property
+    def status(self) -> int:
+        return self.conn.pgconn.transaction_status  # type: ignore[no-any-return]
+
+    @property
+    def is_utf8(self) -> bool:
+        return bool(self.conn.pgconn.parameter_status(b"client_encoding") == b"UTF8")
+
+    @property
+    def held(self) -> turns.Turn:
+        """The turn that the caller is in."""
+        return self.conn.lock  # type: ignore[no-any-return]
+
+    def statement(self, query: Any, params: Any = None) -> Statement:
+        """Bind parameters as `execute` does."""
+        converted = PostgresQuery(Transformer(self.cursor))
+        converted.convert(query, params)
+        return Statement(converted.query, converted.params, converted.types, converted.formats)
+
+    # Turns
+
+    async def _take(
+        self, borrows: bool, waits: bool
+    ) -> tuple[turns.Turn, Callable[[], None] | None] | None:
+        return turns.take(self.conn, self.flush, borrows, waits)
+
+    @asynccontextmanager
+    async def turn(self, *, borrows: bool = False, waits: bool = True) -> AsyncIterator[None]:
+        """Have the connection for a block. One that `borrows` may have it from a waiting write."""
+        if (taken := await self._take(borrows, waits)) is None:
+            raise BlockingIOError
+        turn, end = taken
+        is_first = end == turn.end
+        try:
+            turn.check_free()
+            if is_first:
+                self._check_usable()
+                await self._close_dropped()
+            elif end:
+                await turn.settle()
+            yield
+        finally:
+            if end:
+                end()
+            if is_first and not self.is_async and self.conn in _dropped:
+                self.drop_cursors()
+
+    def _check_usable(self) -> None:
+        if self.conn.closed:
+            raise psycopg.OperationalError("the connection is closed")
+        if self.conn.pgconn.pipeline_status != PipelineStatus.OFF:
+            raise InvalidValueError(
+                "the connection is in pipeline mode, where libpq can stream neither rows nor COPY;"
+                " call this outside `with conn.pipeline()`"
+            )
+
+    def drop_cursors(self, *names: str) -> None:
+        """Close cursors now, or else at the next chance: the garbage collector must not wait."""
+        _dropped.setdefault(self.conn, []).extend(names)
+        lock = self.conn.lock
+        if not isinstance(lock, turns.Turn) and lock.acquire(blocking=False):
+            turn = turns.Turn(self.conn, lock, self.flush)
+            try:
+                with suppress(psycopg.Error, InvalidValueError):
+                    self._check_usable()
+                    turns.finish(self._close_dropped())
+            finally:
+                turn.end()
+
+    async def _close_dropped(self) -> None:
+        """Closing a cursor that a commit has ended would abort the caller's next transaction."""
+        if self.status != TransactionStatus.INERROR and (names := _dropped.pop(self.conn, None)):
+            for (name,) in await self.fetch(_CURSORS_QUERY, [names]):
+                self.send(f"CLOSE {name}")
+            await self.flush()
+
+    # Statements
+
+    def send(
+        self,
+        statement: Statement | str,
+        consume: Consumer | None = None,
+        *,
+        binary: bool = False,
+        chunk: int = 0,
+        explain: Explainer | None = None,
+        step: str = "run",
+    ) -> Answer:
+        """Queue one statement, within a turn. A `str` goes as it is, so a % in it means nothing."""
+        if isinstance(statement, str):
+            statement = Statement(statement.encode(self.conn.info.encoding))
+        answer = Answer(self.flush, statement, step)
+        answer.consume, answer.binary, answer.chunk, answer.explain = (
+            consume,
+            binary,
+            chunk,
+            explain,
+        )
+        self.held.queue.append(answer)
+        return answer
+
+    def ask(self, query: str, params: Any = None, *, explain: Explainer | None = None) -> Rows:
+        """Queue a small query of our own. Nothing is prepared, which suits a pooler."""
+        answer = self.send(self.statement(query, params), binary=True, explain=explain)
+        return Rows(answer, self.cursor)
+
+    def ask_once(self, query: str, params: Any = None) -> Rows:
+        """Queue a query unless this call has asked it already."""
+        rows = self._asked.get(key := (query, repr(params)))
+        if rows is None or (rows.answer.is_sent and rows.answer.result is None):
+            rows = self._asked[key] = self.ask(query, params)
+        return rows
+
+    def describe(self, statement: Statement) -> Answer:
+        """Queue the question for the columns of a statement's result, without running it."""
+        self.send(statement, step="prepare")
+        return self.send(statement, step="describe")
+
+    async def run(self, statement: Statement | str, *, binary: bool = False) -> PGresult:
+        async with self.turn():
+            return await self.send(statement, binary=binary)
+
+    async def fetch(self, query: str, params: Any = None) -> list[tuple[Any, ...]]:
+        async with self.turn():
+            return await self.ask(query, params)
+
+    async def forget_prepared(self) -> None:
+        """Do what psycopg does when it sees that a table is dropped."""
+        await self.exchange(self.flight([]), forget_prepared(self.conn), stop=False)
+
+    def flight(self, answers: list[Answer]) -> Flight:
+        if self.conn.closed:
+            raise psycopg.OperationalError("the connection is closed")
+        return Flight(self.conn.pgconn, self.conn.info.encoding, answers)
+
+    async def flush(self) -> None:
+        """End any COPY, and send what is queued."""
+        turn = self.held
+        if turn.end_copy:
+            await turn.end_copy()
+        while turn.queue:
+            count = len(turn.queue) if psycopg.capabilities.has_pipeline() else 1  # libpq 14
+            answers, turn.queue = turn.queue[:count], turn.queue[count:]
+            # Cancelling a savepoint's own statement would abort the caller's transaction.
+            stop = not all(each.statement.text.startswith(_SAVEPOINTS) for each in answers)
+            flight = self.flight(answers)
+            await self.exchange(flight, flight.fly(), stop=stop)
+
+    async def exchange(self, flight: Flight, steps: PQGen[None], *, stop: bool = True) -> None:
+        """Wait for steps of a flight. After an interrupt the server is asked to `stop`, or not."""
+        turn = self.held
+        turn.check_free()
+        turn.is_busy = True
+        try:
+            await self._wait(self._watched(steps), stop)
+            if flight.error:
+                raise flight.error
+        except BaseException as error:
+            await self.abandon(flight)
+            turn.is_busy = False
+            if flight.failed and flight.failed.explain and error is flight.error:
+                self.drop_queue(0)
+                await flight.failed.explain(error)  # type: ignore[arg-type]
+            raise
+        finally:
+            turn.is_busy = False
+
+    def _watched(self, steps: PQGen[None]) -> PQGen[None]:
+        return steps
+
+    async def _wait(self, steps: PQGen[None], stop: bool) -> None:
+        self.conn.wait(steps)
+
+    async def _cancel(self) -> None:
+        self.conn.cancel_safe()
+
+    async def abandon(self, flight: Flight) -> None:
+        """Stop statements whose results nobody reads any more."""
+        self.held.end_copy = None
+        if not flight.is_over:
+            try:
+                try:
+                    await self._cancel()
+                finally:
+                    await self._wait(flight.drain(), True)
+            except BaseException as error:
+                if not flight.is_over:
+                    self.conn.pgconn.finish()
+                if not isinstance(error, psycopg.Error):
+                    raise
+
+    def drop_queue(self, keep: int) -> None:
+        for answer in self.held.queue[keep:]:
+            answer.is_sent = True  # so that awaiting it fails
+        del self.held.queue[keep:]

@@ -1,0 +1,121 @@
+"""Notice a statement that waits for a lock which only its own caller can release.
+
+An open reader, and a write that waits for its source, hold their locks until the program goes on.
+If the program waits for one of these locks through another connection, the server sees no
+deadlock. So while a statement waits, we ask those connections whether they are the cause.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+import psycopg
+from psycopg.abc import PQGen
+from psycopg.pq import TransactionStatus
+
+from ewkb._errors import InvalidValueError
+from ewkb._link.line import Line
+from ewkb._link.savepoints import savepoint
+from ewkb._link.turns import Turn, finish, stalled
+
+T = TypeVar("T")
+
+_FIRST_LOOK = 0.3  # seconds; each further look comes after twice as long, up to `_LAST_LOOK`
+_LAST_LOOK = 5.0
+_BLOCKS_QUERY = """
+WITH RECURSIVE waits(pid) AS (
+    SELECT %s::int4
+    UNION SELECT blocker FROM waits, pg_catalog.unnest(pg_catalog.pg_blocking_pids(pid)) blocker
+) SELECT FROM waits WHERE pid = pg_catalog.pg_backend_pid() AND pid <> %s::int4
+"""
+
+
+class Holder:
+    """A connection whose transaction waits for the thread, or the task, that last moved it on."""
+
+    def __init__(self, link: Line, is_reader: bool) -> None:
+        self.link = link
+        self.is_reader = is_reader
+        self.note_caller()
+
+    def note_caller(self) -> None:
+        self.thread, self.task = threading.get_ident(), _task()
+
+    def waits_for(self, link: Line) -> bool:
+        """Any reader may be behind a stream, and any call behind a write that gets no rows."""
+        if self.thread == threading.get_ident() and (not link.is_async or self.task is link.task):
+            return True
+        turn = self.link.conn.lock
+        return link.streams if self.is_reader else isinstance(turn, Turn) and turn.is_stalled
+
+    async def blocks(self, pid: int) -> bool:
+        link = self.link
+        with suppress(psycopg.Error, BlockingIOError):
+            async with link.turn(borrows=True, waits=False):
+                if link.status == TransactionStatus.INTRANS:
+                    async with savepoint(link):
+                        return bool(await link.fetch(_BLOCKS_QUERY, [pid, pid]))
+        return False
+
+    def refusal(self) -> InvalidValueError:
+        if self.is_reader:
+            return InvalidValueError(
+                "this would wait for ever for a lock of an open reader on another connection;"
+                " read it to its end first, as read_all() does, or replace rows and not the table,"
+                " with if_exists='delete_rows'"
+            )
+        if self.thread != threading.get_ident():
+            return stalled()
+        return InvalidValueError(
+            "this would wait for ever for a lock of the write that it feeds on another connection;"
+            " read the data first, or replace rows and not the table, with if_exists='delete_rows'"
+        )
+
+
+_holders: set[Holder] = set()
+
+
+def _task() -> object:
+    try:
+        return asyncio.current_task()
+    except RuntimeError:
+        return None
+
+
+@contextmanager
+def holding(link: Line, *, is_reader: bool) -> Iterator[Holder]:
+    holder = Holder(link, is_reader)
+    if not link.is_async:  # only its own task can ask it
+        _holders.add(holder)
+    try:
+        yield holder
+    finally:
+        _holders.discard(holder)
+
+
+def others(link: Line) -> list[Holder]:
+    return [each for each in _holders.copy() if each.link.conn is not link.conn]
+
+
+def watched(link: Line, pid: Callable[[], int], steps: PQGen[T]) -> PQGen[T]:
+    """Pass `steps` on. psycopg wakes it, with nothing ready, several times a second."""
+    pause = _FIRST_LOOK
+    due = time.monotonic() + pause
+    try:
+        wanted = next(steps)
+        while True:
+            ready = yield wanted
+            if not ready and time.monotonic() > due and pid():
+                for holder in others(link):
+                    if holder.waits_for(link) and finish(holder.blocks(pid())):
+                        raise holder.refusal()
+                pause = min(2 * pause, _LAST_LOOK)
+                due = time.monotonic() + pause
+            wanted = steps.send(ready)
+    except StopIteration as done:
+        return done.value  # type: ignore[no-any-return]

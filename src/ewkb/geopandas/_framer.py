@@ -1,0 +1,71 @@
+"""The columns of a result as a GeoDataFrame."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas
+from geopandas import GeoDataFrame
+from geopandas.array import GeometryArray
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from ewkb._errors import InvalidValueError, SRIDError, brief
+from ewkb._frames import reader_for, restored
+from ewkb._link import Link, Rows
+from ewkb._tables import reading
+
+_COMMENTS_QUERY = """
+SELECT objoid::int8, objsubid, description FROM pg_catalog.pg_description
+WHERE objoid = ANY (%s::oid[]) AND classoid = 'pg_catalog.pg_class'::regclass
+"""
+
+
+class Framer:
+    def __init__(self, active: str | None, crs: Any) -> None:
+        self._active = active
+        self._spatial: list[str] = []
+        self._comments: Rows | None = None
+        try:
+            self._crs = None if crs is None else CRS.from_user_input(crs)
+        except CRSError:
+            raise SRIDError(f"crs={brief(crs)} is none that PROJ knows") from None
+
+    def reader(self, link: Link, column: reading.ResultColumn) -> reading.Reader:
+        serialised = column.type.name == "bytea" or column.type.is_text
+        if column.name == self._active and serialised and not column.process:
+            return reading.SerialisedColumn(link, column, self.reader)
+        if column.type.is_shape:
+            self._spatial.append(column.name)
+            is_active = column.name == (self._active or self._spatial[0])
+            column = column._replace(crs=self._crs, is_active=is_active)
+        return reader_for(link, column)
+
+    def prepare(self, result: reading.Result) -> None:
+        self._choose(self._spatial, result)
+        if tables := list({reader.column.origin[0] for reader in result.readers} - {0}):
+            self._comments = result.link.ask(_COMMENTS_QUERY, [tables])
+
+    async def build(self, result: reading.Result, taken: list[Any]) -> GeoDataFrame:
+        notes = {row[:2]: row[2] for row in (await self._comments if self._comments else ())}
+        data, spatial = {}, []
+        index = pandas.RangeIndex(result.start, result.start + result.count)
+        for reader, values in zip(result.readers, taken, strict=True):
+            column = reader.column
+            if isinstance(values, GeometryArray):
+                spatial.append(column.name)
+            else:
+                values = values if column.process else restored(values, notes.get(column.origin))
+                values.index = index  # the same object, so that pandas aligns nothing
+            data[column.name] = values
+        active = self._choose(spatial, result)
+        return GeoDataFrame(pandas.DataFrame(data, index, copy=False), geometry=active, copy=False)
+
+    def _choose(self, spatial: list[str], result: reading.Result) -> str:
+        active = self._active or next(iter(spatial), "")
+        if active not in spatial:
+            names = [reader.column.name for reader in result.readers]
+            named = f" named {active!r}" if active else ""
+            hint = "" if active else "; name a column of WKB or WKT with geometry="
+            raise InvalidValueError(f"the result has no geometry column{named} in {names}{hint}")
+        return active
