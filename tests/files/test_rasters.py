@@ -11,35 +11,15 @@ from numpy.testing import assert_array_equal
 
 import ewkb
 from ewkb import Raster
-from ewkb.files import _rasters
 from ewkb.files._rasters import load as load_raster
-from ewkb.files._replacing import replacing
 from tests.support import left_out, one
-from tests.support.rasters import db, geoid, raster_url  # noqa: F401
+from tests.support.rasters import DEM, db, dump_raster, geoid, raster_url, save, tiles  # noqa: F401
 from tests.support.samples import RASTER_OUT_DB
-
-PIXELS = numpy.arange(2 * 30 * 50, dtype="i2").reshape(2, 30, 50)
-DEM = Raster(PIXELS, (10, 1, 500_000, 2, -10, 6_000_000), srid=32633, nodata=-1)
-
-
-def save(path, raster=DEM, **options):
-    with rasterio.open(path, "w", **{**raster.profile, **options}) as dataset:
-        dataset.write(raster.to_numpy())
-    return path
-
-
-def dump_raster(db, query, path):
-    with replacing(path) as draft:
-        return _rasters.dump(db, query, None, draft)
 
 
 def read(path):
     with rasterio.open(path) as dataset:
         return Raster.from_rasterio(dataset)
-
-
-def tiles(db, table="dem"):
-    return [row[0] for row in db.execute(f"SELECT rast FROM {table} ORDER BY rid")]
 
 
 @pytest.fixture
@@ -188,3 +168,13 @@ def test_a_fourth_band_masks_nothing(db, tmp_path):
     dump_raster(db, query, tmp_path / "out.tif")
     with rasterio.open(tmp_path / "out.tif") as file:
         assert file.read(masked=True).count() == 16
+
+
+def test_tiles_that_a_clip_leaves_empty_are_left_out(db, tmp_path):
+    north_up = Raster(DEM.to_numpy(), (1, 0, 0, 0, -1, 30), srid=32633, nodata=-1)
+    load_raster(db, save(tmp_path / "a.tif", north_up), "dem", tile_size=16)
+    query = "SELECT ST_Clip(rast, ST_MakeEnvelope(20, 2, 40, 10, 32633)) FROM dem ORDER BY rid"
+    assert dump_raster(db, query, tmp_path / "out.tif").left_out == 6
+    assert_array_equal(read(tmp_path / "out.tif").to_numpy(), DEM.to_numpy()[:, 20:28, 20:40])
+    clipped = [row[0] for row in db.execute(query) if row[0] is not None]
+    assert Raster.mosaic(clipped) == read(tmp_path / "out.tif")

@@ -31,7 +31,8 @@ class Raster:
     <Raster 2x2, 64BF, SRID 4326, bounds (10, 19, 11, 20)>
     """
 
-    __slots__ = ("_parts",)
+    __slots__ = ("_bands", "_parts")
+    _bands: tuple[RasterBand, ...]
     _parts: tuple[bytes, raster_format.Grid, list[raster_format.Band]]
 
     def __init__(
@@ -58,15 +59,22 @@ class Raster:
         return value
 
     @classmethod
-    def from_rasterio(cls, dataset: Any, window: Any = None, *, srid: int | None = None) -> Self:
+    def from_rasterio(
+        cls,
+        dataset: Any,
+        window: Any = None,
+        *,
+        srid: int | None = None,
+        nodata: float | None = None,
+    ) -> Self:
         """Read an open rasterio dataset, or the whole pixels of it that a window touches.
 
-        `srid` stands in for a reference system that is missing or has no code.
+        `srid` stands in for a reference system that is missing or has no code. `nodata` is for
+        bands without one: what GDAL masks gets that value.
         """
         from ewkb._interop import rasterio_datasets
 
-        srid = rasterio_datasets.srid_of(dataset, srid)
-        return cls.from_wkb(rasterio_datasets.read(dataset, window, srid))
+        return cls.from_wkb(rasterio_datasets.read(dataset, window, srid, nodata))
 
     @classmethod
     def mosaic(cls, tiles: Iterable[Raster]) -> Self:
@@ -116,7 +124,11 @@ class Raster:
     @property
     def bands(self) -> Sequence[RasterBand]:
         """The bands. SQL's band 1 is `bands[0]`."""
-        return tuple(RasterBand(self, index) for index in range(len(self._parts[2])))
+        if not hasattr(self, "_bands"):
+            twin = Raster.__new__(Raster)  # a cycle would keep the pixels until a collection
+            twin._parts = self._parts
+            self._bands = tuple(RasterBand(twin, index) for index in range(len(self._parts[2])))
+        return self._bands
 
     @property
     def profile(self) -> dict[str, Any]:

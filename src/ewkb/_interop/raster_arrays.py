@@ -93,7 +93,7 @@ def encode(pixels: Any, transform: Any, srid: int, nodata: Any, pixel_type: Any)
     values = _for_each_band("nodata", nodata, len(planes))
     bands = list(map(_band, planes, kinds, values))
     return raster_format.write(
-        raster_format.Grid(_transform(transform), srid, width, height), bands
+        raster_format.Grid(as_transform(transform), srid, width, height), bands
     )
 
 
@@ -147,17 +147,17 @@ def _for_each_band(name: str, value: Any, count: int) -> list[Any]:
 
 
 def _band(plane: NDArray[Any], kind: raster_format.PixelType, nodata: Any) -> list[Any]:
-    value = None if nodata is None else _nodata(nodata, kind)
+    value = None if nodata is None else as_nodata(nodata, kind)
     mask = getattr(plane, "mask", None) if isinstance(plane, numpy.ma.MaskedArray) else None
     given = numpy.asarray(plane)
     if mask is None or not mask.any():
-        stored = _converted(given, kind)
+        stored = converted(given, kind)
     elif value is None:
         raise InvalidValueError(
             "some pixels are masked, and PostGIS marks those with a nodata value; give one"
         )
     else:
-        stored = _converted(numpy.where(mask, given.dtype.type(0), given), kind)
+        stored = converted(numpy.where(mask, given.dtype.type(0), given), kind)
         if (is_nodata(stored, kind, value) & ~mask).any():
             raise InvalidValueError(
                 f"a pixel that is not masked has the nodata value {value}; choose another"
@@ -166,7 +166,8 @@ def _band(plane: NDArray[Any], kind: raster_format.PixelType, nodata: Any) -> li
     return [raster_format.band_head(kind, value), stored.data]
 
 
-def _converted(plane: NDArray[Any], kind: raster_format.PixelType) -> NDArray[Any]:
+def converted(plane: NDArray[Any], kind: raster_format.PixelType) -> NDArray[Any]:
+    """Return the pixels in this type, if none changes."""
     with numpy.errstate(all="ignore"):
         stored = numpy.ascontiguousarray(plane, "<" + kind.letter)
         if plane.dtype.name == kind.dtype and not kind.most:
@@ -183,7 +184,7 @@ def _converted(plane: NDArray[Any], kind: raster_format.PixelType) -> NDArray[An
     return stored
 
 
-def _nodata(value: Any, kind: raster_format.PixelType) -> float:
+def as_nodata(value: Any, kind: raster_format.PixelType) -> float:
     number = _number(value, "nodata")
     if kind.is_float:
         with numpy.errstate(over="ignore"):
@@ -206,7 +207,7 @@ def _number(value: Any, what: str) -> float:
         raise InvalidValueError(f"{what} takes numbers that fit a double") from None
 
 
-def _transform(transform: Any) -> tuple[float, float, float, float, float, float]:
+def as_transform(transform: Any) -> tuple[float, float, float, float, float, float]:
     wanted = "a transform is an Affine or (scale x, skew x, corner x, skew y, scale y, corner y)"
     try:
         given = list(islice(transform, 10))

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from math import ceil, floor
 from typing import Any
 
-from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, require
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, require, warn
 from ewkb._wkb import raster_format, raster_tiles, srids
 
 require("rasterio", "rasterio")
@@ -18,11 +18,13 @@ require("pyproj", "rasterio")
 import numpy  # noqa: E402
 import rasterio  # noqa: E402
 from rasterio.crs import CRS  # noqa: E402
-from rasterio.enums import MaskFlags  # noqa: E402
+from rasterio.session import DummySession  # noqa: E402
 from rasterio.windows import Window  # noqa: E402
 
 from ewkb._interop import raster_arrays, reference_systems  # noqa: E402
+from ewkb._interop.raster_sources import Source  # noqa: E402
 
+LINKED_TO_GDAL: str = rasterio.crs.__file__
 _LEAST_CACHE = 32 * 2**20
 
 
@@ -62,16 +64,26 @@ def crs_of(srid: int) -> Any:
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str], mode: str = "r", **options: Any) -> Iterator[Any]:
-    """Open a dataset, and pass on GDAL's own words if it fails."""
+def in_gdals_words() -> Iterator[None]:
     try:
+        yield
+    except rasterio.errors.RasterioError as error:
+        raise Error(str(error.__cause__ or error)) from error
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str], mode: str = "r", **options: Any) -> Iterator[Any]:
+    with in_gdals_words():
         with warnings.catch_warnings():  # a raster needs no place
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             dataset = rasterio.open(path, mode, **options)
         with dataset:
             yield dataset
-    except rasterio.errors.RasterioError as error:
-        raise Error(str(error.__cause__ or error)) from error
+
+
+def settings(options: dict[str, str]) -> Any:
+    """Return a context in which GDAL has these, and no cloud is asked for credentials."""
+    return rasterio.Env.from_defaults(session=DummySession(), **options)
 
 
 def _cache_for(rows: int, width: int, pixel_size: int) -> Any:
@@ -79,64 +91,23 @@ def _cache_for(rows: int, width: int, pixel_size: int) -> Any:
     return rasterio.Env(GDAL_CACHEMAX=_LEAST_CACHE + rows * width * pixel_size)
 
 
-def read(dataset: Any, window: Any, srid: int) -> bytes:
+def cache_for_tiles(source: Source, height: int) -> Any:
+    """Bound the memory for reading tiles row by row, so that no block is decoded twice."""
+    block = max((rows for rows, _ in source.dataset.block_shapes), default=1)
+    rows = min(height + block, source.grid.height)
+    return _cache_for(rows, source.grid.width, sum(kind.size for kind in source.kinds))
+
+
+def read(dataset: Any, window: Any, srid: int | None, nodata: float | None) -> bytes:
     """Return the WKB of a window."""
-    return Source(dataset, srid).read(*_whole_pixels(dataset, window))
-
-
-class Source:
-    """A dataset that PostGIS can hold, and what is the same for each window of it."""
-
-    def __init__(self, dataset: Any, srid: int) -> None:
-        if not dataset.count and dataset.subdatasets:
-            raise InvalidValueError(
-                f"the dataset only holds others; open one, such as {dataset.subdatasets[0]}"
-            )
-        if dataset.transform.is_identity and (dataset.gcps[0] or dataset.rpcs):
-            raise InvalidValueError(
-                "the dataset is placed by control points, which PostGIS cannot hold;"
-                " warp it first, with gdalwarp or a WarpedVRT"
-            )
-        if set(dataset.scales) - {1} or set(dataset.offsets) - {0}:
-            warnings.warn(
-                "PostGIS has no place for a band's scale and offset, so the pixels stay unscaled",
-                stacklevel=4,
-            )
-        self.dataset = dataset
-        self.sizes = [_pixel_size(name) for name in dataset.dtypes]
-        self.nodata = dataset.nodatavals
-        # An alpha band is kept as a band, but a mask has to become nodata.
-        self.masked = [flags in ([MaskFlags.per_dataset], []) for flags in dataset.mask_flag_enums]
-        self.grid = raster_format.Grid(dataset.transform[:6], srid, dataset.width, dataset.height)
-
-    def cache_for_tiles(self, size: Any) -> Any:
-        """Bound the memory for reading tiles row by row, so that no block is decoded twice."""
-        block = max((rows for rows, _ in self.dataset.block_shapes), default=1)
-        rows = min(raster_tiles.sides(size)[1] + block, self.grid.height)
-        return _cache_for(rows, self.grid.width, sum(self.sizes))
-
-    def read(self, column: int, row: int, width: int, height: int) -> bytes:
-        raster_format.check_size(width, height, self.sizes)
-        window = Window(column, row, width, height)
-        planes = [
-            self.dataset.read(number, window=window, masked=masked)
-            for number, masked in enumerate(self.masked, 1)
-        ]
-        return raster_arrays.encode(
-            planes or numpy.empty((0, height, width), "uint8"),
-            self.grid.window(column, row, width, height).transform,
-            self.grid.srid,
-            self.nodata,
-            None,
-        )
-
-
-def _pixel_size(dtype: str) -> int:
-    if dtype not in {kind.dtype for kind in raster_format.PIXEL_TYPES}:
-        raise InvalidTypeError(
-            f"PostGIS has no {dtype} pixels; convert them, as gdal_translate -ot Float64 does"
-        )
-    return numpy.dtype(dtype).itemsize
+    srid = srid_of(dataset, srid)
+    source = Source(dataset, nodata, "nodata=")
+    source.grid.srid = srid
+    place = _whole_pixels(dataset, window)
+    data = source.encode(source.grid.window(*place), source.planes(*place))
+    for note in source.notes.values():
+        warn(note)
+    return data
 
 
 def _whole_pixels(dataset: Any, window: Any) -> tuple[int, int, int, int]:
@@ -187,8 +158,6 @@ def write(
 ) -> None:
     """Write the tiles of a grid as a GeoTIFF."""
     data, first, bands = next(tiles())[1]
-    if not (bands and grid.width and grid.height):
-        raise InvalidValueError("the tiles have no pixels, and a GeoTIFF needs some")
     if max(grid.width, grid.height) >= 2**31:
         raise InvalidValueError("the tiles lie too far apart for one GeoTIFF; select fewer")
     options = profile(data, grid, bands, crs)
@@ -196,9 +165,8 @@ def write(
 
     def windows() -> Iterator[tuple[Any, Any]]:
         for place, tile in tiles():
-            if place[2] and place[3]:
-                pixels = raster_arrays.decode(*tile, False)
-                yield Window(*place), numpy.array(pixels, options["dtype"], order="C")
+            pixels = raster_arrays.decode(*tile, False)
+            yield Window(*place), numpy.array(pixels, options["dtype"], order="C")
 
     pixel_size = len(bands) * numpy.dtype(options["dtype"]).itemsize
     with _cache_for(first.height + 256, min(grid.width, 2**16), pixel_size):

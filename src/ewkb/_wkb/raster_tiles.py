@@ -119,6 +119,7 @@ class Plan:
 
 
 def mosaic(tiles: Sequence[Parsed]) -> bytes:
+    tiles = [tile for tile in tiles if tile[1].width and tile[1].height] or tiles
     plan = Plan()
     for tile in tiles:
         plan.add(*tile)

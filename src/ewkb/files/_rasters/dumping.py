@@ -30,6 +30,8 @@ def dump(conn: psycopg.Connection[Any], query: Any, params: Any, draft: Path) ->
     with tempfile.TemporaryFile(dir=draft.parent) as file:
         spool = _Spool(file)
         finish(spool.fill(Link(conn), query, params))
+        if not spool.extents:
+            raise InvalidValueError("the query returns no tiles, or only such as have no pixels")
         grid = spool.plan.finish()
         crs = crs_of(conn, grid.srid)
         if grid.srid and crs is None:
@@ -37,7 +39,7 @@ def dump(conn: psycopg.Connection[Any], query: Any, params: Any, draft: Path) ->
         text = None if crs is None else crs.to_wkt()
         rasterio_datasets.write(draft, grid, spool.tiles, text, spool.plan.has_gaps)
     bands = len(spool.plan.layout)
-    return Tiles(len(spool.extents), grid.width, grid.height, bands, grid.srid, spool.nulls)
+    return Tiles(len(spool.extents), grid.width, grid.height, bands, grid.srid, spool.left_out)
 
 
 class _Spool:
@@ -45,7 +47,7 @@ class _Spool:
         self.file = file
         self.plan = raster_tiles.Plan()
         self.extents: list[tuple[int, int]] = []
-        self.nulls = 0
+        self.left_out = 0
 
     async def fill(self, link: Link, query: Any, params: Any) -> None:
         async with link.atomic():
@@ -60,10 +62,10 @@ class _Spool:
                     self.add(row[places[0]])
 
     def add(self, cell: Raster | str | None) -> None:
-        if cell is None:
-            self.nulls += 1
+        tile = Raster.from_wkb(cell) if isinstance(cell, str) else cell
+        if tile is None or not (tile.width and tile.height and tile._parts[2]):
+            self.left_out += 1  # ST_Clip gives an empty raster for a tile outside its shape
             return
-        tile = cell if isinstance(cell, Raster) else Raster.from_wkb(cell)
         self.plan.add(*tile._parts)
         self.extents.append((self.file.tell(), self.file.write(tile.wkb)))
 

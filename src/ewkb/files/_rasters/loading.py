@@ -3,43 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import psycopg
 
-from ewkb._errors import Error, InvalidValueError, SRIDError, require
+import ewkb.files._rasters.overviews as overview_tables
+from ewkb._errors import InvalidValueError, SRIDError, check_choice, require
 from ewkb._link import Link, Progress, finish, metered
-from ewkb._postgis import catalog
-from ewkb._rows import quote_table
 from ewkb._wkb import raster_tiles, srids
 from ewkb.files._notices import option, warn
+from ewkb.files._rasters.opening import RasterFile
+from ewkb.files._rasters.target import Target
 from ewkb.files._rasters.tiles import Tiles, find_spatial_types
 
+if TYPE_CHECKING:
+    from ewkb._interop import raster_sources
+
 _BATCH_BYTES = 2**20
-_COLUMNS_QUERY = """
-SELECT c.oid::int8, ARRAY(
-    SELECT a.attname::text FROM pg_catalog.pg_attribute a
-    WHERE a.attrelid = c.oid AND a.atttypid::int8 = ANY(%s::int8[]) AND a.attgenerated = ''
-    ORDER BY a.attnum
-) FROM pg_catalog.pg_class c WHERE c.oid = pg_catalog.to_regclass(%s)
-"""
-_LZ4_QUERY = """
-SELECT FROM pg_catalog.pg_settings
-WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)
-"""
-
-
-def datasets(path: str | os.PathLike[str]) -> list[str]:
-    """Name a file's raster datasets: none if rasterio cannot open it, or is not installed."""
-    try:
-        from ewkb._interop import rasterio_datasets
-
-        with rasterio_datasets.opened(path) as dataset:
-            return list(dataset.subdatasets) or [Path(path).stem]
-    except Error:
-        return []
+_BATCH_TILES = 500
 
 
 def load(
@@ -60,45 +43,142 @@ def load(
     progress: Progress = None,
 ) -> Tiles:
     """Store a file as tiles, all or none."""
-    from ewkb._interop import rasterio_datasets
+    from ewkb._interop import raster_sources, rasterio_datasets
 
     require("pyarrow", "rasterio")
-    if layer or nodata is not None or constraints or overviews or skip_empty:
-        raise InvalidValueError("a raster takes no layer, nodata, constraints or overviews")
+    check_choice("if_exists", if_exists, ("fail", "append", "delete_rows", "replace"))
+    size = raster_tiles.sides(256 if tile_size is None else tile_size)
+    factors = overview_tables.checked(overviews)
     link = Link(conn)
 
-    async def store(dataset: Any) -> Tiles:
-        size = 256 if tile_size is None else tile_size
-        total = sum(1 for _ in raster_tiles.places(dataset.width, dataset.height, size))
-        source = rasterio_datasets.Source(dataset, _srid_of(conn, dataset, srid))
-        target = await _Target(link, table, schema).prepared(if_exists)
-        grid = source.grid
-        grid.srid = srids.settle(grid.srid, held := await target.srid(), f"{table} has SRID {held}")
-        with metered(progress, table, total) as meter, source.cache_for_tiles(size):
-            batch: list[bytes] = []
-            for count, place in enumerate(raster_tiles.places(grid.width, grid.height, size), 1):
-                batch.append(source.read(*place))
-                if count == total or len(batch) >= min(_BATCH_BYTES // len(batch[0]), 500):
-                    await target.insert(batch)
-                    meter.reach(count)
-                    batch = []
-        await target.complete(spatial_index)
-        return Tiles(total, grid.width, grid.height, dataset.count, grid.srid)
+    async def store(file: RasterFile, source: raster_sources.Source, crs: str | None) -> Tiles:
+        grid, cutter = source.grid, _Cutter(source, size, skip_empty)
+        target = await Target(link, await find_spatial_types(link), table, schema).find()
+        held = await target.srid() if if_exists == "append" else None
+        grid.srid = srids.settle(_srid_of(conn, crs, srid), held or 0, f"{table} has SRID {held}")
+        await target.prepare(if_exists, partial(cutter.corners, 1))
+        # An overview may have outlived an earlier table of this name.
+        mode = "replace" if if_exists == "append" and target.is_new else if_exists
+        coarser = await _overviews(target, factors, mode, held is not None, cutter)
+        targets = [target, *coarser]
+        with metered(progress, table, cutter.total) as meter:
+            for passed, batches in file.ahead(cutter.batches([each.factor for each in coarser])):
+                for each, tiles in zip(targets, batches, strict=True):
+                    if tiles:
+                        await each.insert(tiles)
+                meter.reach(passed)
+        for note in source.notes.values():
+            warn(note)
+        for each in targets:
+            await each.complete(spatial_index, constraints)
+            if each.is_new and each is not target:
+                await each.constraints.mark_as_overview(target.constraints, each.factor)
+        stored, bands = cutter.total - cutter.skipped, len(source.kinds)
+        return Tiles(stored, grid.width, grid.height, bands, grid.srid, cutter.skipped)
 
-    async def all_or_nothing(dataset: Any) -> Tiles:
+    async def all_or_nothing(*arguments: Any) -> Tiles:
         async with link.atomic():
-            return await store(dataset)
+            return await store(*arguments)
 
-    with rasterio_datasets.opened(path) as dataset:
-        return finish(all_or_nothing(dataset))
+    with RasterFile(path).opened() as file:
+        dataset = file.choose(layer)
+        source = file.call(
+            partial(raster_sources.Source, widen=True), dataset, nodata, option("nodata")
+        )
+        file.call(lambda: file.enter(rasterio_datasets.cache_for_tiles(source, size[1])))
+        crs = file.call(rasterio_datasets.definition_of, dataset)
+        return finish(all_or_nothing(file, source, crs))
 
 
-def _srid_of(conn: psycopg.Connection[Any], dataset: Any, given: int | None) -> int:
+async def _overviews(
+    of: Target, factors: list[int], if_exists: str, keeps_tiles: bool, cutter: _Cutter
+) -> list[Target]:
+    """Make ready the overviews that a table has, and those that are asked for."""
+    link, targets = of.link, []
+    for each in await overview_tables.registered(link, of.home, of.table, of.column):
+        target = await Target(link, of.types, each.table, each.schema, each.factor).find(
+            each.column
+        )
+        if if_exists == "fail":
+            raise InvalidValueError(
+                f"{target.name} is an overview of an earlier {of.name};"
+                f" drop it, or use {option('if_exists', 'replace')}"
+            )
+        await target.prepare(if_exists, partial(cutter.corners, each.factor))
+        targets.append(target)
+    for factor in sorted(set(factors) - {each.factor for each in targets}):
+        target = await Target(link, of.types, f"o_{factor}_{of.table}", of.home, factor).find()
+        if target.oid:
+            raise InvalidValueError(
+                f"{target.name} exists and is no overview of {of.name}; drop it"
+            )
+        if keeps_tiles:
+            raise InvalidValueError(
+                f"a new overview by {factor} would lack the tiles that {of.name} has already;"
+                f" make it with ST_CreateOverview first, or ask for it with the first file"
+            )
+        await target.prepare("fail", list)
+        targets.append(target)
+    return targets
+
+
+class _Cutter:
+    """Cuts a source into tiles, and its overviews in the same pass."""
+
+    def __init__(
+        self, source: raster_sources.Source, size: tuple[int, int], skip_empty: bool
+    ) -> None:
+        self._source, self._size, self._skip_empty = source, size, skip_empty
+        self.total = -(-source.grid.width // size[0]) * -(-source.grid.height // size[1])
+        self.skipped = 0
+
+    def batches(self, factors: list[int]) -> Iterator[tuple[int, list[list[bytes]]]]:
+        """Yield how many tiles have been read, and the new ones for each table."""
+        source, whole = self._source, self._source.grid
+        samplers = [overview_tables.Sampler(whole, factor, self._size) for factor in factors]
+        batches: list[list[bytes]] = [[] for _ in range(1 + len(samplers))]
+        weight = 0
+        for passed, place in enumerate(
+            raster_tiles.places(whole.width, whole.height, self._size), 1
+        ):
+            planes = source.planes(*place)
+            if self._skip_empty and source.is_empty(planes):
+                self.skipped += 1
+            else:
+                batches[0].append(source.encode(whole.window(*place), planes))
+            for batch, sampler in zip(batches[1:], samplers, strict=True):
+                batch += (source.encode(*tile) for tile in sampler.take(place, planes))
+            weight += sum(plane.nbytes for plane in planes)
+            if passed == self.total or passed % _BATCH_TILES == 0 or weight >= _BATCH_BYTES:
+                yield passed, batches
+                batches, weight = [[] for _ in batches], 0
+
+    def corners(self, factor: int) -> list[bytes]:
+        """Return blank tiles like those in the corners, which have every size and the extent."""
+        import numpy
+
+        source = self._source
+        whole = source.grid if factor == 1 else overview_tables.coarser(source.grid, factor)
+        across, down = (
+            {(start, min(side, length - start)) for start in (0, (length - 1) // side * side)}
+            for side, length in zip(self._size, (whole.width, whole.height), strict=True)
+        )
+        return [
+            source.encode(
+                whole.window(column, row, width, height),
+                [numpy.zeros((height, width), kind.dtype) for kind in source.kinds],
+            )
+            for column, width in across
+            for row, height in down
+        ]
+
+
+def _srid_of(conn: psycopg.Connection[Any], crs: str | None, given: int | None) -> int:
     from ewkb._tables import srid_of as look_up
 
     wanted = srids.check(given or 0)
     try:
-        held = look_up(conn, dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else 0
+        held = look_up(conn, crs) if crs else 0
     except SRIDError as error:
         if given is None:
             raise SRIDError(f"{error}, or name its SRID with {option('srid')}") from None
@@ -108,71 +188,3 @@ def _srid_of(conn: psycopg.Connection[Any], dataset: Any, given: int | None) -> 
     if held and wanted and held != wanted:
         raise SRIDError(f"the file has SRID {held}, not {wanted}; warp it with gdalwarp")
     return held or wanted
-
-
-class _Target:
-    """The table of tiles. A new one has the columns that `raster2pgsql` gives it."""
-
-    def __init__(self, link: Link, table: str, schema: str | None) -> None:
-        self.link = link
-        self.table, self.schema = table, schema
-        self.name = quote_table(link, table, schema)
-
-    async def prepared(self, if_exists: Any) -> _Target:
-        import pyarrow
-
-        from ewkb.arrow import write_table
-
-        link = self.link
-        types = await find_spatial_types(link)
-        self.postgis = catalog.raster_type(types).quoted_schema
-        asked = [[each.oid for each in types if each.is_raster], self.name]
-        before = await link.fetch(_COLUMNS_QUERY, asked)
-        columns: tuple[str, ...] = before[0][1] if before else ()
-        if len(columns) > 1 and "rast" not in columns:
-            raise InvalidValueError(f"{self.name} has several raster columns, and none is 'rast'")
-        self.bare_column = columns[0] if len(columns) == 1 else "rast"
-        self.column = link.quote(self.bare_column)
-        # Writing no rows makes, empties or replaces the table with the care that other tables get.
-        schema = pyarrow.schema({self.bare_column: pyarrow.string()})
-        write_table(
-            link.conn,
-            self.table,
-            pyarrow.RecordBatchReader.from_batches(schema, []),
-            schema=self.schema,
-            if_exists=if_exists,
-            primary_key="rid",
-            types={self.bare_column: "raster"},
-        )
-        ((self.oid, columns),) = await link.fetch(_COLUMNS_QUERY, asked)
-        if self.bare_column not in columns:
-            raise InvalidValueError(f"{self.name} has no raster column")
-        self.is_new = not before or before[0][0] != self.oid
-        # The default compression would take four fifths of the time of a load.
-        if self.is_new and await link.fetch(_LZ4_QUERY):
-            await link.run(f"ALTER TABLE {self.name} ALTER {self.column} SET COMPRESSION lz4")
-        return self
-
-    async def insert(self, tiles: list[bytes]) -> None:
-        # A raster has no binary form for COPY, and WKB as a parameter is half the size of hex.
-        head = f"INSERT INTO {self.name} ({self.column}) VALUES ".replace("%", "%%")
-        row = f"({self.postgis.replace('%', '%%')}.ST_RastFromWKB(%b))"
-        await self.link.run(self.link.statement(head + ", ".join([row] * len(tiles)), tiles))
-
-    async def srid(self) -> int:
-        """A raster column has no type modifier, so ask a tile."""
-        allowed = "SELECT pg_catalog.has_column_privilege(%s::int8::oid, %s::text, 'SELECT')"
-        if not (await self.link.fetch(allowed, [self.oid, self.bare_column]))[0][0]:
-            return 0
-        rows = await self.link.fetch(
-            f"SELECT {self.postgis}.ST_SRID({self.column}) FROM {self.name}"
-            f" WHERE {self.column} IS NOT NULL LIMIT 1"
-        )
-        return int(rows[0][0]) if rows else 0
-
-    async def complete(self, spatial_index: bool) -> None:
-        if self.is_new and spatial_index:
-            hull = f"{self.postgis}.ST_ConvexHull({self.column})"
-            await self.link.run(f"CREATE INDEX ON {self.name} USING gist ({hull})")
-        if self.is_new:
-            await self.link.run(f"ANALYZE {self.name}")

@@ -13,7 +13,10 @@ async def find_spatial_types(link: Link) -> list[CatalogType]:
 
 
 class Tiles(NamedTuple):
-    """What was stored or written. The size is that of the whole raster, in pixels."""
+    """What was stored or written. The size is that of the whole raster, in pixels.
+
+    `left_out` counts a load's tiles of nothing but nodata, or a dump's NULLs and empty rasters.
+    """
 
     count: int  # type: ignore[assignment]
     width: int
