@@ -1,10 +1,14 @@
 """On a cluster of processes on loopback."""
 
 import os
+from decimal import Decimal
 
+import dask.dataframe
 import dask_geopandas
 import distributed
 import geopandas
+import numpy
+import pandas
 import psycopg
 import pytest
 import shapely
@@ -116,3 +120,40 @@ def test_a_worker_that_ends_after_it_has_written_stores_nothing_twice(url, plain
     assert marker.exists()
     assert one(plain, "SELECT array_agg(id ORDER BY id) FROM t") == list(range(30))
     assert tables(plain) == ["t"]
+
+
+def lazy_of(*columns):
+    parts = [pandas.DataFrame({"id": [n], "c": column}) for n, column in enumerate(columns)]
+    with dask.config.set({"dataframe.convert-string": False}):
+        delayed = [dask.delayed(part, traverse=False) for part in parts]
+        return dask.dataframe.from_delayed(delayed, meta=parts[0][:0], verify_meta=False)
+
+
+def objects(value):
+    return pandas.Series([value], dtype=object)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        ([1], [2.5], [float("nan")]),
+        (numpy.array([1], "i2"), [2**40]),
+        (numpy.array([0.1], "f4"), [0.1]),
+        (objects(1), [0.1 + 0.2], objects(Decimal("1.50"))),
+        (objects(Decimal("NaN")), objects(Decimal(1)), objects(None)),
+        (objects({"a": 1}), objects(True), objects(2)),
+    ],
+)
+def test_partitions_of_different_types_are_written_as_the_computed_frame_is(url, plain, columns):
+    lazy = lazy_of(*columns)
+    write_frame(url, "t", lazy)
+    ewkb.geopandas.write_frame(plain, "computed", lazy.compute())
+    assert column_types(plain, "t") == column_types(plain, "computed")
+    assert contents(plain, "t") == contents(plain, "computed")
+    assert one(plain, "SELECT c IS NOT NULL FROM t WHERE id = 0")
+
+
+def test_partitions_without_a_common_type_are_refused(url, plain):
+    with pytest.raises(ewkb.Error, match="'c' is bigint or text by partition; use types="):
+        write_frame(url, "t", lazy_of([1], objects("a")))
+    assert tables(plain) == []

@@ -4,6 +4,7 @@ import json
 from itertools import pairwise
 from typing import NamedTuple
 
+import geopandas
 import numpy
 import pandas
 import psycopg
@@ -22,7 +23,7 @@ from tests.support.generated import generated
 from tests.tables import layouts
 from tests.tables.layouts import List, Scalar, Struct
 
-TEXTS = ["POINT(1 2)", "LINESTRING(0 0,1.5 2)", "POLYGON EMPTY", "MULTIPOINT((1 2),(3 4))"]
+TEXTS = ["POINT(1 2)", "LINESTRING(0 0,1.5 2)", "POLYGON EMPTY", "POLYGON((0 0,0 1,1 1,0 0))"]
 WKB = {ewkb.from_wkt(text).wkb: text for text in TEXTS}
 ORDINATE = Scalar("", [pa.float64()], [0.0, -1.5, 12.25])
 
@@ -167,8 +168,10 @@ def check(conn, rng, monkeypatch):
     else:
         series = {name: as_series(rng, column, is_new) for name, column in columns.items()}
         data = pandas.DataFrame({"id": numpy.array(ids, "i8"), **series})
-        array = pa.chunked_array([pa.array([each and each.wkb for each in wanted], pa.binary())])
-        data["g"] = pandas.arrays.ArrowExtensionArray(array)
+        if layout in ("wkb", "wkt") and rng.random() < 0.5:
+            data["g"] = pandas.arrays.ArrowExtensionArray(array)
+        else:
+            data["g"] = geopandas.GeoSeries.from_wkb([v and v.wkb for v in wanted], crs=3857)
         options["types"] = options.get("types") or ({"g": types["g"]} if is_new else None)
         write = write_frame
         note(str(data.dtypes.to_dict()))
