@@ -22,15 +22,31 @@ from tests.support.corpus import column_types, contents
 ID = uuid.UUID(int=2**100 + 7)
 
 
-@pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("value", [ID, shapely.Point(1, 2)])
-def test_polars_objects_are_refused_by_name(plain, value, lazy):
+def test_polars_objects_are_refused_by_name(plain, value):
     frame = polars.DataFrame({"n": [1], "thing": polars.Series([value], dtype=polars.Object)})
-    with pytest.raises(ewkb.Error, match="column 'thing' holds Python objects"):
-        write_table(plain, "t", frame.lazy() if lazy else frame)
+    for data in (frame, frame.lazy(), frame.lazy().collect_batches()):
+        with pytest.raises(ewkb.Error, match="column 'thing' holds Python objects"):
+            write_table(plain, "t", data)
     with pytest.raises(ewkb.Error, match="column 'thing' holds Python objects"):
         from_arrow(frame["thing"])
     assert one(plain, "SELECT to_regclass('t')") is None
+
+
+def test_polarss_own_types_are_written(plain):
+    columns = {
+        "id": (polars.Int8, 1),
+        "a": (polars.Categorical, "x"),
+        "b": (polars.Enum(["x", "y"]), "y"),
+        "c": (polars.List(polars.Categorical), ["x"]),
+        "d": (polars.Array(polars.Int8, 2), [1, 2]),
+        "e": (polars.Struct({"s": polars.String}), {"s": "x"}),
+        "f": (polars.Null, None),
+    }
+    frame = polars.DataFrame([polars.Series(n, [v, None], t) for n, (t, v) in columns.items()])
+    for data in (frame, frame.lazy()):
+        write_table(plain, "t", data, if_exists="replace")
+        assert plain.execute("TABLE t").fetchall() == frame.rows()
 
 
 def test_polars_integers_of_128_bits_are_numeric(plain):

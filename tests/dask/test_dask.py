@@ -140,7 +140,6 @@ def objects(value):
         (numpy.array([1], "i2"), [2**40]),
         (numpy.array([0.1], "f4"), [0.1]),
         (objects(1), [0.1 + 0.2], objects(Decimal("1.50"))),
-        (objects(Decimal("NaN")), objects(Decimal(1)), objects(None)),
         (objects({"a": 1}), objects(True), objects(2)),
     ],
 )
@@ -150,7 +149,11 @@ def test_partitions_of_different_types_are_written_as_the_computed_frame_is(url,
     ewkb.geopandas.write_frame(plain, "computed", lazy.compute())
     assert column_types(plain, "t") == column_types(plain, "computed")
     assert contents(plain, "t") == contents(plain, "computed")
-    assert one(plain, "SELECT c IS NOT NULL FROM t WHERE id = 0")
+
+
+def test_a_partition_of_only_a_decimal_nan_is_stored(url, plain):
+    write_frame(url, "t", lazy_of(objects(Decimal("NaN")), objects(Decimal(1)), objects(None)))
+    assert contents(plain, "t") == ["(0,NaN)", "(1,1)", "(2,)"]
 
 
 def test_partitions_without_a_common_type_are_refused(url, plain):

@@ -58,6 +58,12 @@ def test_what_is_missing_is_null_at_any_depth(plain):
             assert (column_types(plain, "t")["c"], stored(plain)) == (declared, wanted)
 
 
+def test_nan_is_a_gap_in_an_array_that_has_none(plain):
+    for cell, target in [(["1", NAN], "text[]"), ([1, NAN], "int[]")]:
+        write_frame(plain, "t", frame_of([cell]), types={"c": target}, if_exists="replace")
+        assert stored(plain) == ["{1,NULL}"]
+
+
 @pytest.mark.parametrize("value", [float("inf"), object(), len.__call__])
 def test_what_json_cannot_hold_is_named(plain, value):
     with pytest.raises(ewkb.Error, match='row 2, column "c": JSON cannot hold it'):

@@ -74,7 +74,7 @@ def _are_same(restored: pandas.Series[Any], series: pandas.Series[Any]) -> bool:
         pairs = zip(made, held, strict=True)
         if any(isinstance(a, told_apart) != isinstance(b, told_apart) for a, b in pairs):
             return False
-    return made == held
+    return list(made) == list(held)
 
 
 def _dtype(name: str) -> Any:

@@ -17,7 +17,7 @@ import pyarrow
 
 from ewkb._errors import Error, add_context
 from ewkb._frames.json_objects import JsonSpeller
-from ewkb._frames.values import item_classes, plain
+from ewkb._frames.values import item_classes, plain, with_nulls
 from ewkb._link import Link, Statement, place
 from ewkb._postgis import SqlType, TableColumn
 from ewkb._rows import field_for, fields_for
@@ -43,8 +43,8 @@ _CAST_BYTES = 1 << 24  # sent to be cast in one statement
 
 
 async def objects_encoder(
-    link: Link, column: TableColumn, values: list[Any], classes: set[type]
-) -> tuple[list[Any], wire.Encoder]:
+    link: Link, column: TableColumn, values: Any, classes: set[type]
+) -> tuple[Any, wire.Encoder]:
     """Return the values to send, and their encoder. What Arrow does not take goes as its text."""
     target = column.type
     if target.name in ("json", "jsonb"):
@@ -59,8 +59,10 @@ async def objects_encoder(
         if (kinds != {str} or element.is_text) and (way := _way(element, kinds, None)):
             listed = partial(_lists, way[1])
             return values, _through(target, pyarrow.large_list(way[0]), listed, *way[2:])
+        if float in kinds and element.name not in ("float4", "float8", "numeric"):
+            values = list(map(with_nulls, values))  # among other classes, NaN is a gap
     texts = await _as_inserted(link, column, values)
-    return texts, _through(target, _TEXT, _packed)
+    return numpy.array(texts, object), _through(target, _TEXT, _packed)
 
 
 def _takes_items(element: SqlType) -> bool:
@@ -69,8 +71,11 @@ def _takes_items(element: SqlType) -> bool:
     return is_builtin and element.name not in ("json", "jsonb")
 
 
-def _way(target: SqlType, classes: set[type], values: list[Any] | None) -> tuple[Any, ...] | None:
-    """Return the Arrow type for values of one class, what converts them, and maybe a tag."""
+def _way(target: SqlType, classes: set[type], values: Any) -> tuple[Any, ...] | None:
+    """Return the Arrow type for values of one class, what converts them, and maybe a tag.
+
+    Without the `values`, nothing is chosen that depends on their time zones.
+    """
     only = next(iter(classes)) if len(classes) == 1 else None
     if only is Decimal:
         return _TEXT, _texts, "numeric"
@@ -90,7 +95,7 @@ def _way(target: SqlType, classes: set[type], values: list[Any] | None) -> tuple
 
 def _through(target: SqlType, arrow_type: Any, convert: Any, tag: str = "") -> wire.Encoder:
     field = pyarrow.field("", arrow_type, metadata={wire.TYPE_KEY: tag})
-    return wire.after(convert, wire.encoder_for(field, target))
+    return wire.after(lambda part: convert(part.tolist()), wire.encoder_for(field, target))
 
 
 def _texts(values: list[Any]) -> Any:
@@ -140,7 +145,7 @@ def _packed(texts: list[bytes | None]) -> Any:
     return wire.Cells.of_values(texts).binary(_TEXT)
 
 
-def each_of(spell: Callable[[Any], bytes | None], values: list[Any]) -> list[bytes | None]:
+def each_of(spell: Callable[[Any], bytes | None], values: Any) -> list[bytes | None]:
     """Convert a chunk's cells, and name the one that fails."""
     cells: list[bytes | None] = []
     try:
@@ -152,7 +157,7 @@ def each_of(spell: Callable[[Any], bytes | None], values: list[Any]) -> list[byt
     return cells
 
 
-async def _as_inserted(link: Link, column: TableColumn, values: list[Any]) -> list[Any]:
+async def _as_inserted(link: Link, column: TableColumn, values: Any) -> list[Any]:
     """Spell each cell as the column parses it. The server casts those that INSERT would cast."""
     field = field_for(link, column)
     texts: list[bytes | None] = [None] * len(values)

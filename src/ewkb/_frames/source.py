@@ -108,18 +108,18 @@ class FrameSource(writing.Source):
         return self._send(name, array, encoder)
 
     def _send(self, name: str, values: Any, encoder: wire.Encoder) -> wire.Encoder:
-        """Keep a list or an Arrow array to cut the chunks from."""
+        """Keep an array of objects, or an Arrow one, to cut the chunks from."""
         self._sent[name] = values
-        if isinstance(values, list):
+        if isinstance(values, numpy.ndarray):
             sample = values[:: len(values) // 50 + 1]
             sizes = (len(v) if isinstance(v, (str, bytes)) else 24 for v in sample if v is not None)
             self._row_bytes += 4 + sum(sizes) / max(len(sample), 1)
         elif isinstance(values, pyarrow.ChunkedArray):
             whole = sum(wire.row_bytes(piece) * len(piece) for piece in values.chunks)
-            self._row_bytes += 4 + whole / max(len(values), 1)
+            self._row_bytes += whole / max(len(values), 1)
             return encoder._replace(encode=partial(_in_pieces, encoder.encode))
         else:
-            self._row_bytes += 4 + wire.row_bytes(values)
+            self._row_bytes += wire.row_bytes(values)
         return encoder
 
     def chunks(self, names: list[str]) -> Iterator[list[Any]]:
@@ -130,6 +130,8 @@ class FrameSource(writing.Source):
 
 def _in_pieces(encode: Callable[[Any], wire.Cells], chunked: Any) -> wire.Cells:
     """Joining the arrays first would copy the column, and fails for some of Arrow's layouts."""
+    if chunked.num_chunks == 1:
+        return encode(chunked.chunk(0))
     pieces: list[wire.Cells] = []
     try:
         for array in chunked.chunks:
@@ -215,7 +217,7 @@ def _labels(series: pandas.Series[Any]) -> pandas.Series[Any]:
 def _holds_shapes(series: pandas.Series[Any]) -> bool:
     if series.dtype != object:
         return False
-    first = next((value for value in series.to_numpy() if not is_missing(value)), None)
+    first = next((v for v in series.to_numpy() if v is not None and not is_missing(v)), None)
     return is_shapely(first) or isinstance(first, Geometry)
 
 

@@ -17,25 +17,25 @@ from ewkb._tables import wire
 _WITH_NAN = (float, complex, numpy.generic)
 
 
-def without_missing(series: pandas.Series[Any]) -> tuple[list[Any], set[type]]:
-    """Return the values, with None for whatever stands for none, and the classes of the others."""
-    array = series.astype(object).to_numpy()
-    values = array.tolist()
-    classes = wire.loops.classes_of(values)
+def without_missing(series: pandas.Series[Any]) -> tuple[Any, set[type]]:
+    """Return an array of objects, with None for all that is missing, and the others' classes."""
+    values = (series if series.dtype == object else series.astype(object)).to_numpy()
+    classes = wire.loops.classes_of(values.tolist())
     if not any(is_missing_mark(cls) or issubclass(cls, _WITH_NAN) for cls in classes):
         return values, classes
     missing: Any = series.isna().to_numpy()
     if any(issubclass(cls, (Decimal, numpy.ma.MaskedArray)) for cls in classes):
         pairs = zip(values, missing.tolist(), strict=True)
         missing = [(na and not isinstance(v, Decimal)) or v is numpy.ma.masked for v, na in pairs]
-    array = array.copy()
-    array[missing] = None
-    values = array.tolist()
-    return values, wire.loops.classes_of(values)
+    if numpy.any(missing):
+        values = values.copy()
+        values[missing] = None
+        classes = wire.loops.classes_of(values.tolist())
+    return values, classes
 
 
-def item_classes(lists: list[Any]) -> set[type]:
-    return wire.loops.classes_of(list(chain.from_iterable(filter(None, lists))))
+def item_classes(lists: Any) -> set[type]:
+    return set(map(type, chain.from_iterable(filter(None, lists)))) - {type(None)}
 
 
 def with_nulls(value: Any) -> Any:

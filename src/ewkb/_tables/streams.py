@@ -23,25 +23,41 @@ def stream_of(data: Any) -> Any:
         data = data.scanner(batch_readahead=2, fragment_readahead=1)
     if _is(data, "pyarrow.dataset", "Scanner"):
         return _deferred(data.projected_schema, data.to_batches)
-    if _is(data, "pandas", "DataFrame"):
-        named = any(name is not None for name in data.index.names)
-        if _is(data, "geopandas", "GeoDataFrame"):  # its own stream knows no geometries
-            data = data.to_arrow(index=named)
-        else:
-            data = pyarrow.Table.from_pandas(data, preserve_index=named)
-    if isinstance(data, pyarrow.Table):
-        return data.to_reader()
     try:
+        if _is(data, "pandas", "DataFrame"):
+            named = any(name is not None for name in data.index.names)
+            if _is(data, "geopandas", "GeoDataFrame"):  # its own stream knows no geometries
+                data = data.to_arrow(index=named)
+            else:
+                data = pyarrow.Table.from_pandas(data, preserve_index=named)
         if hasattr(data, "__arrow_c_stream__"):
-            return pyarrow.RecordBatchReader.from_stream(data)
+            return _imported(data)
         if hasattr(data, "__arrow_c_array__"):
             batch = pyarrow.record_batch(data)
             return pyarrow.RecordBatchReader.from_batches(batch.schema, [batch])
-    except pyarrow.ArrowInvalid as error:
+    except (pyarrow.ArrowInvalid, pyarrow.ArrowTypeError) as error:
+        if isinstance(data, (pyarrow.Table, pyarrow.RecordBatch)):  # C lacks some of its layouts
+            return _deferred(data.schema, getattr(data, "to_batches", lambda: [data]))
         raise InvalidTypeError(f"expected a table of named columns: {error}") from None
     raise InvalidTypeError(
         "expected Arrow data, which has __arrow_c_stream__ or __arrow_c_array__,"
         f" not {type(data).__name__}"
+    )
+
+
+def _imported(data: Any) -> Any:
+    stream = pyarrow.RecordBatchReader.from_stream(data)
+    if type(data).__module__.startswith("polars."):  # which has this type for nothing else
+        for field in stream.schema:
+            if field.type == pyarrow.binary(8):
+                raise _objects_error(field.name)
+    return stream
+
+
+def _objects_error(name: str) -> InvalidTypeError:
+    return InvalidTypeError(
+        f"column {name!r} holds Python objects, of which Polars passes on only the addresses;"
+        " convert them to strings or bytes with map_elements, or use ewkb.geopandas.write_frame"
     )
 
 
@@ -77,11 +93,8 @@ def _of_polars(frame: Any) -> Any:
 
 def _is_wide(name: str, dtype: Any) -> bool:
     """Tell a Polars dtype of 128-bit integers, and refuse one that Arrow cannot carry."""
-    if str(dtype) == "Object":  # its export is each object's address
-        raise InvalidTypeError(
-            f"column {name!r} holds Python objects, which Polars cannot pass on; convert them to"
-            " strings or bytes with map_elements, or use ewkb.geopandas.write_frame"
-        )
+    if str(dtype) == "Object":
+        raise _objects_error(name)
     if any(_is_wide(name, field.dtype) for field in getattr(dtype, "fields", ())):
         raise InvalidTypeError(f"column {name!r} has 128-bit integers in a struct; cast them")
     if hasattr(dtype, "inner"):

@@ -10,14 +10,7 @@ import pyarrow
 import ewkb._tables.wire.loops as loops
 from ewkb._errors import InvalidValueError
 from ewkb._tables.wire.faults import malformed
-
-# The size of an offset, by the id of a type that has them.
-_WIDTHS = {
-    pyarrow.binary().id: 4,
-    pyarrow.string().id: 4,
-    pyarrow.large_binary().id: 8,
-    pyarrow.large_string().id: 8,
-}
+from ewkb._tables.wire.layouts import OFFSET_WIDTHS
 
 
 class Cells(NamedTuple):
@@ -44,7 +37,7 @@ class Cells(NamedTuple):
         """Take any of Arrow's string and binary arrays."""
         if not (count := len(array)):
             return cls(b"", b"")
-        if not (width := _WIDTHS.get(array.type.id)):
+        if not (width := OFFSET_WIDTHS.get(array.type.id)):
             array, width = array.cast(pyarrow.large_binary()), 8
         (valid, offsets, data), first = array.buffers(), array.offset
         offsets = offsets.slice(width * first, width * (count + 1)).to_pybytes()
@@ -80,7 +73,7 @@ class Cells(NamedTuple):
 
     def binary(self, arrow_type: Any) -> Any:
         """Return a binary or string array on the same bytes."""
-        if (width := _WIDTHS[arrow_type.id]) == 4 and len(self.data) >> 31:
+        if (width := OFFSET_WIDTHS[arrow_type.id]) == 4 and len(self.data) >> 31:
             raise InvalidValueError("an array of this type holds less than 2 GiB; make several")
         return _array(arrow_type, self.length, *loops.to_offsets(self.sizes, width), self.data)
 

@@ -12,6 +12,13 @@ import numpy
 import pyarrow
 from pyarrow import types
 
+# The size of an offset, by the id of a type of strings that has them.
+OFFSET_WIDTHS = {
+    pyarrow.binary().id: 4,
+    pyarrow.string().id: 4,
+    pyarrow.large_binary().id: 8,
+    pyarrow.large_string().id: 8,
+}
 _VIEWS = {
     pyarrow.string_view().id: pyarrow.large_string(),
     pyarrow.binary_view().id: pyarrow.large_binary(),
@@ -170,7 +177,9 @@ def split_lists(array: Any) -> tuple[Any, Any]:
 
 
 def row_bytes(array: Any) -> float:
-    """Estimate the size of a row, once it is plain."""
+    """Estimate what a row takes in a COPY."""
+    if width := OFFSET_WIDTHS.get(array.type.id):
+        return max(4.0, 4 - width + array.nbytes / max(len(array), 1))  # type: ignore[no-any-return]
     if isinstance(array, pyarrow.ExtensionArray):
         return row_bytes(array.storage)
     if isinstance(array, pyarrow.DictionaryArray):
@@ -180,4 +189,4 @@ def row_bytes(array: Any) -> float:
     if not is_plain(array.type):  # pyarrow has no measure of a slice of these
         array = plain(array, numpy.arange(0, len(array), len(array) // 16 + 1))
     size: int = array.nbytes if is_plain(array.type) else array.get_total_buffer_size()
-    return size / max(len(array), 1)
+    return 4 + size / max(len(array), 1)

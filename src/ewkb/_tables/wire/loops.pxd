@@ -19,7 +19,7 @@ cpdef tuple pack(list values)
 cpdef set classes_of(list values)
 @cython.locals(
     count=Py_ssize_t, index=Py_ssize_t, limit=cython.longlong, kept=cython.longlong,
-    start=cython.longlong, end=cython.longlong,
+    start=cython.longlong, stop=cython.longlong, end=cython.longlong,
 )
 cpdef tuple from_offsets(object data, bytes offsets, int width, bytes valid, int skipped)
 cdef long long _offset(bytes offsets, Py_ssize_t index, int width) except? -2

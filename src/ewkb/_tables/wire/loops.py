@@ -92,20 +92,22 @@ def from_offsets(
     sizes = bytearray(b"\xff" * (4 * count))
     pieces = []
     limit = len(data)
-    kept = start = _offset(offsets, 0, width)
+    kept = end = 0  # the run of bytes that is not in `pieces` yet
     for index in range(count):
-        end = _offset(offsets, index + 1, width)
-        if not 0 <= start <= end <= limit:
+        if valid and not raw.u8(valid, (skipped + index) >> 3) >> ((skipped + index) & 7) & 1:
+            continue
+        start = _offset(offsets, index, width)
+        stop = _offset(offsets, index + 1, width)
+        if not end <= start <= stop <= limit:
             raise BadCellError(index, "the Arrow array is damaged: its offsets fall or overrun")
-        if not valid or raw.u8(valid, (skipped + index) >> 3) >> ((skipped + index) & 7) & 1:
-            if (end - start) >> 31:
-                raise OverflowError("a value is at most 1 GiB")
-            raw.set_u32(sizes, 4 * index, end - start)
-        elif end > start:  # Arrow lets a null take room
-            pieces.append(data[kept:start])
-            kept = end
-        start = end
-    pieces.append(data[kept:start])
+        if (stop - start) >> 31:
+            raise OverflowError("a value is at most 1 GiB")
+        if start > end:  # Arrow lets a null take room
+            pieces.append(data[kept:end])
+            kept = start
+        raw.set_u32(sizes, 4 * index, stop - start)
+        end = stop
+    pieces.append(data[kept:end])
     return b"".join(pieces), raw.copy(sizes)
 
 
