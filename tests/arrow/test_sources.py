@@ -60,6 +60,12 @@ def test_polars_integers_of_128_bits_are_numeric(plain):
         write_table(plain, "u", frame.select(s=polars.struct("n")))
 
 
+def test_a_type_that_only_the_field_names_is_taken(plain):
+    field = pa.field("u", pa.binary(16), metadata={"ARROW:extension:name": "arrow.uuid"})
+    write_table(plain, "t", pa.table([[ID.bytes]], pa.schema([field])))
+    assert one(plain, "TABLE t") == ID
+
+
 def test_sixteen_bytes_go_into_a_uuid_column(plain):
     plain.execute(f"""CREATE TABLE source AS SELECT 1 AS id, '{ID}'::uuid AS u,
         ARRAY['{ID}'::uuid, NULL] AS us UNION ALL SELECT 2, NULL, NULL""")

@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow
 
 from ewkb._errors import InvalidTypeError
+from ewkb._tables.geoarrow import NAME_KEY
 from ewkb._tables.wire import TYPE_KEY
 
 
@@ -30,19 +31,25 @@ def stream_of(data: Any) -> Any:
                 data = data.to_arrow(index=named)
             else:
                 data = pyarrow.Table.from_pandas(data, preserve_index=named)
+        # Arrow's C interface loses an extension type behind a dictionary, and refuses some layouts.
+        if isinstance(data, (pyarrow.Table, pyarrow.RecordBatch)) and not _has_marks(data.schema):
+            return _deferred(data.schema, getattr(data, "to_batches", lambda: [data]))
         if hasattr(data, "__arrow_c_stream__"):
             return _imported(data)
         if hasattr(data, "__arrow_c_array__"):
             batch = pyarrow.record_batch(data)
             return pyarrow.RecordBatchReader.from_batches(batch.schema, [batch])
     except (pyarrow.ArrowInvalid, pyarrow.ArrowTypeError) as error:
-        if isinstance(data, (pyarrow.Table, pyarrow.RecordBatch)):  # C lacks some of its layouts
-            return _deferred(data.schema, getattr(data, "to_batches", lambda: [data]))
         raise InvalidTypeError(f"expected a table of named columns: {error}") from None
     raise InvalidTypeError(
         "expected Arrow data, which has __arrow_c_stream__ or __arrow_c_array__,"
         f" not {type(data).__name__}"
     )
+
+
+def _has_marks(schema: Any) -> bool:
+    """Tell a type such as `arrow.uuid` that only a field's metadata names; importing makes it."""
+    return any((field.metadata or {}).get(NAME_KEY, b"").startswith(b"arrow.") for field in schema)
 
 
 def _imported(data: Any) -> Any:
