@@ -6,7 +6,8 @@ import tracemalloc
 import pytest
 
 import ewkb
-from ewkb._cli import decoding, main
+from ewkb._cli import main
+from ewkb._exports import decoding
 from tests.support.samples import PT
 
 EWKT = "SRID=4326;POINT(1 2)\nSRID=4326;LINESTRING(0 0,1 1)\n"

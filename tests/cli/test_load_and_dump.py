@@ -18,6 +18,7 @@ import ewkb
 from ewkb._cli import main
 from ewkb.arrow import to_arrow
 from examples.natural_earth import COUNTRIES
+from tests.files.making import make, texts
 from tests.support import left_out, one, run_python
 from tests.support.corpus import column_types
 from tests.support.rasters import geoid, raster_url  # noqa: F401
@@ -37,18 +38,6 @@ def run(url, tmp_path, capsys, monkeypatch):
         return printed
 
     return run
-
-
-def make(path, texts, crs="EPSG:4326", kind="Unknown", columns=None, **options):
-    shapes = pa.array([text and ewkb.from_wkt(text).wkb for text in texts], pa.binary())
-    table = pa.table({**(columns or {"n": range(len(texts))}), "g": shapes})
-    pyogrio.write_arrow(table, path, geometry_name="g", geometry_type=kind, crs=crs, **options)
-
-
-def texts(conn, table="t", column="geom"):
-    return [
-        row[0] for row in conn.execute(f"SELECT ST_AsEWKT({column}) FROM {table} ORDER BY ctid")
-    ]
 
 
 @pytest.mark.parametrize("extension", FORMATS)
@@ -147,7 +136,7 @@ def test_several_layers_are_listed(run, plain):
         make("t.gpkg", ["POINT(1 2)"], layer=layer)
     assert "'Roads', 'rivers' with --layer" in run("load", "t.gpkg", status=1).err
     run("load", "t.gpkg", "--layer", "Roads")
-    assert "would lose its layers" in run("dump", "t.gpkg", "--table", "roads", status=1).err
+    assert run("load", "t.gpkg", "--all-layers", "--if-exists", "replace").out.count("1 row") == 2
 
 
 def test_feature_ids_are_kept_appended_anew_and_upserted(run, plain):
@@ -329,11 +318,16 @@ def test_csv_from_postgresql_keeps_empty_text_apart_from_null(run, plain, tmp_pa
         assert stored == [row[:3] for row in plain.execute(rows)]
 
 
-def test_a_raster_in_a_container_format_is_explained(run):
+def test_a_raster_in_a_container_format_loads(raster_url, tmp_path, capsys):  # noqa: F811
     profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "crs": "EPSG:4326"}
-    with rasterio.open("t.gpkg", "w", transform=rasterio.Affine(1, 0, 5, 0, -1, 5), **profile):
+    with rasterio.open(
+        path := tmp_path / "t.gpkg", "w", transform=rasterio.Affine(1, 0, 5, 0, -1, 5), **profile
+    ):
         pass
-    assert "if it is a raster, load the .vrt or .tif" in run("load", "t.gpkg", status=1).err
+    assert main(["load", str(path), "--db", raster_url]) == 0
+    assert capsys.readouterr().out.startswith("Stored 1 tile (1x1 pixels, ")
+    assert main(["load", str(path), "--db", raster_url, "--column", "x"]) == 1
+    assert "--column does not apply to a raster" in capsys.readouterr().err
 
 
 def test_the_real_command_narrows_integers_without_pandas(url, plain, tmp_path):

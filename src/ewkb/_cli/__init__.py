@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import re
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
-from ewkb._cli.values import for_the_shell
-from ewkb._cli.wording import as_flag
+from ewkb._cli.wording import as_flag, for_the_shell
 from ewkb._errors import Error
 from ewkb._exports import spelled_by
 
 __all__ = ["main"]
 
-# Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
+# Each is a module of this package with `EXAMPLES`, `add_arguments(parser)` and `run(arguments)`.
 _COMMANDS = {
     "convert": "convert WKB, hex, WKT, GeoJSON or a column of a CSV file",
     "load": "load a file into a PostGIS table",
@@ -50,7 +51,7 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: object, *unused: object, **more: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            print(f"ewkb: warning: {message}", file=sys.stderr)
+            print(f"ewkb: warning: {for_the_shell(message)}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
@@ -59,9 +60,25 @@ def _plain_warnings() -> Iterator[None]:
         yield
 
 
+class _WithoutPandas:
+    """pyogrio and pyarrow import it if they can, which takes as long as 50,000 rows do."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name in ("pandas", "geopandas"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+
+def _set_up_process() -> None:
+    """Do what saves time, and what only the owner of a process may do."""
+    sys.meta_path.insert(0, _WithoutPandas())
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start one for each core
+    gc.set_threshold(100_000)  # imports and batches make many objects, and few circles
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    arguments.owns_process = argv is None
+    if argv is None:
+        _set_up_process()
     try:
         with _plain_warnings(), spelled_by(as_flag):
             status: int = arguments.run(arguments)
@@ -86,7 +103,13 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in _COMMANDS.items():
         module = import_module(f"{__name__}.{name}")
-        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=textwrap.fill(module.__doc__ or "", 79),
+            epilog=f"examples:\n{textwrap.indent(module.EXAMPLES, '  ')}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser

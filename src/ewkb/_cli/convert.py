@@ -9,14 +9,24 @@ from collections.abc import Callable, Iterator
 from tempfile import SpooledTemporaryFile
 from typing import BinaryIO
 
-from ewkb._cli import records
-from ewkb._cli.decoding import Input, Text
-from ewkb._cli.records import Outcome
-from ewkb._cli.tables import NO_GEOMETRY, Table, add_table_arguments, find_table
-from ewkb._cli.values import STARTS_VALUE, for_the_shell, is_null, read_cell, tidy, under_flag
+from ewkb._cli.flags import add_text_flags, srid_flag
+from ewkb._cli.wording import for_the_shell
 from ewkb._core import Geometry, dumps, dumps_geojson, iter_load
-from ewkb._errors import DecodeError, Error, InvalidValueError, brief
-from ewkb._wkb import foreign_formats, srids
+from ewkb._errors import DecodeError, Error, InvalidValueError
+from ewkb._exports import (
+    STARTS_VALUE,
+    Input,
+    Table,
+    Text,
+    find_table,
+    is_null,
+    missing_geometry,
+    read_cell,
+    records,
+    tidy,
+    under_option,
+)
+from ewkb._wkb import foreign_formats
 
 _WRITERS: dict[str, Callable[[Geometry], str | bytes]] = {
     "wkt": lambda geom: geom.wkt,
@@ -27,6 +37,8 @@ _WRITERS: dict[str, Callable[[Geometry], str | bytes]] = {
     "geojson": dumps_geojson,
 }
 _MOST_FAULTS = 20
+EXAMPLES = """echo 'SRID=4326;POINT(1 2)' | ewkb convert --to geojson
+ewkb convert --to wkt --column geom parcels.csv"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,21 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--srid",
         metavar="N",
-        type=srid_option,
+        type=srid_flag,
         help="for values without an SRID or a readable crs; nothing is reprojected",
     )
-    add_table_arguments(parser)
+    add_text_flags(parser, empty="error")
     parser.add_argument(
         "file", nargs="?", default="-", metavar="FILE", help="default: standard input"
     )
-
-
-def srid_option(text: str) -> int:
-    try:
-        return srids.check(int(text.upper().removeprefix("EPSG:")))
-    except ValueError:
-        message = f"expected an SRID such as 4326 or EPSG:4326, not {brief(text)}"
-        raise argparse.ArgumentTypeError(message) from None
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -94,11 +98,11 @@ def _written(value: Geometry | Error | None, form: str, empty: str) -> bytes:
             " use --empty skip, or --to hex with --empty keep"
         )
     if empty == "error":
-        raise InvalidValueError(NO_GEOMETRY)
+        raise InvalidValueError(missing_geometry())
     return b"null\n" if form == "geojson" else b"\n"
 
 
-def _outcomes(source: Input, arguments: argparse.Namespace) -> Iterator[Outcome]:
+def _outcomes(source: Input, arguments: argparse.Namespace) -> Iterator[records.Outcome]:
     if source.is_binary:
         yield from _binary_outcomes(source, arguments.srid)
         return
@@ -109,7 +113,7 @@ def _outcomes(source: Input, arguments: argparse.Namespace) -> Iterator[Outcome]
         yield place, value
 
 
-def _text_outcomes(text: Text, arguments: argparse.Namespace) -> Iterator[Outcome]:
+def _text_outcomes(text: Text, arguments: argparse.Namespace) -> Iterator[records.Outcome]:
     start = tidy(text.head).lstrip(" \t\r\n,;\"'")
     is_list = STARTS_VALUE.match(start.partition("\n")[0].rstrip("\r"))
     if arguments.column is None and arguments.separator is None and (is_list or not start):
@@ -120,7 +124,7 @@ def _text_outcomes(text: Text, arguments: argparse.Namespace) -> Iterator[Outcom
     return records.outcomes(table, arguments.srid, arguments.empty == "keep")
 
 
-def _table_outcomes(table: Table, srid: int | None) -> Iterator[Outcome]:
+def _table_outcomes(table: Table, srid: int | None) -> Iterator[records.Outcome]:
     for line, cells in table.outcomes():
         try:
             if isinstance(cells, Error):
@@ -131,11 +135,11 @@ def _table_outcomes(table: Table, srid: int | None) -> Iterator[Outcome]:
             yield f"line {line}", error
 
 
-def _binary_outcomes(source: Input, srid: int | None) -> Iterator[Outcome]:
+def _binary_outcomes(source: Input, srid: int | None) -> Iterator[records.Outcome]:
     number = 1
     try:
         for value in iter_load(source.stream):
-            yield f"geometry {number}", under_flag(value, srid)
+            yield f"geometry {number}", under_option(value, srid)
             number += 1
     except Error as error:
         name = foreign_formats.name_of(source.head) if number == 1 else None

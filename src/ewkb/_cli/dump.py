@@ -1,45 +1,45 @@
 """Write a table or a query to a file, in the format that its extension names: .gpkg, .shp, .zip,
-.geojson, .fgb, .parquet, or .tif for rasters. A failure leaves any old file whole."""
+.geojson, .geojsonl, .fgb, .parquet, .csv, or .tif for rasters. A GeoPackage keeps its other layers.
+A failure leaves any old file whole."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import Any
 
-from ewkb._cli.database import add_connection_arguments, rows, session
-from ewkb._cli.wording import tiles
-from ewkb._errors import require
+from ewkb._cli.database import session
+from ewkb._cli.flags import add_database_flags, keywords
+from ewkb._cli.wording import amount
+
+EXAMPLES = """ewkb dump map.gpkg --table wells --layer wells
+ewkb dump large.parquet --query 'SELECT * FROM parcels WHERE area > 1000'"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", type=Path)
-    add_connection_arguments(parser)
+    add = parser.add_argument
+    add("file", metavar="FILE", type=Path, help="its extension names the format")
+    add_database_flags(parser)
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--table", metavar="NAME")
-    source.add_argument("--query", metavar="SQL")
-    parser.add_argument("--layer", metavar="NAME", help="in a GeoPackage; default: the file's name")
+    source.add_argument("--table", metavar="NAME", help="a table or a view, to write whole")
+    source.add_argument("--query", metavar="SQL", help="a query, to write its rows")
+    add("--layer", metavar="NAME", help="in a GeoPackage; default: the file's name")
+    add(
+        "--no-escape-formulas",
+        dest="escape_formulas",
+        action="store_false",
+        help="in CSV, put no ' before text that a spreadsheet would run",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ewkb._link import Link, finish
-    from ewkb._rows import find_table, quote_table
+    from ewkb.files import dump_file
 
-    path: Path = arguments.file
-    with session(arguments.db) as conn, conn.transaction():
-        query, link = arguments.query, Link(conn)
-        if query is None:
-            name = quote_table(link, arguments.table, arguments.schema)
-            query = f"SELECT * FROM {finish(find_table(link, name)).name}"
-        if path.suffix.lower() in (".tif", ".tiff"):
-            from ewkb.files import _rasters, replacing
-
-            with replacing(path) as draft:
-                done = _rasters.dump(conn, query, None, draft)
-            skipped = f"; {done.left_out} left out" if done.left_out else ""
-            print(f"Wrote {tiles(done)} to {path}{skipped}.")
-            return 0
-        require("pyarrow", "files")
-        from ewkb._cli.files.targets import write_file
-
-        print(f"Wrote {rows(write_file(conn, query, path, arguments.layer))} to {path}.")
+    with session(arguments.db) as conn:
+        count: Any = dump_file(conn, arguments.file, **keywords(arguments))
+    (part,) = count.parts
+    left_out = getattr(part.amount, "left_out", 0)
+    print(
+        f"Wrote {amount(part.amount)} to {part.place}{f'; {left_out} left out' * bool(left_out)}."
+    )
     return 0

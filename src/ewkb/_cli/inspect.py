@@ -14,6 +14,8 @@ from ewkb._errors import DecodeError
 from ewkb._text import spell
 from ewkb._wkb import DIMS, Reader, raster_format, split_type, width
 
+EXAMPLES = "ewkb inspect 0101000000000000000000F03F0000000000000040"
+
 
 class _Narrator(Reader):
     def __init__(self, data: bytes, rows: list[tuple[int, bytes, str]]) -> None:

@@ -2,7 +2,47 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
+
+# The codecs advise a program to call other functions.
+_ADVICE = {
+    "from_geojson's srid=": "--srid",
+    "iter_load reads geometries in a row": "put each value on a line of its own",
+    "read its features one by one": "it must stand by itself, not in a cell or another collection",
+    "read it with from_wkt": "ewkb convert reads it as text",
+    "read it with from_geojson": "ewkb convert reads it as text",
+    "; read it with Raster.from_wkb": "; ewkb inspect explains it",
+    "; decode them first": "; name it with --encoding",
+}
+# The table engine spells its options itself, and not through `option`.
+_ENGINE = {
+    "if_exists='append', 'delete_rows' or 'replace'": "--if-exists append, delete_rows or replace",
+    "if_exists='append'": "--if-exists append",
+    "reproject=True": "--reproject",
+    "force_dims=True": "--force-dims",
+    "skip_unchanged=True": "--skip-unchanged",
+    "skip_unchanged ": "--skip-unchanged ",
+    "upsert_on": "--upsert-on",
+    "primary_key ": "--primary-key ",
+    "types[": "--type[",
+    "types names": "--type names",
+    "as schema=": "with --schema",
+}
+_QUOTED = re.compile(r"""("[^"\n]*"|(?<![\w=])'[^'\n]*')""")
+
+
+def for_the_shell(problem: object) -> str:
+    """Return a message without Python's names. What it quotes is the user's, and stays."""
+    message = str(problem)
+    for ours, theirs in _ADVICE.items():
+        message = message.replace(ours, theirs)
+    for ours, theirs in _ENGINE.items():
+        quoted = [found.span() for found in _QUOTED.finditer(message)]
+        for found in reversed(list(re.finditer(re.escape(ours), message))):
+            if not any(start < found.start() < end for start, end in quoted):
+                message = message[: found.start()] + theirs + message[found.end() :]
+    return message
 
 
 def as_flag(name: str, value: object) -> str:
@@ -20,7 +60,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def tiles(done: Any) -> str:
+def amount(done: Any) -> str:
+    """Word a number of rows, or the tiles of a raster."""
+    if isinstance(done, int):
+        return counted(done, "row")
     srid = f"SRID {done.srid}" if done.srid else "no SRID"
     size = f"{done.width}x{done.height} pixels"
     return f"{counted(done.count, 'tile')} ({size}, {counted(done.bands, 'band')}, {srid})"

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from types import FrameType
+
+from ewkb import _errors
 
 Spelling = Callable[[str, object], str]
 
@@ -19,12 +18,7 @@ class FileWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Warn at the line that called this library, however deep in it we are."""
-    level = 1
-    frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("ewkb", "contextlib"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, FileWarning, stacklevel=level)
+    _errors.warn(message, FileWarning)
 
 
 def _as_keyword(name: str, value: object) -> str:

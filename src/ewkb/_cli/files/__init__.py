@@ -1,1 +1,0 @@
-"""Files of features for `ewkb load` and `ewkb dump`, through pyogrio and pyarrow."""

@@ -1,0 +1,183 @@
+"""CSV, TSV and psql's output, as a stream of rows with one geometry column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
+from typing import BinaryIO, TypeVar
+
+from ewkb._errors import DecodeError, Error, InvalidValueError
+from ewkb._exports.cells import QuotedEmpty
+from ewkb._exports.decoding import UNDECODED, Input, Text
+from ewkb._exports.layout import GEOMETRY_NAME, Layout, find_layout, find_pair, listed, top_row
+from ewkb._exports.notices import option, warn
+from ewkb._exports.values import is_null
+
+T = TypeVar("T")
+_BLOCK = 1 << 20
+
+
+def missing_geometry() -> str:
+    ways = f"{option('empty', 'keep')} or {option('empty', 'skip')}"
+    return f"the geometry is missing; go on with {ways}"
+
+
+def separator_of(text: str) -> str:
+    character = "\t" if text.lower() in ("tab", "\\t") else text
+    if len(character) != 1 or character in '"\r\n':
+        raise InvalidValueError("a separator is one character other than a quote, or 'tab'")
+    return character
+
+
+class Table:
+    """`names` are the columns. `geometry` is the index of one, which is x in a `pair`."""
+
+    def __init__(
+        self, text: Text, lines: Iterator[str], layout: Layout, column: str | None, empty: str
+    ) -> None:
+        self.names = layout.names()
+        self.pair, self.separator = layout.pair, layout.separator
+        self.geometry = layout.pair[0] if layout.pair else layout.geometry(column)
+        if layout.header[1] and column is not None and column.isdecimal():
+            name = self.names[self.geometry]
+            if not GEOMETRY_NAME.fullmatch(name) and column not in self.names:
+                warn(f"line {layout.header[0]} is taken for the header")
+        self._text, self._lines, self._layout, self._empty = text, lines, layout, empty
+        self._lines_taken = 0
+
+    def blocks(self, read: Callable[[str], T | None]) -> Iterator[T]:
+        """Give whole rows to a quicker reader, until it declines some. `rows` has the rest."""
+        header_line, header = self._layout.header
+        self._check_decoded(header_line, self.names)
+        if not self.separator or len(self.names) < 2 or re.search("[\r\n]", "".join(header)):
+            return
+        self._lines_taken = len(list(islice(self._lines, header_line)))
+        while True:
+            block, size, quotes = [], 0, 0
+            for line in self._lines:
+                block.append(line)
+                size += len(line)
+                quotes += line.count('"')
+                if size > _BLOCK and (quotes % 2 == 0 or size > 16 * _BLOCK):
+                    break
+            if not block or (result := read("".join(block))) is None:
+                self._lines = chain(block, self._lines)
+                return
+            self._lines_taken += len(block)
+            yield result
+
+    @property
+    def rows(self) -> Iterator[tuple[int, list[str | None]]]:
+        """Each row's line and cells, with None for a bare empty one. A fault is raised."""
+        self._check_decoded(self._layout.header[0], self.names)
+        for line, cells in self.outcomes():
+            if isinstance(cells, Error):
+                raise DecodeError(f"line {line}: {cells}{self._text.advice}")
+            self._check_decoded(line, cells)
+            row = [cell or ("" if isinstance(cell, QuotedEmpty) else None) for cell in cells]
+            if not self.pair and is_null(cells[self.geometry]):
+                if self._empty == "error":
+                    raise DecodeError(f"line {line}: {missing_geometry()}")
+                if self._empty == "skip":
+                    continue
+                row[self.geometry] = None
+            yield line, row
+
+    def outcomes(self) -> Iterator[tuple[int, list[str] | Error]]:
+        """Yield each row's line, and a cell for each name or what is wrong."""
+        header_line, header = self._layout.header
+        header = _unmarked(header)
+        width = len(self.names)
+        for line, cells in self._layout.split(self._lines, first=self._lines_taken + 1):
+            # Files that were joined repeat their header, and their byte order mark.
+            if line <= header_line or (header and _unmarked(cells) == header):
+                continue
+            if not "".join(cells).strip():
+                # This is how psql writes a NULL in a single column, or NULLs in every column.
+                if width == 1 or (len(cells) >= width and self._empty == "keep"):
+                    yield line, [*cells, ""][:width]
+            elif len(cells) < width or "".join(cells[width:]).strip():
+                advice = "; put quotes around a cell with a separator" if len(cells) > width else ""
+                yield line, DecodeError(f"expected {width} cells, found {len(cells)}{advice}")
+            else:
+                yield line, cells[:width]
+
+    def _check_decoded(self, line: int, cells: list[str]) -> None:
+        if self._text.advice and any(map(UNDECODED.search, cells)):
+            raise DecodeError(f"line {line}: a cell cannot be decoded{self._text.advice}")
+
+
+def _unmarked(cells: list[str]) -> list[str]:
+    return [cells[0].lstrip("\ufeff").strip('"'), *cells[1:]] if cells else cells
+
+
+def find_table(
+    text: Text, column: str | None, separator: str | None, empty: str
+) -> Table | Iterator[str]:
+    """Return the table with a column of geometries, or else the lines."""
+    first, lines = _first_lines(text)
+    try:
+        layout = find_layout(first, column, separator)
+        return lines if layout is None else Table(text, lines, layout, column, empty)
+    except DecodeError as error:
+        raise DecodeError(f"{error}{text.advice}") from None
+
+
+def _first_lines(text: Text) -> tuple[list[str], Iterator[str]]:
+    """Return enough lines to find a layout in, and all lines."""
+    lines = text.lines()
+    first: list[str] = []
+    size = filled = 0
+    for line in lines:
+        first.append(line)
+        size += len(line)
+        filled += not line.isspace()
+        if len(first) >= 5000 or (size > 1 << 18 and filled > 5):
+            break
+    return first, chain(first, lines)
+
+
+def open_table(
+    source: BinaryIO,
+    *,
+    column: str | None = None,
+    xy: Sequence[str] | None = None,
+    encoding: str | None = None,
+    empty: str | None = None,
+    separator: str | None = None,
+) -> Table:
+    """Start to read a table with a column of geometries, or else with a pair of ordinates."""
+    opened = Input(source)
+    if opened.is_binary:
+        raise DecodeError("expected a table of text, found binary input")
+    text = Text(opened, encoding)
+    first, lines = _first_lines(text)
+    try:
+        layout = _layout(first, column, xy, separator)
+        return Table(text, lines, layout, column, empty or "error")
+    except DecodeError as error:
+        raise DecodeError(f"{error}{text.advice}") from None
+
+
+def _layout(
+    lines: list[str], column: str | None, xy: Sequence[str] | None, separator: str | None
+) -> Layout:
+    try:
+        layout = None if xy else find_layout(lines, column, separator)
+    except DecodeError:
+        if column is not None:
+            raise
+        layout = None
+    if column is None and not (layout and layout.holding):
+        layout = find_pair(lines, xy, separator) or layout
+    if layout is not None:
+        return layout
+    names = listed(top_row(lines, separator))
+    if xy:
+        raise DecodeError(f"{option('xy', tuple(xy))} are not two of {names}")
+    raise DecodeError(
+        "found no header over a column of WKT, hex or GeoJSON, or over one longitude and one"
+        f" latitude, among {names}; name one column with {option('column')} or two with"
+        f" {option('xy')}"
+    )

@@ -1,0 +1,240 @@
+"""Find the layers in a file, an archive or a folder."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+
+from ewkb._errors import Error, InvalidValueError, MissingExtraError
+from ewkb._exports import open_table
+from ewkb.files import _formats as formats
+from ewkb.files._archives import Unpacker, is_archive
+from ewkb.files._formats import Format
+from ewkb.files._notices import option, warn
+from ewkb.files._reading.layer import Entry, Reading
+from ewkb.files._references import refuse_remote
+
+# Parts of another file, if one of the same name is there. GDAL would open some by themselves.
+_PARTS = {".dbf": ".shp .tab", ".shx": ".shp", ".mid": ".mif", ".dat": ".tab", ".map": ".tab"}
+_NO_DATA = re.compile(r"(?i).*\.(pdf|docx?|html?|md|ovr|msk|prj|cpg|(shp|aux)\.xml)|.*-(wal|shm)")
+_PACKING = re.compile(r"(?i)(\.(shp|gpkg|gdb|geo|tar))*(\.\w+)?((?<=\w)\.gz)?$")
+_USUAL = (formats.SHAPES, formats.GEOPACKAGE, formats.FLATGEOBUF, formats.GEOJSON)
+_DEEPEST = 3  # archives in one another
+
+
+def stem_of(path: Path) -> str:
+    return _PACKING.sub("", path.name, count=1) or path.name
+
+
+class Contents(ExitStack):
+    """What is unpacked lasts until the end of the `with` block."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        super().__init__()
+        if not path.exists():
+            raise InvalidValueError(f"there is no file {str(path)!r}")
+        self.path = path
+        self._reading = reading
+        self._within: Path | None = None
+        self._passed_over: list[Error] = []  # why a text table is no layer
+
+    def every(self) -> list[Entry]:
+        """Beside features, a picture is more likely a preview than a raster."""
+        found = self._features + self._rasters(formats.RASTER, formats.GEOPACKAGE)
+        found = found or self._rasters(formats.OTHER)
+        if not found:
+            raise self._nothing()
+        counts = Counter(each.name for each in found)
+        return [
+            each._replace(name=f"{self._inner(each)}:{each.name}")
+            if counts[each.name] > 1
+            else each
+            for each in found
+        ]
+
+    def one(self, layer: str | None) -> Entry:
+        """Rasters are looked for last, since that takes long."""
+        if len(chosen := self._choose(self._features, layer)) != 1:
+            every = self.every()
+            chosen = self._choose(every, layer)
+            usual = [each for each in chosen if each.format in _USUAL]
+            if len(chosen) > 1 and len(usual) == 1 and layer is None and len(self._files) > 1:
+                others = ", ".join(repr(each.name) for each in chosen if each not in usual)
+                warn(f"{self.path} also has {others}; choose with {option('layer')}")
+                return usual[0]
+            if len(chosen) != 1:
+                listed = ", ".join(repr(each.name) for each in every)
+                problem = "has several layers" if layer is None else f"has no one layer {layer!r}"
+                raise InvalidValueError(
+                    f"{self.path} {problem}; choose one of {listed} with {option('layer')},"
+                    f" or all with {option('all_layers', True)}"
+                )
+        return chosen[0]
+
+    def warn_of_others(self) -> None:
+        for error in self._passed_over:
+            warn(f"left out: {error}")
+
+    def _choose(self, entries: list[Entry], layer: str | None) -> list[Entry]:
+        if layer is None:
+            return [each for each in entries if not each.is_minor] or entries
+        return [each for each in entries if each.name == layer] or [
+            each for each in entries if each.name.casefold() == layer.casefold()
+        ]
+
+    def _inner(self, entry: Entry) -> str:
+        return entry.shown.removeprefix(f"{self.path}/")
+
+    def _nothing(self) -> Error:
+        if self._passed_over:
+            return self._passed_over[0]
+        return InvalidValueError(
+            f"{self.path} has no layer of features that GDAL knows, and no raster that rasterio"
+            " (the extra of that name) opens"
+        )
+
+    @cached_property
+    def _scratch(self) -> Path:
+        return Path(self.enter_context(tempfile.TemporaryDirectory(prefix="ewkb-")))
+
+    @cached_property
+    def _unpacker(self) -> Unpacker:
+        return Unpacker(self.path, self._scratch)
+
+    @cached_property
+    def _files(self) -> list[Entry]:
+        return list(self._walk(self.path.absolute(), str(self.path), 0))
+
+    def _walk(self, path: Path, shown: str, depth: int) -> Iterator[Entry]:
+        """Yield an entry for each file, and for each folder that is one data set."""
+        stem = stem_of(path.resolve() if path.name in ("", "..") else path)
+        if path.is_dir():
+            yield from self._walk_folder(path, shown, depth, stem)
+        elif is_archive(path):
+            if depth == _DEEPEST:
+                raise InvalidValueError(f"{shown} lies in more than {_DEEPEST - 1} other archives")
+            folder = Path(tempfile.mkdtemp(dir=self._scratch), stem)
+            folder.mkdir()
+            self._unpacker.unpack(path, folder)
+            self._within = self._scratch
+            yield from self._walk_folder(folder, shown, depth + 1, stem)
+        else:
+            kind = formats.format_of(path)
+            if kind is formats.GEOJSON and formats.CSV.named_by(path) and self._reading.is_of_text:
+                kind = formats.CSV
+            yield Entry(stem, kind, path, shown)
+
+    def _walk_folder(self, path: Path, shown: str, depth: int, stem: str) -> Iterator[Entry]:
+        members = _visible(path)
+        if any(each.suffix in (".gdbtable", ".adf") for each in members):
+            yield Entry(stem, formats.OTHER, path, shown)
+            return
+        parts = _parquet_parts(path)
+        if (len(parts) > 1 or any(each.parent != path for each in parts)) and (
+            formats.PARQUET.named_by(path) or formats.PARQUET.code("_reading").are_alike(parts)
+        ):
+            yield Entry(stem, formats.PARQUET, path, shown, parts=tuple(parts))
+            taken = {each.relative_to(path).parts[0] for each in parts}
+            members = [each for each in members if each.name not in taken and each.name[0] != "_"]
+        names = {each.name.lower() for each in members}
+        for each in members:
+            wholes = _PARTS.get(each.suffix.lower(), "").split()
+            is_part = any(each.stem.lower() + whole in names for whole in wholes)
+            if not (is_part or _NO_DATA.fullmatch(each.name)):
+                yield from self._walk(each, f"{shown}/{each.name}", depth)
+
+    @cached_property
+    def _features(self) -> list[Entry]:
+        return [entry for file in self._files for entry in self._layers_of(file)]
+
+    def _layers_of(self, file: Entry) -> list[Entry]:
+        kind, is_alone = file.format, len(self._files) == 1
+        if kind is formats.RASTER:
+            return []
+        if kind is formats.CSV and not is_alone:
+            return self._as_table(file)
+        if kind is formats.GEOJSON and not is_alone:  # it may be any other JSON
+            is_spatial = re.search(rb'Feature|"features"|"coordinates"', formats.head_of(file.path))
+            return [file] if is_spatial or file.path.suffix.lower() == ".geojson" else []
+        if kind.module != "ogr":
+            return [file]
+        if kind is formats.OTHER and self._reading.is_of_text and self._as_table(file):
+            return self._as_table(file)
+        try:
+            if kind is formats.OTHER or kind is formats.GEOPACKAGE:
+                refuse_remote(file.path, file.shown, self._within)
+            found: list[Entry] = kind.code("_reading").layers(self._named_for_gdal(file))
+        except MissingExtraError:
+            if kind is not formats.OTHER or not self._rasters(formats.OTHER):
+                raise
+            return []
+        if found or kind is not formats.OTHER or file.path.suffix.lower() == ".xyz":
+            return found
+        return self._as_table(file)
+
+    def _named_for_gdal(self, file: Entry) -> Entry:
+        """GDAL goes by the extension for some formats, and pyogrio takes a ! for an archive's."""
+        kind, path = file.format, file.path
+        if kind in (formats.OTHER, formats.SHAPES) or (
+            kind.named_by(path) and "!" not in str(path)
+        ):
+            return file
+        copy = Path(tempfile.mkdtemp(dir=self._scratch), file.name + kind.suffixes.split()[0])
+        shutil.copyfile(path, copy)
+        if (log := Path(f"{path}-wal")).exists():
+            shutil.copyfile(log, f"{copy}-wal")
+        return file._replace(path=copy)
+
+    def _as_table(self, file: Entry) -> list[Entry]:
+        if file.path.is_dir():
+            return []
+        try:
+            with file.path.open("rb") as text:
+                open_table(text, **self._reading.of_text)
+        except Error as error:
+            if file.path.suffix.lower() in (".csv", ".tsv"):
+                self._passed_over.append(InvalidValueError(f"{file.shown}: {error}"))
+            return []
+        return [file._replace(format=formats.CSV)]
+
+    def _rasters(self, *kinds: Format) -> list[Entry]:
+        from ewkb.files import _rasters
+
+        found = []
+        for file in [each for each in self._files if each.format in kinds]:
+            refuse_remote(file.path, file.shown, self._within)
+            names = _rasters.datasets(file.path)
+            raster = file._replace(format=formats.RASTER)
+            if file.format is formats.RASTER and not names:  # the load says what is wrong
+                found.append(raster)
+            several = len(names) > 1
+            found += [raster._replace(name=each, layer=each if several else None) for each in names]
+        return found
+
+
+def _visible(folder: Path) -> list[Path]:
+    """A link to a folder could lead in a circle."""
+    hidden = (".", "__MACOSX", "~$")
+    members = (each for each in folder.iterdir() if not each.name.startswith(hidden))
+    return sorted(
+        each for each in members if each.is_file() or (each.is_dir() and not each.is_symlink())
+    )
+
+
+def _parquet_parts(folder: Path) -> list[Path]:
+    """Return the files of a folder that is one table, with its `name=value` partitions."""
+    parts = []
+    for each in _visible(folder):
+        if each.name.startswith("_"):  # such as _SUCCESS and _metadata
+            continue
+        if each.is_dir():
+            parts += _parquet_parts(each) if "=" in each.name else []
+        elif formats.format_of(each) is formats.PARQUET:
+            parts.append(each)
+    return parts

@@ -1,0 +1,121 @@
+"""The one table of formats. Content tells a file's format, and an extension a dump's."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ewkb._errors import InvalidValueError
+from ewkb.files._gdal import SHAPEFILE
+from ewkb.files._notices import option
+
+
+class Format(NamedTuple):
+    name: str  # as a sentence has it
+    module: str  # in `_reading` and in `_writing`, imported when it is needed
+    suffixes: str  # the first is the one that GDAL expects
+    start: bytes = b"(?!)"  # a pattern for the first bytes
+    reads: str = ""  # the options of a load that apply, beyond those of every table
+    writes: str | None = None  # those of a dump, if there can be one
+    driver: str = ""  # GDAL's
+
+    def code(self, package: str) -> Any:
+        return import_module(f"ewkb.files.{package}.{self.module}")
+
+    def named_by(self, path: Path) -> bool:
+        return path.suffix.lower() in self.suffixes.split()
+
+
+_ROWS = "primary_key upsert_on skip_unchanged types rename reproject force_dims"
+_CELLS = f"{_ROWS} column xy"
+_JSON = rb"[\s\0\x1e\xef\xbb\xbf\xfe\xff]*+"
+
+GEOPACKAGE = Format(
+    "a GeoPackage", "ogr", ".gpkg", rb"(?s)SQLite format 3\0.{52}GP", _CELLS, "layer", "GPKG"
+)
+SHAPES = Format(
+    "a Shapefile", "ogr", ".shp", rb"\0\0\x27\x0a\0{4}", f"{_ROWS} encoding", "", SHAPEFILE
+)
+ZIPPED_SHAPES = Format("a Shapefile", "ogr", ".zip", writes="layer", driver=SHAPEFILE)
+FLATGEOBUF = Format("FlatGeobuf", "ogr", ".fgb", rb"fgb\x03", _ROWS, "layer", "FlatGeobuf")
+PARQUET = Format("GeoParquet", "parquet", ".parquet .geoparquet .pq", rb"PAR1", _CELLS, "")
+GEOJSON = Format(
+    "GeoJSON",
+    "geojson",
+    ".geojson .json",
+    rb'(?s)(?!.*("esriGeometry|"type"\s*+:\s*+"Topology"))%s(\[%s)*+[{\]]' % (_JSON, _JSON),
+    f"{_ROWS} encoding",
+    "layer",
+)
+GEOJSON_LINES = Format("GeoJSON lines", "geojson", ".geojsonl .geojsons .ndjson .jsonl", writes="")
+CSV = Format(
+    "CSV",
+    "csv",
+    ".csv .tsv .txt",
+    reads=f"{_CELLS} encoding separator empty",
+    writes="escape_formulas",
+)
+WORKBOOK = Format("a spreadsheet", "ogr", ".xlsx .xlsm", reads=_CELLS)
+OPEN_WORKBOOK = Format("a spreadsheet", "ogr", ".ods", reads=_CELLS)
+RASTER = Format(
+    "a raster",
+    "",
+    ".tif .tiff",
+    rb"II[*+]\0|MM\0[*+]|(?s:.*)<VRTDataset",
+    "tile_size nodata constraints overviews skip_empty",
+    "",
+)
+OTHER = Format("this file", "ogr", "", reads=f"{_CELLS} encoding")  # GDAL may know it
+FORMATS = (
+    GEOPACKAGE,
+    SHAPES,
+    ZIPPED_SHAPES,
+    FLATGEOBUF,
+    PARQUET,
+    GEOJSON,
+    GEOJSON_LINES,
+    CSV,
+    WORKBOOK,
+    OPEN_WORKBOOK,
+    RASTER,
+)
+
+
+def head_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
+def format_of(path: Path) -> Format:
+    """Text tables have no mark, so for them alone the extension has a say."""
+    head = head_of(path)
+    if head.startswith(b"PK\3\4") and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            members = archive.namelist()
+        if "xl/workbook.xml" in members:
+            return WORKBOOK
+        if "content.xml" in members and b"opendocument.spreadsheet" in head:
+            return OPEN_WORKBOOK
+    marked = next((each for each in FORMATS if re.match(each.start, head)), None)
+    return marked or (CSV if CSV.named_by(path) else OTHER)
+
+
+def format_named_by(path: Path) -> Format:
+    written = [each for each in FORMATS if each.writes is not None]
+    for each in written:
+        if each.named_by(path):
+            return each
+    suffixes = ", ".join(each.suffixes.split()[0] for each in written)
+    raise InvalidValueError(f"the extension of {path.name!r} is none of {suffixes}")
+
+
+def refuse_options(given: dict[str, Any], allowed: Sequence[str], what: str) -> None:
+    """`given` has None, or nothing in a collection, for an option that was left alone."""
+    for name, value in given.items():
+        if name not in allowed and value is not None and value not in ((), [], {}):
+            named = option(name, value if isinstance(value, bool) else None)
+            raise InvalidValueError(f"{named} does not apply to {what}")

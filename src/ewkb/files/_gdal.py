@@ -1,0 +1,72 @@
+"""pyogrio, with settings that last only while we use it."""
+
+from __future__ import annotations
+
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+
+from ewkb._errors import Error, InvalidValueError, require
+
+SHAPEFILE = "ESRI Shapefile"
+SRID_KEY = "EWKB_SRID"  # in a layer's metadata, where the code of its CRS is another number
+_SETTINGS = {
+    # FlatGeobuf's own stream garbles the geometries that follow a null one.
+    "OGR_FLATGEOBUF_STREAM_BASE_IMPL": True,
+    "GPX_USE_EXTENSIONS": True,
+    "GML_DOWNLOAD_SCHEMA": False,
+    "GML_DOWNLOAD_WFS_SCHEMA": False,  # the same, before GDAL 3.10
+    "GML_SKIP_RESOLVE_ELEMS": "ALL",
+    "OGR_XLSX_HEADERS": "FORCE",  # or a sheet that is all text has none
+    "OGR_ODS_HEADERS": "FORCE",
+}
+# A stream keeps M, whatever pyogrio says of the layer's type. We speak of the others ourselves.
+_NOISE = re.compile(
+    r"Measured \(M\) geometry types|'crs' was not provided|.*non conformant file extension"
+)
+_lock = threading.Lock()
+_users = 0
+_undo = ExitStack()
+
+
+@contextmanager
+def gdal() -> Iterator[Any]:
+    """GDAL's settings are the process's, so the last of our threads to leave puts them back."""
+    global _users
+    require("pyogrio", "files")
+    import pyogrio
+
+    with _lock:
+        if not _users:
+            before = {name: pyogrio.get_gdal_config_option(name) for name in _SETTINGS}
+            _undo.callback(pyogrio.set_gdal_config_options, before)
+            pyogrio.set_gdal_config_options(_SETTINGS)
+        _users += 1
+    filters: Any = warnings.filters  # `catch_warnings` would undo what other threads do meanwhile
+    filters.insert(0, quiet := ("ignore", _NOISE, Warning, None, 0))
+    try:
+        yield pyogrio
+    finally:
+        with suppress(ValueError):
+            filters.remove(quiet)
+        with _lock:
+            _users -= 1
+            if not _users:
+                _undo.close()
+
+
+@contextmanager
+def file_errors(name: Path | str) -> Iterator[None]:
+    """pyogrio's errors are RuntimeErrors, and GDAL's reach pyarrow as OSErrors."""
+    try:
+        yield
+    except (Error, UnicodeError):
+        raise
+    except (RuntimeError, ValueError, OSError, pyarrow.ArrowException) as error:
+        raise InvalidValueError(f"{name}: {error}") from None

@@ -1,0 +1,186 @@
+"""From a file to tables."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from ewkb._errors import Error, InvalidValueError, add_context, check_choice
+from ewkb._exports import codec_name, separator_of
+from ewkb._link import Link, Progress, finish
+from ewkb._tables import connection, writing
+from ewkb._wkb import srids
+from ewkb.files._finding import Contents, stem_of
+from ewkb.files._formats import RASTER, refuse_options
+from ewkb.files._notices import option
+from ewkb.files._reading.layer import Entry, Reading
+from ewkb.files._reading.storing import store
+from ewkb.files._results import Count, Part
+
+
+def layers(path: str | os.PathLike[str]) -> list[str]:
+    """Name the layers and raster datasets of a file, an archive or a folder.
+
+    for name in layers("map.gpkg"):
+        print(name)
+    """
+    with Contents(Path(path), Reading()) as contents:
+        return [entry.name for entry in contents.every()]
+
+
+def load_file(
+    conn: connection.Connectable,
+    path: str | os.PathLike[str],
+    table: str | None = None,
+    *,
+    schema: str | None = None,
+    layer: str | None = None,
+    all_layers: bool = False,
+    srid: int | None = None,
+    if_exists: writing.IfExists = "fail",
+    spatial_index: bool = True,
+    progress: Progress = None,
+    primary_key: writing.Key = None,
+    upsert_on: writing.Key = None,
+    skip_unchanged: bool = False,
+    types: Mapping[str, str] | None = None,
+    rename: Mapping[str, str] | None = None,
+    reproject: bool = False,
+    force_dims: bool = False,
+    column: str | None = None,
+    xy: str | Sequence[str] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    empty: Literal["error", "keep", "skip"] | None = None,
+    tile_size: int | tuple[int, int] | None = None,
+    nodata: float | None = None,
+    constraints: bool = False,
+    overviews: Sequence[int] = (),
+    skip_empty: bool = False,
+) -> int:
+    """Store a file's features or its raster, all or nothing, and return the rows or tiles.
+
+    The content tells the format. `table` defaults to the name of the layer or the file, in lower
+    case. An option that does not apply to the file is an error.
+
+        load_file(conn, "wells.csv", xy=("east", "north"), srid=25832, types={"depth": "real"})
+    """
+    check_choice("empty", empty, (None, "error", "keep", "skip"))
+    reading = Reading(
+        None if srid is None else srids.check(srid),
+        reproject,
+        rename or {},
+        column,
+        _pair(xy, column),
+        separator and separator_of(separator),
+        encoding and codec_name(encoding),
+        empty,
+    )
+    of_tables: dict[str, Any] = {
+        "schema": schema,
+        "if_exists": if_exists,
+        "spatial_index": spatial_index,
+        "progress": progress,
+    }
+    of_rows: dict[str, Any] = {
+        "primary_key": primary_key,
+        "upsert_on": upsert_on,
+        "types": types,
+        "reproject": reproject,
+        "force_dims": force_dims,
+    }
+    if skip_unchanged:
+        of_rows["skip_unchanged"] = True
+    of_tiles: dict[str, Any] = {
+        "tile_size": tile_size,
+        "nodata": nodata,
+        "constraints": constraints,
+        "overviews": overviews,
+        "skip_empty": skip_empty,
+    }
+    options = writing.Options(**of_tables, **of_rows)
+    given = {**of_rows, **of_tiles, **reading.of_text, "rename": rename}
+    given = {name: value for name, value in given.items() if value is not False}
+
+    async def load(link: Link, entry: Entry, name: str) -> Part:
+        if entry.format is not RASTER:
+            return await store(
+                link, entry, name, reading._replace(is_one_of_many=all_layers), options
+            )
+        from ewkb.files import _rasters
+
+        tiles = _rasters.load(
+            link.conn, entry.path, name, layer=entry.layer, srid=srid, **of_tables, **of_tiles
+        )
+        return Part(name, tiles, {})
+
+    async def load_all(link: Link, entries: dict[str, Entry]) -> list[Part]:
+        parts = []
+        async with link.atomic():
+            if table and schema is None:
+                await _refuse_dots(link, table)
+            for name, entry in entries.items():
+                try:
+                    parts.append(await load(link, entry, name))
+                except Error as error:
+                    if all_layers:
+                        add_context(error, f"layer {entry.name!r}")
+                    raise
+        return parts
+
+    with Contents(Path(path), reading) as contents:
+        if all_layers:
+            single = {"table": table, "layer": layer, "types": types, "rename": rename}
+            refuse_options(single, (), f"several tables, which {option('all_layers', True)} makes")
+            entries = _by_table(contents.every())
+            contents.warn_of_others()
+        else:
+            name = table or _table_name(layer or stem_of(Path(path).resolve()))
+            entries = {name: contents.one(layer)}
+        kinds = [entry.format for entry in entries.values()]
+        refuse_options(given, " ".join(each.reads for each in kinds).split(), kinds[0].name)
+        with connection.connect(conn) as link:
+            return Count.of(finish(load_all(link, entries)))
+
+
+def _pair(xy: str | Sequence[str] | None, column: str | None) -> tuple[str, str] | None:
+    if xy is None:
+        return None
+    names = xy.split(",") if isinstance(xy, str) else list(xy)
+    if len(names) != 2 or not all(isinstance(name, str) for name in names):
+        raise InvalidValueError(
+            f"{option('xy')} names two columns, such as {option('xy', ('lon', 'lat'))}"
+        )
+    if column is not None:
+        raise InvalidValueError(f"give {option('xy')} or {option('column')}, not both")
+    return names[0].strip(), names[1].strip()
+
+
+def _table_name(name: str) -> str:
+    return re.sub(r"\W+", "_", name).strip("_").lower()
+
+
+def _by_table(entries: list[Entry]) -> dict[str, Entry]:
+    names = [_table_name(entry.name) for entry in entries]
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InvalidValueError(
+            f"several layers would go into the table {name!r}; load each with {option('layer')}"
+            f" and {option('table')}"
+        )
+    return dict(zip(names, entries, strict=True))
+
+
+async def _refuse_dots(link: Link, table: str) -> None:
+    """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
+    query = "SELECT WHERE pg_catalog.to_regclass(%s) IS NULL"
+    if "." in table and await link.fetch(query, [link.quote(table)]):
+        schema, _, name = table.partition(".")
+        raise InvalidValueError(
+            f"the table {table!r} has a dot in its name; give {option('schema', schema)} and"
+            f" {option('table', name)}, or any {option('schema')} if the dot is meant"
+        )

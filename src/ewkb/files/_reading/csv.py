@@ -1,0 +1,127 @@
+"""Read CSV, TSV and psql's output. But for the geometry and its ordinates, the columns are text.
+
+pyarrow reads the rows while they are tidy. From the first block that is not, the reader in
+`_exports` takes over, so that there is one meaning and one wording for each oddity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import pyarrow
+import pyarrow.compute
+import pyarrow.csv
+
+from ewkb._errors import DecodeError, Error
+from ewkb._exports import Table, missing_geometry, open_table, under_option
+from ewkb._interop import as_geometry
+from ewkb._tables import Geo, wire
+from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
+from ewkb.files._reading.points import Points, geometries
+
+
+@contextmanager
+def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
+    with entry.path.open("rb") as file:
+        yield Rows(open_table(file, **reading.of_text), reading).layer()
+
+
+class Rows:
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self._table, self._srid, self._empty = table, reading.label, reading.empty
+        self._points = table.pair and Points(table.names, table.pair, reading, table.separator)
+
+    def layer(self) -> Layer:
+        table, points = self._table, self._points
+        fields = list(map(text_field, table.names))
+        if points:
+            fields, geos = points.fields(fields), {points.name: points.geo}
+        else:
+            fields[table.geometry] = wkb(name := table.names[table.geometry])
+            geos = {name: Geo("wkb")}
+        return Layer(fields, self._batches(), geos, syntax="csv")
+
+    def _batches(self) -> Iterator[list[Any]]:
+        yield from self._table.blocks(self._quickly)
+        yield from self.carefully()
+
+    def carefully(self) -> Iterator[list[Any]]:
+        rows, at = self._table.rows, self._table.geometry
+        while part := list(islice(rows, BATCH)):
+            cells = list(zip(*(row for _, row in part), strict=True))
+            columns = [pyarrow.array(each, TEXT) for each in cells]
+            try:
+                if self._points:
+                    columns = self._with_points(columns, self._points)
+                else:
+                    columns[at] = geometries(cells[at], self._srid)
+            except wire.BadCellError as fault:
+                raise fault.located(f"line {part[fault.index][0]}") from None
+            yield columns
+
+    def _with_points(self, columns: list[Any], points: Points) -> list[Any]:
+        columns = points.add(columns)
+        if columns[-1].null_count and self._empty == "error":
+            raise wire.BadCellError(
+                columns[-1].to_pylist().index(None), DecodeError(missing_geometry())
+            )
+        if self._empty == "skip":
+            return [each.filter(columns[-1].is_valid()) for each in columns]
+        return columns
+
+    def _quickly(self, block: str) -> list[Any] | None:
+        at, srid = self._table.geometry, self._srid
+        try:
+            columns = _split(block, self._table.separator or "", len(self._table.names))
+            if columns is None or (columns[at].null_count and self._has_blank_rows(columns)):
+                return None
+            if self._points:
+                return self._with_points(columns, self._points)
+            if columns[at].null_count and self._empty != "keep":
+                return None
+            values = [
+                None if text is None else under_option(as_geometry(text), srid).ewkb
+                for text in columns[at].to_pylist()
+            ]
+            columns[at] = pyarrow.array(values, pyarrow.large_binary())
+            return columns
+        except (Error, UnicodeError, pyarrow.ArrowInvalid, wire.BadCellError):
+            return None
+
+    @staticmethod
+    def _has_blank_rows(columns: list[Any]) -> bool:
+        rows = pyarrow.compute.binary_join_element_wise(
+            *columns, pyarrow.scalar("", TEXT), null_handling="replace"
+        )
+        filled = pyarrow.compute.match_substring_regex(rows, r"[\pL\pN]")
+        return not pyarrow.compute.all(filled).as_py()
+
+
+def _split(block: str, separator: str, width: int) -> list[Any] | None:
+    """Return the columns of rows that are quoted by the book. pyarrow would take any quoting."""
+    if not separator.isascii() or block.startswith("\ufeff") or "\0" in block:
+        return None
+    data, code = block.encode(), rf"\x{ord(separator):02x}"
+    # COPY and psql quote nothing, so that there a quote may seem to enclose whole rows.
+    inner = r'[^"\r\n]' if separator in "\t|" else '[^"]'
+    cell = rf'(?:"(?:{inner}|"")*"|[^"\r\n{code}]*)'
+    whole = pyarrow.array([data], pyarrow.large_binary())
+    pattern = rf"\A(?:{cell}(?:{code}|\r?\n))*{cell}\z"
+    if not pyarrow.compute.match_substring_regex(whole, pattern)[0].as_py():
+        return None
+    names = list(map(str, range(width)))
+    table = pyarrow.csv.read_csv(
+        pyarrow.py_buffer(data),
+        pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+        pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, TEXT),
+            null_values=[""],
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
+        ),
+    )
+    return [column.combine_chunks() for column in table.columns]

@@ -1,0 +1,100 @@
+"""What a file's cells need to enter a column, beyond the casts of an INSERT."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pyarrow
+import pyarrow.compute
+
+from ewkb._errors import InvalidValueError
+from ewkb._exports import json_stream
+from ewkb._postgis import SqlType, array_literal
+from ewkb._tables import wire
+from ewkb.files._notices import option
+
+_TEXT = pyarrow.large_string()
+ZONED = b"ewkb:zoned"  # marks a field of times whose type was told from the first of them
+_ZONES = {b"timestamp": None, b"timestamptz": "UTC"}
+Step = Callable[[Any], Any]
+
+
+def fitted_encoder(field: Any, target: SqlType, syntax: str) -> wire.Encoder:
+    """`syntax` is that of the layer."""
+    if conversion := _conversion(field, target, syntax == "json"):
+        sent, convert = conversion
+        encoder = wire.after(convert, wire.encoder_for(sent, target))
+    else:
+        encoder = wire.encoder_for(field, target)
+    if syntax == "csv" and not target.is_text:
+        return wire.after(_without_blanks, encoder)
+    return encoder
+
+
+def _conversion(field: Any, target: SqlType, from_json: bool) -> tuple[Any, Step] | None:
+    """Return the field to send in place of this one, and what converts its arrays."""
+    tag, text = (field.metadata or {}).get(wire.TYPE_KEY), pyarrow.field(field.name, _TEXT)
+    is_string = field.type in (pyarrow.string(), _TEXT)
+    is_json = getattr(field.type, "extension_name", "") == "arrow.json"
+    if target.element and (is_json or is_string):
+        separator = ":" if target.innermost.is_shape else ";" if target.name == "_box" else ","
+        return text, _each(partial(_as_array, separator, is_json))
+    if target.name in ("json", "jsonb"):
+        return (text, _each(json.dumps)) if from_json and is_string and not tag else None
+    if from_json and is_json:
+        return text, _each(lambda cell: json.loads(cell) if cell.startswith('"') else cell)
+    if is_string and tag in _ZONES and tag == target.name.encode():
+        times = pyarrow.field(field.name, pyarrow.timestamp("us", _ZONES[tag]))
+        return times, partial(_as_times, times)
+    # The server's cast from a float keeps 15 digits.
+    if target.innermost.name == "numeric" and (spelled := _floats_as_text(field.type)):
+        numbers = pyarrow.field(field.name, spelled, metadata={wire.TYPE_KEY: "numeric"})
+        return numbers, lambda array: array.cast(spelled)
+    return None
+
+
+def _each(convert: Callable[[str], str]) -> Step:
+    return lambda array: pyarrow.array(
+        [None if cell is None else convert(cell) for cell in array.to_pylist()], _TEXT
+    )
+
+
+def _floats_as_text(arrow_type: Any) -> Any:
+    if pyarrow.types.is_list(arrow_type) or pyarrow.types.is_large_list(arrow_type):
+        item = _floats_as_text(arrow_type.value_type)
+        return item and pyarrow.large_list(item)
+    return _TEXT if arrow_type in (pyarrow.float32(), pyarrow.float64()) else None
+
+
+def _as_times(field: Any, array: Any) -> Any:
+    try:
+        return array.cast(field.type)
+    except pyarrow.ArrowInvalid:
+        raise InvalidValueError(
+            f"the times of column {field.name!r} cannot be read as all with an offset or all"
+            f" without; choose with {option('types', {field.name: 'text'})}, or"
+            " timestamp or timestamptz"
+        ) from None
+
+
+def _without_blanks(array: Any) -> Any:
+    return pyarrow.compute.if_else(pyarrow.compute.equal(array, ""), None, array)
+
+
+def _as_array(separator: str, is_json: bool, cell: str) -> str:
+    """Spell a JSON list, as `ewkb dump` writes an array, in PostgreSQL's way."""
+    try:
+        value = json_stream.EXACT.decode(cell)
+        if isinstance(value, list):
+            return array_literal(value, _quoted, separator)
+    except (ValueError, ArithmeticError, RecursionError):
+        return cell  # the server reads it, or says what is wrong
+    return value if is_json and isinstance(value, str) else cell
+
+
+def _quoted(item: Any) -> str:
+    text = item if isinstance(item, str) else json_stream.exact_json(item)
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'

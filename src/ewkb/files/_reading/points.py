@@ -1,0 +1,197 @@
+"""Give a geometry to a table whose file marks none: from one column, or from a pair."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+import numpy
+import pyarrow
+import pyarrow.compute
+
+from ewkb._errors import Error, InvalidValueError, SRIDError
+from ewkb._exports import is_geometry, is_null, pairs, place_of, read_cell
+from ewkb._interop import reference_systems
+from ewkb._link import place
+from ewkb._tables import Geo, is_serialised, wire
+from ewkb.files._columns import free_name
+from ewkb.files._notices import option, warn
+from ewkb.files._reading.layer import TEXT, Layer, Reading, wkb
+
+_POINT = numpy.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
+
+
+class Points:
+    """Turns the two columns of a pair into numbers, and adds their points as a last column."""
+
+    def __init__(
+        self,
+        names: list[str],
+        pair: tuple[int, int],
+        reading: Reading,
+        separator: str | None = None,
+    ) -> None:
+        self._pair = pair
+        self._names = [names[at] for at in pair]
+        self.name = free_name(names, "geom", "wkb_geometry")
+        srid = reading.label
+        if srid is None and pairs.are_degrees(*self._names):
+            srid = 4326
+        crs = None if srid == 4326 else reference_systems.coded_crs(srid or 0)
+        self._in_degrees = srid == 4326 or bool(crs and crs.is_geographic)
+        if crs and not self._in_degrees and not reading.xy:
+            raise SRIDError(
+                f"longitude and latitude have SRID 4326, not {srid}; add"
+                f" {option('reproject', True)}, or {option('xy', tuple(self._names))} if"
+                " they are no degrees"
+            )
+        self._may_group = not self._in_degrees and separator != ";"
+        self.geo = Geo("wkb", srid or None, code=1)
+
+    def fields(self, fields: list[Any]) -> list[Any]:
+        numbers = {
+            at: pyarrow.field(fields[at].name, pyarrow.float64())
+            for at in self._pair
+            if _is_text(fields[at].type)
+        }
+        return [*(numbers.get(at, field) for at, field in enumerate(fields)), wkb(self.name)]
+
+    def add(self, columns: list[Any]) -> list[Any]:
+        """Raise `BadCellError` for half a pair, or a place that is not on Earth."""
+        columns, ordinates = list(columns), []
+        for at, name, limit in zip(self._pair, self._names, pairs.LIMITS, strict=True):
+            numbers = self._numbers(columns[at], name)
+            if _is_text(columns[at].type):
+                columns[at] = numbers
+            values = numbers.to_numpy(zero_copy_only=False)
+            if (far := abs(values) > (limit if self._in_degrees else 1e300)).any():
+                raise wire.BadCellError(
+                    int(far.argmax()),
+                    f"{name!r} is {values[far][0]}, which is beyond {limit} degrees; if the two are"
+                    f" swapped or no degrees, give {option('xy')} and {option('srid')}",
+                )
+            ordinates.append(values)
+        x, y = ordinates
+        if (half := numpy.isnan(x) != numpy.isnan(y)).any():
+            raise wire.BadCellError(
+                int(half.argmax()), "only one of {!r} and {!r} has a number".format(*self._names)
+            )
+        points = numpy.ones(len(x), _POINT)
+        points["x"], points["y"] = x, y
+        return [
+            *columns,
+            wire.Cells.of_records(points, numpy.isnan(x)).binary(pyarrow.large_binary()),
+        ]
+
+    def _numbers(self, array: Any, name: str) -> Any:
+        if pyarrow.types.is_floating(array.type):
+            return array.cast(pyarrow.float64())
+        try:
+            array = array.cast(TEXT)
+        except pyarrow.ArrowException:
+            raise InvalidValueError(f"column {name!r} holds no numbers, but {array.type}") from None
+        try:
+            numbers = array.cast(pyarrow.float64())
+            if pyarrow.compute.all(pyarrow.compute.is_finite(numbers)).as_py():
+                return numbers
+        except pyarrow.ArrowInvalid:
+            pass
+        values = []
+        for index, text in enumerate(array.to_pylist()):
+            try:
+                values.append(pairs.number(text, self._may_group))
+            except Error as error:
+                raise wire.BadCellError(index, f"in column {name!r}, {error}") from None
+        return pyarrow.array(values, pyarrow.float64())
+
+
+def _is_text(arrow_type: Any) -> bool:
+    return arrow_type in (pyarrow.string(), TEXT, pyarrow.string_view())
+
+
+def located(layer: Layer, reading: Reading, is_sheet: bool) -> Layer:
+    """Apply `column` or `xy`. A spreadsheet is searched without them, as a CSV file is."""
+    if layer.geos:
+        is_other = reading.xy or reading.column not in (None, *layer.geos)
+        if is_other and not reading.is_one_of_many:
+            raise InvalidValueError(
+                f"{option('xy' if reading.xy else 'column')} does not apply to a file that has a"
+                f" geometry column, {next(iter(layer.geos))!r}"
+            )
+        return layer
+    column = reading.column
+    if is_sheet and not (column or reading.xy):
+        first = list(islice(layer.batches, 1))
+        layer = layer._replace(batches=chain(first, layer.batches))
+        column = _column_of_geometries(layer.names, first[0]) if first else None
+    if column:
+        return _with_column(layer, place_of(layer.names, column), reading)
+    if (reading.xy or is_sheet) and (pair := pairs.find(layer.names, reading.xy)):
+        points = Points(layer.names, pair, reading)
+        batches = _numbered(layer.batches, points.add)
+        return layer._replace(
+            fields=points.fields(layer.fields), batches=batches, geos={points.name: points.geo}
+        )
+    if reading.xy:
+        raise InvalidValueError(f"{option('xy', reading.xy)} are not two of {layer.names}")
+    if is_sheet:
+        warn(
+            f"found no geometry among {layer.names}, the names in the sheet's first row; name it"
+            f" with {option('column')} or {option('xy')}"
+        )
+    return layer
+
+
+def _column_of_geometries(names: list[str], columns: list[Any]) -> str | None:
+    found = [
+        name
+        for name, array in zip(names, columns, strict=True)
+        if _is_text(array.type) and any(map(is_geometry, array[:200].drop_null().to_pylist()))
+    ]
+    if len(found) > 1:
+        raise InvalidValueError(
+            f"expected one geometry column; choose with {option('column')} from {found}"
+        )
+    return found[0] if found else None
+
+
+def _with_column(layer: Layer, at: int, reading: Reading) -> Layer:
+    field = layer.fields[at]
+    if not is_serialised(field.type):
+        raise InvalidValueError(f"column {field.name!r} holds no WKB or WKT, but {field.type}")
+    layer = layer._replace(geos={field.name: Geo("wkb")})
+    if not _is_text(field.type):
+        return layer
+
+    def read(columns: list[Any]) -> list[Any]:
+        return [
+            *columns[:at],
+            geometries(columns[at].to_pylist(), reading.label),
+            *columns[at + 1 :],
+        ]
+
+    fields = [*layer.fields[:at], wkb(field.name), *layer.fields[at + 1 :]]
+    return layer._replace(fields=fields, batches=_numbered(layer.batches, read, field.name))
+
+
+def geometries(texts: Any, srid: int | None) -> Any:
+    """Read cells as people type them, or raise `BadCellError`."""
+    values = []
+    for index, text in enumerate(texts):
+        try:
+            values.append(None if text is None or is_null(text) else read_cell(text, srid).ewkb)
+        except Error as error:
+            raise wire.BadCellError(index, error) from None
+    return pyarrow.array(values, pyarrow.large_binary())
+
+
+def _numbered(batches: Iterator[list[Any]], convert: Any, name: str = "") -> Iterator[list[Any]]:
+    rows = 0
+    for columns in batches:
+        try:
+            yield convert(columns)
+        except wire.BadCellError as fault:
+            row = rows + fault.index + 1
+            raise fault.located(place(row, name) if name else f"row {row}") from None
+        rows += len(columns[0])

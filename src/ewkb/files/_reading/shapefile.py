@@ -1,0 +1,120 @@
+"""What GDAL hides of a Shapefile: a cut, deleted records, impossible dates, long numbers."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy
+import pyarrow
+
+from ewkb._errors import InvalidValueError
+from ewkb.files._notices import warn
+from ewkb.files._reading.layer import TEXT, Entry, Layer, text_field
+
+_BLOCK = 1 << 22
+
+
+def mended(layer: Layer, entry: Entry) -> Layer:
+    if entry.path.suffix.lower() == ".shp":
+        _refuse_cut(entry)
+    paths = [entry.path.with_suffix(suffix) for suffix in (".dbf", ".DBF")]
+    path = next(filter(Path.is_file, paths), None)
+    if path is None:
+        warn(f"{entry.shown} has no attributes; is its .dbf missing?")
+        return layer
+    records = _Records(path)
+    places = [at for at, name in enumerate(layer.names) if name not in layer.geos]
+    fields = dict(zip(places, records.fields, strict=False))
+    inexact: dict[int, str] = {}
+    live = 0
+    for block in records.blocks():
+        live += len(block)
+        for at, (kind, span, decimals) in fields.items():
+            name, held = layer.fields[at].name, layer.fields[at].type
+            if at in inexact:
+                continue
+            if kind == b"D" and (bad := _impossible_date(block[:, span])):
+                warn(f"column {name!r} holds {bad!r}, which is no date, so it is read as text")
+                inexact[at] = ""
+            elif held == pyarrow.float64() and not decimals and _has_long_integers(block[:, span]):
+                inexact[at] = "numeric"
+    for at, sql_type in inexact.items():
+        texts = _Texts(records, fields[at][1])
+        layer = layer.converted(at, text_field(layer.names[at], sql_type), texts.take)
+    return layer._replace(total=layer.total - (records.seen - live))
+
+
+def _refuse_cut(entry: Entry) -> None:
+    """GDAL would give null geometries for the rest. A .shp file has its size at offset 24."""
+    with entry.path.open("rb") as file:
+        head, size = file.read(28), entry.path.stat().st_size
+    if size < (whole := 2 * int.from_bytes(head[24:], "big")):
+        raise InvalidValueError(
+            f"{entry.shown} is cut short: its shapes have {size} of {whole} bytes"
+        )
+
+
+class _Records:
+    """A .dbf file is a header, 32 bytes for each field, and records of one size."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.seen = 0
+        self.fields: list[tuple[bytes, slice, int]] = []
+        with path.open("rb") as file:
+            self._count, self._start, self._size = struct.unpack(
+                "<4xIHH20x", file.read(32).ljust(32, b"\0")
+            )
+            described = file.read(max(self._start - 32, 0))
+        offset = 1  # after the mark of a deleted record
+        for at in range(0, len(described) - 31, 32):
+            if described[at] == 0x0D:
+                break
+            kind, width, decimals = struct.unpack_from("<11xc4xBB", described, at)
+            self.fields.append((kind, slice(offset, offset + width), decimals))
+            offset += width
+
+    def blocks(self) -> Iterator[Any]:
+        """Yield the records that are not deleted, as rows of bytes."""
+        self.seen, size = 0, self._size
+        with self._path.open("rb") as file:
+            file.seek(self._start)
+            left = self._count if size else 0
+            while left and (data := file.read(min(left, _BLOCK // size) * size)):
+                count = len(data) // size
+                block = numpy.frombuffer(data, "u1", count * size).reshape(count, size)
+                self.seen, left = self.seen + count, left - count
+                deleted = block[:, 0] == ord("*")
+                yield block[~deleted] if deleted.any() else block
+
+
+class _Texts:
+    """One field's cells, in step with GDAL's batches."""
+
+    def __init__(self, records: _Records, span: slice) -> None:
+        self._cells = (row.tobytes() for block in records.blocks() for row in block[:, span])
+
+    def take(self, array: Any) -> Any:
+        cells = (next(self._cells, b"").strip(b" \0*") for _ in range(len(array)))
+        return pyarrow.array(
+            [None if cell in (b"", b"00000000") else cell.decode("latin-1") for cell in cells], TEXT
+        )
+
+
+def _impossible_date(cells: Any) -> str | None:
+    for cell in numpy.unique(cells.copy().view(f"S{cells.shape[1]}")).tolist():
+        if cell.strip(b" 0\0"):
+            try:
+                date(int(cell[:4]), int(cell[4:6]), int(cell[6:]))
+            except ValueError:
+                return str(cell.decode("latin-1"))
+    return None
+
+
+def _has_long_integers(cells: Any) -> bool:
+    digits = (cells >= ord("0")) & (cells <= ord("9"))
+    return bool((digits.sum(axis=1) > 15).any())

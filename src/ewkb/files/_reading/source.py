@@ -1,0 +1,187 @@
+"""A file as the source of a write."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from itertools import chain
+from typing import Any
+
+import numpy
+import pyarrow
+
+from ewkb._errors import Error, SRIDError
+from ewkb._interop import as_geometry
+from ewkb._link import Link
+from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
+from ewkb._rows import find_table
+from ewkb._tables import crs_of, wire, writing
+from ewkb._wkb import kinds
+from ewkb.files._columns import like, wkb_types
+from ewkb.files._notices import option, warn
+from ewkb.files._reading.fitting import ZONED, fitted_encoder
+from ewkb.files._reading.layer import Layer, Reading
+from ewkb.files._reading.moving import Mover
+
+_NAME_QUERY = """SELECT identity
+FROM pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, %s::regclass, 0)"""
+_NUMBERING_QUERY = """
+SELECT pg_catalog.setval(s, %(last)s) FROM pg_catalog.pg_get_serial_sequence(%(table)s, %(id)s) s
+WHERE pg_catalog.has_sequence_privilege(s, 'UPDATE')
+    AND %(last)s > coalesce(pg_catalog.pg_sequence_last_value(s::regclass), 0)
+"""
+
+
+class _UnmatchedError(SRIDError):
+    """The file defines a CRS, and no SRID stands for it."""
+
+
+class MixedTypesError(Exception):
+    """A new column was made for the type that the file declares, and a row has another."""
+
+    def __init__(self, column: str) -> None:
+        super().__init__(column)
+        self.column = column
+
+
+class FileSource(writing.StreamSource):
+    """The `typed` columns have a type from the caller, and the `mixed` take any geometry."""
+
+    def __init__(
+        self, layer: Layer, reading: Reading, typed: Container[str], mixed: set[str]
+    ) -> None:
+        schema = pyarrow.schema(layer.fields)
+        batches = (pyarrow.RecordBatch.from_arrays(each, schema=schema) for each in layer.batches)
+        self._first = first = next(batches, None)
+        every = batches if first is None else chain([first], batches)
+        super().__init__(pyarrow.RecordBatchReader.from_batches(schema, every))
+        self.geos = {name: layer.geos.get(name) for name in self.names}
+        self.total = layer.total
+        self.table_name = ""
+        self.shapes: dict[str, str] = {}
+        self._syntax, self._id = layer.syntax, layer.id_column
+        self._srid, self._reproject = reading.srid, reading.reproject
+        self._mixed = mixed
+        self._created = False
+        self._typed = typed
+        self._codes: dict[str, int] = {}  # of the new columns that take one type
+
+    def filled(self, table: Table, options: writing.Options) -> list[str]:
+        """A table that exists may spell a column otherwise, and may number its rows itself."""
+        spare = [name for name in table.columns if name not in self.names]
+        shapes = [name for name in spare if table.columns[name].type.is_shape]
+        for name in [name for name in self.names if name not in table.columns]:
+            other = like(name, spare) or (shapes[0] if self.geos[name] and len(shapes) == 1 else "")
+            if other and other not in self.names:
+                self.rename(name, other)
+                self._id = other if name == self._id else self._id
+                options.upsert = [other if each == name else each for each in options.upsert]
+        column = table.columns.get(self._id or "")
+        appended = (
+            options.if_exists == "append" and not self._created and self._id not in options.upsert
+        )
+        if column is None or (appended and column.has_default):
+            self.names = [name for name in self.names if name != self._id]
+            if column is not None and column.name.lower() not in ("fid", "ogc_fid"):
+                warn(
+                    f"the table numbers {self._id!r} anew; to keep the file's values, add"
+                    f" {option('upsert_on', self._id)}"
+                )
+        return super().filled(table, options)
+
+    async def define(self, link: Link, name: str) -> writing.Definition:
+        self._created = True
+        if name == self._id:
+            return writing.Definition(writing.IDENTITY)
+        if (geo := self.geos[name]) is None:
+            field = self._field(name)
+            if (field.metadata or {}).get(wire.TYPE_KEY) == b"numeric" and field.type == "double":
+                return writing.Definition("pg_catalog.numeric")  # a dump has made it a double
+            return await super().define(link, name)
+        code = 0 if name in self._mixed else geo.code
+        if code:
+            self._codes[name] = code
+        if self._reproject and self._srid:
+            srid = self._srid
+        else:
+            srid = await self._source_srid(link, name) or self._own_srid(name)
+        declared = await writing.shape_type(link, geo.spherical, code, max(geo.dims, 0), srid)
+        return writing.Definition(declared, open_dims=declared.endswith(")"))
+
+    def _own_srid(self, name: str) -> int:
+        """Return the SRID that the first values carry."""
+        geo = self.geos[name]
+        if geo is None or self._first is None:
+            return 0
+        try:
+            cells = geo.cells(self._first.column(self._places[name])[:1000]).values()
+            return max((as_geometry(data).srid for data in cells if data is not None), default=0)
+        except (Error, wire.BadCellError):  # the load itself names the row
+            return 0
+
+    async def encoder(self, link: Link, column: TableColumn) -> wire.Encoder:
+        name = column.name
+        if (geo := self.geos[name]) is None:
+            field = self._field(name)
+            if name in self._typed and ZONED in (field.metadata or {}):
+                field = field.remove_metadata()  # its times may differ in their form
+            return fitted_encoder(field, column.type, self._syntax)
+        wanted = split_typmod(column.typmod)[2] if column.type.is_shape else 0
+        cells = geo.cells
+        try:
+            srid = await self._source_srid(link, name, wanted)
+        except _UnmatchedError:
+            srid = wanted or (4326 if column.type.name == "geography" else 0)
+            if not (self._reproject and srid and (target := crs_of(link.conn, srid))):
+                raise
+            cells = Mover(geo, target).cells
+        if not srid and self._srid is None and not self._own_srid(name):
+            taken = f"takes the column's SRID, {wanted}" if wanted else "gets SRID 0"
+            warn(f"the file has no CRS, so {name!r} {taken}; give one with {option('srid')}")
+
+        def checked(array: Any) -> wire.Cells:
+            return self._checked(name, cells(array))
+
+        return wire.Encoder("geometry", checked, srid=srid)
+
+    def _checked(self, name: str, cells: wire.Cells) -> wire.Cells:
+        if code := self._codes.get(name):
+            single = kinds.get(code).plain_member if code in MULTIS else code
+            if not numpy.isin(wkb_types(cells)[0], (0, code, single)).all():
+                raise MixedTypesError(name)
+        return cells
+
+    async def _source_srid(self, link: Link, name: str, likely: int = 0) -> int:
+        geo, given, reproject = self.geos[name], self._srid, self._reproject
+        assert geo is not None
+        if given is not None and geo.crs is None and not reproject:
+            return given
+        if reproject and geo.crs is None and not self._own_srid(name):
+            raise SRIDError(
+                f"the file has no CRS to reproject from; give {option('srid')} without"
+                f" {option('reproject', True)}"
+            )
+        try:
+            srid = await writing.srid_for(link, name, geo.crs, given or 0, likely, geo.likely_srid)
+        except SRIDError as error:
+            if given is None or reproject:
+                raise _UnmatchedError(
+                    f"{error}; or give {option('srid')} to say which it is, or that and"
+                    f" {option('reproject', True)} to transform it"
+                ) from None
+            warn(f"the file's CRS matches no SRID, and is taken to be {given}")
+            return given
+        if given is not None and srid != given and not reproject:
+            raise SRIDError(
+                f"the file has SRID {srid}, not {given}; add {option('reproject', True)} to"
+                " transform it"
+            )
+        return srid
+
+    async def finish(self, link: Link, table: Table) -> None:
+        if self._id in self.names and table.columns[self._id].has_default:
+            # New rows, as QGIS adds them, must be numbered after the file's.
+            ((last,),) = await link.fetch(f"SELECT max({link.quote(self._id)}) FROM {table.name}")
+            await link.fetch(_NUMBERING_QUERY, {"table": table.name, "id": self._id, "last": last})
+        columns = (await find_table(link, table.name)).columns.values()
+        self.shapes = {each.name: each.declared for each in columns if each.type.is_shape}
+        ((self.table_name,),) = await link.fetch(_NAME_QUERY, [table.name])

@@ -1,0 +1,88 @@
+"""One layer into one table, under the names that the options and PostgreSQL ask for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import psycopg
+
+from ewkb._errors import DecodeError, InvalidValueError
+from ewkb._link import Link
+from ewkb._tables import writing
+from ewkb.files._columns import free_name, like
+from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, refuse_options
+from ewkb.files._notices import option, warn
+from ewkb.files._reading.layer import Entry, Layer, Reading
+from ewkb.files._reading.points import located
+from ewkb.files._reading.source import FileSource, MixedTypesError
+from ewkb.files._results import Part
+
+_SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")
+
+
+async def store(
+    link: Link, entry: Entry, table: str, reading: Reading, options: writing.Options
+) -> Part:
+    """A file that has other geometry types than it declares is read again, for a wider column."""
+    mixed: set[str] = set()
+    while True:
+        try:
+            with entry.format.code("_reading").read(entry, reading) as layer:
+                layer = located(layer, reading, entry.format in (WORKBOOK, OPEN_WORKBOOK))
+                if not layer.geos and not reading.is_one_of_many:
+                    _refuse_spatial_options(entry, reading, options)
+                layer = _renamed(layer, reading)
+                spelled = _spelled(options, layer)
+                source = FileSource(layer, reading, spelled.types or (), mixed)
+                count = await writing.write(link, table, source, spelled)
+                return Part(source.table_name, count, source.shapes)
+        except MixedTypesError as error:
+            mixed.add(error.column)
+        except (psycopg.errors.CharacterNotInRepertoire, UnicodeError) as error:
+            advice = f"If the file is not in UTF-8, name its {option('encoding')}."
+            raise DecodeError(f"{entry.shown}: {error}\n{advice}") from None
+
+
+def _refuse_spatial_options(entry: Entry, reading: Reading, options: writing.Options) -> None:
+    given = {
+        "srid": reading.srid,
+        "reproject": options.reproject or None,
+        "force_dims": options.force_dims or None,
+    }
+    ways = f"{option('column')} or {option('xy')}"
+    refuse_options(given, (), f"{entry.shown}, which marks no geometry; name it with {ways}")
+
+
+def _renamed(layer: Layer, reading: Reading) -> Layer:
+    new = {}
+    for old, name in reading.rename.items():
+        if (found := like(old, layer.names)) is None:
+            raise InvalidValueError(
+                f"{option('rename')} names {old!r}, but the file has {layer.names}"
+            )
+        new[found] = name
+    for name in _SYSTEM_COLUMNS:
+        if name in layer.names and name not in new:
+            new[name] = free_name([*layer.names, *new.values()], f"{name}_")
+            warn(
+                f"PostgreSQL keeps the name {name!r} for itself, so that column is {new[name]!r};"
+                f" choose another with {option('rename', {name: 'NAME'})}"
+            )
+    return layer._replace(
+        fields=[field.with_name(new.get(field.name, field.name)) for field in layer.fields],
+        geos={new.get(name, name): geo for name, geo in layer.geos.items()},
+        id_column=layer.id_column and new.get(layer.id_column, layer.id_column),
+    )
+
+
+def _spelled(options: writing.Options, layer: Layer) -> writing.Options:
+    """Options may name a column in another letter case. The key defaults to the feature id."""
+
+    def own(name: str) -> str:
+        return like(name, layer.names) or name
+
+    key = list(map(own, options.primary)) or layer.id_column or free_name(layer.names, "fid")
+    types = {own(name): declared for name, declared in (options.types or {}).items()}
+    return replace(
+        options, primary_key=key, upsert_on=list(map(own, options.upsert)) or None, types=types
+    )

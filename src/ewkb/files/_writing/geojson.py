@@ -1,0 +1,105 @@
+"""Write GeoJSON, whole or a feature on each line. GDAL's writer rounds coordinates and numbers."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import pyarrow
+from pyarrow import compute, types
+
+from ewkb._core import dumps_geojson, loads
+from ewkb._errors import InvalidValueError
+from ewkb._tables import wire
+from ewkb.files._formats import GEOJSON_LINES
+from ewkb.files._notices import option, warn
+from ewkb.files._writing.job import Job
+from ewkb.files._writing.texts import TEXT, as_text, has, holds, is_exact_number
+
+_LARGE = pyarrow.large_string()
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=wire.json_text).encode
+
+
+def write(job: Job) -> None:
+    name, shapes = job.only_shapes()
+    in_lines = job.format is GEOJSON_LINES
+    head: dict[str, Any] = {"type": "FeatureCollection", "name": job.layer}
+    if in_lines and shapes.geo.likely_srid and shapes.code not in ("EPSG:4326", "EPSG:4979"):
+        raise InvalidValueError(
+            f"GeoJSON lines are always in 4326, and {name!r} has SRID {shapes.geo.likely_srid};"
+            f" use ST_Transform in {option('query')}, or write .geojson"
+        )
+    if shapes.code is None:
+        job.warn_of_crs(name)
+    elif shapes.code != "EPSG:4326":
+        head["crs"] = {"type": "name", "properties": {"name": shapes.code}}
+    job.warn_of_number(name)
+    fields = [field for field in job.fields if field.name != name]
+    job.warn_of_texts([field.name for field in fields if holds(field, "interval")])
+    # RFC 8142 puts a record separator before each.
+    before = ("\x1e" if job.draft.suffix.lower() == ".geojsons" else "") if in_lines else ",\n"
+    with_nulls: dict[str, None] = {}
+    with job.draft.open("wb") as file:
+        file.write(b"" if in_lines else json.dumps(head)[:-1].encode() + b', "features": [')
+        for columns in job.batches(curves=False, measures=False):
+            parts: list[Any] = [before + '{"type":"Feature","properties":{']
+            for at, field in enumerate(fields):
+                cells = _cells(field, columns[field.name])
+                if compute.any(compute.equal(cells, "null")).as_py():
+                    with_nulls[field.name] = None
+                parts += ["," * bool(at) + _encode(field.name) + ":", cells]
+            texts = [data and dumps_geojson(loads(data)) for data in columns[name].to_pylist()]
+            parts += ['},"geometry":', pyarrow.array(texts, _LARGE), "}" + "\n" * in_lines, ""]
+            large = [
+                pyarrow.scalar(each, _LARGE) if isinstance(each, str) else each.cast(_LARGE)
+                for each in parts
+            ]
+            rows = compute.binary_join_element_wise(
+                *large, null_handling="replace", null_replacement="null"
+            )
+            data = wire.Cells.of_binary(rows).data
+            file.write(data if in_lines or job.count else data[1:])
+        file.write(b"" if in_lines else b"\n]}\n")
+    if with_nulls:
+        warn(f"GeoJSON does not tell JSON's null in {', '.join(map(repr, with_nulls))} from NULL")
+
+
+def _cells(field: Any, array: Any) -> Any:
+    """Return each value as JSON."""
+    kind = field.type
+    if types.is_floating(kind):
+        if not compute.all(compute.is_finite(array), min_count=0).as_py():
+            raise _unfit(field)
+        texts = array.cast(pyarrow.float64()).cast(TEXT)
+        return compute.if_else(
+            compute.match_substring_regex(texts, "[.e]"),
+            texts,
+            compute.binary_join_element_wise(texts, ".0", ""),
+        )
+    if types.is_nested(kind) and not holds(field, "interval"):
+        try:
+            return pyarrow.array(
+                [None if each is None else _encode(each) for each in array.to_pylist()], TEXT
+            )
+        except (ValueError, OverflowError):
+            raise _unfit(field) from None
+    texts = as_text(field.name, array)
+    if getattr(kind, "extension_name", "") == "arrow.json":  # its line ends are only white space
+        return compute.utf8_trim(compute.replace_substring_regex(texts, "[\r\n]", " "), " \t")
+    if types.is_integer(kind) or types.is_boolean(kind) or types.is_decimal(kind):
+        return texts
+    if has(texts, r'["\\\x00-\x1f]'):
+        return pyarrow.array(
+            [None if each is None else _encode(each) for each in texts.to_pylist()], TEXT
+        )
+    quoted = compute.binary_join_element_wise('"', texts, '"', "")
+    if is_exact_number(field):  # but for NaN and the infinities
+        return compute.if_else(compute.match_substring_regex(texts, r"\d$"), texts, quoted)
+    return quoted
+
+
+def _unfit(field: Any) -> InvalidValueError:
+    return InvalidValueError(
+        f"column {field.name!r} has a NaN, an infinity or a date out of range; GeoJSON cannot hold"
+        f" it, so cast it to text in {option('query')}"
+    )

@@ -1,0 +1,123 @@
+"""Write GeoPackage, Shapefile and FlatGeobuf through GDAL, and read the new file back."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+
+from ewkb._errors import InvalidValueError
+from ewkb._postgis import type_name
+from ewkb.files._columns import SINGLE, free_name
+from ewkb.files._formats import GEOPACKAGE, SHAPES, ZIPPED_SHAPES
+from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
+from ewkb.files._notices import option
+from ewkb.files._replacing import SHAPEFILE_PARTS
+from ewkb.files._writing.comparison import Comparison
+from ewkb.files._writing.geopackage import keeping_the_rest
+from ewkb.files._writing.job import Job, Shapes
+from ewkb.files._writing.spool import Spool, spooled
+from ewkb.files._writing.texts import holds, is_exact_number
+
+_LACKING = ("dictionary", "interval", "list", "time", "fixed_size_binary")
+_BATCH = 16_384
+
+
+def write(job: Job) -> None:
+    name, _ = job.only_shapes()
+    is_shapefile = job.format.driver == SHAPEFILE
+    lacking = (*_LACKING, "timestamp", "large_binary", "binary") if is_shapefile else _LACKING
+    if is_shapefile:
+        _check_shapefile(job, name)
+
+    def lacks(field: Any) -> bool:
+        return is_exact_number(field) or holds(field, *lacking)
+
+    with (
+        gdal() as pyogrio,
+        spooled(job, lacks, trims=is_shapefile, curves=not is_shapefile) as spool,
+        keeping_the_rest(job) if job.format is GEOPACKAGE else nullcontext(),
+        file_errors(job.path.name),
+    ):
+        made = _write(pyogrio, job, spool)
+        layer = job.layer if job.format is GEOPACKAGE else None
+        with pyogrio.open_arrow(made, layer=layer, batch_size=_BATCH, use_pyarrow=True) as (
+            _,
+            stored,
+        ):
+            Comparison(job.format.name, name, spool.schema, is_shapefile).run(
+                spool.batches(), stored
+            )
+    made.rename(job.draft)
+
+
+def _check_shapefile(job: Job, geometry: str) -> None:
+    names = [field.name for field in job.fields if field.name != geometry]
+    if long := [name for name in names if len(name.encode()) > 10]:
+        raise InvalidValueError(
+            f"a Shapefile cuts names to 10 bytes: {long}; rename with AS in {option('query')},"
+            " or write .gpkg"
+        )
+    path, lost = job.path, []
+    if job.format is SHAPES and not path.exists():
+        lost = [each.name for each in map(path.with_suffix, (".dbf", ".DBF")) if each.exists()]
+    if job.format is ZIPPED_SHAPES:
+        if Path(job.layer).name != job.layer:
+            raise InvalidValueError(f"{option('layer', job.layer)} cannot name a file")
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                own = [job.layer + suffix for suffix in SHAPEFILE_PARTS]
+                lost = [name for name in archive.namelist() if name not in own]
+    if lost:
+        raise InvalidValueError(f"writing {path} would destroy {lost}; remove that first")
+
+
+def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
+    (name, shapes), driver = job.only_shapes(), job.format.driver
+    crs = shapes.code or (json.dumps(shapes.geo.crs) if isinstance(shapes.geo.crs, dict) else None)
+    if crs is None:
+        job.warn_of_crs(name)
+    if driver == SHAPEFILE:
+        job.warn_of_number(name)
+    keeps_srid = shapes.is_renumbered and driver != SHAPEFILE
+    options = {
+        # A column named fid would become the feature id, which orders the rows.
+        "GPKG": {
+            "GEOMETRY_NAME": name,
+            "FID": free_name(spool.schema.names, "fid", "ogc_fid", "ewkb_fid"),
+        },
+        # Its index orders them too, and takes no null geometry.
+        "FlatGeobuf": {"SPATIAL_INDEX": "NO"},
+    }.get(driver, {})
+    made = job.draft.with_suffix(job.draft.suffix.lower()) if job.format is SHAPES else job.draft
+    if job.format is ZIPPED_SHAPES:
+        made = made.with_name(f"{job.layer}.shp.zip")
+    pyogrio.write_arrow(
+        pyarrow.RecordBatchReader.from_batches(spool.schema, spool.batches()),
+        made,
+        layer=job.layer,
+        driver=driver,
+        geometry_name=name,
+        geometry_type=_layer_type(shapes, driver),
+        crs=crs,
+        layer_metadata={SRID_KEY: str(shapes.geo.likely_srid)} if keeps_srid else None,
+        layer_options=options,
+    )
+    return made
+
+
+def _layer_type(shapes: Shapes, driver: str) -> str:
+    found = shapes.types or {(shapes.geo.code, max(shapes.geo.dims, 0))}
+    codes, dims = {code for code, _ in found}, {dims for _, dims in found}
+    if driver == SHAPEFILE and len(codes) > 1 and len({SINGLE.get(c, c) for c in codes}) == 1:
+        codes = {max(codes)}
+    if len(codes) > 1 or len(dims) > 1 or not 0 < min(codes) <= 7:
+        return "Unknown"
+    name, index = type_name(min(codes), 0), min(dims)
+    if index < 2:
+        return name + " Z" * index
+    return "PointM" if (name, index) == ("Point", 2) else f"Measured {'3D ' * (index & 1)}{name}"
