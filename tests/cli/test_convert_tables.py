@@ -125,13 +125,13 @@ def test_rows_keep_the_text_of_their_other_cells():
         (6, [None, "NULL", None, None]),
     ]
     assert len(list(open_table(io.BytesIO(data), empty="skip").rows)) == 1
-    with pytest.raises(ewkb.Error, match=r"line 6.*--empty"):
+    with pytest.raises(ewkb.Error, match=r"line 6.*empty="):
         list(open_table(io.BytesIO(data)).rows)
 
 
 def test_rows_refuse_text_that_they_cannot_decode():
     data = f"name,geom\nCafé,{HEX_A}\n".encode("cp1252")
-    with pytest.raises(ewkb.Error, match=r"line 2.*--encoding"):
+    with pytest.raises(ewkb.Error, match=r"line 2.*encoding="):
         list(open_table(io.BytesIO(data)).rows)
     assert list(open_table(io.BytesIO(data), encoding="cp1252").rows) == [(2, ["Café", HEX_A])]
 

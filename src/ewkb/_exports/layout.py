@@ -210,14 +210,14 @@ def place_of(names: list[str], column: str) -> int:
             return found[0]
     if column.isdecimal() and len(column) < 9 and 0 < int(column) <= len(names):
         return int(column) - 1
-    raise DecodeError(f"{option('column', column)} is not among {listed(names)}")
+    raise DecodeError(f"the column {brief(column)} is not among {listed(names)}")
 
 
 def _refuse_other_tables(lines: list[str], column: str | None, separator: str | None) -> None:
     """Explain a header over columns without a geometry, such as longitude and latitude."""
     names = top_row(lines, separator)
     if column is not None:
-        raise DecodeError(f"{option('column', column)} is not among {listed(names)}")
+        raise DecodeError(f"the column {brief(column)} is not among {listed(names)}")
     if len(names) > 1 and not any(map(_BAD_VALUE.search, names)):
         raise DecodeError(
             f"found no column of WKT, hex or GeoJSON among {listed(names)};"

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from ewkb._errors import InvalidValueError
-from ewkb._link import finish
+from ewkb._link import Link, finish
 from ewkb._rows import find_table, quote_table
 from ewkb._tables import connection
 from ewkb.arrow import read_batches
 from ewkb.files._formats import RASTER, format_named_by, refuse_options
+from ewkb.files._gdal import SHAPEFILE
 from ewkb.files._notices import option
 from ewkb.files._replacing import replacing
 from ewkb.files._results import Count, Part
 from ewkb.files._writing.job import Job
 
 _BATCH = 16_384
+_BPCHAR = 1042
 
 
 def dump_file(
@@ -51,43 +52,32 @@ def dump_file(
     options = {"layer": layer, "escape_formulas": escape_formulas and None}
     refuse_options(options, (kind.writes or "").split(), kind.name)
     target = given.resolve()  # a link stays a link
-    with ExitStack() as held, replacing(target) as draft:
+    with ExitStack() as held, replacing(target) as draft, ExitStack() as connected:
+        link = connected.enter_context(connection.connect(conn))
+        if table is not None:
+            found = finish(find_table(link, quote_table(link, table, schema)))
+            query = f"SELECT * FROM {found.name}"
+        asked = connection.request(conn, query, params)
         if kind is RASTER:
-            amount = _dump_tiles(conn, query, params, table, schema, draft)
+            from ewkb.files import _rasters
+
+            amount: Any = _rasters.dump(link.conn, asked.query, asked.params, draft)
         else:
-            with _rows(conn, query, params, table, schema) as rows:
-                name = layer or given.stem.removesuffix(".shp")
-                job = Job(kind, rows, target, draft, name, escape_formulas, held)
-                kind.code("_writing").write(job)
-                amount = job.count
+            padded = finish(_padded(link, asked)) if kind.driver == SHAPEFILE else []
+            if hasattr(query, "compile"):  # SQLAlchemy's statement goes through its own engine
+                connected.close()
+            elif (conn := link.conn).autocommit:  # or the server would store the whole result
+                connected.enter_context(link.conn.transaction())
+            rows = connected.enter_context(read_batches(conn, query, params, batch_size=_BATCH))
+            name = layer or given.stem.removesuffix(".shp")
+            job = Job(kind, rows, target, draft, name, escape_formulas, padded, held)
+            kind.code("_writing").write(job)
+            amount = job.count
     return Count.of([Part(str(given), amount, {})])
 
 
-def _whole(link: Any, table: str, schema: str | None) -> str:
-    return f"SELECT * FROM {finish(find_table(link, quote_table(link, table, schema))).name}"
-
-
-def _dump_tiles(
-    conn: Any, query: Any, params: Any, table: str | None, schema: str | None, draft: Path
-) -> Any:
-    from ewkb.files import _rasters
-
-    with connection.connect(conn) as link:
-        asked = connection.request(
-            conn, query if table is None else _whole(link, table, schema), params
-        )
-        return _rasters.dump(link.conn, asked.query, asked.params, draft)
-
-
-@contextmanager
-def _rows(
-    conn: Any, query: Any, params: Any, table: str | None, schema: str | None
-) -> Iterator[Any]:
-    with ExitStack() as stack:
-        if not hasattr(query, "compile"):  # SQLAlchemy's statement needs SQLAlchemy's connection
-            link = stack.enter_context(connection.connect(conn))
-            conn = link.conn
-            if conn.autocommit:  # or the server would store the whole result for the cursor
-                stack.enter_context(conn.transaction())
-            query = query if table is None else _whole(link, table, schema)
-        yield stack.enter_context(read_batches(conn, query, params, batch_size=_BATCH))
+async def _padded(link: Link, asked: connection.Request) -> list[int]:
+    """Return the places of the `char(n)` columns, which Arrow does not tell from text."""
+    async with link.atomic():
+        shape = await link.describe(link.statement(asked.query, asked.params))
+    return [at for at in range(shape.nfields) if shape.ftype(at) == _BPCHAR]

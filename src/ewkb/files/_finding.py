@@ -185,7 +185,10 @@ class Contents(ExitStack):
             kind.named_by(path) and "!" not in str(path)
         ):
             return file
-        copy = Path(tempfile.mkdtemp(dir=self._scratch), file.name + kind.suffixes.split()[0])
+        copy = Path(
+            tempfile.mkdtemp(dir=self._scratch),
+            file.name.replace("!", "_") + kind.suffixes.split()[0],
+        )
         shutil.copyfile(path, copy)
         if (log := Path(f"{path}-wal")).exists():
             shutil.copyfile(log, f"{copy}-wal")

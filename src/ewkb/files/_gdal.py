@@ -19,7 +19,6 @@ SRID_KEY = "EWKB_SRID"  # in a layer's metadata, where the code of its CRS is an
 _SETTINGS = {
     # FlatGeobuf's own stream garbles the geometries that follow a null one.
     "OGR_FLATGEOBUF_STREAM_BASE_IMPL": True,
-    "GPX_USE_EXTENSIONS": True,
     "GML_DOWNLOAD_SCHEMA": False,
     "GML_DOWNLOAD_WFS_SCHEMA": False,  # the same, before GDAL 3.10
     "GML_SKIP_RESOLVE_ELEMS": "ALL",

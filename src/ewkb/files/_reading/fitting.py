@@ -29,7 +29,7 @@ def fitted_encoder(field: Any, target: SqlType, syntax: str) -> wire.Encoder:
         encoder = wire.after(convert, wire.encoder_for(sent, target))
     else:
         encoder = wire.encoder_for(field, target)
-    if syntax == "csv" and not target.is_text:
+    if syntax == "csv" and field.type == _TEXT and not target.is_text:
         return wire.after(_without_blanks, encoder)
     return encoder
 

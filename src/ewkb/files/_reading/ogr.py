@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import struct
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -17,8 +16,7 @@ from ewkb._tables import Geo, geo_of, wire
 from ewkb.files._columns import MULTI, free_name
 from ewkb.files._formats import OTHER
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
-from ewkb.files._notices import warn
-from ewkb.files._reading import geopackage, shapefile
+from ewkb.files._reading import geopackage, gpx, shapefile
 from ewkb.files._reading.fitting import ZONED
 from ewkb.files._reading.layer import BATCH, Entry, Layer, Reading, columns_of, declared_code
 
@@ -76,9 +74,8 @@ def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
             layer = _with_times(_with_codes(_with_geometries(layer, meta, info)), info)
             if driver == SHAPEFILE:
                 layer = shapefile.mended(layer, entry)
-            if driver == "GPX" and entry.layer in ("tracks", "routes"):
-                place = layer.names.index(next(iter(layer.geos)))
-                layer = layer.converted(place, layer.fields[place], _without_lone_points)
+            if driver == "GPX":
+                layer = gpx.mended(layer, entry)
         yield layer._replace(batches=_whole(entry.shown, layer))
 
 
@@ -137,32 +134,6 @@ def _with_times(layer: Layer, info: dict[str, Any]) -> Layer:
             tag = "timestamp" if is_local else "timestamptz"
             fields[place] = fields[place].with_metadata({wire.TYPE_KEY: tag, ZONED: ""})
     return layer._replace(fields=fields, batches=chain(first, layer.batches))
-
-
-def _without_lone_points(array: Any) -> Any:
-    """PostGIS has no line of one point, so repeat it. GPX's lines come little-endian, in XY."""
-
-    def line(data: bytes, pos: int) -> tuple[bytes, int]:
-        (count,) = struct.unpack_from("<I", data, pos + 5)
-        end = pos + 9 + 16 * count
-        if count != 1:
-            return data[pos:end], end
-        warn("a segment of one point is stored as a line that has this point twice")
-        return data[pos : pos + 5] + struct.pack("<I", 2) + data[pos + 9 : end] * 2, end
-
-    def mended(data: bytes | None) -> bytes | None:
-        if data is None or data[:5] not in (b"\1\2\0\0\0", b"\1\5\0\0\0"):
-            return data
-        pos = 0 if data[1] == 2 else 9
-        parts = [data[:pos]]
-        while pos < len(data):
-            part, pos = line(data, pos)
-            parts.append(part)
-        return b"".join(parts)
-
-    storage = getattr(array, "storage", array)
-    values = pyarrow.array(list(map(mended, storage.to_pylist())), storage.type)
-    return values if storage is array else array.type.wrap_array(values)
 
 
 def _whole(shown: str, layer: Layer) -> Iterator[list[Any]]:

@@ -28,7 +28,8 @@ async def store(
     while True:
         try:
             with entry.format.code("_reading").read(entry, reading) as layer:
-                layer = located(layer, reading, entry.format in (WORKBOOK, OPEN_WORKBOOK))
+                if layer.syntax != "csv":  # that has found its own
+                    layer = located(layer, reading, entry.format in (WORKBOOK, OPEN_WORKBOOK))
                 if not layer.geos and not reading.is_one_of_many:
                     _refuse_spatial_options(entry, reading, options)
                 layer = _renamed(layer, reading)

@@ -33,7 +33,8 @@ def write(job: Job) -> None:
         job.warn_of_crs(name)
     elif shapes.code != "EPSG:4326":
         head["crs"] = {"type": "name", "properties": {"name": shapes.code}}
-    job.warn_of_number(name)
+    if shapes.code and shapes.is_renumbered:
+        job.warn_of_number(name, shapes.code)
     fields = [field for field in job.fields if field.name != name]
     job.warn_of_texts([field.name for field in fields if holds(field, "interval")])
     # RFC 8142 puts a record separator before each.

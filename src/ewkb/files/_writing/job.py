@@ -27,8 +27,8 @@ class Shapes:
         self.types: set[tuple[int, int]] = set()  # type codes, with their dimensions
         named = geo.crs.get("id", {}) if isinstance(geo.crs, dict) else {}
         self.code = f"{named['authority']}:{named['code']}" if named else None
-        # Two SRIDs may stand for one CRS, whose code tells only one of them.
-        self.is_renumbered = bool(named) and str(named["code"]) != str(geo.likely_srid)
+        # An SRID of the database's own is not told by a code.
+        self.is_renumbered = str(named.get("code")) != str(geo.likely_srid)
 
 
 class Job:
@@ -42,10 +42,12 @@ class Job:
         draft: Path,
         layer: str,
         escape_formulas: bool,
+        padded: list[int],
         held: ExitStack,
     ) -> None:
         self.format, self.path, self.draft, self.layer = kind, path, draft, layer
         self.escape_formulas, self.held = escape_formulas, held
+        self.padded = [rows.schema.names[at] for at in padded]  # whose last spaces are no text
         self.count = 0
         self._rows = rows
         if repeated := [name for name in rows.schema.names if rows.schema.names.count(name) > 1]:
@@ -96,12 +98,9 @@ class Job:
     def warn_of_crs(self, name: str) -> None:
         warn(f"the geometries of {name!r} have no CRS that {self.format.name} can name")
 
-    def warn_of_number(self, name: str) -> None:
-        if (shapes := self.shapes[name]).is_renumbered:
-            warn(
-                f"{self.format.name} names the SRID of {name!r}, {shapes.geo.likely_srid},"
-                f" as {shapes.code}"
-            )
+    def warn_of_number(self, name: str, code: str) -> None:
+        srid = self.shapes[name].geo.likely_srid
+        warn(f"{self.format.name} names the SRID of {name!r}, {srid}, as {code}")
 
     def warn_of_texts(self, names: list[str]) -> None:
         if names:

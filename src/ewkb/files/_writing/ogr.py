@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import zipfile
 from contextlib import nullcontext
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 import pyarrow
 
 from ewkb._errors import InvalidValueError
+from ewkb._interop import reference_systems
 from ewkb._postgis import type_name
 from ewkb.files._columns import SINGLE, free_name
 from ewkb.files._formats import GEOPACKAGE, SHAPES, ZIPPED_SHAPES
@@ -39,16 +41,17 @@ def write(job: Job) -> None:
 
     with (
         gdal() as pyogrio,
-        spooled(job, lacks, trims=is_shapefile, curves=not is_shapefile) as spool,
+        spooled(job, lacks, curves=not is_shapefile) as spool,
         keeping_the_rest(job) if job.format is GEOPACKAGE else nullcontext(),
         file_errors(job.path.name),
     ):
         made = _write(pyogrio, job, spool)
         layer = job.layer if job.format is GEOPACKAGE else None
         with pyogrio.open_arrow(made, layer=layer, batch_size=_BATCH, use_pyarrow=True) as (
-            _,
+            meta,
             stored,
         ):
+            _check_code(job, meta["crs"])
             Comparison(job.format.name, name, spool.schema, is_shapefile).run(
                 spool.batches(), stored
             )
@@ -78,12 +81,10 @@ def _check_shapefile(job: Job, geometry: str) -> None:
 
 def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
     (name, shapes), driver = job.only_shapes(), job.format.driver
-    crs = shapes.code or (json.dumps(shapes.geo.crs) if isinstance(shapes.geo.crs, dict) else None)
+    crs = _crs(shapes)
     if crs is None:
         job.warn_of_crs(name)
-    if driver == SHAPEFILE:
-        job.warn_of_number(name)
-    keeps_srid = shapes.is_renumbered and driver != SHAPEFILE
+    keeps_srid = crs and shapes.is_renumbered and driver != SHAPEFILE
     options = {
         # A column named fid would become the feature id, which orders the rows.
         "GPKG": {
@@ -108,6 +109,38 @@ def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
         layer_options=options,
     )
     return made
+
+
+def _crs(shapes: Shapes) -> str | None:
+    """A row of the database's own may cite a code, and define something else."""
+    defined = shapes.geo.crs
+    if not isinstance(defined, dict):
+        return None
+    if shapes.code and (not shapes.is_renumbered or _is_coded(defined, shapes.code)):
+        return shapes.code
+    return json.dumps(_without_code(defined))
+
+
+def _without_code(defined: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_code(value) if key == "source_crs" else value
+        for key, value in defined.items()
+        if key != "id"
+    }
+
+
+def _is_coded(defined: dict[str, Any], code: str) -> bool:
+    coded = reference_systems.defined(None, None, code)
+    return coded is not None and coded.equals(defined)
+
+
+def _check_code(job: Job, code: str | None) -> None:
+    """GDAL looks for a code that fits a definition, and is not particular."""
+    name, shapes = job.only_shapes()
+    if not (code and shapes.is_renumbered and re.fullmatch(r"\w+:\d+", code)):
+        return
+    if job.format.driver == SHAPEFILE or not _is_coded(shapes.geo.crs, code):
+        job.warn_of_number(name, code)
 
 
 def _layer_type(shapes: Shapes, driver: str) -> str:

@@ -1,0 +1,121 @@
+"""CSV files of longitudes and latitudes, and the dump to CSV."""
+
+import csv
+from pathlib import Path
+
+import geopandas
+import pytest
+
+import ewkb
+from ewkb._exports import tables
+from ewkb.files import FileWarning, dump_file, load_file
+from tests.files.making import column_of, texts
+from tests.support import one
+
+pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::UserWarning")]
+
+
+def load(conn, text, encoded="utf-8", **options):
+    Path("t.csv").write_bytes(text.encode(encoded))
+    return load_file(conn, "t.csv", if_exists="replace", **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoded"),
+    [
+        ("n,lon,lat\n007,-13.5,52.25\n008,,\n", "utf-8"),
+        ("LATITUDE,n,Longitude\r\n52.25,007,-13.5\r\nNA,008,NA", "utf-8-sig"),
+        ("sep=;\r\nWells;;\r\n;;\r\nn;Lat;Lng\r\n007;52,25;-13,5\r\n;;\r\n008; ;\r\n", "cp1252"),
+        ('n,long,lat\n007,"-13,5","52,250"\nn,long,lat\n008,"",""\n', "utf-8"),
+        ("n\tlon\tlat\r007\t\u221213.5\xb0\t +5.225E1\r008\t\t\r", "utf-16"),
+        (
+            "  n  |  lon  |  lat\n-----+-------+-------\n"
+            " 007 | -13.5 | 52.25\n 008 |       |\n(2 rows)\n",
+            "utf-8",
+        ),
+    ],
+)
+def test_longitude_and_latitude_are_found(plain, text, encoded):
+    assert load(plain, text, encoded) == 2
+    assert texts(plain) == ["SRID=4326;POINT(-13.5 52.25)", None]
+    assert column_of(plain, "n") == ["007", "008"]
+
+
+def test_xy_names_other_columns_and_a_geometry_comes_first(plain):
+    load(plain, "North;East\n6000000,5;500000\n", xy=("east", "north"), srid=25832)
+    assert column_of(plain, '"North" || ST_AsEWKT(geom)') == [
+        "6000000.5SRID=25832;POINT(500000 6000000.5)"
+    ]
+    with pytest.warns(FileWarning, match="no CRS"):
+        load(plain, "x,y\n1,200\n", xy="x,y")
+    both = "lon,lat,geom\n1,2,POINT(3 4)\n"
+    load(plain, both, srid=4326)
+    assert texts(plain) == ["SRID=4326;POINT(3 4)"]
+    load(plain, both, xy="lon,lat", srid=4258)
+    assert texts(plain, column="wkb_geometry") == ["SRID=4258;POINT(1 2)"]
+    assert load(plain, "lon,lat,n\n0,0,1\n,,2\n", srid=3857, reproject=True, empty="skip") == 1
+    assert texts(plain) == ["SRID=3857;POINT(0 0)"]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("lon,lat\n1,2\n3,\n", {}, "line 3: only one of 'lon' and 'lat'"),
+        ("lon,lat\n1,2\n\n3,90.5\n", {}, "line 4: 'lat' is 90.5, which is beyond 90"),
+        ("lon,lat\n500000,2\n", {}, "line 2: 'lon' is 500000"),
+        ("lon,lat\n1,inf\n", {}, "line 2: in column 'lat', expected a decimal number"),
+        ("lon,lat\n1,2 N\n", {}, "expected a decimal number, found '2 N'"),
+        ("lon,lat\n1,5,2,5\n", {}, "expected 2 cells, found 4"),
+        ("lon,lat,n\n,,1\n", {"empty": "error"}, "line 2: the geometry is missing"),
+        ("lon,lat\n1,2\n", {"srid": 3857}, "add reproject=True"),
+        ('x,y\n"500,000",2\n', {"xy": "x,y", "srid": 3857}, "decimals or thousands"),
+        ("x,y\n1,2\n", {}, "among 'x', 'y'; name one column with column= or two with xy="),
+        ("lon,lat,longitude\n1,2,3\n", {}, "two with xy="),
+        ("x,y\n1,2\n", {"xy": "x,z"}, "are not two of 'x', 'y'"),
+    ],
+)
+def test_a_bad_pair_is_an_error_with_its_line(plain, text, options, words):
+    with pytest.raises(ewkb.Error, match=words):
+        load(plain, text, **options)
+    assert one(plain, "SELECT to_regclass('t')") is None
+
+
+def test_lines_are_counted_across_both_readers(plain, monkeypatch):
+    monkeypatch.setattr(tables, "_BLOCK", 100)
+    tidy = "note,wkt\n" + '"a\nb",POINT(1 2)\n' * 50 + '5" pipe,POINT(1 2)\n'
+    assert load(plain, tidy, srid=4326) == 51
+    assert column_of(plain, "note") == ["a\nb"] * 50 + ['5" pipe']
+    with pytest.raises(ewkb.Error, match="line 103"):
+        load(plain, tidy + "c,POINT(1)\n", srid=4326)
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.tsv"])
+def test_a_dump_is_exact_and_loads_again(plain, name):
+    plain.execute(r"""CREATE TABLE t AS SELECT E'Å, "b"\r\n' s, '' e, NULL::text z, -1.50 n,
+        0.1::float8 + 0.2 x, timestamptz '2020-01-02 03:04:05.000006Z' AS at, '\x00'::bytea b,
+        ARRAY[1, NULL] a, interval '-1 mon' i, 'null'::jsonb j,
+        'SRID=4326;CIRCULARSTRINGM(0.30000000000000004 0 1,1 1 1,2 0 1)'::geometry geom""")
+    before = one(plain, "SELECT t::text FROM t")
+    assert dump_file(plain, name, table="t") == 1
+    load_file(plain, name, if_exists="delete_rows", srid=4326)
+    assert one(plain, "SELECT t::text FROM t") == before
+
+
+def test_gdal_reads_a_dump_and_an_srid_gets_a_warning(plain):
+    with pytest.warns(FileWarning, match="load 'WKT' with srid=3857"):
+        dump_file(plain, "t.csv", 'SELECT 1 AS n, ST_Point(1, 2, 3857) AS "WKT"')
+    assert geopandas.read_file("t.csv").geometry[0].wkt == "POINT (1 2)"
+
+
+def test_formulas_are_escaped_unless_asked(plain):
+    def cells():
+        with open("t.csv", newline="", encoding="utf-8") as file:
+            return [row[0] for row in csv.reader(file)]
+
+    formulas, harmless = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1"], ["-5", "a=b", "+1.5"]
+    query = 'SELECT unnest(%s::text[]) AS "=a"'
+    with pytest.warns(FileWarning, match="'=a' as a formula.*escape_formulas=False"):
+        dump_file(plain, "t.csv", query, [formulas + harmless])
+    assert cells() == [f"'{each}" for each in ["=a", *formulas]] + harmless
+    dump_file(plain, "t.csv", query, [formulas], escape_formulas=False)
+    assert cells() == ["=a", *formulas]
