@@ -157,7 +157,7 @@ def test_no_file_opens_a_connection(plain, here, monkeypatch):
         for name, text in (REMOTE | {"t.gml": GML}).items():
             (here / name).write_text(text.format(url=f"http://127.0.0.1:{port}", port=port))
         for name in REMOTE:
-            with pytest.raises(ewkb.Error, match=r"only local files|a GeoJSON geometry type"):
+            with pytest.raises(ewkb.Error, match=r"no network connection|a GeoJSON geometry type"):
                 load_file(plain, name)
         load_file(plain, "t.gml")
         assert texts(plain) == [POINT]

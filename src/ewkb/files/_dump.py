@@ -54,21 +54,20 @@ def dump_file(
     target = given.resolve()  # a link stays a link
     with ExitStack() as held, replacing(target) as draft, ExitStack() as connected:
         link = connected.enter_context(connection.connect(conn))
-        if table is not None:
-            found = finish(find_table(link, quote_table(link, table, schema)))
+        if query is None:
+            found = finish(find_table(link, quote_table(link, table or "", schema)))
             query = f"SELECT * FROM {found.name}"
-        asked = connection.request(conn, query, params)
+        asked = connection.request(link, query, params)
         if kind is RASTER:
             from ewkb.files import _rasters
 
             amount: Any = _rasters.dump(link.conn, asked.query, asked.params, draft)
         else:
             padded = finish(_padded(link, asked)) if kind.driver == SHAPEFILE else []
-            if hasattr(query, "compile"):  # SQLAlchemy's statement goes through its own engine
-                connected.close()
-            elif (conn := link.conn).autocommit:  # or the server would store the whole result
+            if link.conn.autocommit:  # or the server would store the whole result for the cursor
                 connected.enter_context(link.conn.transaction())
-            rows = connected.enter_context(read_batches(conn, query, params, batch_size=_BATCH))
+            rows = read_batches(link.origin or link.conn, query, params, batch_size=_BATCH)
+            connected.enter_context(rows)
             name = layer or given.stem.removesuffix(".shp")
             job = Job(kind, rows, target, draft, name, escape_formulas, padded, held)
             kind.code("_writing").write(job)

@@ -211,7 +211,8 @@ class Contents(ExitStack):
 
         found = []
         for file in [each for each in self._files if each.format in kinds]:
-            refuse_remote(file.path, file.shown, self._within)
+            if self._within:  # rasterio is kept off the network anyway, but not in the folder
+                refuse_remote(file.path, file.shown, self._within)
             names = _rasters.datasets(file.path)
             raster = file._replace(format=formats.RASTER)
             if file.format is formats.RASTER and not names:  # the load says what is wrong

@@ -89,12 +89,11 @@ def load_file(
     of_rows: dict[str, Any] = {
         "primary_key": primary_key,
         "upsert_on": upsert_on,
+        "skip_unchanged": skip_unchanged,
         "types": types,
         "reproject": reproject,
         "force_dims": force_dims,
     }
-    if skip_unchanged:
-        of_rows["skip_unchanged"] = True
     of_tiles: dict[str, Any] = {
         "tile_size": tile_size,
         "nodata": nodata,

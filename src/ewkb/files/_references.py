@@ -9,13 +9,10 @@ from xml.etree import ElementTree
 from ewkb._errors import InvalidValueError
 from ewkb.files._formats import head_of
 
-# What GDAL's drivers for web services and pipelines know their files by.
+# What GDAL's drivers for services of features and for pipelines know their files by.
 _SERVICE = re.compile(
-    rb"""(?ix) <(\w+:)?(OGRWFSDataSource | GDAL_WM\w+ | WCS_GDAL | \w*Capabilities | TileMap\w*
-        | Services | WMS_Tile_Service | GDALTileIndexDataset | MRF_META)\b
-    | gdal_streamed_alg | "stac_version" | GDALTileIndex | \bVirtualOGR\b"""
+    rb"(?i)<OGRWFSDataSource|<(\w+:)?WFS_Capabilities|gdal_streamed_alg|VirtualOGR"
 )
-_SERVICE_SUFFIXES = (".moaw", ".gti", ".gti.gpkg", ".gti.fgb", ".kerchunk")
 _VIRTUAL = re.compile(rb"<(OGRVRTDataSource|VRTDataset)")
 _SOURCES = ("srcdatasource", "sourcefilename", "sourcedataset")
 _REMOTE = re.compile(r"(?i)://|/vsi(?!zip/|gzip/|tar/)")
@@ -33,7 +30,7 @@ def refuse_remote(path: Path, name: str, within: Path | None, depth: int = 0) ->
     if not path.is_file():
         return
     head = head_of(path)
-    if _SERVICE.search(head) or path.name.lower().endswith(_SERVICE_SUFFIXES):
+    if _SERVICE.search(head) or path.name.lower().endswith(".moaw"):
         raise _refusal(name, "a service")
     if not _VIRTUAL.search(head):
         return
@@ -76,4 +73,4 @@ def _source(text: str, folder: Path, name: str, within: Path | None) -> Path:
 
 
 def _refusal(name: str, what: str) -> InvalidValueError:
-    return InvalidValueError(f"{name} points at {what}, and only local files are read")
+    return InvalidValueError(f"{name} points at {what}, and a load opens no network connection")

@@ -96,7 +96,8 @@ def _with_geometries(layer: Layer, meta: dict[str, Any], info: dict[str, Any]) -
         code = MULTI.get(code, code)
     likely = (info["layer_metadata"] or {}).get(SRID_KEY, "")
     geo = Geo("wkb", crs, code=code, likely_srid=int(likely) if likely.isdecimal() else 0)
-    fields, geos = list(layer.fields), {}
+    fields = list(layer.fields)
+    geos: dict[str, Geo] = {}
     for place, field in enumerate(fields):
         if marked := geo_of(field):
             if geos:  # pyogrio describes only the first

@@ -154,7 +154,10 @@ def _with_index(layer: Layer, name: str, labels: range) -> Layer:
     def batches(rest: range) -> Iterator[list[Any]]:
         for columns in layer.batches:
             part, rest = rest[: len(columns[0])], rest[len(columns[0]) :]
-            yield [pyarrow.array(numpy.arange(part.start, part.stop, part.step, "i8")), *columns]
+            yield [
+                pyarrow.array(numpy.arange(part.start, part.stop, part.step, dtype="i8")),
+                *columns,
+            ]
 
     return layer._replace(
         fields=[pyarrow.field(name, pyarrow.int64()), *layer.fields], batches=batches(labels)
