@@ -171,9 +171,9 @@ class Line:
             rows = self._asked[key] = self.ask(query, params)
         return rows
 
-    def describe(self, statement: Statement) -> Answer:
+    def describe(self, statement: Statement, explain: Explainer | None = None) -> Answer:
         """Queue the question for the columns of a statement's result, without running it."""
-        self.send(statement, step="prepare")
+        self.send(statement, step="prepare", explain=explain)
         return self.send(statement, step="describe")
 
     async def run(self, statement: Statement | str, *, binary: bool = False) -> PGresult:

@@ -44,6 +44,8 @@ _IS_EXACT_QUERY = """SELECT WHERE pg_catalog.current_setting('DateStyle') LIKE '
 class Link(Line):
     """`origin` is the SQLAlchemy or Django connection that lends it, with its map of `schemas`."""
 
+    is_lent = False  # by a pool or for a URL, until the call ends
+
     def __init__(
         self, conn: Any, origin: Any = None, schemas: Mapping[Any, Any] | None = None
     ) -> None:

@@ -66,8 +66,8 @@ class Holder:
         if self.is_reader:
             return InvalidValueError(
                 "this would wait for ever for a lock of an open reader on another connection;"
-                " read it to its end first, as read_all() does, or replace rows and not the table,"
-                " with if_exists='delete_rows'"
+                " first read it whole, as read_all() does, and end its transaction, or replace rows"
+                " and not the table, with if_exists='delete_rows'"
             )
         if self.thread != threading.get_ident():
             return stalled()

@@ -62,6 +62,7 @@ def connect(conn: Any) -> Iterator[Link]:
         else:
             raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
         with lent as borrowed, connect(borrowed) as link:
+            link.is_lent = True
             yield link
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from typing import Any, TypeVar
 
 import psycopg
@@ -30,22 +30,28 @@ def read_parts(
     Any thread may ask for the next, or drop the rest.
     """
     name = scratch_name()
-    with connect(conn) as link, holding(link, is_reader=True) as holder:
-        result = finish(_declare(link, name, request(link, query, params), builder))
+    with ExitStack() as stack:
+        link = stack.enter_context(connect(conn))
+        holder = stack.enter_context(holding(link, is_reader=True))
         is_open = True
         try:
-            while is_open:
+            result, *part = finish(_open(link, name, request(link, query, params), size, builder))
+            while is_open := result.count == size:
+                yield part.pop()  # so that only the caller holds it
                 holder.note_caller()
-                part = [finish(_fetch(result, name, size, builder))]
-                is_open = result.count == size
-                if result.count or not result.start:
-                    yield part.pop()  # so that only the caller holds it
+                part.append(finish(_fetch(result, name, size, builder)))
         finally:
             if is_open:
                 link.drop_cursors(name)
+        if link.is_lent:  # its transaction, and its locks, need not wait for the caller
+            stack.close()
+        if result.count or not result.start:
+            yield part.pop()
 
 
-async def _declare(link: Link, name: str, asked: Request, builder: Builder[Any]) -> Result:
+async def _open(
+    link: Link, name: str, asked: Request, size: int, builder: Builder[T]
+) -> tuple[Result, T]:
     async with link.turn():
         # A transaction of our own would swallow what the caller writes between two parts.
         idle = link.status == TransactionStatus.IDLE and not link.held.depth
@@ -54,7 +60,9 @@ async def _declare(link: Link, name: str, asked: Request, builder: Builder[Any])
             result = await Result.describe(link, asked, builder)
             prefix = f"DECLARE {name} NO SCROLL CURSOR {hold}FOR ".encode()
             link.send(result.statement._replace(text=prefix + result.statement.text))
-    return result
+            if not hold:
+                return result, await _fetch(result, name, size, builder)
+        return result, await _fetch(result, name, size, builder)
 
 
 async def _fetch(result: Result, name: str, size: int, builder: Builder[T]) -> T:

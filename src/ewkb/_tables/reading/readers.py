@@ -16,6 +16,7 @@ class ResultColumn(NamedTuple):
     typmod: int
     origin: tuple[int, int]  # the table's OID and the column's number, or zeros
     process: Callable[[Any], Any] | None
+    srid: int = 0  # of geometries that come as WKB, if the query's author knows it
     crs: Any = None  # stands in for SRID 0
     is_active: bool = False  # then another CRS than `crs` is an error
 

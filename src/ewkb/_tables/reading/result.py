@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import psycopg
@@ -64,7 +66,7 @@ class Result:
     async def describe(cls, link: Link, request: Request, builder: Builder[Any]) -> Result:
         statement = await _bound(link, request)
         likely = link.ask(LIKELY_TYPES_QUERY)
-        shape = await link.describe(statement)
+        shape = await link.describe(statement, partial(_explain_name, statement))
         places = range(shape.nfields)
         names = [(shape.fname(place) or b"").decode() for place in places]
         if not names:
@@ -167,6 +169,12 @@ class Result:
         except Error as error:
             add_context(error, f"column {reader.column.name!r}")
             raise
+
+
+async def _explain_name(statement: Statement, error: psycopg.Error) -> None:
+    if re.fullmatch(rb'[\w."]{1,130}', statement.text):
+        name = statement.text.decode()
+        error.args = (f"{error}\nThe query is SQL; for a table, write SELECT * FROM {name}",)
 
 
 async def _bound(link: Link, request: Request) -> Statement:

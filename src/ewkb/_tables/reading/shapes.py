@@ -21,7 +21,7 @@ class Srids:
         self._column = column
         self._schema = column.type.quoted_schema if column.type.is_shape else ""
         self.code, self.dims, declared = split_typmod(column.typmod if column.type.is_shape else -1)
-        self.seen = {declared} if declared else set()
+        self.seen = {declared or column.srid} - {0}
         self._found: dict[int, Definition | None] = {0: None}
 
     def prepare(self, link: Link) -> None:
@@ -74,11 +74,9 @@ class SerialisedColumn(Reader):
         if column.type.name != "bytea" and not column.type.is_text:
             raise InvalidTypeError(f"column {column.name!r} is neither geometry, bytea nor text")
         as_shape = SqlType(0, shape, "", "", 0, True)
-        self._inner = make(link, column._replace(type=as_shape, typmod=-1, process=None))
+        self._inner = make(link, column._replace(type=as_shape, typmod=-1, process=None, srid=srid))
         self._srid = srid
         self._rows = 0
-        if srid:  # the CRS of a result without a value
-            self._inner = make(link, self._inner.column._replace(typmod=srid << 8))
 
     def prepare(self, link: Link) -> None:
         self._inner.prepare(link)

@@ -11,8 +11,9 @@ from psycopg import sql
 
 from ewkb._errors import Error, InvalidValueError
 from ewkb._link import Link, place
-from ewkb._postgis import Table, TableColumn
+from ewkb._postgis import Table, TableColumn, split_typmod
 from ewkb._rows import Stage, ask_postgis, ask_table, quote_table, scratch_name
+from ewkb._tables.crs import Systems
 from ewkb._tables.writing.belongings import Belongings, ask_grants
 from ewkb._tables.writing.options import Options, ask_types
 from ewkb._tables.writing.sources import IDENTITY, Definition, Source
@@ -158,6 +159,10 @@ class Destination:
                     raise
         if if_exists == "fail":
             raise self._exists()
+        shapes = [each for each in (await self._described()).columns.values() if each.type.is_shape]
+        if len(srids := {split_typmod(each.typmod)[2] for each in shapes} - {0}) > 1:
+            for srid in srids:  # the data is likely to have these, and one round trip can bring all
+                Systems(link, shapes[0].type.quoted_schema).ask(srid)
         if if_exists == "append":
             return
         if if_exists == "replace" and kind not in "rp":

@@ -16,7 +16,6 @@ from ewkb._interop import as_geometry
 from ewkb._link import Link, Meter, Pipe, Rows, metered, place
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
 from ewkb._rows import Assignment, Stage, find_postgis, insert_values
-from ewkb._tables.crs import Systems
 from ewkb._tables.wire import BadCellError, Cells, Encoder, geometries, loops
 from ewkb._tables.writing.callers_data import CallersData
 from ewkb._tables.writing.destination import Destination
@@ -47,7 +46,6 @@ async def write(link: Link, table: str, source: Source, options: Options) -> int
             _ask_casts(link)
         with metered(options.progress, destination.name, source.total) as meter:
             async with destination.opened():
-                _ask_systems(link, destination.columns)
                 routes = [await _route(destination, source, each) for each in destination.columns]
                 await _Load(destination, source, routes, meter).run()
     return meter.count
@@ -55,13 +53,6 @@ async def write(link: Link, table: str, source: Source, options: Options) -> int
 
 def _ask_casts(link: Link) -> Rows:
     return link.ask_once(_CASTS_QUERY)
-
-
-def _ask_systems(link: Link, columns: list[TableColumn]) -> None:
-    """Each geometry column will want its SRID's definition, and one round trip can bring all."""
-    shapes = [each for each in columns if each.type.is_shape and split_typmod(each.typmod)[2]]
-    for each in shapes if len(shapes) > 1 else ():
-        Systems(link, each.type.quoted_schema).ask(split_typmod(each.typmod)[2])
 
 
 async def _route(destination: Destination, source: Source, column: TableColumn) -> _Route:
