@@ -10,7 +10,7 @@ PIP := $(PY) -m pip --quiet --disable-pip-version-check
 RUN := $(if $(filter interpreted,$(EWKB_CORE)),PYTHONPATH=$(CURDIR)/src )$(PY)
 SOURCES := setup.py pyproject.toml $(shell find src/ewkb -type f ! -name '*.pyc')
 
-.PHONY: demo test lint bench fuzz reference setup postgis clean
+.PHONY: demo test lint bench fuzz fuzz-bytes fuzz-generated reference setup postgis clean
 .PRECIOUS: $(VENV)/.group-%
 
 demo: $(VENV)/.group-demo
@@ -30,8 +30,13 @@ bench: $(VENV)/.group-bench
 	@$(MAKE) --no-print-directory postgis
 	$(RUN) -m benchmarks $(ARGS)
 
-fuzz: $(VENV)/.group-fuzz
+fuzz: fuzz-bytes fuzz-generated
+
+fuzz-bytes: $(VENV)/.group-fuzz
 	scripts/fuzz.sh $(PY) $(FUZZ_SECONDS)
+
+fuzz-generated:
+	EWKB_FUZZ_SECONDS=$(FUZZ_SECONDS) $(MAKE) --no-print-directory test ARGS="-m generated $(ARGS)"
 
 reference: $(VENV)/.group-test
 	PYTHONPATH=src $(PY) scripts/reference.py >docs/reference.md

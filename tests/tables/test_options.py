@@ -317,3 +317,45 @@ def test_reproject_takes_a_bare_geography_for_4326(conn, write):
         reproject=True,
     )
     assert one(conn, "SELECT ST_AsEWKT(g, 6) FROM t") == "SRID=4326;POINT(1 0)"
+
+
+@pytest.mark.parametrize("write", [as_table, as_frame, as_rows])
+def test_skip_unchanged_rewrites_only_the_rows_that_differ(conn, write):
+    conn.execute("""CREATE TABLE t (id int PRIMARY KEY, g geometry(Geometry,4326), j json,
+        n numeric, note text); CREATE TABLE updated (id int);
+        CREATE FUNCTION log() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN INSERT INTO updated VALUES (NEW.id); RETURN NEW; END';
+        CREATE TRIGGER log BEFORE UPDATE ON t FOR EACH ROW EXECUTE FUNCTION log()""")
+    line = ewkb.from_wkt("LINESTRING(0 0,1 1,2 0)", srid=4326)
+    same = {"g": line, "j": '{"a": 1}', "n": "1.0", "note": "long " * 9000}
+    changes = [
+        {},
+        {"note": None},
+        {"g": ewkb.from_wkt("LINESTRING(2 0,1 1,0 0)", srid=4326)},
+        {"j": '{"a":  1}'},
+        {"n": "1.00"},
+        {"g": None},
+    ]
+
+    def upsert(rows):
+        columns = {"id": list(range(len(rows))), **{n: [row[n] for row in rows] for n in same}}
+        return write(conn, "t", columns, if_exists="append", upsert_on="id", skip_unchanged=True)
+
+    upsert([same] * 6)
+    conn.execute("UPDATE t SET g = postgis_dropbbox(g) WHERE id = 0; TRUNCATE updated")
+    place = one(conn, "SELECT ctid FROM t WHERE id = 0")
+    for _ in range(2):
+        assert upsert([{**same, **change} for change in [*changes, {}]]) == 7
+    assert rows(conn, "updated") == [(1,), (2,), (3,), (4,), (5,)]
+    assert (one(conn, "SELECT ctid FROM t WHERE id = 0"), len(rows(conn))) == (place, 7)
+    with pytest.raises(ewkb.Error, match="rows 1 and 2 have the same key"):
+        write(
+            conn,
+            "t",
+            {"id": [0, 0], "n": ["1.0", "2"]},
+            if_exists="append",
+            upsert_on="id",
+            skip_unchanged=True,
+        )
+    with pytest.raises(ewkb.Error, match="goes with upsert_on"):
+        write(conn, "t", {"id": [9]}, if_exists="append", skip_unchanged=True)
