@@ -80,7 +80,9 @@ def races(name: str, url: str, overheads: list[str]) -> Iterator[Race]:
     workload = workloads.load(name, url)
     overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
     groups = (driver, frames, *((asyncpg_driver, orm, codec, geojson) if ewkb.COMPILED else ()))
-    for group in (frames, files) if name == "parcels" else groups:
+    if name in workloads.TABLES:
+        groups = (frames, files) if name == "parcels" else (frames,)
+    for group in groups:
         yield from group.races(workload)
 
 

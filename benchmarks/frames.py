@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import adbc_driver_postgresql.dbapi as adbc
@@ -15,12 +16,13 @@ import shapely
 from sqlalchemy import create_engine
 
 from benchmarks.race import Race, Runner
-from benchmarks.workloads import Workload, rows_as_ewkb
+from benchmarks.workloads import TABLES, Workload, rows_as_ewkb
 from ewkb.arrow import read_table, write_table
 from ewkb.geopandas import read_frame, write_frame
-from ewkb.psycopg import register
+from tests.support.proxy import Proxy
 
 READY = "binary COPY of ready bytes"
+READY_UPSERT = "ready bytes, then ON CONFLICT"
 
 
 def races(workload: Workload) -> Iterator[Race]:
@@ -31,7 +33,11 @@ def races(workload: Workload) -> Iterator[Race]:
         arrow = stack.enter_context(adbc.connect(workload.url, autocommit=True))
         yield from _reads(workload, conn, engine, arrow)
         yield from _writes(workload, conn, engine, arrow)
+        yield from _ten_rows(workload, workload.url, "on loopback", 20)
         if workload.name == "parcels":
+            delayed = stack.enter_context(Proxy(workload.url, delay=0.02))
+            yield from _ten_rows(workload, delayed.url, "20 ms away", 3)
+        if workload.name in TABLES:
             yield _upsert(workload, conn)
 
 
@@ -53,20 +59,23 @@ def _table_rows(table: Any) -> list[Any]:
     return [table.shape, *rows_as_ewkb(pairs)]
 
 
+def _adbc_table(arrow: Any, query: str) -> Any:
+    with arrow.cursor() as cursor:
+        return cursor.execute(query).fetch_arrow_table()
+
+
+def _adbc_frame(arrow: Any, query: str) -> Any:
+    table = _adbc_table(arrow, query)
+    frame = table.drop_columns("g").to_pandas()
+    shapes = _paused(shapely.from_wkb, table["g"].to_numpy())
+    frame["g"] = geopandas.array.GeometryArray(shapes, 4326)
+    return geopandas.GeoDataFrame(frame, geometry="g", copy=False)
+
+
 def _reads(workload: Workload, conn: Any, engine: Any, arrow: Any) -> Iterator[Race]:
     query = workload.query
 
-    def adbc_table() -> Any:
-        with arrow.cursor() as cursor:
-            return cursor.execute(query).fetch_arrow_table()
-
-    def adbc_frame() -> Any:
-        table = adbc_table()
-        frame = table.drop_columns("g").to_pandas()
-        frame["g"] = geopandas.array.GeometryArray(
-            _paused(shapely.from_wkb, table["g"].to_numpy()), 4326
-        )
-        return geopandas.GeoDataFrame(frame, geometry="g", copy=False)
+    adbc_table, adbc_frame = partial(_adbc_table, arrow, query), partial(_adbc_frame, arrow, query)
 
     def read_postgis(text: str) -> Any:
         return _paused(geopandas.read_postgis, text, engine, "g")
@@ -74,39 +83,54 @@ def _reads(workload: Workload, conn: Any, engine: Any, arrow: Any) -> Iterator[R
     yield Race(
         "read_table",
         Runner("ewkb", lambda: read_table(conn, query), _table_rows),
-        [Runner("ADBC", adbc_table, _table_rows, at_most=1.1)],
+        [Runner("ADBC", adbc_table, _table_rows, at_most=0.7 if workload.name == "wide" else 1.0)],
     )
     yield Race(
         "read_frame",
         Runner("ewkb", lambda: read_frame(conn, query), _frame_rows),
         [
-            Runner("ADBC, then from_wkb", adbc_frame, _frame_rows, at_most=0.9),
+            Runner(
+                "ADBC, then from_wkb",
+                adbc_frame,
+                _frame_rows,
+                at_most=1.6 if workload.name == "app" else 0.8,
+            ),
             Runner("read_postgis", lambda: read_postgis(query), _frame_rows),
         ],
     )
-    few = f"{query} LIMIT 10"
-    yield Race(
-        "read_frame of 10 rows, 20 times",
-        Runner("ewkb", lambda: [read_frame(engine, few) for _ in range(20)][-1], _frame_rows),
-        [
-            Runner(
-                "read_postgis",
-                lambda: [read_postgis(few) for _ in range(20)][-1],
-                _frame_rows,
-                at_most=1,
-            )
-        ],
-    )
+
+
+def _ten_rows(workload: Workload, url: str, where: str, times: int) -> Iterator[Race]:
+    few = f"{workload.query} LIMIT 10"
+    engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:", 1))
+    frame = read_frame(engine, few)
+    sink = (workload.sunk, workload.empty_sink)
+
+    def repeated(call: Callable[[], Any]) -> Callable[[], Any]:
+        return lambda: [call() for _ in range(times)][-1]
+
+    with adbc.connect(url, autocommit=True) as arrow:
+        read_postgis = repeated(lambda: _paused(geopandas.read_postgis, few, engine, "g"))
+        peers = [Runner("read_postgis", read_postgis, _frame_rows, at_most=1)]
+        if url != workload.url:
+            through_adbc = repeated(lambda: _adbc_frame(arrow, few))
+            peers.append(Runner("ADBC, then from_wkb", through_adbc, _frame_rows, at_most=1.15))
+        ours = Runner("ewkb", repeated(lambda: read_frame(engine, few)), _frame_rows)
+        yield Race(f"read_frame of 10 rows {where}, {times} times", ours, peers)
+    if workload.name != "app":  # to_postgis takes no dicts
+        to_postgis = repeated(lambda: frame.to_postgis("sink", engine, if_exists="append"))
+        append = repeated(lambda: write_frame(engine, "sink", frame, if_exists="append"))
+        yield Race(
+            f"write_frame of 10 rows {where}, {times} times",
+            Runner("ewkb", append, *sink),
+            [Runner("to_postgis", to_postgis, *sink, at_most=1)],
+        )
+    engine.dispose()
 
 
 def _writes(workload: Workload, conn: Any, engine: Any, arrow: Any) -> Iterator[Race]:
     table, frame = read_table(conn, workload.query), read_frame(conn, workload.query)
-    with conn.cursor().copy(f"COPY ({workload.query}) TO STDOUT (FORMAT BINARY)") as copy:
-        ready = b"".join(copy)
-
-    def copy_ready() -> None:
-        with conn.cursor().copy("COPY sink FROM STDIN (FORMAT BINARY)") as copy:
-            copy.write(memoryview(ready))
+    copy_ready = _copier(conn, workload.query, "sink")
 
     def ingest() -> None:
         data = pyarrow.Table.from_pandas(frame.drop(columns="g"), preserve_index=False)
@@ -118,36 +142,46 @@ def _writes(workload: Workload, conn: Any, engine: Any, arrow: Any) -> Iterator[
     yield Race(
         "write_table, appending",
         Runner("ewkb", lambda: write_table(conn, "sink", table, if_exists="append"), *sink),
-        [Runner(READY, copy_ready, *sink, at_most=1.25)],
+        [Runner(READY, copy_ready, *sink, at_most=1.15)],
     )
+    peers = [Runner(READY, copy_ready, *sink, at_most=2.0 if workload.name == "app" else 1.3)]
+    if workload.name != "app":  # neither takes dicts or UUIDs
+        to_postgis = partial(frame.to_postgis, "sink", engine, if_exists="append")
+        peers.append(Runner("to_wkb, adbc_ingest", ingest, *sink, faster=1))
+        peers.append(Runner("to_postgis", to_postgis, *sink))
     yield Race(
         "write_frame, appending",
         Runner("ewkb", lambda: write_frame(conn, "sink", frame, if_exists="append"), *sink),
-        [
-            Runner(READY, copy_ready, *sink, at_most=1.6),
-            Runner("to_wkb, adbc_ingest", ingest, *sink, faster=1),
-            Runner(
-                "to_postgis", lambda: frame.to_postgis("sink", engine, if_exists="append"), *sink
-            ),
-        ],
+        peers,
     )
+
+
+def _copier(conn: Any, query: str, table: str) -> Callable[[], None]:
+    with conn.cursor().copy(f"COPY ({query}) TO STDOUT (FORMAT BINARY)") as copy:
+        ready = b"".join(copy)
+
+    def copy_ready() -> None:
+        with conn.cursor().copy(f"COPY {table} FROM STDIN (FORMAT BINARY)") as copy:
+            copy.write(memoryview(ready))
+
+    return copy_ready
 
 
 def _upsert(workload: Workload, conn: Any) -> Race:
     """Half of the rows are there already."""
-    register(conn)
-    table, rows = read_table(conn, workload.query), conn.execute(workload.query).fetchall()
+    table, copy_ready = read_table(conn, workload.query), _copier(conn, workload.query, "stage")
     changes = ", ".join(f"{name} = excluded.{name}" for name in table.column_names[1:])
-    statement = f"INSERT INTO sink VALUES ({', '.join(['%s'] * table.num_columns)})"
-    statement += f" ON CONFLICT (id) DO UPDATE SET {changes}"
 
     def prepare() -> None:
         conn.execute("TRUNCATE sink; CREATE UNIQUE INDEX IF NOT EXISTS sink_id ON sink (id)")
         conn.execute(f"INSERT INTO sink {workload.query} WHERE id % 2 = 0")
+        conn.execute("CHECKPOINT")
 
-    def execute_many() -> None:
+    def by_hand() -> None:
         with conn.transaction():
-            conn.cursor().executemany(statement, rows)
+            conn.execute("CREATE TEMPORARY TABLE stage (LIKE sink) ON COMMIT DROP")
+            copy_ready()
+            conn.execute(f"INSERT INTO sink TABLE stage ON CONFLICT (id) DO UPDATE SET {changes}")
 
     def ours() -> None:
         write_table(conn, "sink", table, if_exists="append", upsert_on="id")
@@ -155,5 +189,5 @@ def _upsert(workload: Workload, conn: Any) -> Race:
     return Race(
         "write_table, upserting",
         Runner("ewkb", ours, workload.sunk, prepare),
-        [Runner("executemany, ON CONFLICT", execute_many, workload.sunk, prepare, faster=5)],
+        [Runner(READY_UPSERT, by_hand, workload.sunk, prepare, at_most=1.15)],
     )

@@ -13,7 +13,6 @@ JOBS = (
     "read_table",
     "read_frame",
     "write_frame, appending",
-    "write_table, upserting",
     "ewkb load of a GeoPackage",
     "GeoJSON write",
     "GeoJSON read",
@@ -48,7 +47,7 @@ def draw(scores: list[Score], path: Path) -> None:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     axes = figure.subplots()
     workloads = dict.fromkeys(workload for line in lines.values() for workload in line)
-    for workload, marker in zip(workloads, "os^Dv", strict=False):
+    for workload, marker in zip(workloads, "os^DvPX", strict=False):
         points = [
             (line[workload].speed, y) for y, line in enumerate(lines.values()) if workload in line
         ]

@@ -14,9 +14,9 @@ import ewkb
 from ewkb.psycopg import copy_rows
 from examples.natural_earth import read_countries
 
-NAMES = ("points", "polygons", "lines", "countries", "parcels")
-# The ordinary columns of the parcels, besides the id.
-_ATTRIBUTES = """
+NAMES = ("points", "polygons", "lines", "countries", "parcels", "wide", "app")
+TABLES = ("parcels", "wide", "app")  # the polygons with other columns, for the races of tables
+_PARCELS = """
     id * 7919::int8 AS register, 'P-' || to_char(id, 'FM0000000') AS reference,
     'Owner ' || left(md5(id::text), 4 + id % 20) AS owner,
     (ARRAY['residential', 'farm', 'forest', NULL])[id % 4 + 1] AS land_use,
@@ -24,6 +24,17 @@ _ATTRIBUTES = """
     (id % 100000 * 12.34)::numeric(12, 2) AS price, date '1990-01-01' + id % 12000 AS surveyed,
     timestamptz '2020-01-01 00:00Z' + id * interval '61.5 s' AS changed,
 """
+_WIDE = "".join(
+    f"CASE WHEN hashint4(id * 60 + {n}) % 10 = 0 THEN left(md5(id || 'c{n}'), 4 + {n} % 12) END"
+    f" AS tag_{n}, "
+    for n in range(60)
+)
+_APP = """
+    md5(id::text)::uuid AS key,
+    jsonb_build_object('name', 'Shop ' || id, 'open', id % 2 = 0, 'stars', id % 5) AS data,
+    ARRAY(SELECT generate_series(id, id + id % 5)) AS links,
+"""
+_ATTRIBUTES = {"parcels": _PARCELS, "wide": _WIDE, "app": _APP}
 
 
 @dataclass
@@ -59,7 +70,7 @@ def load(name: str, url: str) -> Workload:
     with psycopg.connect(url, autocommit=True) as conn:
         conn.execute("CREATE TEMP TABLE shapes (id int, g geometry(Geometry, 4326))")
         copy_rows(conn, "shapes", enumerate(values))
-        select = f"SELECT id, {_ATTRIBUTES if name == 'parcels' else ''} g FROM shapes"
+        select = f"SELECT id, {_ATTRIBUTES.get(name, '')} g FROM shapes"
         for table, rows in [(name, "true"), ("sink", "false")]:
             conn.execute(
                 f"DROP TABLE IF EXISTS {table}; CREATE TABLE {table}"
@@ -74,7 +85,7 @@ def _generate(name: str) -> list[ewkb.Geometry]:
     rng = numpy.random.default_rng(0)
     if name == "points":
         return list(ewkb.MultiPoint(rng.uniform(-80, 80, (200_000, 2)), srid=4326).geoms)
-    if name in ("polygons", "parcels"):
+    if name in ("polygons", *TABLES):
         angles = numpy.arange(9) % 8 * numpy.pi / 4
         ring = numpy.column_stack([numpy.cos(angles), numpy.sin(angles)]) / 100
         return [ewkb.Polygon(ring + at, srid=4326) for at in rng.uniform(-80, 80, (100_000, 2))]
