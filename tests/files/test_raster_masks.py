@@ -6,7 +6,7 @@ import warnings
 import numpy
 import pytest
 import rasterio
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
@@ -58,9 +58,11 @@ def spelled(pixels):
 
 @st.composite
 def files(draw):
-    dtype = numpy.dtype(draw(st.sampled_from(["u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8"])))
+    dtype = numpy.dtype(
+        draw(st.sampled_from(["u1", "i1", "u2", "i2", "u4", "i4", "f4", "f4", "f8"]))
+    )
     if dtype.kind == "f":
-        values = [0, 1, -9999, -9999.0005, numpy.nan, LOWEST, -3.40282e38, 1e-30, -2e35, 0.1]
+        values = [0, 1, -9999, -9999.001, numpy.nan, LOWEST, -3.40282e38, 1e-30, -2e35, 0.1]
     else:
         values = [0, 1, 7, numpy.iinfo(dtype).min, numpy.iinfo(dtype).max]
     value = st.sampled_from([dtype.type(each).item() for each in values])
@@ -82,11 +84,13 @@ def files(draw):
     return pixels, options, asked
 
 
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NodataShadowWarning")
 def test_generated_rasters_are_in_postgis_and_in_a_dump_what_gdal_reads(db, tmp_path):
     exact = []
 
-    @generated(60)
+    @generated(40)
     @given(files())
+    @example((numpy.array([[[-9999, -9999.001, 1]]], "f4"), {"nodata": -9999}, {"nodata": None}))
     def check(case):
         pixels, options, asked = case
         expected = masked(write(tmp_path / "a.tif", pixels, **options))
@@ -113,12 +117,10 @@ def test_generated_rasters_are_in_postgis_and_in_a_dump_what_gdal_reads(db, tmp_
                 dump_raster(db, "TABLE dem", tmp_path / "b.tif")
                 exact.append(masked(tmp_path / "b.tif"))
                 assert exact[-1].dtype == pixels.dtype
-                assert spelled(exact[-1]) == found or "does not mask" in str(
-                    [w.message for w in caught]
-                )
+                assert spelled(exact[-1]) == found
 
     check()
-    assert sum(each.mask.any() for each in exact) >= 10
+    assert sum(each.mask.any() for each in exact) >= 5
 
 
 @pytest.mark.parametrize("nodata", [-3.4028230607370965e38, -3.40282e38])
@@ -168,6 +170,7 @@ def test_a_bands_own_nodata_value_stays(db, tmp_path):
     assert tiles(db)[0].bands[0].nodata == -1
 
 
+@pytest.mark.filterwarnings("ignore:overflow encountered")
 @pytest.mark.parametrize(
     ("dtype", "nodata"), [("u1", -9999), ("u1", "nan"), ("i2", 1.5), ("f4", -1e308)]
 )

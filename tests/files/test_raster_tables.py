@@ -7,12 +7,17 @@ import subprocess
 import numpy
 import psycopg
 import pytest
+import rasterio
+from hypothesis import given
+from hypothesis import strategies as st
 
 import ewkb
 from ewkb import Raster
-from ewkb.files._rasters import load
+from ewkb._wkb import raster_tiles
+from ewkb.files._rasters import load, overviews
 from ewkb.psycopg import register
 from tests.support import left_out, one
+from tests.support.generated import generated
 from tests.support.rasters import db, raster_url, save, tiles  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -65,6 +70,25 @@ def test_the_options_do_what_those_of_raster2pgsql_do(db, file, width, height, s
     for prefix in ("", "o_2_", "o_3_"):
         assert described(db, f"{prefix}ours") == described(db, f"{prefix}theirs")
         assert contents(db, f"{prefix}ours") == contents(db, f"{prefix}theirs")
+
+
+@generated(40)
+@given(
+    st.integers(1, 40), st.integers(1, 40), st.integers(2, 9), st.tuples(*[st.integers(1, 12)] * 2)
+)
+def test_an_overview_has_the_pixels_that_gdal_finds_nearest(width, height, factor, size):
+    whole = land(width, height)
+    sampler = overviews.Sampler(whole._parts[1], factor, size)
+    made = [
+        Raster(planes, grid.transform)
+        for place, tile in zip(
+            raster_tiles.places(width, height, size), whole.tiles(size), strict=True
+        )
+        for grid, planes in sampler.take(place, list(tile.to_numpy()))
+    ]
+    found = Raster.mosaic(made).to_numpy()
+    with rasterio.MemoryFile() as file, rasterio.open(save(file.name, whole)) as dataset:
+        assert found.tolist() == dataset.read(out_shape=found.shape).tolist()
 
 
 def test_an_overview_is_not_padded_and_keeps_the_skew(db, file):
