@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 import ewkb
 from ewkb import Raster
+from ewkb.files import layers, load_file
 from ewkb.files._rasters import datasets, load, offline
 from tests.support.rasters import DEM, db, raster_url, save, tiles  # noqa: F401
 
@@ -39,8 +40,8 @@ def grey(tmp_path):
 )
 def test_a_format_loads_as_gdal_reads_it(db, grey, driver, name):
     rasterio.shutil.copy(grey, path := grey.with_name(name), driver=driver)
-    (only,) = datasets(path)
-    load(db, path, "dem", layer=only, srid=4326, tile_size=3)
+    (only,) = layers(path)
+    load_file(db, path, "dem", layer=only, srid=4326, tile_size=3)
     with rasterio.open(path) as dataset:
         assert_array_equal(Raster.mosaic(tiles(db)).to_numpy(), dataset.read())
     assert Raster.mosaic(tiles(db)).transform == GREY.transform
@@ -59,8 +60,8 @@ def test_a_file_of_several_datasets_lists_them_and_loads_the_one_asked_for(db, t
         ("a.gpkg", ["LOW", "HIGH"]),
         ("a.tif", ["1", "2"]),
     ]:
-        assert sorted(datasets(tmp_path / file)) == sorted(names)
-        load(db, tmp_path / file, "dem", layer=names[1], if_exists="replace")
+        assert sorted(layers(tmp_path / file)) == sorted(names)
+        load_file(db, tmp_path / file, "dem", layer=names[1], if_exists="replace")
         assert_array_equal(tiles(db)[0].to_numpy()[0], both.to_numpy()[1])
         with pytest.raises(ewkb.Error, match=f"no dataset 'other', only: .*{names[1]}"):
             load(db, tmp_path / file, "t", layer="other")
@@ -172,7 +173,9 @@ def test_a_file_with_remote_pixels_is_refused_and_opens_no_connection(db, grey, 
     url, made = listener
     inner, outer = grey.with_name("inner.xml"), grey.with_name("outer.vrt")
     outer.write_text(view(vrt("inner.xml", relative=1)))
-    for text in [*remote_files(url), view(vrt(f'NETCDF:"{url.replace("h", "&#104;")}/a.nc":v'))]:
+    netcdf = f'NETCDF:"{url.replace("h", "&#104;")}/a.nc":v'
+    as_attribute = f"<VRTRasterBand><SimpleSource sourcefilename='{netcdf}'/></VRTRasterBand>"
+    for text in [*remote_files(url), view(vrt(netcdf)), view(as_attribute)]:
         for written, loaded in [
             (inner, inner),
             (inner, outer),
@@ -181,7 +184,7 @@ def test_a_file_with_remote_pixels_is_refused_and_opens_no_connection(db, grey, 
             written.write_text(text)
             assert datasets(loaded)
             with pytest.raises(ewkb.Error, match="opens no network connection"):
-                load(db, loaded, "dem")
+                load_file(db, loaded, "dem")
     assert made == []
 
 

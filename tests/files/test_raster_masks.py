@@ -18,7 +18,9 @@ from tests.support import one
 from tests.support.generated import generated
 from tests.support.rasters import db, dump_raster, raster_url, save, tiles  # noqa: F401
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore::rasterio.errors.NodataShadowWarning"
+)
 
 PLACE = rasterio.Affine(1, 0, 100, 0, -1, 200)
 LOWEST = -3.4028234663852886e38
@@ -84,7 +86,6 @@ def files(draw):
     return pixels, options, asked
 
 
-@pytest.mark.filterwarnings("ignore::rasterio.errors.NodataShadowWarning")
 def test_generated_rasters_are_in_postgis_and_in_a_dump_what_gdal_reads(db, tmp_path):
     exact = []
 

@@ -1,4 +1,5 @@
 # ruff: noqa: F811
+import re
 import shutil
 import subprocess
 import tracemalloc
@@ -98,6 +99,8 @@ def test_a_reference_system_of_the_databases_own_goes_both_ways(db, tmp_path):
     path = save(tmp_path / "a.tif", crs=crs)
     with pytest.raises(ewkb.SRIDError, match="srid="):
         load_raster(db, path, "dem")
+    with pytest.warns(UserWarning, match="taken to be 3035"):
+        load_raster(db, path, "told", srid=3035)
     db.execute("INSERT INTO spatial_ref_sys (srid, srtext) VALUES (990001, %s)", [crs.to_wkt()])
     load_raster(db, path, "dem")
     assert tiles(db) == [DEM.with_srid(990001)]
@@ -178,3 +181,10 @@ def test_tiles_that_a_clip_leaves_empty_are_left_out(db, tmp_path):
     assert_array_equal(read(tmp_path / "out.tif").to_numpy(), DEM.to_numpy()[:, 20:28, 20:40])
     clipped = [row[0] for row in db.execute(query) if row[0] is not None]
     assert Raster.mosaic(clipped) == read(tmp_path / "out.tif")
+
+
+def test_no_datum_is_guessed(db, tmp_path):
+    text = rasterio.CRS.from_epsg(23032).to_wkt()
+    text = re.sub(r",AUTHORITY\[.*?\]|ED50", "", text).replace("European_Datum_1950", "unknown")
+    with pytest.raises(ewkb.SRIDError, match="srid="):
+        load_raster(db, save(tmp_path / "a.tif", crs=text), "dem")

@@ -55,7 +55,8 @@ def load(
         grid, cutter = source.grid, _Cutter(source, size, skip_empty)
         target = await Target(link, await find_spatial_types(link), table, schema).find()
         held = await target.srid() if if_exists == "append" else None
-        grid.srid = srids.settle(_srid_of(conn, crs, srid), held or 0, f"{table} has SRID {held}")
+        own = await _srid_of(link, crs, srid, held or 0)
+        grid.srid = srids.settle(own, held or 0, f"{table} has SRID {held}")
         await target.prepare(if_exists, partial(cutter.corners, 1))
         # An overview may have outlived an earlier table of this name.
         mode = "replace" if if_exists == "append" and target.is_new else if_exists
@@ -173,18 +174,20 @@ class _Cutter:
         ]
 
 
-def _srid_of(conn: psycopg.Connection[Any], crs: str | None, given: int | None) -> int:
-    from ewkb._tables import srid_of as look_up
+async def _srid_of(link: Link, crs: str | None, given: int | None, likely: int) -> int:
+    """Settle the file's CRS against the SRID that was given."""
+    from ewkb._tables import writing
 
     wanted = srids.check(given or 0)
+    if crs is None and given is None:
+        warn(f"the file has no CRS; give one with {option('srid')}")
     try:
-        held = look_up(conn, crs) if crs else 0
+        held = await writing.srid_for(link, "rast", crs, wanted, likely)
     except SRIDError as error:
         if given is None:
-            raise SRIDError(f"{error}, or name its SRID with {option('srid')}") from None
-        held = 0
-    if not held and given is None:
-        warn(f"the file has no CRS; give one with {option('srid')}")
+            raise SRIDError(f"{error}; or give {option('srid')} to say which it is") from None
+        warn(f"the file's CRS matches no SRID, and is taken to be {wanted}")
+        return wanted
     if held and wanted and held != wanted:
         raise SRIDError(f"the file has SRID {held}, not {wanted}; warp it with gdalwarp")
     return held or wanted

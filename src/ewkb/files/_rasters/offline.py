@@ -26,11 +26,11 @@ _SETTINGS = {
 SERVICES = {"DAAS", "EEDAI", "HTTP", "NGW", "OGCAPI", "PLMOSAIC", "WCS", "WMS", "WMTS"}
 
 _SERVICE = re.compile(rb"<(GDAL_WMS|GDAL_WMTS|WCS_GDAL)", re.IGNORECASE)
+# GDAL takes an attribute for an element of that name, in any letter case.
 _SOURCE = re.compile(
-    r"<(?:SourceFilename|SourceDataset)\b([^>]*)>\s*(?:<!\[CDATA\[(.*?)\]\]>|([^<]*))",
-    re.IGNORECASE | re.DOTALL,
+    r"""(?isx) (?: SourceFilename | SourceDataset | DEMPath | [XY]_DATASET" )
+    (?: \s*=\s* (?: "([^"]*)" | '([^']*)' ) | [^<>]{0,200}> \s* (?: <!\[CDATA\[ )? ([^<]*) )"""
 )
-_RELATIVE = re.compile(r"""relativeToVRT\s*=\s*["']?[1-9]""", re.IGNORECASE)
 # The libraries of netCDF and of databases connect by themselves, whatever GDAL's settings are.
 _REMOTE = re.compile(
     r"""(?ix) \b(?: https? | ftps? | dap4 | dods | s3 | ecwps? | jpips? )://
@@ -90,13 +90,14 @@ def check(path: str, seen: set[str] | None = None) -> None:
             return
         file.seek(0)
         text = os.fsdecode(file.read())
-    for attributes, literal, escaped in _SOURCE.findall(text):
-        source = literal or html.unescape(escaped)
+    for spellings in _SOURCE.findall(text):
+        source = html.unescape("".join(spellings)).strip().removesuffix("]]>")
         if _REMOTE.search(source):
             raise refusal(path, "has a source on the network")
-        source = source.removeprefix("vrt://").partition("?")[0] if "vrt://" in source else source
-        folder = os.path.dirname(real) if _RELATIVE.search(attributes) else ""
-        check(os.path.join(folder, source), seen)
+        if source.startswith("vrt://"):
+            source = source.removeprefix("vrt://").partition("?")[0]
+        for folder in (os.path.dirname(real), ""):  # it is relative to one of these
+            check(os.path.join(folder, source), seen)
 
 
 def refusal(path: str, reason: str) -> RemoteError:
