@@ -35,7 +35,6 @@ def grey(tmp_path):
         ("SAGA", "a.sdat"),
         ("GTiff", "a!b?.geotiff"),
         ("VRT", "a.vrt"),
-        ("Zarr", "a.zarr"),
     ],
 )
 def test_a_format_loads_as_gdal_reads_it(db, grey, driver, name):

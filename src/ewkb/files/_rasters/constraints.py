@@ -76,7 +76,7 @@ class Constraints:
 
     async def drop(self, constraints: Iterable[Constraint]) -> None:
         if drops := [f"DROP CONSTRAINT {self._link.quote(each.name)}" for each in constraints]:
-            await self._link.define(f"ALTER TABLE {self._table} {', '.join(drops)}")
+            await self._link.run(f"ALTER TABLE {self._table} {', '.join(drops)}")
 
     async def add(self, kinds: Collection[str]) -> list[str]:
         """Add those that are missing, and return the kinds that the tiles do not allow."""
