@@ -1,0 +1,239 @@
+"""The model fields. Values travel as hex, which needs no adapter under either kind of binding."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from django.core.exceptions import ValidationError
+from django.db.models import Field, Model
+
+import ewkb._core as values
+from ewkb._core import Geometry, Raster, as_raster, load_text
+from ewkb._errors import Error
+from ewkb._interop import as_geometry
+from ewkb._postgis import Column
+from ewkb._wkb import srids
+from ewkb.django import forms
+from ewkb.django._columns import column_of, exact_text, fit
+from ewkb.django._indexes import add_index
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    V = TypeVar("V", default=Geometry)
+
+    class _Field(Field[Any, V]):
+        """Tells a type checker what an instance's attribute is."""
+
+else:
+
+    class _Field(Field):
+        def __class_getitem__(cls, item):
+            return cls
+
+    V = Any
+
+# Every field inherits these, which would compare the hex or the order of a B-tree.
+_MEANINGLESS = {
+    *("gt", "gte", "lt", "lte", "range", "iexact", "icontains", "regex", "iregex"),
+    *("startswith", "istartswith", "endswith", "iendswith"),
+}
+
+
+class SpatialField(_Field[V]):
+    """What geometries and rasters share."""
+
+    empty_strings_allowed = False
+    geography = False
+    non_db_attrs = (*Field.non_db_attrs, "spatial_index")
+
+    def __init__(
+        self, verbose_name: Any = None, srid: int = 4326, spatial_index: bool = True, **kwargs: Any
+    ) -> None:
+        self.srid = srids.check(srid)
+        self.spatial_index = spatial_index
+        super().__init__(verbose_name, **kwargs)
+
+    def deconstruct(self) -> Any:
+        name, path, args, kwargs = super().deconstruct()
+        kwargs["srid"] = self.srid
+        if not self.spatial_index:
+            kwargs["spatial_index"] = False
+        return name, path, args, kwargs
+
+    def contribute_to_class(self, cls: type[Model], name: str, private_only: bool = False) -> None:
+        super().contribute_to_class(cls, name, private_only)
+        if self.spatial_index:
+            add_index(cls, name)
+
+    def get_lookup(self, lookup_name: str) -> Any:
+        return None if lookup_name in _MEANINGLESS else super().get_lookup(lookup_name)
+
+    def _fit(self, value: object) -> Any:
+        raise NotImplementedError
+
+    def to_python(self, value: Any) -> Any:
+        try:
+            return None if value is None else self._fit(value)
+        except Error as error:
+            raise ValidationError(str(error), code="invalid") from None
+
+    def value_to_string(self, obj: Model) -> Any:
+        value = self.value_from_object(obj)
+        return None if value is None else exact_text(self._fit(value))
+
+
+class GeometryField(SpatialField[V]):
+    """A geometry of any type. It takes what `as_geometry` takes, and gives a `Geometry`.
+
+    `dim` is 2, 3, 4 or "XYM", or None for a column that mixes them. `srid=0` takes any SRID.
+    """
+
+    description = "A geometry"
+    geom_type = "GEOMETRY"
+    form_class: ClassVar[type[forms.GeometryField]] = forms.GeometryField
+
+    def __init__(
+        self,
+        verbose_name: Any = None,
+        dim: int | str | None = 2,
+        geography: bool = False,
+        *,
+        srid: int = 4326,
+        # GeoDjango's, for Oracle and for GEOS's parser. Its migrations may name them.
+        extent: object = None,
+        tolerance: object = None,
+        max_geom_collections: object = None,
+        **kwargs: Any,
+    ) -> None:
+        self.dim = dim
+        self.geography = geography
+        srid = column_of(self.geom_type, srid, dim, geography).srid
+        super().__init__(verbose_name, srid, **kwargs)
+
+    def __reduce__(self) -> Any:
+        """A pickled query holds the fields of its expressions, and a `Column` has no pickle."""
+        reduced = super().__reduce__()
+        if hasattr(self, "model"):
+            return reduced
+        return *reduced[:2], {k: v for k, v in vars(self).items() if not isinstance(v, Column)}
+
+    @cached_property
+    def _column(self) -> Column:
+        return column_of(self.geom_type, self.srid, self.dim, self.geography)
+
+    @cached_property
+    def _operand(self) -> Column:
+        return Column(self.geography, self._column.code, -1, self.srid, as_geometry, True)
+
+    def deconstruct(self) -> Any:
+        name, path, args, kwargs = super().deconstruct()
+        if self.dim != 2:
+            kwargs["dim"] = self.dim
+        if self.geography:
+            kwargs["geography"] = True
+        return name, path, args, kwargs
+
+    def db_type(self, connection: Any) -> str:
+        return self._column.sql
+
+    def from_db_value(self, value: Any, expression: Any, connection: Any) -> Any:
+        if type(value) is str:
+            return load_text(value)
+        return None if value is None else as_geometry(value)  # `register` has set up the connection
+
+    def _fit(self, value: object) -> Geometry:
+        return fit(self._column, value)
+
+    def pre_save(self, model_instance: Model, add: bool) -> Any:
+        value = getattr(model_instance, self.attname)
+        if isinstance(value, Geometry) or value is None or hasattr(value, "resolve_expression"):
+            return value
+        value = self._fit(value)
+        setattr(model_instance, self.attname, value)
+        return value
+
+    def get_db_prep_save(self, value: Any, connection: Any) -> Any:
+        if not isinstance(value, Geometry) and (value is None or hasattr(value, "as_sql")):
+            return value
+        return self._fit(value).ewkb.hex()
+
+    def get_prep_value(self, value: Any) -> Any:
+        return None if value is None else self._operand.fit(value)
+
+    def get_db_prep_value(self, value: Any, connection: Any, prepared: bool = False) -> Any:
+        return None if value is None else self._operand.fit(value).ewkb.hex()
+
+    def formfield(self, *args: Any, **kwargs: Any) -> Any:
+        ours = {"srid": self.srid, "dim": self.dim, "geography": self.geography}
+        return super().formfield(*args, **{"form_class": self.form_class, **ours, **kwargs})
+
+
+class PointField(GeometryField[values.Point]):
+    """A `Point`."""
+
+    geom_type, form_class = "POINT", forms.PointField
+
+
+class LineStringField(GeometryField[values.LineString]):
+    """A `LineString`."""
+
+    geom_type, form_class = "LINESTRING", forms.LineStringField
+
+
+class PolygonField(GeometryField[values.Polygon]):
+    """A `Polygon`."""
+
+    geom_type, form_class = "POLYGON", forms.PolygonField
+
+
+class MultiPointField(GeometryField[values.MultiPoint]):
+    """A `MultiPoint`. A `Point` becomes one."""
+
+    geom_type, form_class = "MULTIPOINT", forms.MultiPointField
+
+
+class MultiLineStringField(GeometryField[values.MultiLineString]):
+    """A `MultiLineString`. A `LineString` becomes one."""
+
+    geom_type, form_class = "MULTILINESTRING", forms.MultiLineStringField
+
+
+class MultiPolygonField(GeometryField[values.MultiPolygon]):
+    """A `MultiPolygon`. A `Polygon` becomes one."""
+
+    geom_type, form_class = "MULTIPOLYGON", forms.MultiPolygonField
+
+
+class GeometryCollectionField(GeometryField[values.GeometryCollection]):
+    """A `GeometryCollection`."""
+
+    geom_type, form_class = "GEOMETRYCOLLECTION", forms.GeometryCollectionField
+
+
+class RasterField(SpatialField[Raster]):
+    """A `Raster`, which may be given as its WKB. Forms leave it out."""
+
+    description = "A raster"
+    geom_type = "RASTER"
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **{"editable": False, **kwargs})
+
+    def get_internal_type(self) -> str:
+        return "Raster"
+
+    def db_type(self, connection: Any) -> str:
+        return "raster"
+
+    def from_db_value(self, value: Any, expression: Any, connection: Any) -> Raster | None:
+        return None if value is None else as_raster(value)
+
+    def _fit(self, value: object) -> Raster:
+        raster = as_raster(value)
+        srid = srids.settle(raster.srid, self.srid, f"the field has SRID {self.srid}")
+        return raster if srid == raster.srid else raster.with_srid(srid)
+
+    def get_db_prep_value(self, value: Any, connection: Any, prepared: bool = False) -> Any:
+        return None if value is None else self._fit(value).wkb.hex()

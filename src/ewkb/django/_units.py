@@ -1,0 +1,95 @@
+"""The unit in which PostGIS measures under an SRID, and the fields of measured results."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, NamedTuple
+
+from django.db.models import FloatField
+
+from ewkb._errors import InvalidTypeError, InvalidValueError
+from ewkb.django.measure import A, D
+
+# Below the least radius of curvature of any ellipsoid that stands for the earth.
+_EARTH = 6.3e6
+_METRES = {"m": 1, "km": 1000, "ft": 0.3048, "us-ft": 1200 / 3937, "yd": 0.9144, "link": 0.201168}
+
+
+class Units(NamedTuple):
+    metres: float | None = None  # in one unit of a result, if that is known
+    geodetic: bool = False  # longitude and latitude in degrees, which are measured as geography
+    radius: float | None = None  # of a sphere on which no way is longer, if one is known
+
+
+_KNOWN = {0: Units(), 4326: Units(1, True, _EARTH), 3857: Units(1)}
+_found: dict[tuple[str, int], Units] = {}
+
+
+def units_of(srid: int, connection: Any) -> Units:
+    """Ask `spatial_ref_sys`, once for each database."""
+    if units := _KNOWN.get(srid) or _found.get((connection.alias, srid)):
+        return units
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT proj4text, srtext FROM spatial_ref_sys WHERE srid = %s", [srid])
+        row = cursor.fetchone()
+    if row is None:
+        return Units()
+    return _found.setdefault((connection.alias, srid), _parse(row[0] or "", row[1] or ""))
+
+
+def _parse(proj: str, wkt: str) -> Units:
+    terms = dict(re.findall(r"\+(\w+)=(\S+)", proj))
+    if terms.get("proj") != "longlat":
+        factor = terms.get("to_meter")
+        return Units(float(factor) if factor else _METRES.get(terms.get("units", "")))
+    if 'UNIT["grad"' in wkt:  # geography would take them for degrees
+        return Units()
+    is_earth = float(terms.get("a") or terms.get("R") or _EARTH) >= _EARTH
+    return Units(1, True, _EARTH if is_earth else None)
+
+
+class DistanceField(FloatField):  # type: ignore[type-arg]
+    """A result that is a `D` where the unit is known, and otherwise a float."""
+
+    measure: Any = D
+    power = 1
+
+    def __init__(self, srid: int = 0, **kwargs: Any) -> None:
+        self.srid = srid
+        super().__init__(**kwargs)
+
+    def deconstruct(self) -> Any:
+        name, path, args, kwargs = super().deconstruct()
+        return name, path, args, {**kwargs, "srid": self.srid}
+
+    def from_db_value(self, value: Any, expression: Any, connection: Any) -> Any:
+        metres = units_of(self.srid, connection).metres
+        if value is None or metres is None:
+            return value
+        return self.measure(**{self.measure.STANDARD_UNIT: float(value) * metres**self.power})
+
+    def get_prep_value(self, value: Any) -> Any:
+        if not isinstance(value, (D, A)):
+            return super().get_prep_value(value)
+        if not isinstance(value, self.measure):
+            raise InvalidTypeError(f"expected {self.measure.__name__}(...), not {value!r}")
+        return value
+
+    def get_db_prep_value(self, value: Any, connection: Any, prepared: bool = False) -> Any:
+        value = self.get_prep_value(value)
+        if not isinstance(value, self.measure):
+            return value
+        metres = units_of(self.srid, connection).metres
+        if metres is None:
+            raise InvalidValueError(
+                f"the unit of SRID {self.srid} is not known, so {value!r} cannot be compared;"
+                " give a number in the unit of the coordinates"
+            )
+        return value.standard / metres**self.power
+
+
+class AreaField(DistanceField):
+    """The same for an `A`."""
+
+    measure = A
+    power = 2

@@ -1,0 +1,418 @@
+"""PostGIS's functions, under GeoDjango's names and with its arguments.
+
+A string names a field, as everywhere in Django. A geometry is given as a value.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from django.db import models
+from django.db.models import BinaryField, BooleanField, FloatField, Func, IntegerField, TextField
+
+from ewkb._errors import InvalidValueError
+from ewkb._wkb import srids
+from ewkb.django._fields import GeometryField
+from ewkb.django._operands import leading_field, literal, operands
+from ewkb.django._units import AreaField, DistanceField, units_of
+
+__all__ = [
+    "Area",
+    "AsGML",
+    "AsGeoJSON",
+    "AsKML",
+    "AsSVG",
+    "AsWKB",
+    "AsWKT",
+    "Azimuth",
+    "BoundingCircle",
+    "Centroid",
+    "ClosestPoint",
+    "Difference",
+    "Distance",
+    "Envelope",
+    "ForcePolygonCW",
+    "FromWKB",
+    "FromWKT",
+    "GeoFunc",
+    "GeoHash",
+    "GeometryDistance",
+    "Intersection",
+    "IsEmpty",
+    "IsValid",
+    "Length",
+    "LineLocatePoint",
+    "MakeValid",
+    "MemSize",
+    "NumGeometries",
+    "NumPoints",
+    "Perimeter",
+    "PointOnSurface",
+    "Reverse",
+    "Scale",
+    "SnapToGrid",
+    "SymDifference",
+    "Transform",
+    "Translate",
+    "Union",
+]
+
+
+class GeoFunc(Func):
+    """The base of these functions, and of your own. Unless told, its result is a geometry.
+
+    `geom_param_pos` lists the arguments that are geometries. They are cast from geography, unless
+    `takes_geography` says that PostGIS has the function for it.
+    """
+
+    geom_param_pos: tuple[int, ...] = (0,)
+    takes_geography = False
+
+    def __init__(self, *expressions: Any, **extra: Any) -> None:
+        given = [
+            literal(each) if at in self.geom_param_pos and not isinstance(each, str) else each
+            for at, each in enumerate(expressions)
+        ]
+        self._is_typed = "output_field" in extra
+        super().__init__(*given, **extra)
+
+    @property
+    def _geometries(self) -> list[Any]:
+        return [self.source_expressions[at] for at in self.geom_param_pos]
+
+    def resolve_expression(self, *args: Any, **kwargs: Any) -> Any:
+        resolved = super().resolve_expression(*args, **kwargs)
+        if not self._is_typed:  # an `OuterRef` tells its field only now
+            vars(resolved).pop("output_field", None)
+            vars(resolved).pop("_output_field_or_none", None)
+        return resolved
+
+    def _resolve_output_field(self) -> Any:
+        field = leading_field(self._geometries)
+        geography = field.geography and self.takes_geography
+        return GeometryField(srid=field.srid, dim=None, geography=geography)
+
+    def _is_geography(self, field: Any, connection: Any) -> bool:
+        return bool(field.geography and self.takes_geography)
+
+    def _adapt(self, field: Any, geography: bool) -> None:
+        """Change a copy that is about to be compiled."""
+
+    def as_sql(self, compiler: Any, connection: Any, *args: Any, **context: Any) -> Any:
+        field = leading_field(self._geometries)
+        geography = self._is_geography(field, connection)
+        typed = self.copy()
+        for at, each in zip(
+            self.geom_param_pos, operands(self._geometries, geography), strict=True
+        ):
+            typed.source_expressions[at] = each
+        typed._adapt(field, geography)
+        return Func.as_sql(typed, compiler, connection, *args, **context)
+
+
+class _Pair(GeoFunc):
+    arity, geom_param_pos = 2, (0, 1)
+
+
+class _Measure(GeoFunc):
+    """Longitude and latitude are measured as geography, in metres."""
+
+    field_class = DistanceField
+    function_3d: str | None = None
+    spheroid: bool | None = None
+
+    def _resolve_output_field(self) -> Any:
+        return self.field_class(leading_field(self._geometries).srid)
+
+    def _is_geography(self, field: Any, connection: Any) -> bool:
+        return bool(field.geography or units_of(field.srid, connection).geodetic)
+
+    def _adapt(self, field: Any, geography: bool) -> None:
+        if geography and self.spheroid is not None:
+            self.source_expressions.append(models.Value(self.spheroid))
+        if not geography and self.function_3d and field.dim in (3, 4, None):
+            self.function = self.function_3d
+
+
+def _given(*arguments: Any) -> list[Any]:
+    return [each for each in arguments if each is not None]
+
+
+class Area(_Measure):
+    """The area, as an `A`."""
+
+    function, arity, field_class = "ST_Area", 1, AreaField
+
+
+class Distance(_Measure):
+    """The shortest distance, as a `D`. `spheroid=False` measures on a sphere."""
+
+    function, geom_param_pos = "ST_Distance", (0, 1)
+
+    def __init__(self, expr1: Any, expr2: Any, spheroid: bool | None = None, **extra: Any) -> None:
+        self.spheroid = spheroid
+        super().__init__(expr1, expr2, **extra)
+
+
+class Length(_Measure):
+    """The length of lines, as a `D`. In a projection, Z counts."""
+
+    function, function_3d = "ST_Length", "ST_3DLength"
+
+    def __init__(self, expr1: Any, spheroid: bool = True, **extra: Any) -> None:
+        self.spheroid = spheroid
+        super().__init__(expr1, **extra)
+
+
+class Perimeter(_Measure):
+    """The length of rings, as a `D`. In a projection, Z counts."""
+
+    function, function_3d, arity = "ST_Perimeter", "ST_3DPerimeter", 1
+
+
+class AsGeoJSON(GeoFunc):
+    """GeoJSON text."""
+
+    function, output_field = "ST_AsGeoJSON", TextField()
+
+    def __init__(
+        self,
+        expression: Any,
+        bbox: bool = False,
+        crs: bool = False,
+        precision: Any = 8,
+        **extra: Any,
+    ) -> None:
+        options = bool(bbox) + 2 * bool(crs)
+        super().__init__(expression, 9 if precision is None else precision, options, **extra)
+
+
+class AsGML(GeoFunc):
+    """GML text."""
+
+    function, output_field, geom_param_pos = "ST_AsGML", TextField(), (1,)
+
+    def __init__(self, expression: Any, version: Any = 2, precision: Any = 8, **extra: Any) -> None:
+        super().__init__(version, expression, *_given(precision), **extra)
+
+
+class AsKML(GeoFunc):
+    """KML text."""
+
+    function, output_field = "ST_AsKML", TextField()
+
+    def __init__(self, expression: Any, precision: Any = 8, **extra: Any) -> None:
+        super().__init__(expression, *_given(precision), **extra)
+
+
+class AsSVG(GeoFunc):
+    """The data of an SVG path."""
+
+    function, output_field = "ST_AsSVG", TextField()
+
+    def __init__(
+        self, expression: Any, relative: Any = False, precision: Any = 8, **extra: Any
+    ) -> None:
+        relative = relative if hasattr(relative, "resolve_expression") else int(relative)
+        super().__init__(expression, relative, precision, **extra)
+
+
+class GeoHash(GeoFunc):
+    """The geohash, of `precision` characters."""
+
+    function, output_field = "ST_GeoHash", TextField()
+
+    def __init__(self, expression: Any, precision: Any = None, **extra: Any) -> None:
+        super().__init__(expression, *_given(precision), **extra)
+
+
+class BoundingCircle(GeoFunc):
+    """The smallest circle around it, with `num_seg` segments to a quarter."""
+
+    function = "ST_MinimumBoundingCircle"
+
+    def __init__(self, expression: Any, num_seg: Any = 48, **extra: Any) -> None:
+        super().__init__(expression, num_seg, **extra)
+
+
+class Scale(GeoFunc):
+    """The geometry with its ordinates multiplied."""
+
+    function = "ST_Scale"
+
+    def __init__(self, expression: Any, x: Any, y: Any, z: Any = 0.0, **extra: Any) -> None:
+        super().__init__(expression, x, y, *([] if z == 0 else [z]), **extra)
+
+
+class Translate(Scale):
+    """The geometry moved, in the unit of its coordinates."""
+
+    function = "ST_Translate"
+
+
+class SnapToGrid(GeoFunc):
+    """The geometry on a grid: of one size, of two, or of two sizes and an origin."""
+
+    function = "ST_SnapToGrid"
+
+    def __init__(self, expression: Any, *args: Any, **extra: Any) -> None:
+        if len(args) not in (1, 2, 4):
+            raise InvalidValueError(f"SnapToGrid takes 1, 2 or 4 numbers, not {len(args)}")
+        super().__init__(expression, *args[2:], *args[:2], **extra)
+
+
+class _ToSRID(GeoFunc):
+    def __init__(self, expression: Any, srid: Any, **extra: Any) -> None:
+        self.srid = 0 if hasattr(srid, "resolve_expression") else srids.check(srid)
+        super().__init__(expression, srid, **extra)
+
+    def _resolve_output_field(self) -> Any:
+        return GeometryField(srid=self.srid, dim=None)
+
+
+class Transform(_ToSRID):
+    """The geometry reprojected."""
+
+    function = "ST_Transform"
+
+
+class FromWKB(_ToSRID):
+    """The geometry that WKB spells."""
+
+    function, geom_param_pos = "ST_GeomFromWKB", ()
+
+    def __init__(self, expression: Any, srid: Any = 0, **extra: Any) -> None:
+        super().__init__(expression, srid, **extra)
+
+
+class FromWKT(FromWKB):
+    """The geometry that WKT spells."""
+
+    function = "ST_GeomFromText"
+
+
+class GeometryDistance(_Pair):
+    """`<->`, by which an index orders: a float, in the unit of the coordinates."""
+
+    template, arg_joiner = "(%(expressions)s)", " <-> "
+    output_field, takes_geography = FloatField(), True
+
+
+class IsEmpty(GeoFunc, models.Transform):
+    """Whether it has no vertex. Also the lookup `isempty`."""
+
+    function, output_field, lookup_name = "ST_IsEmpty", BooleanField(), "isempty"
+
+
+class IsValid(GeoFunc, models.Transform):
+    """Whether it is valid. Also the lookup `isvalid`."""
+
+    function, output_field, lookup_name = "ST_IsValid", BooleanField(), "isvalid"
+
+
+class AsWKB(GeoFunc):
+    """ISO WKB."""
+
+    function, arity, output_field = "ST_AsBinary", 1, BinaryField()
+
+
+class AsWKT(GeoFunc):
+    """WKT, to PostGIS's 15 digits."""
+
+    function, arity, output_field = "ST_AsText", 1, TextField()
+
+
+class Azimuth(_Pair):
+    """The angle from one point to another, in radians clockwise from north."""
+
+    function, output_field, takes_geography = "ST_Azimuth", FloatField(), True
+
+
+class Centroid(GeoFunc):
+    """The centre of mass."""
+
+    function, arity, takes_geography = "ST_Centroid", 1, True
+
+
+class ClosestPoint(_Pair):
+    """The point of the first that is nearest to the second, in the plane."""
+
+    function = "ST_ClosestPoint"
+
+
+class Difference(_Pair):
+    """What is in the first and not in the second."""
+
+    function = "ST_Difference"
+
+
+class Envelope(GeoFunc):
+    """The bounding box."""
+
+    function, arity = "ST_Envelope", 1
+
+
+class ForcePolygonCW(GeoFunc):
+    """The geometry with shells clockwise, and holes the other way."""
+
+    function, arity = "ST_ForcePolygonCW", 1
+
+
+class Intersection(_Pair):
+    """What is in both."""
+
+    function, takes_geography = "ST_Intersection", True
+
+
+class LineLocatePoint(_Pair):
+    """How far along a line a point lies, from 0 to 1."""
+
+    function, output_field = "ST_LineLocatePoint", FloatField()
+
+
+class MakeValid(GeoFunc):
+    """A valid geometry with all its vertices."""
+
+    function = "ST_MakeValid"
+
+
+class MemSize(GeoFunc):
+    """The bytes that it takes."""
+
+    function, arity, output_field = "ST_MemSize", 1, IntegerField()
+
+
+class NumGeometries(GeoFunc):
+    """The number of members."""
+
+    function, arity, output_field = "ST_NumGeometries", 1, IntegerField()
+
+
+class NumPoints(GeoFunc):
+    """The number of vertices."""
+
+    function, arity, output_field = "ST_NPoints", 1, IntegerField()
+
+
+class PointOnSurface(GeoFunc):
+    """A point that lies in it."""
+
+    function, arity = "ST_PointOnSurface", 1
+
+
+class Reverse(GeoFunc):
+    """The geometry with its vertices in the opposite order."""
+
+    function, arity = "ST_Reverse", 1
+
+
+class SymDifference(_Pair):
+    """What is in just one of the two."""
+
+    function = "ST_SymDifference"
+
+
+class Union(_Pair):
+    """What is in either."""
+
+    function = "ST_Union"

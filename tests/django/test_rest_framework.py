@@ -1,0 +1,119 @@
+import json
+
+import pytest
+from django.core.exceptions import ImproperlyConfigured
+from rest_framework import pagination, serializers, viewsets
+from rest_framework.test import APIRequestFactory
+
+from ewkb import Point
+from ewkb.django.rest_framework import FeatureModelSerializer, GeometryField
+from tests.django.places.models import Shape, Shop
+from tests.support import one
+
+POINT = {"type": "Point", "coordinates": [0.1 + 0.2, 2]}
+MERCATOR = {"type": "name", "properties": {"name": "EPSG:3857"}}
+
+
+class ShopFeature(FeatureModelSerializer):
+    class Meta:
+        model = Shop
+        fields = ("id", "name", "spot")
+
+
+class Shops(viewsets.ModelViewSet):
+    queryset = Shop.objects.order_by("id")
+    serializer_class = ShopFeature
+    pagination_class = pagination.LimitOffsetPagination
+
+
+def call(method, action, body=None, path="/", **arguments):
+    request = getattr(APIRequestFactory(), method)(path, body, format="json")
+    response = Shops.as_view({method: action})(request, **arguments).render()
+    return response.status_code, json.loads(response.content)
+
+
+def feature(geometry=POINT, **members):
+    return {"type": "Feature", "geometry": geometry, "properties": {"name": "a"}, **members}
+
+
+def test_features_go_in_and_out(db):
+    status, made = call("post", "create", feature())
+    assert (status, made) == (201, feature(id=one(db, "SELECT id FROM places_shop")))
+    assert one(db, "SELECT ST_X(spot) FROM places_shop") == 0.1 + 0.2
+    collection = {"type": "FeatureCollection", "features": [made]}
+    assert call("get", "list") == (200, collection)
+    assert call("get", "list", path="/?limit=1")[1]["results"] == collection
+    change = {"type": "Feature", "properties": {"name": "b"}}
+    assert call("patch", "partial_update", change, pk=made["id"]) == (200, made | change)
+
+
+def test_a_collection_is_saved(db):
+    serializer = ShopFeature(
+        data={"type": "FeatureCollection", "features": [feature()] * 2}, many=True
+    )
+    assert serializer.is_valid()
+    serializer.save()
+    assert len(serializer.data["features"]) == one(db, "SELECT count(*) FROM places_shop") == 2
+    for wrong in (
+        [feature()],
+        {"type": "FeatureCollection"},
+        {"type": "FeatureCollection", "features": [feature(), 1]},
+        {"type": "FeatureCollection", "features": [feature()], "crs": MERCATOR},
+    ):
+        serializer = ShopFeature(data=wrong, many=True)
+        assert not serializer.is_valid()
+        assert serializer.errors
+
+
+@pytest.mark.parametrize(
+    ("body", "key"),
+    [
+        (feature(None), "spot"),
+        (feature([1, 2]), "spot"),
+        (feature("{reason}"), "spot"),
+        (feature({"type": "Point"}), "spot"),
+        (feature("LINESTRING(0 0,1 1)"), "spot"),
+        (feature(crs=MERCATOR), "spot"),
+        (feature(properties=[]), "non_field_errors"),
+        (POINT, "non_field_errors"),
+    ],
+)
+def test_bad_input_is_a_400(db, body, key):
+    status, errors = call("post", "create", body)
+    assert (status, list(errors)) == (400, [key])
+
+
+def test_the_field_is_postgiss_geojson_and_holds_to_its_column(db):
+    class Plain(serializers.ModelSerializer):
+        at = GeometryField(source="metres", precision=2)
+
+        class Meta:
+            model = Shape
+            fields = ("at", "degrees")
+
+    serializer = Plain(data={"at": "LINESTRING(1.234 5,6 7)", "degrees": POINT})
+    assert serializer.is_valid()
+    serializer.save()
+    assert serializer.data["at"] == one(
+        db, "SELECT ST_AsGeoJSON(metres, 2)::json FROM places_shape"
+    )
+    assert serializer.data["degrees"] == "SRID=4326;POINT(0.30000000000000004 2)"
+    wrong = Plain(data={"at": POINT, "degrees": "POINT("})
+    assert not wrong.is_valid()
+    assert list(wrong.errors) == ["at", "degrees"]
+
+
+def test_one_of_several_geometries_is_chosen():
+    class Unclear(FeatureModelSerializer):
+        class Meta:
+            model = Shape
+            fields = ("id", "degrees", "globe")
+
+    class Clear(Unclear):
+        class Meta(Unclear.Meta):
+            geo_field, id_field = "globe", None
+
+    shape = Shape(id=1, degrees=Point(0.1 + 0.2, 2))
+    with pytest.raises(ImproperlyConfigured, match="geo_field"):
+        _ = Unclear(shape).data
+    assert Clear(shape).data == feature(None, properties={"id": 1, "degrees": POINT})
