@@ -140,6 +140,7 @@ def objects(value):
         (numpy.array([1], "i2"), [2**40]),
         (numpy.array([0.1], "f4"), [0.1]),
         (objects(1), [0.1 + 0.2], objects(Decimal("1.50"))),
+        (pandas.array([1], "Int32"), [2.5]),
         (objects({"a": 1}), objects(True), objects(2)),
     ],
 )

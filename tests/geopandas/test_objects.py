@@ -13,7 +13,7 @@ import psycopg
 import pyarrow as pa
 import pytest
 import shapely
-from psycopg.types.json import Jsonb, set_json_dumps
+from psycopg.types.json import Jsonb, set_json_dumps, set_json_loads
 
 import ewkb
 from ewkb._frames import FrameSource
@@ -56,6 +56,31 @@ def test_what_is_missing_is_null_at_any_depth(plain):
         with noted(cells):
             write_frame(plain, "t", frame_of(cells), if_exists="replace")
             assert (column_types(plain, "t")["c"], stored(plain)) == (declared, wanted)
+
+
+def test_a_dict_that_holds_itself_is_named(plain):
+    circle = {}
+    circle["a"] = circle
+    with pytest.raises(ewkb.Error, match=r'row 2, column "c": .*recursion'):
+        write_frame(plain, "t", frame_of([{}, circle]))
+
+
+@pytest.mark.parametrize("kind", ["json", "jsonb"])
+def test_json_is_loaded_as_by_psycopg(plain, kind):
+    texts = [None, ' {"a": [1.10, "é"]} ', "null", None, '"x,"', "1e400", "[]", None] * 600
+    query = f"SELECT t::{kind} AS c, ST_Point(1, 2) AS g FROM unnest(%s::text[]) t"
+    for _ in range(2):
+        wanted = [row[0] for row in plain.execute(query, [texts])]
+        assert read_frame(plain, query, [texts])["c"].tolist() == wanted
+        assert read_frame(plain, query, [[None]])["c"].tolist() == [None]
+        set_json_loads(lambda data: json.loads(data, parse_float=Decimal), plain)
+
+
+def test_json_that_python_cannot_load_is_named(plain):
+    query = """SELECT repeat('9', CASE n WHEN 4500 THEN 5000 ELSE 1 END)::jsonb AS c, ST_Point(1, 2)
+        FROM generate_series(1, 4600) n"""
+    with pytest.raises(ValueError, match='row 4500, column "c"'):
+        read_frame(plain, query)
 
 
 def test_nan_is_a_gap_in_an_array_that_has_none(plain):

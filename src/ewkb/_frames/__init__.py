@@ -4,6 +4,5 @@ from ewkb._frames.notes import restored
 from ewkb._frames.object_types import common_type
 from ewkb._frames.readers import reader_for
 from ewkb._frames.source import FrameSource
-from ewkb._frames.values import without_missing
 
-__all__ = ["FrameSource", "common_type", "reader_for", "restored", "without_missing"]
+__all__ = ["FrameSource", "common_type", "reader_for", "restored"]

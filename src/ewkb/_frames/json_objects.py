@@ -1,4 +1,4 @@
-"""Columns of Python objects as JSON text."""
+"""Python objects to and from JSON text. One call for many values is several times as fast."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from psycopg.adapt import PyFormat
+from psycopg.adapt import PyFormat, Transformer
+from psycopg.pq import Format
 from psycopg.types.json import Json, Jsonb
 
 from ewkb._errors import Error, InvalidValueError
@@ -16,9 +17,31 @@ from ewkb._postgis import TableColumn
 from ewkb._rows import field_for
 from ewkb._tables import wire
 
-# One call of `json.dumps` for many values is several times as fast. This item parts them.
-_MARK = "\0"
+_MARK = "\0"  # an item that parts the values
 _DUMPED_MARK = f", {json.dumps(_MARK)}, ".encode()
+
+
+def _calls(adapter: Any, function: Any) -> bool:
+    """Tell psycopg's own adapter, which the application has given no other function."""
+    is_own = type(adapter).__module__.startswith("psycopg")
+    return is_own and getattr(adapter, function.__name__, None) is function
+
+
+def has_standard_loader(link: Link, oid: int) -> bool:
+    return _calls(Transformer(link.cursor).get_loader(oid, Format.TEXT), json.loads)
+
+
+def load_at_once(cells: wire.Cells, version: int) -> list[Any] | None:
+    """Load cells that have `version` bytes before their text, unless one of them fails."""
+    texts = wire.Cells(*wire.loops.reprefix(*cells, version, b","))
+    try:
+        values: list[Any] = json.loads(f"[{texts.data[1:].decode()}]")
+    except (ValueError, RecursionError):
+        return None
+    if (missing := cells.missing()) is None:
+        return values
+    present = iter(values)
+    return [None if is_null else next(present) for is_null in missing.tolist()]
 
 
 class JsonSpeller:
@@ -30,9 +53,7 @@ class JsonSpeller:
         self._null = b"null" if column.not_null else None
         wrapped = (Jsonb if column.type.name == "jsonb" else Json)(None)
         dumper = self._field.dumpers.get_dumper(wrapped, PyFormat.TEXT)
-        self._is_standard = type(dumper).__module__.startswith("psycopg") and (
-            getattr(dumper, "dumps", None) is json.dumps
-        )
+        self._is_standard = _calls(dumper, json.dumps)
 
     def all_at_once(self, values: list[Any]) -> list[bytes | None] | None:
         """Return the texts of dicts and lists that hold only what JSON has, or else None."""
@@ -40,8 +61,9 @@ class JsonSpeller:
             return None
         marked = [_MARK] * (2 * len(values) - 1)
         marked[::2] = values
-        with suppress(TypeError, ValueError):
-            texts = json.dumps(marked, allow_nan=False).encode()[1:-1].split(_DUMPED_MARK)
+        with suppress(TypeError, ValueError, RecursionError):
+            text = json.dumps(marked, allow_nan=False, check_circular=False)
+            texts = text.encode()[1:-1].split(_DUMPED_MARK)
             if len(texts) == len(values):  # or a value holds the mark
                 return [self._null if text == b"null" else text for text in texts]
         return None

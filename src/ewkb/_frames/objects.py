@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
+from itertools import chain
 from typing import Any
 from uuid import UUID
 
@@ -130,7 +131,7 @@ def _lists(convert: Callable[[list[Any]], Any], values: list[Any]) -> Any:
     lengths = numpy.array([-1 if value is None else len(value) for value in values])
     offsets = numpy.concatenate([[0], lengths.clip(0).cumsum()])
     try:
-        items = convert([item for value in values if value for item in value])
+        items = convert(list(chain.from_iterable(filter(None, values))))
     except wire.BadCellError as fault:
         row = int(offsets.searchsorted(fault.index, "right")) - 1
         raise wire.BadCellError(row, fault.error) from None
@@ -151,7 +152,7 @@ def each_of(spell: Callable[[Any], bytes | None], values: Any) -> list[bytes | N
     try:
         for value in values:
             cells.append(spell(value))
-    except (Error, UnicodeError) as error:
+    except (Error, UnicodeError, RecursionError) as error:
         reason = error if isinstance(error, Error) else str(error)
         raise wire.BadCellError(len(cells), reason) from None
     return cells

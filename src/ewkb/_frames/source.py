@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy
@@ -112,8 +113,7 @@ class FrameSource(writing.Source):
         self._sent[name] = values
         if isinstance(values, numpy.ndarray):
             sample = values[:: len(values) // 50 + 1]
-            sizes = (len(v) if isinstance(v, (str, bytes)) else 24 for v in sample if v is not None)
-            self._row_bytes += 4 + sum(sizes) / max(len(sample), 1)
+            self._row_bytes += 4 + sum(map(_size, sample)) / max(len(sample), 1)
         elif isinstance(values, pyarrow.ChunkedArray):
             whole = sum(wire.row_bytes(piece) * len(piece) for piece in values.chunks)
             self._row_bytes += whole / max(len(values), 1)
@@ -126,6 +126,16 @@ class FrameSource(writing.Source):
         step = max(1, int(writing.CHUNK_BYTES / self._row_bytes))
         for start in range(0, self.total, step):
             yield [self._sent[name][start : start + step] for name in names]
+
+
+def _size(value: object, depth: int = 3) -> int:
+    """Estimate what an object takes in a COPY."""
+    if isinstance(value, (str, bytes)):
+        return len(value)
+    if isinstance(value, (dict, list, tuple)) and depth:
+        some = list(islice(value.values() if isinstance(value, dict) else value, 8))
+        return sum(8 + _size(item, depth - 1) for item in some) * len(value) // max(len(some), 1)
+    return 0 if value is None else value.nbytes if isinstance(value, numpy.ndarray) else 16
 
 
 def _in_pieces(encode: Callable[[Any], wire.Cells], chunked: Any) -> wire.Cells:

@@ -81,7 +81,9 @@ def _cast_oids(target: SqlType, casts: Sequence[Any] | None) -> set[int]:
     if casts is None:
         casts = [(inner.oid, each.oid) for each in postgres.types if each.oid != inner.oid]
     castable = {source for into, source in casts if into == inner.oid}
-    sources = [each for each in postgres.types if to_string or each.oid in castable]
+    sources = (
+        list(postgres.types) if to_string else [t for t in map(postgres.types.get, castable) if t]
+    )
     sources = [each for each in sources if each.name not in alike]
     oids = {each.array_oid if target.element else each.oid for each in sources}
     return oids | {each.array_oid for each in sources} if to_string else oids

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from itertools import islice
 from typing import Any, NamedTuple
 
 import dask
+import pandas
 import psycopg
-from dask.dataframe.dispatch import concat
 
 from ewkb import geopandas
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
-from ewkb._frames import FrameSource, common_type, without_missing
+from ewkb._frames import FrameSource, common_type
 from ewkb._link import Link, connect, finish, metered
 from ewkb._postgis import SqlType, TableColumn, common_code, split_typmod
 from ewkb._rows import Stage, find_table, find_types, scratch_name
@@ -40,7 +39,7 @@ class _Job(NamedTuple):
 class _Part(NamedTuple):
     table: str  # quoted
     rows: int
-    samples: dict[str, Any]  # a series of one value for each column that has any
+    dtypes: dict[str, Any]  # of the columns that have a value
 
 
 def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
@@ -99,17 +98,14 @@ def _write_part(job: _Job, number: int, frame: Any) -> _Part:
         except (Error, psycopg.Error) as error:
             add_context(error, f"partition {number}")
             raise
-        found = {label: _sample(column) for label, column in FrameSource(frame).series.items()}
-        samples = {label: sample for label, sample in found.items() if len(sample)}
-        return _Part(link.quote(job.schema, name), rows, samples)
-
-
-def _sample(column: Any) -> Any:
-    if column.dtype == object:
-        rows = (row for row, value in enumerate(without_missing(column)[0]) if value is not None)
-    else:
-        rows = iter(column.notna().to_numpy().nonzero()[0])
-    return column.take(list(islice(rows, 1))).reset_index(drop=True)
+        table, columns = link.quote(job.schema, name), FrameSource(frame).series
+        tests = (
+            f"EXISTS (SELECT FROM {table} WHERE pg_catalog.num_nulls({link.quote(label)}) = 0)"
+            for label in columns
+        )
+        (filled,) = conn.execute(f"SELECT {', '.join(tests)}".encode()).fetchall()
+        pairs = zip(columns.items(), filled, strict=True)
+        return _Part(table, rows, {label: each.dtype for (label, each), held in pairs if held})
 
 
 class _Parts(writing.Source):
@@ -124,7 +120,7 @@ class _Parts(writing.Source):
     def telling(self, name: str) -> list[tuple[_Part, TableColumn]]:
         """A partition without a value in the column says nothing of its type."""
         found = [(part, each[name]) for part, each in zip(self.parts, self._columns, strict=True)]
-        return [each for each in found if name in each[0].samples] or found[:1]
+        return [each for each in found if name in each[0].dtypes] or found[:1]
 
     async def define(self, link: Link, name: str) -> writing.Definition:
         (part, first), *_ = found = self.telling(name)
@@ -143,7 +139,7 @@ class _Parts(writing.Source):
     async def _as_computed(self, link: Link, name: str) -> writing.Definition:
         """Define a column whose partitions differ as that of the computed frame would be."""
         found = self.telling(name)
-        joined = concat([part.samples[name] for part, _ in found], ignore_index=True)
+        joined = pandas.concat([pandas.Series([], dtype=part.dtypes[name]) for part, _ in found])
         if joined.dtype != object:
             return await FrameSource(joined.to_frame(name)).define(link, name)
         names = {_AS_OBJECTS.get(each.type.name, each.type.name) for _, each in found}
@@ -170,7 +166,7 @@ class _Parts(writing.Source):
         for part, held in zip(self.parts, self._columns, strict=True):
             cells = (
                 _converted(link.quote(name), held[name].type, each)
-                if name in part.samples
+                if name in part.dtypes
                 else f"NULL::{each.sql}"
                 for name, each in types.items()
             )
