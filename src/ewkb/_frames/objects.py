@@ -8,7 +8,6 @@ from contextlib import nullcontext
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
-from itertools import chain
 from typing import Any
 from uuid import UUID
 
@@ -104,7 +103,9 @@ def _texts(values: list[Any]) -> Any:
 
 
 def _uuids(values: list[Any]) -> Any:
-    storage = pyarrow.array([v and v.int.to_bytes(16, "big") for v in values], pyarrow.binary(16))
+    storage = pyarrow.array(
+        [None if v is None else v.int.to_bytes(16, "big") for v in values], pyarrow.binary(16)
+    )
     return pyarrow.ExtensionArray.from_storage(pyarrow.uuid(), storage)
 
 
@@ -128,10 +129,11 @@ def _checked(arrow_type: Any, values: list[Any]) -> Any:
 
 
 def _lists(convert: Callable[[list[Any]], Any], values: list[Any]) -> Any:
-    lengths = numpy.array([-1 if value is None else len(value) for value in values])
+    flat, counts = wire.loops.flatten(values)
+    lengths = numpy.frombuffer(counts, "<i4")
     offsets = numpy.concatenate([[0], lengths.clip(0).cumsum()])
     try:
-        items = convert(list(chain.from_iterable(filter(None, values))))
+        items = convert(flat)
     except wire.BadCellError as fault:
         row = int(offsets.searchsorted(fault.index, "right")) - 1
         raise wire.BadCellError(row, fault.error) from None

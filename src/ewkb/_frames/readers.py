@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import gc
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy
@@ -13,6 +17,7 @@ from geopandas.array import GeometryArray
 
 from ewkb._errors import Error
 from ewkb._frames.dtypes import DTYPES, objects
+from ewkb._frames.json_objects import has_standard_loader, load_at_once
 from ewkb._frames.shapes import shapes_of
 from ewkb._link import Link, place
 from ewkb._rows import JsonString, mark_json
@@ -38,6 +43,12 @@ def _dtypes(column: reading.ResultColumn) -> tuple[str, ...] | None:
     return DTYPES.get("text" if is_string else column.type.name)
 
 
+def _dtype(name: str) -> Any:
+    if name == "str":  # looking it up by name would cost more than ten rows do
+        return pandas.StringDtype(na_value=numpy.nan)
+    return pandas.api.types.pandas_dtype(name)
+
+
 def _unheld(column: reading.ResultColumn, row: int, what: str) -> UnheldError:
     return UnheldError(
         f"{place(row, column.name)}: pandas cannot hold {what}; select the column ::text, or"
@@ -56,7 +67,7 @@ class _Typed(reading.ArrowColumn):
         array, dtypes = pyarrow.chunked_array(chunks, field.type), _dtypes(self.column)
         assert dtypes is not None
         self._rows += len(array)
-        dtype: Any = pandas.api.types.pandas_dtype(dtypes[array.null_count > 0])
+        dtype: Any = _dtype(dtypes[array.null_count > 0])
         if pyarrow.types.is_timestamp(field.type):
             values = numpy.array(array.to_numpy(), "M8[us]")
             if (endless := abs(values.view("i8")) == _LARGEST).any():
@@ -96,12 +107,35 @@ class _Durations(reading.Reader):
         return pandas.Series(numpy.concatenate(chunks), copy=False)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """CPython 3.11 looks for garbage all through a loader's C code. Later versions wait for it."""
+    if pause := sys.version_info < (3, 12) and gc.isenabled():
+        gc.disable()
+    try:
+        yield
+    finally:
+        if pause:
+            gc.enable()
+
+
 class _Objects(reading.ObjectColumn):
     def __init__(self, column: reading.ResultColumn, link: Link) -> None:
         super().__init__(column, link)
         self._shapes = Shapes(column._replace(typmod=-1))
         if (element := column.type.element) and element.name in ("json", "jsonb"):
             mark_json(link.cursor, element.oid)
+        is_json = column.type.name in ("json", "jsonb")
+        self._at_once = is_json and has_standard_loader(link, column.type.oid)
+
+    def add(self, cells: wire.Cells) -> None:
+        version = int(self.column.type.name == "jsonb")
+        with _without_collection():
+            if self._at_once and (values := load_at_once(cells, version)) is not None:
+                self._values += values
+                self._rows += len(values)
+            else:
+                super().add(cells)
 
     async def take(self, link: Link) -> Any:
         values = await super().take(link)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from decimal import Decimal
-from itertools import chain
 from typing import Any
 
 import numpy
@@ -35,7 +34,9 @@ def without_missing(series: pandas.Series[Any]) -> tuple[Any, set[type]]:
 
 
 def item_classes(lists: Any) -> set[type]:
-    return set(map(type, chain.from_iterable(filter(None, lists)))) - {type(None)}
+    """Return the classes of what an array of lists holds."""
+    parts = (lists[start : start + 10_000].tolist() for start in range(0, len(lists), 10_000))
+    return {cls for part in parts for cls in wire.loops.classes_of(wire.loops.flatten(part)[0])}
 
 
 def with_nulls(value: Any) -> Any:

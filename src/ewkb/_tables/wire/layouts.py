@@ -179,7 +179,7 @@ def split_lists(array: Any) -> tuple[Any, Any]:
 def row_bytes(array: Any) -> float:
     """Estimate what a row takes in a COPY."""
     if width := OFFSET_WIDTHS.get(array.type.id):
-        return max(4.0, 4 - width + array.nbytes / max(len(array), 1))  # type: ignore[no-any-return]
+        return max(4.0, 4 - width + array.nbytes / max(len(array), 1))
     if isinstance(array, pyarrow.ExtensionArray):
         return row_bytes(array.storage)
     if isinstance(array, pyarrow.DictionaryArray):

@@ -15,6 +15,8 @@ cdef class Gatherer:
 
 @cython.locals(value=bytes)
 cpdef tuple pack(list values)
+@cython.locals(items=list, each=list)
+cpdef tuple flatten(list lists)
 @cython.locals(last=object)
 cpdef set classes_of(list values)
 @cython.locals(

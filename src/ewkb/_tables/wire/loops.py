@@ -84,6 +84,16 @@ def classes_of(values: list[Any]) -> set[type]:
     return found
 
 
+def flatten(lists: list[Any]) -> tuple[list[Any], bytes]:
+    """Return the items of all lists, and the length of each, which is -1 for None."""
+    items, counts = [], bytearray()
+    for each in lists:
+        if each is not None:
+            items.extend(each)
+        sizes_of.add(counts, -1 if each is None else len(each))
+    return items, raw.copy(counts)
+
+
 def from_offsets(
     data: memoryview, offsets: bytes, width: int, valid: bytes, skipped: int
 ) -> tuple[bytes, bytes]:
