@@ -4,6 +4,6 @@ from ewkb._errors import require as _require
 
 _require("alembic", "alembic")
 
-from ewkb.alembic import _compare  # noqa: E402, F401
+from ewkb.alembic import _compare, _geoalchemy2  # noqa: E402, F401
 
 __all__: list[str] = []

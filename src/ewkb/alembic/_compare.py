@@ -21,7 +21,7 @@ from ewkb.alembic._indexes import compare_indexes, is_same_index
 from ewkb.alembic._locate import locate
 from ewkb.alembic._private import add_filters
 from ewkb.alembic._rendering import render_our_types
-from ewkb.alembic._table_change import REGENERATE, TableChange
+from ewkb.alembic._table_change import REGENERATE, TableChange, leave_to_parents
 
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 _CONTINUE, _STOP = PriorityDispatchResult.CONTINUE, PriorityDispatchResult.STOP
@@ -34,10 +34,9 @@ def _prepare(context: AutogenContext, upgrade: ops.UpgradeOps) -> PriorityDispat
     conn = context.connection
     if conn is None or conn.dialect.name != "postgresql":
         return _CONTINUE
-    columns = [each for table in context.sorted_tables for each in table.columns]
-    for column in columns:
+    for column in (each for table in context.sorted_tables for each in table.columns):
         if type_ := spatial_type(column.type):
-            type_._attached_to(column)  # a type from `load_dialect_impl` has not met its column
+            type_._attached_to(column)  # one that `load_dialect_impl` imports has not met it
     upgrade.ops += missing_extensions(conn, context.sorted_tables)
     locate(conn)
     foreign = ExtensionTables(conn)
@@ -128,6 +127,9 @@ def _compare_indexes(
 
 @comparators.dispatch_for("autogenerate", qualifier="postgresql", priority=DispatchPriority.LAST)
 def _add_conversions(context: AutogenContext, upgrade: ops.UpgradeOps) -> PriorityDispatchResult:
+    assert context.connection is not None
+    groups = [op for op in upgrade.ops if isinstance(op, ops.ModifyTableOps) and _TABLES in op.info]
+    leave_to_parents(context.connection, {op.info[_TABLES][0]: op for op in groups})
     done: list[ops.MigrateOperation] = []
     for op in upgrade.ops:
         if isinstance(op, ops.ModifyTableOps) and _TABLES in op.info:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import update_wrapper
 from typing import Any
 
 from alembic.autogenerate import render
@@ -31,9 +32,9 @@ def render_any_type(type_: Any, context: AutogenContext) -> str:
 def render_sql_within(
     context: AutogenContext, manager: Callable[[], AbstractContextManager[None]]
 ) -> None:
-    """`render_item` is not asked about expressions. This holds for the one run of autogenerate."""
+    """`render_item` is not asked about expressions. A later run on the context replaces this."""
     impl: Any = context.migration_context.impl
-    standard = impl.render_ddl_sql_expr
+    standard = getattr(impl.render_ddl_sql_expr, "__wrapped__", impl.render_ddl_sql_expr)
 
     def render_ddl_sql_expr(*arguments: Any, **options: Any) -> Any:
         with manager():
@@ -42,4 +43,4 @@ def render_sql_within(
         sql = unescaped(impl, sql)
         return sql if options.get("is_index") else without_parameters(sql)
 
-    impl.render_ddl_sql_expr = render_ddl_sql_expr
+    impl.render_ddl_sql_expr = update_wrapper(render_ddl_sql_expr, standard)

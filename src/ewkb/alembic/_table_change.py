@@ -10,7 +10,7 @@ from typing import Any
 
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
-from sqlalchemy import Column, Computed, DefaultClause, Table, text
+from sqlalchemy import Column, Computed, Connection, DefaultClause, Table, text
 
 from ewkb._orm import portable, spatial_type
 from ewkb.alembic._defaults import converted, fits, is_same_default
@@ -21,6 +21,14 @@ from ewkb.alembic._operations import AlterSpatialColumn, Statement, Steps
 _log = logging.getLogger("alembic.autogenerate.compare.ewkb")
 REGENERATE = "modify_generation"  # in an operation's `kw`: its `Computed` is new, gone or changed
 Operations = list[ops.MigrateOperation]
+_DESCENDANTS = text("""
+WITH RECURSIVE family(member) AS (
+    SELECT inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = pg_catalog.to_regclass(:parent)
+    UNION SELECT inhrelid FROM family JOIN pg_catalog.pg_inherits ON inhparent = member
+)
+SELECT name FROM pg_catalog.unnest(CAST(:names AS text[])) name
+WHERE pg_catalog.to_regclass(name) IN (SELECT member FROM family)
+""")
 
 
 class TableChange:
@@ -45,7 +53,7 @@ class TableChange:
     def rewritten(self) -> Operations:
         """Return what replaces the group."""
         if not self.alters:
-            return [self.group]
+            return [self.group] if self.group.ops else []
         retyped = [name for name, op in self.alters.items() if op.modify_type is not None]
         marked = [name for name, op in self.alters.items() if op.kw.pop(REGENERATE, False)]
         freed = [name for name in marked if self.modelled[name].computed is None]
@@ -189,6 +197,24 @@ class TableChange:
         if op.modify_server_default is None or fits(self.conn, self.table, modelled):
             return modelled.server_default
         return DefaultClause(converted(self.conn, stored, modelled))
+
+
+def leave_to_parents(conn: Connection, groups: dict[Table, ops.ModifyTableOps]) -> None:
+    """A partition or a child follows its parent's change, and PostgreSQL refuses a second one."""
+    changed = {
+        table_name(conn, table): group
+        for table, group in groups.items()
+        if any(map(_is_ours, group.ops))
+    }
+    for parent, group in changed.items() if len(changed) > 1 else ():
+        columns = {op.column_name for op in group.ops if _is_ours(op)}  # type: ignore[attr-defined]
+        for name in conn.scalars(_DESCENDANTS, {"parent": parent, "names": list(changed)}).all():
+            steps: Any = changed[name].ops
+            for op in [op for op in steps if _is_ours(op) and op.column_name in columns]:
+                op.kw.pop(REGENERATE, None)
+                op.modify_type, op.modify_server_default = None, False
+                if not op.has_changes():
+                    steps.remove(op)
 
 
 def _is_ours(op: Any) -> bool:
