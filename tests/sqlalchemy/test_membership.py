@@ -5,6 +5,7 @@ import pickle
 import numpy
 import pytest
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql
 
 import ewkb
 from ewkb import Point
@@ -229,3 +230,90 @@ def test_an_srid_in_a_parameter_is_no_silent_miss(engine):
             conn.scalar(query(4326, A))
         with pytest.raises(sa.exc.StatementError, match="only the server knows"):
             conn.scalar(sa.select(g.ST_Transform(sa.literal(4326)).ST_Centroid().in_([A])))
+
+
+def test_an_srid_in_a_column_is_no_silent_miss(engine):
+    c = filled(engine)
+    for g in (c.g.ST_SetSRID(c.n + 4325), func.ST_Point(1, 2, c.n + 4325)):
+        assert found(engine, c, g == A.with_srid(4326)) == [1]
+        with pytest.raises(sa.exc.StatementError, match="only the server knows"):
+            found(engine, c, g == A)
+    in_tile = func.ST_AsMVTGeom(c.g, ewkb.Box2D(0, 0, 4, 4), 4)
+    assert found(engine, c, in_tile == A) == [1]
+
+
+def test_a_parameter_with_a_value_takes_the_columns_srid(any_engine):
+    c = filled(any_engine)
+    for value, row in [("POINT(1 2)", 1), ("POINT(3 4)", 2)]:
+        given = sa.bindparam("p", value)
+        assert found(any_engine, c, c.g.ST_Intersects(given)) == [row]
+        assert found(any_engine, c, func.ST_Collect(c.g, given).ST_Envelope() == c.g) == [row]
+
+
+def test_one_parameter_cannot_take_two_srids(any_engine):
+    c = filled(any_engine)
+    moved, named, value = c.g.ST_SetSRID(3857), sa.bindparam("p", A), sa.literal(A)
+    for condition in (
+        (c.g == named) & (moved == named),
+        sa.func.nullif(c.g, value).is_(None) & sa.func.nullif(moved, value).is_(None),
+    ):
+        with pytest.raises(sa.exc.CompileError, match=r"SRIDs \[3857, 4326\]"):
+            found(any_engine, c, condition)
+
+
+def test_a_value_in_a_union_or_an_upsert_takes_the_columns_srid(any_engine):
+    table = create_table(any_engine, GEOMETRY(Point, 4326))
+    c = table.c
+    with any_engine.connect() as conn:
+        conn.execute(table.insert(), {"id": 1, "g": A})
+        both = sa.union(sa.select(c.id, c.g), sa.select(sa.literal(1), sa.literal(A)))
+        assert conn.execute(both).all() == [(1, A.with_srid(4326))]
+        upsert = postgresql.insert(table).values(id=1)
+        is_a = sa.func.nullif(c.g, A).is_(None)
+        conn.execute(upsert.on_conflict_do_update(index_elements=["id"], set_={"g": B}, where=is_a))
+        assert conn.scalar(sa.select(c.g)) == B.with_srid(4326)
+
+
+def test_a_registered_engine_writes_other_types_as_any_does(make_engine):
+    n, s = sa.column("n", sa.Integer), sa.column("s", sa.Text)
+    query = sa.select(sa.func.nullif(s, "x"), sa.case({"a": 1}, value=s), s.in_(["POINT(1 2)"]))
+    query = query.where(sa.tuple_(n, s).not_in([(1, "a")]), sa.tuple_(n, s) != (1, "a"))
+    assert str(query.compile(make_engine())) == str(query.compile(make_engine(plugins=[])))
+
+
+def test_a_default_is_found_on_sqlite():
+    with sa.create_engine("sqlite://").begin() as conn:
+        table = create_table(conn, GEOMETRY(Point, 4326), server_default="POINT(1 2)")
+        conn.execute(table.insert())
+        assert conn.scalar(sa.select(table.c.id).where(table.c.g == A)) == 1
+
+
+def test_a_lambda_statement_takes_each_new_value(any_engine):
+    c = filled(any_engine)
+    n, g = c.n, c.g
+
+    def statements(one, many):
+        yield sa.lambda_stmt(lambda: sa.select(n).where(g == one))
+        yield sa.lambda_stmt(lambda: sa.select(n).where(g.in_(many)))
+        yield sa.lambda_stmt(lambda: sa.select(n).where(g == sa.case((n > 0, one))))
+
+    with any_engine.connect() as conn:
+        for value, row in [(A, 1), (B, 2), (A.wkt, 1), (B.wkt, 2)]:
+            assert [conn.scalar(each) for each in statements(value, [value])] == [row] * 3
+
+
+def test_a_value_in_a_check_takes_the_columns_srid(engine):
+    g = sa.Column("g", GEOMETRY(Point, 4326))
+    table = sa.Table("t", sa.MetaData(), g, sa.CheckConstraint(sa.func.nullif(g, A).is_not(None)))
+    with engine.connect() as conn:
+        table.create(conn)
+        conn.execute(table.insert(), {"g": B})
+        with pytest.raises(sa.exc.IntegrityError):
+            conn.execute(table.insert(), {"g": A})
+
+
+def test_choices_that_share_their_branches_are_each_visited_once(engine):
+    rows = sa.select(sa.literal("a").label("x")).subquery()
+    for _ in range(40):
+        rows = sa.select(sa.func.coalesce(rows.c.x, rows.c.x).label("x")).subquery()
+    assert str(sa.select(rows).where(rows.c.x == "a").compile(engine)).count("coalesce") == 40

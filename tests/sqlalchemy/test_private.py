@@ -1,8 +1,10 @@
 """Each private thing of SQLAlchemy that `_private` and `row_columns` rely on."""
 
 import pickle
+from contextlib import nullcontext
 
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql
 from sqlalchemy.dialects.postgresql import psycopg
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import UserDefinedType
@@ -29,32 +31,11 @@ def test_type_variant_mapping():
 def test_schema_event_target_set_parent():
     seen = []
 
-    class Item(_private.KnowsItsColumn, UserDefinedType):
+    class Item(_private.Hooks, UserDefinedType):
         def _attached_to(self, column):
             seen.append(column)
 
     assert seen == [sa.Column("a", sa.ARRAY(Item()))]
-
-
-def test_type_decorator_calls_its_impl_from_a_method_of_the_same_name():
-    seen = {}
-
-    class Inner(UserDefinedType):
-        def bind_processor(self, dialect):
-            seen["bind_processor"] = _private.wrappers("bind_processor")
-
-        def literal_processor(self, dialect):
-            seen["literal_processor"] = _private.wrappers("literal_processor")
-
-        def compare_values(self, x, y):
-            seen["compare_values"] = _private.wrappers("compare_values")
-
-    class Outer(sa.TypeDecorator):
-        impl = Inner
-
-    outer = Outer()
-    outer.bind_processor(None), outer.literal_processor(None), outer.compare_values(1, 2)
-    assert list(seen.values()) == [[outer]] * 3
 
 
 def test_render_bind_cast_passes_no_type_expression():
@@ -104,3 +85,40 @@ def test_every_name_that_a_released_pickle_can_hold_resolves():
     for module, held in names.items():
         for name in held.split():
             assert pickle.loads(f"cewkb.sqlalchemy.{module}\n{name}\n.".encode()).__name__ == name
+
+
+def test_cached_processors_are_asked_of_the_outermost_type_alone():
+    asked = []
+
+    class Inner(_private.Hooks, UserDefinedType):
+        def _outermost(self, dialect):
+            asked.append(self)
+            return nullcontext()
+
+        def literal_processor(self, dialect):
+            return str
+
+    class Outer(sa.TypeDecorator):
+        impl = Inner
+
+    inner = Inner()
+    for type_ in (inner, Outer()):
+        sa.literal(1, type_).compile(compile_kwargs={"literal_binds": True})
+        assert sa.literal(1, type_).compile()._bind_processors == {}
+    assert asked == [inner, inner]
+
+
+def test_bind_clone_and_identifying_key():
+    bind = sa.bindparam(None, [1], expanding=True)
+    other = _private.retyped(bind, sa.Text(), whole=True)
+    assert (other.key, other.expanding, bind.expanding) == (bind.key, False, True)
+    assert _private.identity_of(bind._clone()) == _private.identity_of(bind)
+
+
+def test_values_of_an_insert_and_of_its_on_conflict():
+    table = sa.table("t", sa.column("a"), sa.column("b"))
+    upsert = postgresql.insert(table).values(a=1)
+    upsert = upsert.on_conflict_do_update(index_elements=["a"], set_={"b": 2}, where=sa.true())
+    assert [column for column, _ in _private.assignments(upsert)] == [None, *table.c]
+    ordered = sa.update(table).ordered_values(("b", 1))
+    assert _private.assignments(ordered)[1][0] is table.c.b

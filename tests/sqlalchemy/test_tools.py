@@ -63,3 +63,25 @@ with sa.create_engine(sys.argv[1]).begin() as conn:
 """
     row = (1, POINT, POINT, [ewkb.Point(1, 2, 3)])
     assert run_python(program, engine_url(url)) == f"{row}\n"
+
+
+def test_the_other_drivers_need_no_psycopg(url):
+    code = """
+import sys
+sys.modules["psycopg"] = None  # as where it finds no libpq: importing it fails
+import asyncio, ewkb, ewkb.alembic, sqlalchemy as sa
+from sqlalchemy.ext.asyncio import create_async_engine
+from ewkb.sqlalchemy import func
+
+url = sa.make_url(sys.argv[1]).difference_update_query(["options"])
+query = sa.select(func.ST_Centroid("POINT(1 2)"))
+with sa.create_engine(url.set(drivername="postgresql+psycopg2"), plugins=["ewkb"]).connect() as c:
+    print(c.scalar(query))
+
+async def main():
+    address = url.set(drivername="postgresql+asyncpg")
+    async with create_async_engine(address, plugins=["ewkb"], poolclass=sa.NullPool).connect() as c:
+        print(await c.scalar(query))
+asyncio.run(main())
+"""
+    assert run_python(code, url).splitlines() == ["POINT(1 2)"] * 2

@@ -1,7 +1,7 @@
 """What `ewkb.sqlalchemy` and `ewkb.alembic` both know of SQLAlchemy's types and engines."""
 
 from ewkb._orm import catalog, decorators, location, private
-from ewkb._orm.base import _PostGISType, result_type
+from ewkb._orm.base import _PostGISType, demanding, demands, result_type
 from ewkb._orm.decorators import geoalchemy2_name, picked_by, spatial_type, undecorated
 from ewkb._orm.location import portable, prefix_of, state_of
 from ewkb._orm.private import variants_of
@@ -12,6 +12,8 @@ __all__ = [
     "catalog",
     "claim_reflection",
     "decorators",
+    "demanding",
+    "demands",
     "geoalchemy2_name",
     "location",
     "picked_by",

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import ABCMeta
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from copy import copy
 from typing import Any, ClassVar, TypeVar
 
 from sqlalchemy.engine import Dialect
@@ -10,23 +14,73 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import UserDefinedType
 
 from ewkb._orm.location import prefix_of
-from ewkb._orm.private import KnowsItsColumn, is_cast_of_parameter
+from ewkb._orm.private import Hooks, is_cast_of_parameter, key_by_impl, without_cache_key
 
 T = TypeVar("T")
+# The type whose demands a processor that is being made enforces. A decorator asks its `impl` for
+# one without a word of whether SQL has yet to convert the value, so by default there are none.
+demands: ContextVar[Any] = ContextVar("demands", default=None)
+
+
+@contextmanager
+def demanding(type_: Any) -> Iterator[None]:
+    token = demands.set(type_)
+    try:
+        yield
+    finally:
+        demands.reset(token)
+
+
+class _Decorable(ABCMeta):
+    """`impl = GEOMETRY` in the body of a class calls this."""
+
+    def __set_name__(cls, owner: type, name: str) -> None:
+        key_by_impl(owner, name)
 
 
 # sqlacodegen instantiates the base classes of a column's type, unless they have an underscore.
-class _PostGISType(KnowsItsColumn, UserDefinedType[T]):
+class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
     """A type has methods whose results are of the other types, so those are found by name."""
 
     cache_ok = True
     render_bind_cast = True
     _by_name: ClassVar[dict[str, Callable[..., Any]]] = {}
+    # Whether this is a dialect's copy, as a parameter's type and a decorator's `impl` are.
+    _is_adapted = False
 
     def __init_subclass__(cls, result_of: str = "", **kw: Any) -> None:
         super().__init_subclass__(**kw)
         if result_of:
             cls._by_name[result_of] = cls
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        key_by_impl(owner, name)
+
+    def copy(self, **kw: Any) -> Any:
+        """SQLAlchemy's calls `__init__` again, with only the arguments that it can guess."""
+        return without_cache_key(copy(self))
+
+    def adapt(self, cls: Any, **kw: Any) -> Any:
+        adapted = self.copy() if cls is type(self) and not kw else super().adapt(cls, **kw)
+        adapted._is_adapted = True
+        return adapted
+
+    # A decorator or a subclass may build on these two, and SQLAlchemy's return None: a NULL.
+    def bind_expression(self, bindvalue: Any) -> Any:
+        return self._placed(bindvalue)
+
+    def column_expression(self, colexpr: Any) -> Any:
+        return colexpr
+
+    def _placed(self, bindvalue: Any) -> Any:
+        return bindvalue
+
+    def _is_bare(self) -> bool:
+        """Tell a type that says only "a geometry"."""
+        return False
+
+    def _outermost(self, dialect: Dialect) -> Any:
+        return nullcontext()
 
     def _sql_name(self) -> str:
         """Return the name without a typmod."""
@@ -46,8 +100,10 @@ def result_type(name: str, *arguments: Any) -> Any:
 @compiles(_PostGISType)
 def _compile_type(type_: _PostGISType[Any], compiler: Any, **kw: Any) -> str:
     # A parameter need not fit the column yet: a decorator's `bind_expression` may convert it.
-    name = type_._sql_name() if is_cast_of_parameter(kw) else type_.get_col_spec()
-    # This is the first that a type from `load_dialect_impl` sees of its column.
+    # The items of an ARRAY are not adapted, and the server fits them.
+    is_bare = is_cast_of_parameter(kw) and type_._is_adapted
+    name = type_._sql_name() if is_bare else type_.get_col_spec()
+    # This is the first that a type which `load_dialect_impl` imports sees of its column.
     type_._attached_to(kw.get("type_expression"))
     return f"{prefix_of(compiler.dialect)}{name}"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from psycopg.pq import TransactionStatus
+_IDLE = 0  # in libpq, and so in psycopg and psycopg2
 
 
 def fetch(pooled: Any, query: str) -> list[Any]:
@@ -26,4 +26,4 @@ def is_idle(pooled: Any) -> bool:
     if hasattr(driver, "is_in_transaction"):  # asyncpg
         return not driver.is_in_transaction()
     status = getattr(getattr(driver, "info", None), "transaction_status", None)
-    return status == TransactionStatus.IDLE
+    return status == _IDLE

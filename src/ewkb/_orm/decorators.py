@@ -18,45 +18,60 @@ def for_postgresql(type_: Any) -> Any:
     return variants_of(type_).get("postgresql", type_)
 
 
-def undecorated(type_: Any, dialect: Any = POSTGRESQL) -> Any:
-    """Return the type that the database has."""
+def layers(type_: Any, dialect: Any = POSTGRESQL) -> list[Any]:
+    """Return the decorators from the outside in, and last the type that the database has."""
     type_ = variants_of(type_).get(dialect.name, type_)
-    if isinstance(type_, TypeDecorator):
-        return undecorated(picked_by(type_, dialect), dialect)
-    return type_
+    is_decorator = isinstance(type_, TypeDecorator)
+    return [type_, *(layers(picked_by(type_, dialect), dialect) if is_decorator else ())]
+
+
+def undecorated(type_: Any, dialect: Any = POSTGRESQL) -> Any:
+    return layers(type_, dialect)[-1]
+
+
+def innermost(type_: Any) -> Any:
+    """See through arrays and domains too."""
+    if isinstance(type_ := undecorated(type_), ARRAY):
+        return innermost(type_.item_type)
+    return innermost(type_.data_type) if isinstance(type_, postgresql.DOMAIN) else type_
 
 
 def picked_by(decorator: TypeDecorator[Any], dialect: Any = POSTGRESQL) -> Any:
-    try:
-        return decorator.load_dialect_impl(dialect) or decorator.impl_instance
+    try:  # on a copy, since it may remember the answer for another dialect
+        return TypeDecorator.copy(decorator).load_dialect_impl(dialect) or decorator.impl_instance
     except Exception:  # it may want a connected dialect, or serve one database alone
         return decorator.impl_instance
 
 
-def converts_in_sql(type_: object) -> bool:
-    """Also true for a subclass of our types that does."""
-    inherited = (TypeDecorator.bind_expression, TypeEngine.bind_expression)
-    return getattr(type(type_), "bind_expression", inherited[0]) not in inherited
+def overrides(type_: Any, *methods: str, dialect: Any = POSTGRESQL) -> bool:
+    """Tell whether the application has written one of these, in a decorator or in a subclass."""
+    if isinstance(type_, _PostGISType):
+        type_ = vars(type_).get("decorator", type_)  # that of a `DecoratedOperand`
+    chain = layers(type_, dialect)
+    while isinstance(chain[-1], postgresql.DOMAIN):
+        chain += layers(chain[-1].data_type, dialect)
+    found = (getattr(type(each), name, None) for each in chain for name in methods)
+    return any(m and m.__module__.partition(".")[0] not in ("sqlalchemy", "ewkb") for m in found)
 
 
-def converts(type_: object) -> bool:
-    in_python = isinstance(type_, TypeDecorator) and any(
-        getattr(type(type_), method) is not getattr(TypeDecorator, method)
-        for method in ("process_bind_param", "bind_processor")
-    )
-    return in_python or converts_in_sql(type_)
+def converts_in_sql(type_: Any, dialect: Any = POSTGRESQL) -> bool:
+    return overrides(type_, "bind_expression", dialect=dialect)
+
+
+def converts(type_: Any) -> bool:
+    return overrides(type_, "bind_expression", "bind_processor", "process_bind_param")
+
+
+def is_plain(type_: Any) -> bool:
+    """Tell one of our types that stores a value as it is, on any database."""
+    if not isinstance(type_, _PostGISType) or variants_of(type_):
+        return False
+    return type(type_).__module__.startswith("ewkb.") or not converts(type_)
 
 
 def spatial_type(type_: Any) -> Any:
     """Return our type of an expression or of its items, or None. GeoAlchemy2's are translated."""
-    if not isinstance(type_, TypeEngine):
-        return None
-    type_ = undecorated(type_)
-    if isinstance(type_, ARRAY):
-        return spatial_type(type_.item_type)
-    if isinstance(type_, postgresql.DOMAIN):
-        return spatial_type(type_.data_type)
-    if isinstance(type_, _PostGISType):
+    if isinstance(type_ := innermost(type_), _PostGISType):
         return vars(type_).get("plain", type_)  # that of a `DecoratedOperand`
     if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
         return result_type(name, None, max(type_.srid, 0))
@@ -66,4 +81,4 @@ def spatial_type(type_: Any) -> Any:
 def geoalchemy2_name(type_: object) -> str | None:
     """Return the SQL name of one of GeoAlchemy2's types, and None for any other."""
     is_theirs = any(cls.__module__.startswith("geoalchemy2.") for cls in type(type_).__mro__)
-    return getattr(type_, "name", None) if is_theirs else None
+    return getattr(type_, "name", None) if is_theirs and isinstance(type_, TypeEngine) else None

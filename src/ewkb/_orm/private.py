@@ -5,11 +5,11 @@ tests/sqlalchemy/test_private.py fails by name when one of these goes.
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Engine, Index
+from sqlalchemy import BindParameter, Engine, Index, TypeDecorator
 from sqlalchemy.sql.base import SchemaEventTarget
 from sqlalchemy.types import TypeEngine
 
@@ -28,33 +28,131 @@ def is_from_column_flag(index: Index) -> bool:
 
 def variants_of(type_: TypeEngine[Any]) -> Mapping[str, TypeEngine[Any]]:
     """`with_variant` has no getter."""
-    return type_._variant_mapping
+    return getattr(type_, "_variant_mapping", {})
 
 
-class KnowsItsColumn(SchemaEventTarget):
-    """The public event does not reach a type inside an ARRAY or a decorator, nor its copies."""
+class Hooks(SchemaEventTarget):
+    """What SQLAlchemy tells a type, or asks of it, only by private names."""
 
     def _set_parent(self, parent: SchemaEventTarget, **kw: Any) -> None:
+        """The public event does not reach the copies of a type inside an ARRAY or a decorator."""
         self._attached_to(parent)
 
     def _attached_to(self, column: object) -> None:
         """Fit the column to this type."""
 
+    def _cached_bind_processor(self: Any, dialect: Any) -> Any:
+        """Only the outermost type of a parameter is asked by these two names."""
+        with self._outermost(dialect):
+            return TypeEngine._cached_bind_processor(self, dialect)
 
-def wrappers(method: str) -> list[TypeEngine[Any]]:
-    """Return the types whose `method` has led to the caller's, from the inside out.
+    def _cached_literal_processor(self: Any, dialect: Any) -> Any:
+        with self._outermost(dialect):
+            return TypeEngine._cached_literal_processor(self, dialect)
 
-    A `TypeDecorator` hands its `impl` a value that `bind_expression` has yet to convert, and passes
-    nothing that says so. Taking that value for the column's own would store a wrong one. The
-    decorator may sit on no column, and may make its `impl` on the spot, so only the stack has it.
+    @cached_property
+    def _static_cache_key(self) -> Any:
+        """SQLAlchemy's holds only the attributes that are named as arguments of `__init__`."""
+        held = {k: v for k, v in vars(self).items() if k not in _MEMOS} | {
+            "_variant_mapping": tuple(map(_key_of, variants_of(self).values()))  # type: ignore[arg-type]
+        }
+        return (type(self), _key_of(self, ()), *((k, _key_of(held[k])) for k in sorted(held)))
+
+
+_MEMOS = {*dir(TypeEngine), *dir(SchemaEventTarget)}
+
+
+def _key_of(value: Any, key: Any = None) -> Any:
+    """A parameter's key takes "do not cache" for one more key, so such a value equals no other."""
+    if key is None:
+        key = value._static_cache_key if isinstance(value, TypeEngine) else value
+    try:
+        hash(key)
+    except TypeError:
+        return object()
+    if isinstance(value, TypeEngine | Hooks):
+        is_cached = isinstance(key, tuple) and getattr(value, "cache_ok", True) is not False
+        return key if is_cached else object()
+    return key
+
+
+def without_cache_key(type_: Any) -> Any:
+    vars(type_).pop("_static_cache_key", None)
+    return type_
+
+
+def key_by_impl(decorator: type, name: str) -> None:
+    """A decorator hands its arguments to its `impl`, and SQLAlchemy leaves that out of its key."""
+
+    def key(self: Any) -> Any:
+        own = super(decorator, self)._static_cache_key  # type: ignore[arg-type,unused-ignore]
+        return (_key_of(self, own), _key_of(self.impl))
+
+    is_open = "_static_cache_key" not in vars(decorator)
+    if name == "impl" and issubclass(decorator, TypeDecorator) and is_open:
+        decorator._static_cache_key = memo = cached_property(key)  # type: ignore[assignment,method-assign,unused-ignore]
+        memo.__set_name__(decorator, "_static_cache_key")
+
+
+def process_as(wrapper: Any, inner: TypeEngine[Any]) -> None:
+    """A domain has no processors, and a subclass of it would be written into migrations."""
+    vars(wrapper)["_gen_dialect_impl"] = inner.dialect_impl
+
+
+def retyped(bind: BindParameter[Any], type_: Any, *, whole: bool = False) -> BindParameter[Any]:
+    """`type_coerce` would rename the parameter, and leave a list to be expanded."""
+    bind = bind._clone(maintain_key=True)
+    bind.type, bind.expanding = type_, bind.expanding and not whole
+    return bind
+
+
+def is_literal(bind: BindParameter[Any]) -> bool:
+    """Tell a value from a named parameter, and from a variable of `lambda_stmt`."""
+    return bind._orig_key == "param" and bind.unique
+
+
+def identity_of(bind: BindParameter[Any]) -> str:
+    """It is the same for the copies that the ORM and `type_coerce` make."""
+    return bind._identifying_key
+
+
+def assignments(statement: Any) -> list[tuple[Any, Any]]:
+    """Return the columns and values of an INSERT or UPDATE, with those of its ON CONFLICT."""
+    conflict = getattr(statement, "_post_values_clause", None)
+    given = statement._values, vars(statement).get("_ordered_values")
+    pairs = [*given, getattr(conflict, "update_values_to_set", None)]
+    found = [(None, getattr(conflict, "update_whereclause", None))]
+    found += [pair for each in pairs for pair in dict(each or ()).items()]
+    return [(statement.table.c.get(k) if isinstance(k, str) else k, v) for k, v in found]
+
+
+def row_of(entity: Any) -> Any:
+    """Without the mark, a SELECT of it would go without the criteria of the mapped class."""
+    table = entity.__clause_element__()
+    return table.table_valued()._set_propagate_attrs(table._propagate_attrs)
+
+
+class _Unevaluable(str):
+    """Visitors look a visit name up as a key. Only the ORM's evaluator formats it."""
+
+    def __format__(self, spec: str) -> str:
+        return "spatial_column"
+
+
+def keep_from_evaluation(column: Any) -> None:
+    """Make a session ask which rows an UPDATE or DELETE has hit: Python's `==` is not PostGIS's.
+
+    A tuple gives a type no say in its comparisons, so this is the one place that covers them all.
     """
-    found = []
-    frame: Any = sys._getframe(2)
-    while frame and frame.f_code.co_name == method:
-        if isinstance(owner := frame.f_locals.get("self"), TypeEngine):
-            found.append(owner)
-        frame = frame.f_back
-    return found
+    vars(column)["__visit_name__"] = _Unevaluable("column")
+
+
+def evaluable(expression: Any) -> Any:
+    """Undo that for one use of a mapped attribute."""
+    if "__visit_name__" in vars(expression) and expression._annotations:
+        expression = expression._annotate({})
+        del vars(expression)["__visit_name__"]
+    return expression
 
 
 def is_cast_of_parameter(compile_options: Mapping[str, Any]) -> bool:

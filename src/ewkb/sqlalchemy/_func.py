@@ -11,6 +11,7 @@ from ewkb._orm import spatial_type
 from ewkb.sqlalchemy._comparator import AllFunctions
 from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
+from ewkb.sqlalchemy._expressions.inference import CHOOSERS
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._expressions.records import RecordArray, RecordType
 from ewkb.sqlalchemy._functions.others import OtherFunctions
@@ -51,19 +52,19 @@ def _array_agg(*values: Any, **options: Any) -> Any:
     return sqlalchemy.func.array_agg(*values, **options)
 
 
-def _coalesce(*values: Any, **options: Any) -> Any:
+def _chooser(name: str, *values: Any, **options: Any) -> Any:
     """SQLAlchemy's. Beside a geometry, a plain value is one too, in the same SRID."""
-    company = Company(values)
-    sql = (
-        each
-        for each in company.values
-        if is_sql(each) and not isinstance(each.type, sqlalchemy.ARRAY)
-    )
-    if any(hasattr(spatial_type(each.type), "srid") for each in sql):
+    company = Company(values, compares=name == "nullif")
+    types = [getattr(each, "type", None) for each in company.values if is_sql(each)]
+    shapes = [each for each in types if hasattr(spatial_type(each), "srid")]
+    if shapes and not any(isinstance(each, sqlalchemy.ARRAY) for each in types):
         values = tuple(None if each is None else company.operand(each) for each in values)
-    return sqlalchemy.func.coalesce(*values, **options)
+        options.setdefault("type_", shapes[0])
+    return getattr(sqlalchemy.func, name)(*values, **options)
 
 
-_ADAPTED = {"array_agg": _array_agg, "coalesce": _coalesce}
+_ADAPTED: dict[str, Any] = {"array_agg": _array_agg} | {
+    name: partial(_chooser, name) for name in CHOOSERS
+}
 
 func = Func()

@@ -22,7 +22,6 @@ class RASTER(_PostGISType[Raster], result_of="raster"):
     """
 
     __module__ = "ewkb.sqlalchemy"  # migrations and pickles name it
-    cache_ok = True
     comparator_factory = SpatialComparator
 
     def __init__(self) -> None:

@@ -1,46 +1,106 @@
-"""What a spatial type does to its own column: its index, its default, and the type around it."""
+"""What a spatial type does to its column: the index, default and key, and the type around it."""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from copy import copy
+from functools import partial
 from typing import Any
 
-from sqlalchemy import ARRAY, Column, DefaultClause, Table, TypeDecorator, event
+from sqlalchemy import (
+    ARRAY,
+    Column,
+    DefaultClause,
+    Table,
+    TypeDecorator,
+    event,
+    literal,
+    type_coerce,
+)
+from sqlalchemy.dialects.postgresql import DOMAIN
+from sqlalchemy.orm import Mapper
 
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
-from ewkb._orm import _PostGISType, private, result_type, undecorated, variants_of
+from ewkb._orm import (
+    _PostGISType,
+    decorators,
+    private,
+    result_type,
+    spatial_type,
+    undecorated,
+    variants_of,
+)
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray  # pickles name it here
 from ewkb.sqlalchemy._expressions.calls import Call
-from ewkb.sqlalchemy._expressions.equality import variant_comparator
+from ewkb.sqlalchemy._expressions.equality import Equality, compared_type, variant_comparator
+from ewkb.sqlalchemy._expressions.operands import is_sql, wraps_longitude
+
+
+@event.listens_for(DOMAIN, "after_parent_attach")
+@event.listens_for(TypeDecorator, "after_parent_attach")
+def _attach_wrapper(type_: Any, column: object) -> None:
+    """A domain passes nothing to the type inside it, nor does a decorator to one that it picks."""
+    if isinstance(decorators.innermost(type_), _PostGISType):
+        is_item = isinstance(undecorated(getattr(column, "type", None)), ARRAY)
+        if isinstance(type_, DOMAIN) and not is_item:
+            private.process_as(type_, type_.data_type)
+        attach(column)
 
 
 def attach(column: object) -> None:
     """Fit a column to the spatial type that it has in PostgreSQL. Once is as good as twice."""
     if not isinstance(column, Column):
         return
+    private.keep_from_evaluation(column)
     outer: Any = column.type
-    if isinstance(outer, ARRAY):
+    if isinstance(undecorated(outer), ARRAY):
         is_fitted = isinstance(outer, GeometryArray) or "postgresql" in variants_of(outer)
-        if not is_fitted and isinstance(undecorated(outer.item_type), _PostGISType):
+        is_ours = isinstance(outer, ARRAY) and isinstance(
+            undecorated(outer.item_type), _PostGISType
+        )
+        if is_ours and not is_fitted:
             column.type = outer.with_variant(GeometryArray.like(outer), "postgresql")
         return
-    is_foreign = not isinstance(outer, (_PostGISType, TypeDecorator))
-    if is_foreign and hasattr(undecorated(outer), "srid"):
-        # `Text` would compare a value without its variant's SRID or decorator, and miss the row.
-        column.type = copy(outer)
-        vars(column.type)["comparator_factory"] = variant_comparator
+    if hasattr(spatial_type(outer), "srid"):
+        _adopt(column, outer)
     if isinstance(getattr(column, "table", None), Table):
         _complete(column, column.table)
     else:
         event.listen(column, "after_parent_attach", _complete)
 
 
+def _adopt(column: Column[Any], outer: Any) -> None:
+    """Make the type around ours compare as ours does. It would miss the row."""
+    if not isinstance(outer, _PostGISType):
+        if not isinstance(outer.comparator_factory(column), Equality):
+            column.type = outer = outer if isinstance(outer, DOMAIN) else copy(outer)
+            vars(outer)["comparator_factory"] = variant_comparator
+        vars(outer)["coerce_compared_value"] = partial(compared_type, outer)
+    if decorators.converts(outer) and not decorators.overrides(outer, "compare_values"):
+        vars(outer)["compare_values"] = _is_identical  # it may store anything
+
+
+def _is_identical(x: Any, y: Any) -> bool:
+    return x is y or (type(x) is type(y) and (x == y) is True)
+
+
 def _complete(column: Column[Any], table: Table) -> None:
-    if isinstance(type_ := undecorated(column.type), _PostGISType):
+    if isinstance(type_ := decorators.innermost(column.type), _PostGISType):
         _use_gist(column, table, type_)
         _promote_default(column.server_default, type_)
+        if column.server_default is not None:
+            event.listen(table, "before_create", partial(_default_for_sqlite, column))
+
+
+def _default_for_sqlite(column: Any, table: Table, conn: Any, **kw: Any) -> None:
+    """SQLite would store the text as it is, which equals no value."""
+    text, type_ = (
+        getattr(column.server_default, "arg", None),
+        undecorated(column.type, conn.dialect),
+    )
+    if conn.dialect.name == "sqlite" and isinstance(text, str) and isinstance(type_, _PostGISType):
+        column.server_default.arg = literal(text, type_)
 
 
 def _promote_default(default: object, type_: Any) -> None:
@@ -70,3 +130,30 @@ def _use_gist(column: Column[Any], table: Table, type_: _PostGISType[Any]) -> No
             if type_._sql_name() == "raster":  # it has no operator class
                 index.expressions = [Call("ST_ConvexHull", column, type_=result_type("geometry"))]
                 index.ddl_if(dialect="postgresql")
+
+
+@event.listens_for(Mapper, "mapper_configured")
+def _watch_keys(mapper: Mapper[Any], cls: type) -> None:
+    for column in mapper.primary_key:
+        if isinstance(decorators.innermost(column.type), _PostGISType):
+            settle = partial(_settle_key, mapper.get_property_by_column(column).key, column)
+            event.listen(mapper, "before_insert", settle, raw=True)
+            event.listen(mapper, "before_update", settle, raw=True)
+
+
+def _settle_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
+    """A session knows a row by its key in Python, which has to be what a SELECT gives."""
+    value, type_, default = state.dict.get(name), column.type, column.default
+    if state.has_identity and name in state.unmodified:
+        return
+    if value is None and default is not None and not default.is_clause_element:
+        value = default.arg if default.is_scalar else conn.scalar(default)
+    if value is None or is_sql(value):
+        return
+    with suppress(Error):  # the flush will refuse it
+        if decorators.is_plain(type_) and hasattr(type_, "srid"):
+            stored = type_._fit()(value)
+            if not type_._geography or (stored.srid and not wraps_longitude(stored)):
+                state.dict[name] = type_.result_processor(conn.dialect, None)(stored)
+                return
+        state.dict[name] = type_coerce(value, type_)  # the statement returns what it has stored

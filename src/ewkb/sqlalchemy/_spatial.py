@@ -39,8 +39,8 @@ class _WithMethods(TypeDecorator[Any]):
     cache_ok = True
     comparator_factory = SpatialComparator
 
-    def __init__(self, decorator: TypeDecorator[Any]) -> None:
+    def __init__(self, decorator: Any) -> None:
         self.impl = self.decorator = decorator
 
     def coerce_compared_value(self, op: Any, value: Any) -> Any:
-        return self.decorator.coerce_compared_value(op, value)
+        return type(self.decorator).coerce_compared_value(self.decorator, op, value)

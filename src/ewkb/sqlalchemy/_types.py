@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, ClassVar, Literal
 
+from sqlalchemy import BindParameter
 from sqlalchemy.engine import Dialect
-from sqlalchemy.types import TypeDecorator, TypeEngine
+from sqlalchemy.types import TypeEngine
 
 from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
-from ewkb._orm import _PostGISType, decorators, private, state_of
+from ewkb._orm import _PostGISType, decorators, demanding, demands, private, undecorated
 from ewkb._postgis import MULTIS, Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
 from ewkb.sqlalchemy._cells import to_value
 from ewkb.sqlalchemy._comparator import SpatialComparator
-from ewkb.sqlalchemy._expressions.equality import EQUALITIES
+from ewkb.sqlalchemy._expressions import meetings  # noqa: F401  it compiles `Placed`
+from ewkb.sqlalchemy._expressions.calls import Placed
+from ewkb.sqlalchemy._expressions.equality import compared_type
 from ewkb.sqlalchemy._expressions.operands import DecoratedOperand
 from ewkb.sqlalchemy._schema import attach
 
@@ -24,13 +28,11 @@ from ewkb.sqlalchemy._schema import attach
 class _SpatialType(_PostGISType[Geometry]):
     """The body of `GEOMETRY` and `GEOGRAPHY`."""
 
-    cache_ok = True
     comparator_factory = SpatialComparator
     _geography: ClassVar[bool]
     _is_operand: ClassVar[bool] = False
     _of_bare_value = False
 
-    # No argument may be keyword-only: SQLAlchemy would leave it out of the cache key.
     def __init__(
         self,
         geometry_type: type[Geometry] | str | None = None,
@@ -63,9 +65,9 @@ class _SpatialType(_PostGISType[Geometry]):
         if srid is None and hasattr(self, "_awaited_operand"):
             return self
         cls: type[_SpatialType] = _GeographyOperand if self._geography else _GeometryOperand
-        if srid is None and self._is_operand:
-            cls = type(self)
-        return cls(None, self.srid if srid is None else srid, None, self.load_as)
+        if srid is None:
+            return _shared(type(self) if self._is_operand else cls, self.srid, self.load_as)
+        return cls(None, srid, None, self.load_as)
 
     def _cast_from(self, source: _SpatialType) -> _SpatialType:
         """Return the type of a cast to this one, which has no SRID and so keeps the source's."""
@@ -92,17 +94,31 @@ class _SpatialType(_PostGISType[Geometry]):
         comparand.srid = operand.srid
         return comparand
 
-    def _fit_within(self, outer: list[TypeEngine[Any]]) -> Callable[[object], Geometry]:
-        """Return what fits a parameter, given the types that wrap this one."""
-        operands = [each for each in outer if isinstance(each, DecoratedOperand)]
-        converters = [self, *(each for each in outer if each not in operands)]
-        if any(
-            map(decorators.converts_in_sql, converters)
-        ):  # the column's demands are on the result
-            return Column(self._geography, 0, -1, 0, as_geometry).fit
-        if operands:
-            return operands[0].plain._fit_within([])  # type: ignore[no-any-return]
+    def _is_bare(self) -> bool:
+        is_default = not (self._is_operand or self._geography or self.dims or self.srid)
+        return self._of_bare_value or (is_default and self.load_as == "ewkb")
+
+    def _fit(self) -> Callable[[object], Geometry]:
         return self._column().fit
+
+    def _demanded_fit(self) -> Callable[[object], Geometry]:
+        """Without demands, SQL may have yet to convert the value, and the server checks that."""
+        strict = demands.get() or (self if self._is_operand else None)
+        return strict._fit() if strict else Column(self._geography, 0, -1, 0, as_geometry).fit
+
+    def _outermost(self, dialect: Dialect) -> Any:
+        # A decorator's `type_coerce(value, self.impl)` has an adapted type.
+        is_final = not (self._is_adapted or decorators.converts_in_sql(self, dialect))
+        return demanding(undecorated(self, dialect) if is_final else None)
+
+    def _placed(self, bind: Any) -> Any:
+        """A parameter comes here with its outermost type, unless a decorator keeps it."""
+        outer = bind.type if isinstance(bind, BindParameter) else None
+        if not outer or isinstance(outer, DecoratedOperand) or decorators.converts_in_sql(outer):
+            return bind
+        if isinstance(outer, _SpatialType):
+            return Placed(bind) if outer._is_operand or outer._is_bare() else bind
+        return private.retyped(bind, DecoratedOperand(outer, self))
 
     def get_col_spec(self, **kw: Any) -> str:
         return self._column().sql
@@ -116,8 +132,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return getattr(shapes, self.geometry_type) if self.geometry_type else Geometry
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        outer = private.wrappers("bind_processor")
-        fit, state = self._fit_within(outer), state_of(dialect)
+        fit = self._demanded_fit()
         is_psycopg = dialect.driver in ("psycopg", "psycopg_async")
 
         # Bytes and hex need no OID: the cast in the statement converts them.
@@ -127,16 +142,10 @@ class _SpatialType(_PostGISType[Geometry]):
         def as_hex(value: object) -> str | None:
             return None if value is None else fit(value).ewkb.hex()
 
-        def for_the_engine_to_cast(value: object) -> object:
-            return fit(value) if state.registered and value is not None else as_bytes(value)
-
-        # SQLAlchemy writes no cast for a decorator of a decorator.
-        if is_psycopg and len({id(each) for each in outer if isinstance(each, TypeDecorator)}) > 1:
-            return for_the_engine_to_cast
         return as_bytes if is_psycopg or dialect.name == "sqlite" else as_hex
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        fit = self._fit_within(private.wrappers("literal_processor"))
+        fit = self._demanded_fit()
         return lambda value: self._literal(fit(value).ewkb.hex().upper(), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
@@ -155,14 +164,10 @@ class _SpatialType(_PostGISType[Geometry]):
     def coerce_compared_value(self, op: Any, value: Any) -> TypeEngine[Any]:
         if isinstance(value, (Box2D, Box3D)):
             return BoxType(type(value).__name__.lower())
-        return self._comparand() if op in EQUALITIES else self._operand()
+        return compared_type(self, op, value)  # type: ignore[no-any-return]
 
     def compare_values(self, x: Any, y: Any) -> bool:
         """Equal when they would store the same, whatever their form, so that no UPDATE runs."""
-        if any(
-            map(decorators.converts, [self, *private.wrappers("compare_values")])
-        ):  # they may store anything
-            return x is y or (type(x) is type(y) and (x == y) is True)
         fit = self._column().fit
         try:
             return x is y or fit(x) == fit(y)
@@ -197,7 +202,6 @@ class GEOMETRY(_SpatialType):
     """
 
     __module__ = "ewkb.sqlalchemy"  # migrations and pickles name it
-    cache_ok = True
     _geography = False
 
 
@@ -209,33 +213,26 @@ class GEOGRAPHY(_SpatialType):
     """
 
     __module__ = "ewkb.sqlalchemy"
-    cache_ok = True
     _geography = True
 
 
 class _GeometryOperand(GEOMETRY, result_of="geometry"):
-    cache_ok = True
     _is_operand = True
 
 
 class _GeographyOperand(GEOGRAPHY, result_of="geography"):
-    cache_ok = True
     _is_operand = True
 
 
 class _LonLatOperand(_GeometryOperand):
     """A geometry made of a geography of any SRID, which is 4326 for a value that has none."""
 
-    cache_ok = True
-
-    def _fit_within(self, outer: list[TypeEngine[Any]]) -> Callable[[object], Geometry]:
-        fit = super()._fit_within(outer)
+    def _fit(self) -> Callable[[object], Geometry]:
+        fit = super()._fit()
         return lambda cell: value if (value := fit(cell)).srid else value.with_srid(4326)
 
 
 class _LabelledOperand(_GeometryOperand):
-    cache_ok = True
-
     def _comparand(self) -> _SpatialType:
         return _LabelledComparand(load_as=self.load_as)
 
@@ -243,9 +240,7 @@ class _LabelledOperand(_GeometryOperand):
 class _LabelledComparand(_GeometryOperand):
     """PostGIS's functions refuse mixed SRIDs, but its `=` would just find nothing."""
 
-    cache_ok = True
-
-    def _fit_within(self, outer: list[TypeEngine[Any]]) -> Callable[[object], Geometry]:
+    def _fit(self) -> Callable[[object], Geometry]:
         def fit(cell: object) -> Geometry:
             if not (value := as_geometry(cell)).srid:
                 raise SRIDError(
@@ -260,7 +255,6 @@ class _LabelledComparand(_GeometryOperand):
 class BoxType(_PostGISType[Box2D | Box3D], result_of="box"):
     """The type of a `box2d` or `box3d` expression, which PostGIS takes for a geometry too."""
 
-    cache_ok = True
     comparator_factory = SpatialComparator
 
     def __init__(self, name: str) -> None:
@@ -294,6 +288,12 @@ def type_annotation_map(
     column_type = GEOGRAPHY if geography else GEOMETRY
     classes = [Geometry, shapes.LinearRing, *(getattr(shapes, kind.name) for kind in kinds.KINDS)]
     return {cls: column_type(cls, srid, dims) for cls in classes}
+
+
+@lru_cache
+def _shared(cls: Any, srid: int, load_as: str) -> _SpatialType:
+    """One instance works its cache key out once."""
+    return cls(None, srid, None, load_as)  # type: ignore[no-any-return]
 
 
 def _parse_geometry_type(geometry_type: object) -> tuple[int, int]:

@@ -12,7 +12,6 @@ from typing import Any
 from sqlalchemy import Engine, Transaction
 from sqlalchemy.engine import ExceptionContext
 
-from ewkb._adapters import install
 from ewkb._asyncpg_codecs import install as install_codecs
 from ewkb._orm import catalog, location, state_of
 from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
@@ -80,6 +79,8 @@ def _discover(engine: Engine, pooled: Any, transaction: Transaction | None) -> N
     known.types |= {oid: each for each in types for oid in (each.oid, each.array_oid)}
     location.settle(engine, geometry.quoted_schema, geometry.visible, transaction)
     if hasattr(pooled.driver_connection, "adapters"):  # psycopg 3
+        from ewkb._adapters import install  # the other drivers need no libpq
+
         install(pooled.driver_connection, types)
     elif state.decodes and engine.dialect.driver == "asyncpg":
         pooled.dbapi_connection.run_async(lambda conn: install_codecs(conn, types))

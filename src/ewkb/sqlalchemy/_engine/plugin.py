@@ -9,6 +9,7 @@ from sqlalchemy.engine import URL, CreateEnginePlugin
 
 from ewkb._errors import InvalidTypeError
 from ewkb._orm import claim_reflection, location, private, state_of
+from ewkb.sqlalchemy._engine.compiler import SpatialCompiler
 from ewkb.sqlalchemy._engine.connections import drop_stale_statements, refresh
 from ewkb.sqlalchemy._engine.namesakes import overlook_namesakes
 from ewkb.sqlalchemy._engine.untyped_parameters import cast_parameters
@@ -40,7 +41,9 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
     state.registered = True
     claim_reflection(dialect)
     overlook_namesakes(dialect)
-    context = dialect.execution_ctx_cls
+    context, compiler = dialect.execution_ctx_cls, dialect.statement_compiler
+    dialect.statement_compiler = type(compiler.__name__, (SpatialCompiler, compiler), {})
+    root.clear_compiled_cache()
     dialect.execution_ctx_cls = type(context.__name__, (UntypedResults, context), {})
 
     def on_checkout(dbapi_connection: Any, record: Any, pooled: Any) -> None:

@@ -14,11 +14,11 @@ from itertools import chain, count
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import Connection, TupleType
+from sqlalchemy import Connection
 
 from ewkb._core import Box2D, Box3D, Geometry, Raster
 from ewkb._interop import as_geometry, is_shapely
-from ewkb._orm import _PostGISType, location, prefix_of, state_of, undecorated
+from ewkb._orm import location, prefix_of, state_of
 
 _ORDINARY = frozenset([type(None), bool, int, float, str, bytes, Decimal, UUID, date, datetime])
 # Placeholders as psycopg and psycopg2 find them, and as the server does for asyncpg.
@@ -35,8 +35,6 @@ def cast_parameters(
     conn: Connection, cursor: Any, statement: Any, parameters: Any, context: Any, many: bool
 ) -> tuple[Any, Any]:
     """Listens to `before_cursor_execute`. Values of our column types are plain by then."""
-    if isinstance(parameters, dict) and isinstance(statement, str) and " IN (" in statement:
-        parameters = _with_hex_in_tuples(getattr(context, "compiled", None), parameters)
     is_list = many and isinstance(parameters, list)  # "insertmanyvalues" is many in one
     rows = parameters if is_list else [parameters]
     cells = chain.from_iterable(row.values() if hasattr(row, "keys") else row for row in rows)
@@ -60,26 +58,6 @@ def cast_parameters(
     rows = [_spelled(row, casts, _as_hex if is_asyncpg else _as_bytes) for row in rows]
     statement = (_DOLLAR if is_asyncpg else _PERCENT).sub(with_cast, statement)
     return statement, rows if is_list else rows[0]
-
-
-def _with_hex_in_tuples(compiled: Any, parameters: dict[str, Any]) -> dict[str, Any]:
-    """SQLAlchemy writes no casts in `(a, b) IN (...)`, where bytes would be a bytea.
-
-    Before PostGIS 3.5, NOT IN finds no `<>` but that of text, so the case has to be the server's.
-    """
-    for bind, name in getattr(compiled, "bind_names", {}).items():
-        for place, type_ in enumerate(
-            bind.type.types if isinstance(bind.type, TupleType) else (), 1
-        ):
-            if isinstance(undecorated(type_), _PostGISType):
-                expanded = re.compile(rf"{re.escape(name)}_\d+_{place}(__\d+)?")
-                parameters = {
-                    key: cell.hex().upper()
-                    if isinstance(cell, bytes) and expanded.fullmatch(key)
-                    else cell
-                    for key, cell in parameters.items()
-                }
-    return parameters
 
 
 def _items(row: Any) -> Iterable[tuple[Any, Any]]:

@@ -31,7 +31,8 @@ class UntypedResults(DefaultExecutionContext):
         if coltype is None or coltype < _FIRST_USER_OID:
             return process
         inner = undecorated(type_, self.dialect)
-        is_ours = isinstance(inner, _PostGISType)
+        is_domain = isinstance(inner, DOMAIN) and process is not None
+        is_ours = is_domain or isinstance(inner, _PostGISType)
         is_array = isinstance(inner, ARRAY) and spatial_type(inner) is not None
         is_untyped = isinstance(type_, (NullType, DOMAIN))
         if not (is_ours or is_array or is_untyped):

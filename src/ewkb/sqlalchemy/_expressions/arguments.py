@@ -10,16 +10,26 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
+from sqlalchemy.sql import operators, visitors
 from sqlalchemy.types import NullType, UserDefinedType
 
 from ewkb._core import Box2D, Box3D, Raster
+from ewkb._errors import InvalidTypeError
 from ewkb._interop import as_geometry
-from ewkb._orm import decorators, result_type, undecorated
+from ewkb._orm import (
+    _PostGISType,
+    decorators,
+    private,
+    result_type,
+    spatial_type,
+    undecorated,
+)
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import Call
-from ewkb.sqlalchemy._expressions.inference import is_raster, type_of
+from ewkb.sqlalchemy._expressions.inference import branches, is_bare, is_open, is_raster, type_of
 from ewkb.sqlalchemy._expressions.operands import (
     DecoratedOperand,
+    Member,
     awaiting,
     is_sql,
     spells_geometry,
@@ -47,11 +57,13 @@ class Company:
         typed = [
             (value, type_)
             for value in members
-            if is_sql(value) and not _is_bare(value)
+            if is_sql(value) and not is_open(value)
             if (type_ := type_of(value))
         ]
         self.has_raster = any(map(is_raster, members))
         shapes = [(value, type_) for value, type_ in typed if hasattr(type_, "srid")]
+        self.has_column = bool(shapes)
+        # What a value passes through on its way into that column.
         self.decorator: Any = None
         # The type of a result in the same SRID.
         self.shape: Any
@@ -59,8 +71,7 @@ class Company:
             # Geometry is cast to geography, and never the other way.
             value, type_ = max(shapes, key=lambda each: (each[1]._geography, each[1].srid != 0))
             self.shape = type_._comparand() if compares else type_._operand()
-            if isinstance(outer := decorators.for_postgresql(value.type), sa.TypeDecorator):
-                self.decorator = None if isinstance(undecorated(outer), sa.ARRAY) else outer
+            self.decorator = _decorator_of(_declared_type(value))
         elif untyped := [each for each in self.values[:2] if _awaits_its_type(each)]:
             self.shape = awaiting(untyped[0], lambda: Company(untyped[:1])._types())
         else:
@@ -69,27 +80,48 @@ class Company:
             )
 
     def _types(self) -> tuple[Any, Any]:
-        return self.shape, self._operand_type(None, None)
+        return self.shape, self.operand_type()
 
-    def _operand_type(self, operator: Any, value: object) -> Any:
-        if self.decorator is not None:
-            chosen = self.decorator.coerce_compared_value(operator, value)
-            if isinstance(chosen, sa.TypeDecorator):
-                return DecoratedOperand(chosen, self.shape)
-        return getattr(self.shape, "_awaited_operand", self.shape)
+    def operand_type(self, operator: Any = None, value: object = None) -> Any:
+        chosen = self.decorator
+        if isinstance(own := decorators.for_postgresql(chosen), sa.TypeDecorator):
+            other = type(own).coerce_compared_value(own, operator, value)
+            chosen = chosen if other is own else _decorator_of(other)
+        plain = getattr(self.shape, "_awaited_operand", self.shape)
+        if operator in (operators.in_op, operators.not_in_op):
+            return Member(chosen or plain, plain)
+        return DecoratedOperand(chosen, plain) if chosen else plain
+
+    def array_type(self) -> GeometryArray:
+        return GeometryArray(self.operand_type(), dimensions=1)
 
     def operand(self, value: Any, operator: Any = None) -> Any:
-        """Type `value` as a geometry, unless it is SQL with a type of its own."""
+        """Type `value` as a geometry, and in SQL the parameters that it may turn out to be."""
         if is_sql(value):
             value = as_sql(value)
-            is_open = isinstance(value, sa.BindParameter) and isinstance(value.type, NullType)
-            if not is_open and not _is_bare(value):
-                return value
+            if not is_open(value):
+                return self._with_typed_branches(value)
+            value = _parameter_in(value)
         elif isinstance(value, (Box2D, Box3D)):
             return sa.type_coerce(value, result_type("box", type(value).__name__.lower()))
         elif isinstance(value, Raster):
             return sa.type_coerce(value, result_type("raster"))
-        return sa.type_coerce(value, self._operand_type(operator, value))
+        return sa.type_coerce(value, self.operand_type(operator, value))
+
+    def _with_typed_branches(self, value: Any) -> Any:
+        if not (opened := {id(each) for each in branches(value) if is_open(each)}):
+            return value
+        company = self if self.has_column else Company([value])
+
+        def replace(node: Any) -> Any:
+            if id(node) in opened:
+                return sa.type_coerce(_parameter_in(node), company.operand_type())
+            is_table = isinstance(node, sa.FromClause) and not isinstance(node, sa.ColumnElement)
+            return (
+                node if is_table or isinstance(node, (sa.ColumnClause, sa.BindParameter)) else None
+            )
+
+        return visitors.replacement_traverse(value, {}, replace)  # type: ignore[call-overload]
 
     def geometry(self, value: Any) -> Any:
         """Type an argument that can only be a geometry. PostGIS's cast gives a box no SRID."""
@@ -109,7 +141,9 @@ class Company:
     def argument(self, value: Any) -> Any:
         """Type an argument of a function, which may as well be a number or a string of options."""
         if is_sql(value):
-            return self.operand(value) if _is_bare(value) else value
+            given = _parameter_in(value) if is_open(value) else None
+            is_shape = given is not None and (is_bare(given.type) or spells_geometry(given.value))
+            return self.operand(value) if is_shape else value
         if _is_spatial(value):
             return self.operand(value)
         if isinstance(value, (list, tuple)) and any(map(_is_spatial, value)):
@@ -145,7 +179,9 @@ def plain_argument(value: Any) -> Any:
 
 
 def as_sql(value: Any) -> Any:
-    """Unwrap an ORM attribute, and let a table or a subquery stand for its row."""
+    """Unwrap an ORM attribute, and let a table, a subquery or a mapped class stand for its row."""
+    if not isinstance(value, sa.ClauseElement) and not hasattr(value, "__clause_element__"):
+        return _row_of(sa.inspect(value))
     while not isinstance(value, sa.ClauseElement):
         value = value.__clause_element__()
     if isinstance(value, sa.Select):
@@ -159,9 +195,37 @@ def _is_spatial(value: object) -> bool:
     return isinstance(value, (Box2D, Box3D, Raster)) or spells_geometry(value)
 
 
-def _is_bare(value: Any) -> bool:
-    """Tell a parameter whose type comes from its value alone."""
-    return isinstance(value, sa.BindParameter) and getattr(value.type, "_of_bare_value", False)
+def _row_of(entity: Any) -> Any:
+    if isinstance(entity.selectable, sa.Join):
+        raise InvalidTypeError(f"{entity} has several tables; pass select(...).subquery() of it")
+    return private.row_of(entity)
+
+
+def _parameter_in(value: Any) -> sa.BindParameter[Any]:
+    return value if isinstance(value, sa.BindParameter) else _parameter_in(value.clause)
+
+
+def _declared_type(value: Any) -> Any:
+    """A choice has the type of one of its branches, which may be a mere value."""
+    if spatial_type(value.type) and not is_bare(value.type):
+        return value.type
+    typed = (each for each in branches(value) if not is_open(each) and type_of(each))
+    return next(typed, value).type
+
+
+def _decorator_of(type_: Any) -> Any:
+    """Return the type of a column or of its items, if it is more than one of ours."""
+    if isinstance(type_, DecoratedOperand):
+        return type_.decorator
+    if decorators.is_plain(type_):
+        return None
+    inner = undecorated(type_)
+    if isinstance(inner, sa.ARRAY):
+        return _decorator_of(inner.item_type)
+    if isinstance(inner, postgresql.DOMAIN):
+        return type_ if decorators.converts(type_) else None
+    is_shape = hasattr(inner, "srid") and (isinstance(inner, _PostGISType) or inner is not type_)
+    return type_ if is_shape else None
 
 
 def _awaits_its_type(value: object) -> bool:

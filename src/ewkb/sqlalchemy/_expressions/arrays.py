@@ -10,7 +10,7 @@ from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 
 from ewkb._errors import InvalidTypeError
-from ewkb._orm import decorators, undecorated
+from ewkb._orm import decorators, demanding, spatial_type
 from ewkb._postgis import array_literal, parse_array
 
 
@@ -30,10 +30,11 @@ class GeometryArray(postgresql.ARRAY[Any]):
         return super().adapt(GeometryArray, **kw)  # not the driver's own array type
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        process: Any = super().bind_processor(dialect)
         if decorators.converts_in_sql(self.item_type):
             return _refuse_unconverted
-        if dialect.driver == "asyncpg" or not hasattr(undecorated(self.item_type), "srid"):
+        with demanding(item := spatial_type(self.item_type)):
+            process: Any = super().bind_processor(dialect)
+        if dialect.driver == "asyncpg" or not hasattr(item, "srid"):
             return process  # type: ignore[no-any-return]
 
         def bind(value: Any) -> Any:
@@ -44,10 +45,17 @@ class GeometryArray(postgresql.ARRAY[Any]):
         return bind
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        process: Any = super().literal_processor(dialect)
-        return lambda value: f"{process(value)}::{self.compile(dialect)}"  # it may be empty
+        with demanding(spatial_type(self.item_type)):
+            process: Any = super().literal_processor(dialect)
+        check = _refuse_unconverted if decorators.converts_in_sql(self.item_type) else list
+        return lambda value: f"{process(check(value))}::{self.compile(dialect)}"  # it may be empty
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
+        if decorators.overrides(self.item_type, "column_expression"):
+            raise InvalidTypeError(
+                "SQLAlchemy applies no column_expression to the items of an ARRAY, so they would"
+                " come unconverted; call the function on each, or type_coerce to GEOMETRY"
+            )
         process = super().result_processor(dialect, coltype)
         return lambda value: process(parse_array(value) if isinstance(value, str) else value)
 

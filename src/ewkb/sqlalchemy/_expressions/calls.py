@@ -9,6 +9,7 @@ from sqlalchemy import (
     Boolean,
     Function,
     FunctionElement,
+    Grouping,
     TableValuedAlias,
     column,
 )
@@ -67,6 +68,12 @@ class NamedArgument(Function[Any]):
 
 
 class Operation(BinaryExpression[Any]):
+    inherit_cache = True
+
+
+class Placed(Grouping[Any]):
+    """A parameter that looks, when it is compiled, at where it stands. See `meetings`."""
+
     inherit_cache = True
 
 

@@ -16,21 +16,23 @@ from sqlalchemy import (
     SelectBase,
     all_,
     any_,
-    bindparam,
+    column,
     func,
+    type_coerce,
 )
 from sqlalchemy.sql import operators
-from sqlalchemy.types import NullType, TypeEngine
+from sqlalchemy.types import TypeEngine
 
-from ewkb._orm import variants_of
+from ewkb._orm import _PostGISType, decorators, private
 from ewkb.sqlalchemy._expressions.arguments import Company
+from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import ByDialect, Operation
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
 _LISTS = (list, tuple, set, frozenset)
-_MEMBERSHIP = (operators.in_op, operators.not_in_op)
+MEMBERSHIP = (operators.in_op, operators.not_in_op)
 _DISTINCTION = (operators.is_distinct_from, operators.is_not_distinct_from)
-EQUALITIES = (operators.eq, operators.ne, *_MEMBERSHIP, *_DISTINCTION)
+EQUALITIES = (operators.eq, operators.ne, *MEMBERSHIP, *_DISTINCTION)
 
 
 class Equality(TypeEngine.Comparator[Any]):
@@ -38,61 +40,79 @@ class Equality(TypeEngine.Comparator[Any]):
 
     def operate(self, op: Any, *other: Any, **kwargs: Any) -> Any:
         value: Any = other[0] if other else None
-        if (ours := None if value is None else _comparison(self.expr, op, value)) is None:
+        if other and value is None:
+            return super(Equality, type(self)(private.evaluable(self.expr))).operate(
+                op, None, **kwargs
+            )
+        if (ours := _comparison(self.expr, op, value)) is None:
             return super().operate(op, *other, **kwargs)
-        if op in (operators.eq, operators.ne) and (is_sql(value) or not variants_of(self.type)):
+        if op in (operators.eq, operators.ne):
             return ours
-        # Other databases have neither ANY nor arrays, and a variant stores other values.
-        value = list(value) if (is_list := isinstance(value, _LISTS)) else value
-        if variants_of(self.type) and not any(map(is_sql, value if is_list else [value])):
-            value = bindparam(None, value, self.type, expanding=is_list)
+        # Other databases have neither ANY nor arrays.
+        value = list(value) if isinstance(value, _LISTS) else value
         return ByDialect(ours, super().operate(op, value, **kwargs))
 
 
 def _comparison(expr: Any, op: Any, value: Any) -> Any:
     """Return None for what SQLAlchemy's own operator serves."""
-    if op in _MEMBERSHIP:  # IN cannot name the schema of its equality operator
-        if isinstance(value, _LISTS):
-            among = Company([expr], compares=True).array(value)
-        elif isinstance(value, (SelectBase, ScalarSelect)):
-            among = value.scalar_subquery() if isinstance(value, SelectBase) else value
-        else:
-            return None
-        test = Operation(expr, any_(among), operators.eq, type_=Boolean())
-        return test if op is operators.in_op else ~test
     if op not in EQUALITIES:
         return None
-    company = Company([expr], compares=True)
-    if isinstance(value, CollectionAggregate):
-        right = _quantified(company, value, op is operators.ne)
-    else:
+    if op in MEMBERSHIP and not isinstance(value, (*_LISTS, SelectBase, ScalarSelect)):
+        return None
+    company = Company([expr, *([value] if is_sql(value) else [])], compares=True)
+    left = company.operand(expr)
+    if op in MEMBERSHIP:  # IN cannot name the schema of its equality operator
+        among = company.array(value) if isinstance(value, _LISTS) else company.operand(value)
+        test = equal(left, any_(among))
+        return test if op is operators.in_op else ~test
+    if (items := list_in(value)) is None:
         right = company.operand(value, op)
+    elif private.is_literal(items) and decorators.converts_in_sql(company.decorator):
+        right = quantified(value, company.array(items.value))
+    else:
+        right = quantified(value, type_coerce(items, company.array_type()).typed_expression)
     if not isinstance(right, ColumnElement) or isinstance(right, Null):
         return None
     if op not in _DISTINCTION:
-        return Operation(expr, right, op, type_=Boolean())
-    equal = Operation(expr, right, operators.eq, type_=Boolean())
-    same = func.coalesce(equal, expr.is_(None) & right.is_(None))
+        return equal(left, right, op)
+    same = func.coalesce(equal(left, right), left.is_(None) & right.is_(None))
     return same if op is operators.is_not_distinct_from else ~same
 
 
-def _quantified(company: Company, given: Any, negated: bool) -> Any:
-    """Type the list of `any_` or `all_`. `!= ANY` is written as `NOT (= ALL)`, and the reverse."""
-    items = bare = given.element
-    while isinstance(bare, Grouping):
-        bare = bare.element
-    if (
-        isinstance(bare, BindParameter)
-        and isinstance(bare.type, NullType)
-        and isinstance(bare.value, _LISTS)
-    ):
-        items = company.array(bare.value)
-    return any_(items) if (given.operator is operators.any_op) != negated else all_(items)
+def equal(left: Any, right: Any, op: Any = operators.eq) -> Any:
+    """`!= ANY` is written as `NOT (= ALL)`, and the reverse."""
+    if op is operators.ne and isinstance(right, CollectionAggregate):
+        right = (all_ if right.operator is operators.any_op else any_)(right.element)
+    return Operation(left, right, op, type_=Boolean())
+
+
+def quantified(like: Any, items: Any) -> Any:
+    return any_(items) if like.operator is operators.any_op else all_(items)
+
+
+def list_in(value: Any) -> Any:
+    """Return the parameter of an `any_` or `all_`, unless its type sees to its items."""
+    items: Any = value.element if isinstance(value, CollectionAggregate) else None
+    while isinstance(items, Grouping):
+        items = items.element
+    is_list = isinstance(items, BindParameter) and not isinstance(items.type, GeometryArray)
+    return items if is_list else None
+
+
+def compared_type(type_: Any, op: Any, value: Any) -> Any:
+    """The type of a value that SQLAlchemy itself puts beside a column, as in a tuple."""
+    if op not in EQUALITIES and not isinstance(type_, _PostGISType):
+        return type(type_).coerce_compared_value(type_, op, value)
+    return Company([column("", type_)], compares=op in EQUALITIES).operand_type(op, value)
 
 
 def variant_comparator(expr: Any) -> Any:
-    """The comparator of a type such as `Text` whose variant for PostgreSQL is spatial."""
-    return _with_equality(type(expr.type).comparator_factory)(expr)
+    """The comparator of a type such as `Text` that is spatial in PostgreSQL all the same."""
+    type_ = expr.type
+    base: Any
+    while not isinstance(base := type(type_).comparator_factory, type):  # a decorator's property
+        type_ = type_.impl_instance
+    return (base if issubclass(base, Equality) else _with_equality(base))(expr)  # type: ignore[arg-type,unused-ignore]
 
 
 @cache

@@ -9,67 +9,126 @@ from sqlalchemy import (
     BindParameter,
     ClauseElement,
     Column,
-    ColumnElement,
     Integer,
     event,
     func,
+    inspect,
     literal_column,
 )
 from sqlalchemy.engine import Dialect
+from sqlalchemy.orm.util import AliasedClass
 
 from ewkb._core import Geometry
+from ewkb._errors import InvalidTypeError, InvalidValueError
 from ewkb._interop import as_geometry
-from ewkb._orm import _PostGISType, decorators, result_type
+from ewkb._orm import _PostGISType, decorators, demanding, result_type, state_of
 from ewkb._wkb import looks_like_hex, looks_like_wkt
-from ewkb.sqlalchemy._expressions.calls import Call
+from ewkb.sqlalchemy._expressions.calls import Call, Placed
 
 
 class DecoratedOperand(_PostGISType[Any]):
-    """A value goes through the decorator as if to be stored, but need not fit the typmod."""
-
-    cache_ok = True
+    """A value goes through a decorator, a subclass or a variant, and then has to fit `plain`."""
 
     def __init__(self, decorator: Any, plain: Any) -> None:
         self.decorator = decorator
         self.plain = plain
 
     def get_col_spec(self, **kw: Any) -> str:
-        return str(self.plain.get_col_spec())
+        return str(self.plain._sql_name())
 
-    def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        decorated = self.decorator.dialect_impl(dialect).bind_processor(dialect)
-        return self._either(decorated, self.plain.bind_processor(dialect))
+    def bind_processor(self, dialect: Dialect) -> Any:
+        return self._processor("bind_processor", dialect)
 
-    def literal_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        decorated = self.decorator.dialect_impl(dialect).literal_processor(dialect)
-        return self._either(decorated, self.plain.literal_processor(dialect))
+    def literal_processor(self, dialect: Dialect) -> Any:
+        return self._processor("literal_processor", dialect)
 
-    def _either(self, decorated: Any, plain: Any) -> Callable[[Any], Any]:
+    def _processor(self, kind: str, dialect: Dialect) -> Any:
+        in_sql = decorators.converts_in_sql(self.decorator, dialect)
+        with demanding(None if in_sql else self.plain):
+            decorated = getattr(self.decorator.dialect_impl(dialect), kind)(dialect)
+        if in_sql or not decorated or not self.plain._is_operand:
+            return decorated
+        plain = getattr(self.plain, kind)(dialect)
+
         def process(value: object) -> Any:
             try:
-                return decorated(value) if decorated else value
+                return decorated(value)
             except Exception:
-                is_plain = spells_geometry(value) and not decorators.converts_in_sql(self.decorator)
-                if is_plain and _takes_no_geometry(decorated, value):
+                if spells_geometry(value) and _takes_no_geometry(decorated, value):
                     return plain(value)
                 raise
 
         return process
 
-    def bind_expression(self, bindvalue: BindParameter[Any]) -> ColumnElement[Any]:
-        converted: Any = self.decorator.dialect_impl(decorators.POSTGRESQL).bind_expression(
-            bindvalue
-        )
+    def _placed(self, bindvalue: Any) -> Any:
+        return Placed(bindvalue)
+
+    def converted(self, bind: BindParameter[Any], dialect: Dialect) -> Any:
+        """Return what the decorator makes of the parameter, as the column would store it."""
+        if not decorators.converts_in_sql(self.decorator, dialect):
+            return bind
+        converted = self.decorator.dialect_impl(dialect).bind_expression(bind)
         if converted is None:
-            return bindvalue
-        if self.plain.geometry_type and not self.plain._geography:  # a Multi column's comparand
-            converted = Call("ST_Multi", converted, type_=self.plain)
-        if not self.plain.srid or self.plain._geography:
-            return converted  # type: ignore[no-any-return]
-        # As the column does when it stores a result without an SRID.
+            return bind
+        if not self.plain._is_operand or dialect.name == "sqlite":
+            return converted
+        geography = self.plain._geography
+        if self.plain.geometry_type:  # a Multi column's comparand
+            shape = Call("geometry", converted, type_=self.plain) if geography else converted
+            shape = Call("ST_Multi", shape, type_=self.plain)
+            converted = Call("geography", shape, type_=self.plain) if geography else shape
+        if not self.plain.srid or geography:
+            return converted
         own = func.nullif(Call("ST_SRID", converted, type_=Integer()), literal_column("0"))
         srid = func.coalesce(own, literal_column(str(self.plain.srid)))
         return Call("ST_SetSRID", converted, srid, type_=self.plain)
+
+
+class Member(DecoratedOperand):
+    """A value in `(a, b) IN (...)`, where SQLAlchemy writes no cast and no `bind_expression`.
+
+    Where the server finds no operator of PostGIS's, as for NOT IN before 3.5, it compares a
+    geometry as text and a geography as bytes. So the value is spelled as the server would.
+    """
+
+    def _processor(self, kind: str, dialect: Dialect) -> Any:
+        if dialect.name != "postgresql":
+            return super()._processor(kind, dialect)
+        if decorators.converts_in_sql(self.decorator):
+            return _refuse_in_tuple
+        process = super()._processor(kind, dialect)
+        if kind == "literal_processor" and not self.plain._geography:
+            return lambda value: process(value).partition("::")[0]
+        if kind == "literal_processor":
+            return lambda value: process(value) + "::bytea" * state_of(dialect).registered
+        return lambda value: (
+            None if (cell := process(value)) is None else self._spelled(cell, dialect)
+        )
+
+    def _spelled(self, cell: Any, dialect: Any) -> Any:
+        value = as_geometry(cell)
+        if not self.plain._geography:
+            return value.ewkb.hex().upper()
+        value = value if value.srid else value.with_srid(4326)
+        if wraps_longitude(value):
+            raise InvalidValueError("in a tuple, give a geography's longitudes within ±180")
+        if state_of(dialect).registered or dialect.driver in ("psycopg", "psycopg_async"):
+            return value.ewkb
+        if dialect.driver == "psycopg2":
+            return dialect.loaded_dbapi.extensions.AsIs(self._literal(value.ewkb.hex(), dialect))
+        return value.ewkb.hex()
+
+
+def _refuse_in_tuple(value: object) -> None:
+    raise InvalidTypeError(
+        "SQLAlchemy applies no bind_expression to the items of tuple_().in_(), so they would be"
+        " compared unconverted; use or_() of tuple_() == (...)"
+    )
+
+
+def wraps_longitude(value: Geometry) -> bool:
+    """Tell a geography that PostGIS stores with other longitudes."""
+    return not value.is_empty and max(map(abs, value.bounds[::2])) > 180
 
 
 def _takes_no_geometry(process: Callable[[Any], Any], value: object) -> bool:
@@ -100,6 +159,8 @@ def awaiting(column: Column[Any], resolve: Callable[[], tuple[Any, Any]]) -> Any
 
 
 def is_sql(value: object) -> bool:
+    if isinstance(value, (type, AliasedClass)):  # a mapped class stands for its row
+        return inspect(value, raiseerr=False) is not None
     return isinstance(value, ClauseElement) or hasattr(value, "__clause_element__")
 
 

@@ -15,6 +15,7 @@ from sqlalchemy import (
     Double,
     Integer,
     LargeBinary,
+    String,
     Text,
     tuple_,
 )
@@ -46,19 +47,7 @@ def shape_or_box() -> ChainedMethod:
 def relabelled() -> ChainedMethod:
     """A shape in the SRID that the last argument gives, if that is a plain number."""
 
-    def result(given: Given) -> Any:
-        argument, shape = _srid_argument(given, -1), given.company.shape
-        # The number in a parameter, as in a lambda statement, may change while the type is cached.
-        if isinstance(argument, BindParameter) and isinstance(argument.value, int):
-            return shape._labelled() if argument.value > 0 else shape._operand(0)
-        return shape._operand(_srid(argument))
-
-    return ChainedMethod(result)
-
-
-def unlabelled() -> ChainedMethod:
-    """A shape whose SRID cannot be told from the call."""
-    return ChainedMethod(lambda given: given.company.shape._operand(0))
+    return ChainedMethod(lambda given: _in_srid(given.company.shape, _srid_argument(given, -1)))
 
 
 def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> ChainedMethod:
@@ -66,7 +55,7 @@ def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> C
 
     def result(given: Given) -> Any:
         argument = srid if srid_at is None else _srid_argument(given, srid_at, srid)
-        return result_type(kind, None, _srid(argument))
+        return _in_srid(result_type(kind), argument)
 
     return ChainedMethod(result, reads=True)
 
@@ -187,9 +176,15 @@ def _srid_argument(given: Given, position: int, default: int = 0) -> Any:
     return tuple_(value).clauses[0] if isinstance(value, ColumnOperators) else value
 
 
-def _srid(value: Any) -> int:
-    """Return the SRID of an argument, which is unknown unless it is a plain number."""
-    return int(value) if isinstance(value, Integral) and 0 < int(value) < 999_000 else 0
+def _in_srid(shape: Any, srid: Any) -> Any:
+    """Only the server knows the number in a column, or in a parameter of a cached statement."""
+    if isinstance(srid, BindParameter) and isinstance(srid.value, int) and srid.value <= 0:
+        return shape._operand(0)
+    if is_sql(srid) and not isinstance(srid.type, String):  # text is a PROJ string
+        return shape._labelled()
+    return shape._operand(
+        int(srid) if isinstance(srid, Integral) and 0 < int(srid) < 999_000 else 0
+    )
 
 
 def _box_of(given: Given) -> Any:

@@ -42,7 +42,7 @@ class Functions(Chaining[S]):
     ST_AsKML = returns.text()
     ST_AsLatLonText = returns.text()
     ST_AsMARC21 = returns.text()
-    ST_AsMVTGeom = returns.unlabelled()
+    ST_AsMVTGeom = returns.shape()
     ST_AsSVG = returns.text()
     ST_AsText = returns.text()
     ST_AsTWKB = returns.binary()

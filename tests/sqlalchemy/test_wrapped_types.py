@@ -1,0 +1,185 @@
+"""Decorators, subclasses and domains, however they are written, copied and cached."""
+
+import copy
+import pickle
+
+import pytest
+import sqlalchemy as sa
+from sqlalchemy import select
+from sqlalchemy.dialects.postgresql import DOMAIN
+
+import ewkb
+from ewkb import Point
+from ewkb.sqlalchemy import GEOMETRY, func
+from tests.support import create_table, one
+
+BERLIN = Point(13, 52, srid=4326)
+
+
+def transformed(plain, srid):
+    return ewkb.loads(one(plain, "SELECT ST_Transform(%s::geometry, %s::int)", [BERLIN.ewkt, srid]))
+
+
+class Reprojected(sa.TypeDecorator):
+    impl = GEOMETRY
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return func.ST_Transform(value, self.impl.srid)
+
+
+class AsForGeoAlchemy2(Reprojected):
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return sa.func.ST_Transform(self.impl.bind_expression(value), self.impl.srid, type_=self)
+
+    def column_expression(self, column):
+        return sa.func.ST_Force2D(self.impl.column_expression(column), type_=self)
+
+
+class ThroughAHelper(Reprojected):
+    cache_ok = True
+
+    def bind_processor(self, dialect):
+        return (lambda: self.impl.bind_processor(dialect))()
+
+
+class OnTheSpot(Reprojected):
+    cache_ok = True
+
+    def bind_processor(self, dialect):
+        return GEOMETRY(Point, self.impl.srid).bind_processor(dialect)
+
+
+class Coercing(Reprojected):
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return func.ST_Transform(sa.type_coerce(value, self.impl), self.impl.srid)
+
+
+class Projected(GEOMETRY):
+    """None of its arguments has the name of an attribute."""
+
+    cache_ok = True
+
+    def __init__(self, shape, target, *, shift=(0,)):
+        super().__init__(shape, target)
+        self._shift = list(shift)
+
+    def bind_expression(self, value):
+        moved = func.ST_Transform(super().bind_expression(value), self.srid)
+        return moved.ST_Translate(sa.literal_column(str(self._shift[0])), 0)
+
+
+class Uncached(Reprojected):
+    cache_ok = False
+
+
+class Plain(sa.TypeDecorator):
+    impl = GEOMETRY
+    cache_ok = True
+
+
+REPROJECTING = [Reprojected, AsForGeoAlchemy2, ThroughAHelper, OnTheSpot, Coercing, Projected]
+
+
+def test_a_reprojection_works_however_it_is_written(any_engine, plain):
+    for cls in REPROJECTING:
+        table = create_table(any_engine, cls(Point, 3857), name=cls.__name__)
+        with any_engine.connect() as conn:
+            conn.execute(table.insert(), {"g": BERLIN})
+            found = conn.scalars(select(table.c.g).where(table.c.g == BERLIN)).all()
+            assert found == [transformed(plain, 3857)], cls
+            with pytest.raises(sa.exc.DBAPIError, match=r"unknown.*SRID"):
+                conn.execute(table.insert(), {"g": Point(13, 52)})
+
+
+def test_types_that_differ_share_no_cached_statement(any_engine, plain):
+    with any_engine.connect() as conn:
+        for srid in (3857, 32631):
+            for cls in (*REPROJECTING, Uncached):
+                value = sa.literal(BERLIN, cls(Point, srid))
+                assert conn.scalar(select(value)) == transformed(plain, srid), cls
+            assert conn.scalar(select(sa.cast("POINT(1 2)", Plain(Point, srid)))).srid == srid
+        shifted = [sa.literal(BERLIN, Projected(Point, 4326, shift=[n])) for n in (1, 2)]
+        assert [conn.scalar(select(each)).x for each in shifted] == [14, 15]
+
+
+def test_types_that_are_alike_share_one(engine, statements):
+    with engine.connect() as conn:
+        for _ in range(2):
+            types = Reprojected(Point, 3857), GEOMETRY(Point, 4326)
+            conn.execute(select(*(sa.literal(BERLIN, each) for each in types)))
+    assert statements[-1][2].compiled is statements[-2][2].compiled
+
+
+def test_a_subclass_keeps_its_arguments_in_every_copy(engine):
+    given = Projected(Point, 4326, shift=[5])
+    table = sa.Table("t", sa.MetaData(), sa.Column("g", given))
+    copies = [
+        given.copy(),
+        given.with_variant(sa.Text(), "sqlite"),
+        copy.deepcopy(given),
+        table.to_metadata(sa.MetaData()).c.g.type,
+        pickle.loads(pickle.dumps(table)).c.g.type,
+    ]
+    with engine.connect() as conn:
+        assert [conn.scalar(select(sa.literal(BERLIN, each))).x for each in copies] == [18] * 5
+
+
+def test_a_tuple_converts_its_value_or_refuses_it(any_engine):
+    table = create_table(any_engine, Reprojected(Point, 3857))
+    pair = sa.tuple_(table.c.id, table.c.g)
+    with any_engine.connect() as conn:
+        conn.execute(table.insert(), {"g": BERLIN})
+        assert conn.scalars(select(table.c.id).where(pair == sa.tuple_(1, BERLIN))).all() == [1]
+        for condition in (pair.in_([(1, BERLIN)]), pair.not_in([(1, BERLIN)])):
+            with pytest.raises(sa.exc.StatementError, match="compared unconverted"):
+                conn.execute(select(table.c.id).where(condition))
+
+
+def test_an_array_refuses_items_that_sql_should_convert_on_the_way_out(engine):
+    table = create_table(engine, AsForGeoAlchemy2(Point, 3857))
+    with engine.connect() as conn, pytest.raises(ewkb.Error, match="come unconverted"):
+        conn.execute(select(func.array_agg(table.c.g)))
+
+
+def test_an_array_outside_a_table_gives_its_items_its_srid(any_engine):
+    items = sa.literal([Point(1, 2), Point(3, 4)], sa.ARRAY(GEOMETRY(Point, 4326)))
+    with any_engine.connect() as conn:
+        assert conn.scalar(select(sa.func.ST_SRID(sa.func.ST_MakeLine(items)))) == 4326
+
+
+def test_a_variant_that_is_a_decorator_arrives_as_a_geometry(any_engine):
+    type_ = sa.Text().with_variant(Plain(Point, 4326), "postgresql")
+    with any_engine.connect() as conn:
+        found = conn.scalar(select(sa.func.ST_AsEWKT(sa.literal(Point(1, 2), type_))))
+    assert found == "SRID=4326;POINT(1 2)"
+
+
+def test_a_domain_is_compared_and_indexed_as_the_type_inside_it(any_engine):
+    declared = create_table(any_engine, DOMAIN("spot", GEOMETRY(Point, 4326)), index=True)
+    (index,) = sa.inspect(any_engine).get_indexes("t")
+    assert index["dialect_options"]["postgresql_using"] == "gist"
+    with any_engine.connect() as conn:
+        conn.execute(declared.insert(), {"g": Point(1, 2)})
+        reflected = sa.Table("t", sa.MetaData(), autoload_with=conn)
+        for table in (declared, reflected, pickle.loads(pickle.dumps(reflected))):
+            g = table.c.g
+            query = select(g, g == Point(1, 2), g.in_([Point(1, 2)]), g != "POINT(1 2)")
+            assert conn.execute(query).one() == (Point(1, 2, srid=4326), True, True, False)
+
+
+def test_a_decorator_of_other_types_is_left_alone():
+    class Other(sa.TypeDecorator):
+        impl = sa.Text
+
+        def load_dialect_impl(self, dialect):
+            self.asked = True
+            return sa.Text()
+
+    before = dict(vars(given := Other()))
+    assert sa.Column("a", given).type is given
+    assert set(vars(given)) - set(before) <= {"dispatch", "impl_instance"}
