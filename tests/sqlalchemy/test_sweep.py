@@ -16,7 +16,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 
 import ewkb
-from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, func
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, func, spatial
 from tests.support.drivers import DRIVERS, on_driver
 from tests.support.generated import SECONDS
 
@@ -164,20 +164,14 @@ CONDITIONS = {
     "not distinct": (lambda n, g, v: g.is_not_distinct_from(v), SAME),
     "any": (lambda n, g, v: g == sa.any_([v]), SAME),
     "!= all": (lambda n, g, v: g != sa.all_([v]), OTHER),
+    "spatial": (lambda n, g, v: spatial(g) == v, SAME),
     "label": (lambda n, g, v: g.label("x") == v, SAME),
     "bindparam": (named(lambda n, g: g == P), SAME),
     "bindparam with a value": (lambda n, g, v: g == sa.bindparam("p", v), SAME),
     "bindparam in": (named(lambda n, g: g.in_(P), listed), SAME),
     "bindparam not in": (named(lambda n, g: ~g.in_(P), listed), OTHER),
     "bindparam any": (named(lambda n, g: g == sa.any_(P), listed), SAME),
-    "bindparam twice": (
-        named(
-            lambda n, g: (
-                (g == P) & g.bbox_intersects(P) if hasattr(g, "bbox_intersects") else g == P
-            )
-        ),
-        SAME,
-    ),
+    "bindparam twice": (named(lambda n, g: (g == P) & func.ST_Intersects(g, P)), SAME),
     "cast": (lambda n, g, v: g == sa.cast(v, GEOMETRY), SAME),
     "function": (lambda n, g, v: func.ST_DWithin(g, v, 0.1), "ST_DWithin(g, V, 0.1)"),
     "function of a bindparam": (

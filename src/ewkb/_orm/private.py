@@ -11,6 +11,7 @@ from typing import Any
 
 from sqlalchemy import BindParameter, Engine, Index, TypeDecorator
 from sqlalchemy.sql.base import SchemaEventTarget
+from sqlalchemy.sql.cache_key import NO_CACHE
 from sqlalchemy.types import TypeEngine
 
 
@@ -53,27 +54,23 @@ class Hooks(SchemaEventTarget):
     @cached_property
     def _static_cache_key(self) -> Any:
         """SQLAlchemy's holds only the attributes that are named as arguments of `__init__`."""
-        held = {k: v for k, v in vars(self).items() if k not in _MEMOS} | {
-            "_variant_mapping": tuple(map(_key_of, variants_of(self).values()))  # type: ignore[arg-type]
-        }
-        return (type(self), _key_of(self, ()), *((k, _key_of(held[k])) for k in sorted(held)))
+        held = {k: v for k, v in vars(self).items() if k not in _MEMOS}
+        held |= {f"on {name}": each for name, each in variants_of(self).items()}  # type: ignore[arg-type]
+        key = (type(self), *((name, _key_of(held[name])) for name in sorted(held)))
+        return (object(),) if getattr(self, "cache_ok", None) is False else key
 
 
 _MEMOS = {*dir(TypeEngine), *dir(SchemaEventTarget)}
 
 
-def _key_of(value: Any, key: Any = None) -> Any:
-    """A parameter's key takes "do not cache" for one more key, so such a value equals no other."""
-    if key is None:
-        key = value._static_cache_key if isinstance(value, TypeEngine) else value
+def _key_of(value: Any) -> Any:
+    """A parameter's key takes "do not cache" for one more key, so that has to equal no other."""
+    key = value._static_cache_key if isinstance(value, TypeEngine) else value
     try:
         hash(key)
     except TypeError:
         return object()
-    if isinstance(value, TypeEngine | Hooks):
-        is_cached = isinstance(key, tuple) and getattr(value, "cache_ok", True) is not False
-        return key if is_cached else object()
-    return key
+    return object() if key is NO_CACHE else key
 
 
 def without_cache_key(type_: Any) -> Any:
@@ -86,7 +83,7 @@ def key_by_impl(decorator: type, name: str) -> None:
 
     def key(self: Any) -> Any:
         own = super(decorator, self)._static_cache_key  # type: ignore[arg-type,unused-ignore]
-        return (_key_of(self, own), _key_of(self.impl))
+        return (_key_of(own), _key_of(self.impl))
 
     is_open = "_static_cache_key" not in vars(decorator)
     if name == "impl" and issubclass(decorator, TypeDecorator) and is_open:

@@ -54,13 +54,12 @@ def attach(column: object) -> None:
         return
     private.keep_from_evaluation(column)
     outer: Any = column.type
-    if isinstance(undecorated(outer), ARRAY):
+    if isinstance(outer, ARRAY) and isinstance(undecorated(outer.item_type), _PostGISType):
         is_fitted = isinstance(outer, GeometryArray) or "postgresql" in variants_of(outer)
-        is_ours = isinstance(outer, ARRAY) and isinstance(
-            undecorated(outer.item_type), _PostGISType
+        column.type = (
+            outer if is_fitted else outer.with_variant(GeometryArray.like(outer), "postgresql")
         )
-        if is_ours and not is_fitted:
-            column.type = outer.with_variant(GeometryArray.like(outer), "postgresql")
+    if isinstance(undecorated(outer), ARRAY):
         return
     if hasattr(spatial_type(outer), "srid"):
         _adopt(column, outer)
@@ -71,7 +70,7 @@ def attach(column: object) -> None:
 
 
 def _adopt(column: Column[Any], outer: Any) -> None:
-    """Make the type around ours compare as ours does. It would miss the row."""
+    """Make the type around ours compare as ours does, or it would miss the row."""
     if not isinstance(outer, _PostGISType):
         if not isinstance(outer.comparator_factory(column), Equality):
             column.type = outer = outer if isinstance(outer, DOMAIN) else copy(outer)
@@ -95,10 +94,8 @@ def _complete(column: Column[Any], table: Table) -> None:
 
 def _default_for_sqlite(column: Any, table: Table, conn: Any, **kw: Any) -> None:
     """SQLite would store the text as it is, which equals no value."""
-    text, type_ = (
-        getattr(column.server_default, "arg", None),
-        undecorated(column.type, conn.dialect),
-    )
+    text = getattr(column.server_default, "arg", None)
+    type_ = undecorated(column.type, conn.dialect)
     if conn.dialect.name == "sqlite" and isinstance(text, str) and isinstance(type_, _PostGISType):
         column.server_default.arg = literal(text, type_)
 

@@ -7,8 +7,10 @@ from typing import Any
 from sqlalchemy import SQLColumnExpression, TypeDecorator, type_coerce
 from sqlalchemy.types import NullType
 
+from ewkb._orm import decorators
 from ewkb.sqlalchemy._comparator import SpatialComparator, SpatialExpression
 from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
+from ewkb.sqlalchemy._expressions.inference import type_of
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._types import VALUE_TYPE
 
@@ -27,13 +29,14 @@ def spatial(expression: SQLColumnExpression[Any]) -> SpatialExpression:
         typed = as_sql(typed)  # in a class body, `mapped_column()` is not the column yet
         if not hasattr(typed, "bbox_intersects"):
             company = Company([typed])
-            type_ = company.shape if company.decorator is None else _WithMethods(company.decorator)
+            plain = type_of(typed) if company.has_column else company.shape
+            type_ = plain if company.decorator is None else _WithMethods(company.decorator)
             typed = type_coerce(typed, type_)
     return typed  # type: ignore[no-any-return]
 
 
 class _WithMethods(TypeDecorator[Any]):
-    """Around a decorator whose `impl` is not ours, and whose `load_dialect_impl` returns ours."""
+    """Around a type that has not our methods: a variant, a domain, or a decorator that picks."""
 
     impl: Any = NullType
     cache_ok = True
@@ -43,4 +46,6 @@ class _WithMethods(TypeDecorator[Any]):
         self.impl = self.decorator = decorator
 
     def coerce_compared_value(self, op: Any, value: Any) -> Any:
-        return type(self.decorator).coerce_compared_value(self.decorator, op, value)
+        if isinstance(own := decorators.for_postgresql(self.decorator), TypeDecorator):
+            return type(own).coerce_compared_value(own, op, value)
+        return self.decorator
