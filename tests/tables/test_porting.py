@@ -232,5 +232,15 @@ def test_a_users_comment_outlives_the_note_of_a_dtype(plain, comment):
     assert one(plain, "SELECT col_description('towns'::regclass, 1)") == comment
 
 
-def test_sqlalchemy_still_lets_us_tell_a_connection_of_an_error():
-    assert callable(sa.Connection._handle_dbapi_exception)
+def test_sqlalchemy_still_has_what_we_use_of_a_connection():
+    with sa.create_engine("sqlite://").connect() as conn:
+        assert callable(conn._handle_dbapi_exception)
+        assert ("dispatch" in vars(conn), conn._has_events) == (True, False)
+
+
+@pytest.mark.parametrize("params", [None, [], {}, [[1, 2]], ([1, 2],), {"n": [1, 2]}])
+def test_plain_sql_takes_psycopgs_params_through_the_listeners(url, plain, params):
+    marker = "%(n)s" if params == {"n": [1, 2]} else "%s" if params else "0"
+    query = f"SELECT '%%' AS percent, {marker} AS n"
+    engine = sa.create_engine(engine_url(url), poolclass=sa.NullPool, plugins=["ewkb"])
+    assert read_table(engine, query, params) == read_table(plain, query, params)

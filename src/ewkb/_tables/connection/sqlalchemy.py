@@ -1,7 +1,8 @@
 """SQLAlchemy's connections and statements mean here what they mean to its `execute`.
 
-No public attribute has a statement's columns as they are compiled, and no public method tells a
-connection of an error. A test names `_result_columns` and `_handle_dbapi_exception`.
+No public attribute has a statement's columns as they are compiled, no public method tells a
+connection of an error, and a connection's own listeners run before its engine's. So this uses
+`_result_columns`, `_handle_dbapi_exception`, `dispatch` and `_has_events`; a test names each.
 """
 
 from __future__ import annotations
@@ -53,19 +54,23 @@ def request(conn: Any, query: Any, params: Any) -> Request:
     if not is_statement(query):
         if not isinstance(query, str) or not conn.dispatch.before_cursor_execute:
             return Request(query, params)
-        statement, values, _ = _intercepted(conn, partial(conn.exec_driver_sql, query), [params])
+        # SQLAlchemy would read a list as many rows.
+        given = tuple(params) if isinstance(params, list) else params
+        statement, values, _ = _intercepted(
+            conn, partial(conn.exec_driver_sql, query, [given or ()])
+        )
         return Request(statement, values or params)
     if hasattr(query, "session") and hasattr(query, "statement"):
         raise InvalidTypeError(
             "a Query is its session's to run, which flushes first and may add criteria;"
             " pass query.statement, with session.connection()"
         )
-    if not getattr(query, "supports_execution", False):  # a table, a subquery or a mapped class
-        query = sqlalchemy.select(query)
+    if not isinstance(query, (sqlalchemy.Executable, sqlalchemy.sql.StatementLambdaElement)):
+        query = sqlalchemy.select(query)  # a table, a subquery or a mapped class
     if params is not None and not isinstance(params, Mapping):
         raise InvalidTypeError("the params of a SQLAlchemy statement are a mapping")
     try:
-        statement, values, context = _intercepted(conn, partial(conn.execute, query, params), [])
+        statement, values, context = _intercepted(conn, partial(conn.execute, query, params))
     except sqlalchemy.exc.StatementError as error:
         if isinstance(error, sqlalchemy.exc.DBAPIError) or error.orig is None:
             raise
@@ -74,12 +79,20 @@ def request(conn: Any, query: Any, params: Any) -> Request:
     return Request(statement, values, [_expected(each, conn.dialect) for each in columns])
 
 
-def _intercepted(conn: Any, execute: Any, own: list[Any]) -> tuple[Any, Any, Any]:
-    """Let `execute` go as far as the driver, through the defaults, options and listeners.
+class _Dispatch:
+    """A connection's events, with one more listener that runs after all others."""
 
-    `own` may hold parameters that SQLAlchemy was not given, since it reads a list as many rows.
-    """
-    event, found = sys.modules["sqlalchemy"].event, []
+    def __init__(self, events: Any, last: Any) -> None:
+        self._events = events
+        self.before_cursor_execute = [*events.before_cursor_execute, last]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._events, name)
+
+
+def _intercepted(conn: Any, execute: Any) -> tuple[Any, Any, Any]:
+    """Let `execute` go as far as the driver, through the defaults, options and listeners."""
+    events, had_events = conn.dispatch, conn._has_events
     was_quiet = conn.get_execution_options().get(_QUIET, False)
 
     def intercept(
@@ -88,29 +101,23 @@ def _intercepted(conn: Any, execute: Any, own: list[Any]) -> tuple[Any, Any, Any
         # The query for a column's default has this context too, before that has its statement.
         if not hasattr(context, "statement") or "ewkb_read" not in context.execution_options:
             return statement, values
-        values = (own[0] or values) if own else values
-        later = list(conn.dispatch.before_cursor_execute)
-        for listener in later[later.index(intercept) + 1 :]:  # the engine's come after ours
-            statement, values = listener(conn, cursor, statement, values, context, many)
-        if any(
-            each(cursor, statement, values, context) for each in conn.dialect.dispatch.do_execute
-        ):
-            raise InvalidTypeError("a do_execute listener has run the statement; no rows are left")
-        conn.dispatch.after_cursor_execute(conn, cursor, statement, values, context, many)
+        for listener in conn.dialect.dispatch.do_execute:
+            if listener(cursor, statement, values, context):
+                raise InvalidTypeError("a do_execute listener has run the statement by itself")
+        events.after_cursor_execute(conn, cursor, statement, values, context, many)
         cursor.close()
-        found.append((statement, values, context))
         conn.execution_options(**{_QUIET: True})
-        raise _ReadyError
+        raise _ReadyError(statement, values, context)
 
-    event.listen(conn, "before_cursor_execute", intercept, retval=True)
+    conn.dispatch, conn._has_events = _Dispatch(events, intercept), True
     try:
-        with suppress(_ReadyError):
-            execute(execution_options={"ewkb_read": True})
+        execute(execution_options={"ewkb_read": True})
+    except _ReadyError as ready:
+        conn.execution_options(**{_QUIET: was_quiet})
+        return ready.args
     finally:
-        event.remove(conn, "before_cursor_execute", intercept)
-        if found:
-            conn.execution_options(**{_QUIET: was_quiet})
-    return found[0]
+        conn.dispatch, conn._has_events = events, had_events
+    raise InvalidTypeError("expected a statement that returns rows")
 
 
 def _expected(column: Any, dialect: Any) -> Expected:
