@@ -149,6 +149,22 @@ def test_a_bad_row_is_the_error_when_a_reader_ends_the_copy(plain):
     assert ids(plain) == []
 
 
+@both
+def test_another_threads_reader_outlives_a_write_that_fails(url, plain, autocommit):
+    def batches():
+        yield batch(1, 1)
+        with ThreadPoolExecutor(1) as pool:
+            read.append(pool.submit(reader.read_all).result())
+        yield batch(2)
+
+    with psycopg.connect(url, autocommit=autocommit) as conn:
+        conn.execute("INSERT INTO t VALUES (9)")
+        reader, read = read_batches(conn, "TABLE source", batch_size=7), []
+        with pytest.raises(psycopg.errors.UniqueViolation, match=r"^row 2\b"):
+            write_table(conn, "t", stream(batches()), if_exists="append")
+    assert (read[0]["id"].to_pylist(), ids(plain)) == (list(range(1, 51)), [9])
+
+
 def test_a_source_may_query_the_connection_and_call_us(plain):
     def batches():
         for n in range(3):
@@ -273,7 +289,8 @@ class TestLocksOfOtherConnections:
             write_table(engine, "source", stream(batches()), if_exists="replace")
         assert len(ids(plain, "source")) == 50
 
-    def test_a_write_waits_for_the_reader_of_another_thread(self, engine, plain):
+    @pytest.mark.parametrize("data", [batch, lambda n: stream([batch(n)])], ids=["table", "stream"])
+    def test_a_write_waits_for_the_reader_of_another_thread(self, engine, plain, data):
         def read():
             for _ in read_batches(engine, "TABLE source", batch_size=25):
                 reading.set()
@@ -283,7 +300,7 @@ class TestLocksOfOtherConnections:
         with ThreadPoolExecutor(1) as pool:
             done = pool.submit(read)
             reading.wait()
-            write_table(engine, "source", batch(1), if_exists="replace")
+            write_table(engine, "source", data(1), if_exists="replace")
             done.result()
         assert ids(plain, "source") == [1]
 

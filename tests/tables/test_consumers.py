@@ -56,6 +56,13 @@ assert ds.dataset("out").count_rows() == 6000
 even = pc.bit_wise_and(pc.field("n"), 1) == 0
 for _ in range(3):
     assert stored(ds.Scanner.from_batches(batches(), filter=even).to_reader()) == EVEN
+conn.commit()
+reader = ds.Scanner.from_batches(read_batches(sys.argv[1], "TABLE t", batch_size=50)).to_reader()
+try:
+    write_table(conn, "t", reader, if_exists="replace")
+except ValueError as error:  # unless it had read all ahead
+    assert "for ever" in str(error)
+assert conn.execute("SELECT count(*) FROM t").fetchone() == (3000,)
 dropped = ds.Scanner.from_batches(batches()).to_reader()
 dropped.read_next_batch()
 del dropped

@@ -8,7 +8,7 @@ from ewkb._link.line import Rows
 from ewkb._link.link import AsyncLink, Link
 from ewkb._link.progress import Meter, Progress, metered
 from ewkb._link.protocol import Answer, Statement
-from ewkb._link.standoffs import holding
+from ewkb._link.standoffs import holding, is_foreign_thread
 from ewkb._link.turns import finish
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "finish",
     "holding",
     "insert_blaming",
+    "is_foreign_thread",
     "metered",
     "place",
 ]

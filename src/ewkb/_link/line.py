@@ -97,13 +97,23 @@ class Line:
                 self._check_usable()
                 await self._close_dropped()
             elif end:
-                await turn.settle()
+                await self._settle(borrows)
             yield
         finally:
             if end:
                 end()
             if is_first and not self.is_async and self.conn in _dropped:
                 self.drop_cursors()
+
+    async def _settle(self, borrows: bool) -> None:
+        """A reader may have nothing to do with the write, and must outlive its failure."""
+        try:
+            await self.held.settle()
+        except Exception:
+            if not borrows or self.conn.closed:
+                raise
+            self.drop_queue(0)
+            await self.send(self.held.rewinds[-1])
 
     def _check_usable(self) -> None:
         if self.conn.closed:
@@ -150,12 +160,8 @@ class Line:
         if isinstance(statement, str):
             statement = Statement(statement.encode(self.conn.info.encoding))
         answer = Answer(self.flush, statement, step)
-        answer.consume, answer.binary, answer.chunk, answer.explain = (
-            consume,
-            binary,
-            chunk,
-            explain,
-        )
+        answer.consume, answer.binary, answer.chunk = consume, binary, chunk
+        answer.explain = explain
         self.held.queue.append(answer)
         return answer
 

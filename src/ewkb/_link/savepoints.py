@@ -22,7 +22,7 @@ async def savepoint(line: Line) -> AsyncIterator[None]:
     turn = line.held
     start, end, undo = _bracket(line)
     opening, closing = line.send(start), None
-    turn.depth += 1
+    turn.rewinds.append("ROLLBACK AND CHAIN" if undo == ["ROLLBACK"] else undo[0])
     nest(line.conn, 1)
     try:
         yield
@@ -46,7 +46,7 @@ async def savepoint(line: Line) -> AsyncIterator[None]:
             error.add_note("The call had done its work by then.")
         raise
     finally:
-        turn.depth -= 1
+        turn.rewinds.pop()
         nest(line.conn, -1)
 
 

@@ -18,6 +18,7 @@ import psycopg
 from psycopg.abc import PQGen
 from psycopg.pq import TransactionStatus
 
+import ewkb._link.turns as turns
 from ewkb._errors import InvalidValueError
 from ewkb._link.line import Line
 from ewkb._link.savepoints import savepoint
@@ -42,20 +43,30 @@ class Holder:
         self.link = link
         self.is_reader = is_reader
         self.note_caller()
+        self._opener = self.thread
 
     def note_caller(self) -> None:
         self.thread, self.task = threading.get_ident(), _task()
+        self._is_foreign = is_foreign_thread()
+        self._moved_at = time.monotonic()
 
-    def waits_for(self, link: Line) -> bool:
-        """Any reader may be behind a stream, and any call behind a write that gets no rows."""
-        if self.thread == threading.get_ident() and (not link.is_async or self.task is link.task):
+    def waits_for(self, link: Line, since: float) -> bool:
+        """Tell that it cannot go on before the call on `link` does, which has waited `since`."""
+        me = threading.get_ident()
+        if self._moved_at > since:
+            return False
+        if self.thread == me and (not link.is_async or self.task is link.task):
             return True
-        turn = self.link.conn.lock
-        return link.streams if self.is_reader else isinstance(turn, Turn) and turn.is_stalled
+        if not self.is_reader:
+            turn = self.link.conn.lock
+            return isinstance(turn, Turn) and turn.is_stalled
+        # It may be behind the call's source, in a library or a thread that reads ahead.
+        is_stalled = time.monotonic() > self._moved_at + turns.STALL
+        return link.streams and (self._opener == me or self._is_foreign or is_stalled)
 
     async def blocks(self, pid: int) -> bool:
         link = self.link
-        with suppress(psycopg.Error, BlockingIOError):
+        with suppress(psycopg.Error, InvalidValueError, BlockingIOError):
             async with link.turn(borrows=True, waits=False):
                 if link.status == TransactionStatus.INTRANS:
                     async with savepoint(link):
@@ -78,6 +89,11 @@ class Holder:
 
 
 _holders: set[Holder] = set()
+
+
+def is_foreign_thread() -> bool:
+    """Tell a thread that Python did not start."""
+    return threading.current_thread().name.startswith("Dummy-")
 
 
 def _task() -> object:
@@ -104,18 +120,16 @@ def others(link: Line) -> list[Holder]:
 
 def watched(link: Line, pid: Callable[[], int], steps: PQGen[T]) -> PQGen[T]:
     """Pass `steps` on. psycopg wakes it, with nothing ready, several times a second."""
-    pause = _FIRST_LOOK
-    due = time.monotonic() + pause
+    pause, since = _FIRST_LOOK, time.monotonic()
     try:
         wanted = next(steps)
         while True:
             ready = yield wanted
-            if not ready and time.monotonic() > due and pid():
+            if not ready and time.monotonic() > since + pause and pid():
                 for holder in others(link):
-                    if holder.waits_for(link) and finish(holder.blocks(pid())):
+                    if holder.waits_for(link, since) and finish(holder.blocks(pid())):
                         raise holder.refusal()
-                pause = min(2 * pause, _LAST_LOOK)
-                due = time.monotonic() + pause
+                pause, since = min(2 * pause, _LAST_LOOK), time.monotonic()
             wanted = steps.send(ready)
     except StopIteration as done:
         return done.value  # type: ignore[no-any-return]

@@ -34,7 +34,7 @@ class Turn:
     def __init__(self, conn: Any, lock: Any, settle: Callable[[], Awaitable[None]]) -> None:
         self.queue: list[Answer] = []
         self.end_copy: Callable[[], Awaitable[None]] | None = None  # while a COPY is open
-        self.depth = 0  # of savepoints
+        self.rewinds: list[str] = []  # for each open savepoint, what undoes its work and keeps it
         self.is_busy = False  # in an exchange of ours
         self.lent_at = 0.0  # when the call began to wait for its source, while it does
         self._refuses = False  # whether its own thread may not run psycopg's statements now
@@ -56,6 +56,10 @@ class Turn:
         self._owner = self._user = None
         self._conn.lock = self._lock
         self._lock.release()
+
+    @property
+    def depth(self) -> int:
+        return len(self.rewinds)
 
     @property
     def is_mine(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 from pyproj import CRS
 
 from ewkb._interop import reference_systems
-from ewkb._link import Link, Rows, finish
+from ewkb._link import Link, Rows, finish, is_foreign_thread
 from ewkb._rows import find_postgis
 
 _OWN = """auth_srid IS DISTINCT FROM srid OR coalesce(auth_name, '') NOT IN ('EPSG', 'ESRI')
@@ -80,7 +79,7 @@ def _definition(*row: Any) -> Definition | None:
         crs = reference_systems.defined(*row)
         return None if crs is None else Definition(crs, crs.to_json())
 
-    if not threading.current_thread().name.startswith("Dummy-"):
+    if not is_foreign_thread():
         return read()
     # On a thread that Python did not start, pyproj frees its context after each callback, and
     # crashes when it is used in the next.
