@@ -1,3 +1,4 @@
+import inspect
 import json
 import shutil
 import subprocess
@@ -15,8 +16,10 @@ import pytest
 import rasterio
 
 import ewkb
-from ewkb._cli import main
+from ewkb._cli import _parser, main
+from ewkb._cli.flags import keywords
 from ewkb.arrow import to_arrow
+from ewkb.files import dump_file, load_file
 from examples.natural_earth import COUNTRIES
 from tests.files.making import make, texts
 from tests.support import left_out, one, run_python
@@ -129,6 +132,32 @@ def test_another_srid_takes_reproject(run, plain):
     run("load", "t.gpkg", "--srid", 3857, "--reproject")
     assert "--reproject" in run("load", "t.gpkg", "--if-exists", "append", status=1).err
     assert texts(plain) == ["SRID=3857;POINT(0 0)"]
+
+
+def test_the_flags_are_the_keywords_of_the_library():
+    for command, function in [("load x", load_file), ("dump x --table t", dump_file)]:
+        named = inspect.signature(function).parameters.keys() - {
+            "conn",
+            "path",
+            "params",
+            "progress",
+        }
+        assert keywords(_parser().parse_args(command.split())).keys() == named
+
+
+def test_the_flags_for_pairs_names_and_formulas(run, plain, tmp_path):
+    (tmp_path / "t.csv").write_text("id,e,n,note\n1,3,4,=1\n")
+    flags = ["--xy", "e,n", "--srid", 4326, "--rename", "note=text", "--if-exists", "append"]
+    run("load", "t.csv", *flags, "--upsert-on", "id")
+    version = one(plain, "SELECT xmin::text FROM t")
+    run("load", "t.csv", *flags, "--upsert-on", "id", "--skip-unchanged")
+    assert one(plain, "SELECT xmin::text FROM t") == version
+    assert "'text' as a formula" in (errors := run("dump", "u.csv", "--table", "t").err)
+    assert errors.endswith("give --no-escape-formulas\n")
+    assert run("dump", "u.csv", "--table", "t", "--no-escape-formulas").err == ""
+    assert (
+        "--schema public and --table t" in run("load", "u.csv", "--table", "public.t", status=1).err
+    )
 
 
 def test_several_layers_are_listed(run, plain):

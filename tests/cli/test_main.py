@@ -1,9 +1,12 @@
 import contextlib
+import re
+import shlex
 
 import pytest
 
 import ewkb
-from ewkb._cli import main
+from ewkb._cli import _parser, main
+from ewkb._cli.wording import for_the_shell
 
 
 def test_the_version_is_the_packages(capsys):
@@ -30,3 +33,20 @@ def test_a_connection_string_in_the_wrong_place_shows_no_password(capsys, before
     errors = capsys.readouterr().err
     assert "***" in errors
     assert not any(part in errors for part in ("secret", "se@", "/et", "cr et", " et'"))
+
+
+@pytest.mark.parametrize("name", ["convert", "load", "dump", "inspect"])
+def test_help_explains_each_flag_and_has_examples_that_parse(name):
+    parser = _parser()
+    command = parser._subparsers._group_actions[0].choices[name]
+    assert [action.dest for action in command._actions if not action.help] == []
+    examples = re.findall(rf"\bewkb ({name} .*)", command.format_help().partition("examples:")[2])
+    assert {parser.parse_args(shlex.split(each)).command for each in examples} == {name}
+
+
+def test_flags_replace_keywords_but_not_in_what_a_message_quotes():
+    message = "upsert_on goes with if_exists='append'; the data has ['upsert_on']"
+    assert (
+        for_the_shell(message)
+        == "--upsert-on goes with --if-exists append; the data has ['upsert_on']"
+    )

@@ -49,7 +49,6 @@ class Table:
     def blocks(self, read: Callable[[str], T | None]) -> Iterator[T]:
         """Give whole rows to a quicker reader, until it declines some. `rows` has the rest."""
         header_line, header = self._layout.header
-        self._check_decoded(header_line, self.names)
         if not self.separator or len(self.names) < 2 or re.search("[\r\n]", "".join(header)):
             return
         self._lines_taken = len(list(islice(self._lines, header_line)))
@@ -70,11 +69,10 @@ class Table:
     @property
     def rows(self) -> Iterator[tuple[int, list[str | None]]]:
         """Each row's line and cells, with None for a bare empty one. A fault is raised."""
-        self._check_decoded(self._layout.header[0], self.names)
         for line, cells in self.outcomes():
             if isinstance(cells, Error):
                 raise DecodeError(f"line {line}: {cells}{self._text.advice}")
-            self._check_decoded(line, cells)
+            self.check_decoded(line, cells)
             row = [cell or ("" if isinstance(cell, QuotedEmpty) else None) for cell in cells]
             if not self.pair and is_null(cells[self.geometry]):
                 if self._empty == "error":
@@ -103,7 +101,7 @@ class Table:
             else:
                 yield line, cells[:width]
 
-    def _check_decoded(self, line: int, cells: list[str]) -> None:
+    def check_decoded(self, line: int, cells: list[str]) -> None:
         if self._text.advice and any(map(UNDECODED.search, cells)):
             raise DecodeError(f"line {line}: a cell cannot be decoded{self._text.advice}")
 
@@ -155,9 +153,11 @@ def open_table(
     first, lines = _first_lines(text)
     try:
         layout = _layout(first, column, xy, separator)
-        return Table(text, lines, layout, column, empty or "error")
+        table = Table(text, lines, layout, column, empty or "error")
     except DecodeError as error:
         raise DecodeError(f"{error}{text.advice}") from None
+    table.check_decoded(layout.header[0], table.names)
+    return table
 
 
 def _layout(

@@ -81,6 +81,13 @@ def _check_shapefile(job: Job, geometry: str) -> None:
 
 def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
     (name, shapes), driver = job.only_shapes(), job.format.driver
+    families = {SINGLE.get(code, code) for code, _ in shapes.types}
+    if driver == SHAPEFILE and (len(families) > 1 or 7 in families):
+        raise InvalidValueError(
+            f"a Shapefile has only points, only lines or only polygons, and {name!r} has"
+            f" {sorted({type_name(code, 0) for code, _ in shapes.types})}; choose with"
+            f" ST_CollectionExtract in {option('query')}, or write .gpkg"
+        )
     crs = _crs(shapes)
     if crs is None:
         job.warn_of_crs(name)
