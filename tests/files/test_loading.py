@@ -302,3 +302,15 @@ def test_other_formats_of_gdal_load(plain, here, driver):
     load_file(plain, "download", "t", rename={"name": "label"})
     shape = next(name for name, kind in column_types(plain, "t").items() if "geometry" in kind)
     assert column_of(plain, f'label || ST_AsEWKT("{shape}")') == [f"ÅSRID=4326;{POINT}"]
+
+
+def test_nan_as_python_writes_it_is_a_float_and_nul_is_named(plain, here):
+    def load(*values):
+        features = [{"type": "Feature", "properties": {"v": each}} for each in values]
+        (here / "t.json").write_text(json.dumps(features))
+        load_file(plain, "t.json", srid=4326, if_exists="replace")
+
+    load(1.5, float("nan"), float("-inf"))
+    assert column_of(plain, "v::text") == ["1.5", "NaN", "-Infinity"]
+    with pytest.raises(ewkb.Error, match="character NUL"):
+        load("a\0")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import os
 import re
@@ -60,18 +61,19 @@ def _plain_warnings() -> Iterator[None]:
         yield
 
 
-class _WithoutPandas:
-    """pyogrio and pyarrow import it if they can, which takes as long as 50,000 rows do."""
+class _WithoutFrames:
+    """pyogrio and pyarrow import these if they can, which takes as long as 50,000 rows do."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name in ("pandas", "geopandas"):
+        if name in ("pandas", "geopandas", "shapely"):
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 
 
 def _set_up_process() -> None:
     """Do what saves time, and what only the owner of a process may do."""
-    sys.meta_path.insert(0, _WithoutPandas())
+    sys.meta_path.insert(0, _WithoutFrames())
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start one for each core
+    atexit.register(gc.freeze)  # or the exit would search all modules for garbage
     gc.set_threshold(100_000)  # imports and batches make many objects, and few circles
 
 

@@ -39,6 +39,8 @@ class Contents(ExitStack):
         super().__init__()
         if not path.exists():
             raise InvalidValueError(f"there is no file {str(path)!r}")
+        if path.is_file() and not path.stat().st_size:
+            raise InvalidValueError(f"{path} is empty")
         self.path = path
         self._reading = reading
         self._within: Path | None = None

@@ -15,6 +15,7 @@ import pyarrow
 import pyarrow.compute
 import pyarrow.csv
 
+from ewkb._core import from_wkt
 from ewkb._errors import DecodeError, Error
 from ewkb._exports import Table, missing_geometry, open_table, under_option
 from ewkb._interop import as_geometry
@@ -82,10 +83,17 @@ class Rows:
                 return self._with_points(columns, self._points)
             if columns[at].null_count and self._empty != "keep":
                 return None
-            values = [
-                None if text is None else under_option(as_geometry(text), srid).ewkb
-                for text in columns[at].to_pylist()
-            ]
+            texts = columns[at].to_pylist()
+            try:
+                values = [
+                    None if each is None else from_wkt(each, srid=srid or None).ewkb
+                    for each in texts
+                ]
+            except DecodeError:
+                values = [
+                    None if each is None else under_option(as_geometry(each), srid).ewkb
+                    for each in texts
+                ]
             columns[at] = pyarrow.array(values, pyarrow.large_binary())
             return columns
         except (Error, UnicodeError, pyarrow.ArrowInvalid, wire.BadCellError):

@@ -17,12 +17,13 @@ from typing import IO, Any
 
 import pyarrow
 
+from ewkb._core import COMPILED
 from ewkb._errors import DecodeError, Error
 from ewkb._exports import Cursor, Input, Text, json_stream, records
 from ewkb._postgis import common_code
 from ewkb._tables import Geo, wire
 from ewkb._text import geojson_parser
-from ewkb._wkb import header, raw
+from ewkb._wkb import header
 from ewkb.files._columns import free_name, wkb_types
 from ewkb.files._notices import warn
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
@@ -31,7 +32,7 @@ _BETWEEN = re.compile(r"[\s\x1e\ufeff,]+")
 _ID = None  # the key of a feature's own id among its properties
 _MEMBERS = {"type", "id", "properties", "geometry", "bbox", "crs", "geometry_name"}
 _BATCH_CHARACTERS = 1 << 23
-_KINDS = {str: "str", bool: "bool", list: "json", dict: "json", float: "json"}  # a float is NaN
+_KINDS = {str: "str", bool: "bool", list: "json", dict: "json", float: "float"}  # such as NaN
 
 
 @contextmanager
@@ -120,7 +121,7 @@ class Survey:
 
     def _geometry(self, node: json_stream.Node, srid: int) -> bytes | None:
         """The compiled parser takes the usual text, and leaves the rest and every fault."""
-        data = geojson_parser.read(node.text, srid) if raw.compiled() else None
+        data = geojson_parser.read(node.text, srid) if COMPILED else None
         if data is not None and (not self._srid or header.srid_of(data) == self._srid):
             return data
         content = json_stream.with_floats(node)

@@ -106,7 +106,9 @@ class _Texts:
 
 
 def _impossible_date(cells: Any) -> str | None:
-    for cell in numpy.unique(cells.copy().view(f"S{cells.shape[1]}")).tolist():
+    width = cells.shape[1]
+    distinct = numpy.unique(cells.copy().view("u8" if width == 8 else f"S{width}"))  # u8 is quick
+    for cell in distinct.view(f"S{width}").tolist():
         if cell.strip(b" 0\0"):
             try:
                 date(int(cell[:4]), int(cell[4:6]), int(cell[6:]))

@@ -41,6 +41,8 @@ async def store(
             mixed.add(error.column)
         except (psycopg.errors.CharacterNotInRepertoire, UnicodeError) as error:
             advice = f"If the file is not in UTF-8, name its {option('encoding')}."
+            if ": 0x00" in str(error):
+                advice = "PostgreSQL's text cannot hold the character NUL."
             raise DecodeError(f"{entry.shown}: {error}\n{advice}") from None
 
 
