@@ -119,3 +119,11 @@ def test_formulas_are_escaped_unless_asked(plain):
     assert cells() == [f"'{each}" for each in ["=a", *formulas]] + harmless
     dump_file(plain, "t.csv", query, [formulas], escape_formulas=False)
     assert cells() == ["=a", *formulas]
+
+
+@pytest.mark.filterwarnings("ignore:the file has no CRS")
+@pytest.mark.parametrize("cell", ["POINT(1 2)", ewkb.Point(1, 2).wkb.hex()])
+@pytest.mark.parametrize("srid", [None, 4326])
+def test_tidy_rows_need_no_careful_reader(plain, monkeypatch, cell, srid):
+    monkeypatch.setattr(tables.Table, "rows", iter(()))
+    assert load(plain, f'n,geom\r\n"a,b",{cell}\r\n2,\r\n', srid=srid, empty="keep") == 2

@@ -19,6 +19,7 @@ _ADVICE = {
 _ENGINE = {
     "if_exists='append', 'delete_rows' or 'replace'": "--if-exists append, delete_rows or replace",
     "if_exists='append'": "--if-exists append",
+    "if_exists='delete_rows'": "--if-exists delete_rows",
     "reproject=True": "--reproject",
     "force_dims=True": "--force-dims",
     "skip_unchanged=True": "--skip-unchanged",

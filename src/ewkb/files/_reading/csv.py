@@ -86,8 +86,7 @@ class Rows:
             texts = columns[at].to_pylist()
             try:
                 values = [
-                    None if each is None else from_wkt(each, srid=srid or None).ewkb
-                    for each in texts
+                    None if each is None else from_wkt(each, srid=srid or 0).ewkb for each in texts
                 ]
             except DecodeError:
                 values = [
