@@ -11,6 +11,7 @@ from ewkb.files._reading.layer import Reading
 
 def seeds():
     return [
+        b'id,note,wkt\n1,"",POINT(1 2)\n2,,\n3,"a,\n""b",POINT(3 4)\n',
         b'id,note,wkt\n1,"a ""b""\r\nc",POINT(1 2)\n2,"",\n,,\n3,,"LINESTRING(0 0,1 1)"\n',
         b"\xef\xbb\xbfWells;;\r\nLat;Lon;n\r\n52,5;13;a\r\n;;b\r\n",
         b'n\tgeom\n"a\t0101000000000000000000F03F0000000000000040\nb"\tSRID=4326;POINT(1 2)\n',

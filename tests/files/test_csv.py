@@ -9,7 +9,7 @@ import pytest
 import ewkb
 from ewkb._exports import tables
 from ewkb.files import FileWarning, dump_file, load_file
-from tests.files.making import column_of, texts
+from tests.files.making import column_of, noted, texts
 from tests.support import one
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::UserWarning")]
@@ -121,9 +121,9 @@ def test_formulas_are_escaped_unless_asked(plain):
     assert cells() == ["=a", *formulas]
 
 
-@pytest.mark.filterwarnings("ignore:the file has no CRS")
 @pytest.mark.parametrize("cell", ["POINT(1 2)", ewkb.Point(1, 2).wkb.hex()])
 @pytest.mark.parametrize("srid", [None, 4326])
 def test_tidy_rows_need_no_careful_reader(plain, monkeypatch, cell, srid):
     monkeypatch.setattr(tables.Table, "rows", iter(()))
-    assert load(plain, f'n,geom\r\n"a,b",{cell}\r\n2,\r\n', srid=srid, empty="keep") == 2
+    with noted():
+        assert load(plain, f'n,geom\r\n"a,b",{cell}\r\n2,\r\n', srid=srid, empty="keep") == 2

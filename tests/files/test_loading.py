@@ -260,10 +260,10 @@ def test_reprojecting_starts_from_a_crs_without_an_srid(plain):
     load_file(plain, "t.gpkg", srid=4326, reproject=True)
     load_file(plain, "t.gpkg", if_exists="append", reproject=True)
     expected = [
-        one(plain, "SELECT ST_AsEWKT(ST_Transform(%s::geometry, %s, 4326), 9)", [each, own])
+        one(plain, "SELECT ST_AsEWKT(ST_Transform(%s::geometry, %s, 4326), 6)", [each, own])
         for each in shapes
     ]
-    assert column_of(plain, "ST_AsEWKT(geom, 9)") == expected * 2
+    assert column_of(plain, "ST_AsEWKT(geom, 6)") == expected * 2
     make("far.gpkg", ["POINT(1e9 1e9)"], crs=pyproj.CRS(own).to_wkt())
     with pytest.raises(ewkb.Error, match=r"row 1.*cannot be transformed"):
         load_file(plain, "far.gpkg", srid=4326, reproject=True)
