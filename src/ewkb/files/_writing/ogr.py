@@ -17,7 +17,7 @@ from ewkb._postgis import type_name
 from ewkb.files._columns import SINGLE, free_name
 from ewkb.files._formats import GEOPACKAGE, SHAPES, ZIPPED_SHAPES
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
-from ewkb.files._notices import option
+from ewkb.files._notices import option, warn
 from ewkb.files._replacing import SHAPEFILE_PARTS
 from ewkb.files._writing.comparison import Comparison
 from ewkb.files._writing.geopackage import keeping_the_rest
@@ -144,9 +144,11 @@ def _is_coded(defined: dict[str, Any], code: str) -> bool:
 def _check_code(job: Job, code: str | None) -> None:
     """GDAL looks for a code that fits a definition, and is not particular."""
     name, shapes = job.only_shapes()
-    if not (code and shapes.is_renumbered and re.fullmatch(r"\w+:\d+", code)):
+    if not (code and shapes.is_renumbered):
         return
-    if job.format.driver == SHAPEFILE or not _is_coded(shapes.geo.crs, code):
+    if job.format.driver == SHAPEFILE:
+        warn(f"a Shapefile keeps the CRS of {name!r}, but not its SRID, {shapes.geo.likely_srid}")
+    elif re.fullmatch(r"\w+:\d+", code) and not _is_coded(shapes.geo.crs, code):
         job.warn_of_number(name, code)
 
 
