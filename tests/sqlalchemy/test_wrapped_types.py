@@ -140,6 +140,15 @@ def test_a_tuple_converts_its_value_or_refuses_it(any_engine):
                 conn.execute(select(table.c.id).where(condition))
 
 
+def test_a_decorator_on_no_column_gives_a_tuple_its_srid(make_engine):
+    engine = make_engine(driver="psycopg2", plugins=[])
+    table = create_table(engine, GEOMETRY(Point, 4326))
+    n, g = sa.table("t", sa.column("id"), sa.column("g", Plain(Point, 4326))).c
+    with engine.connect() as conn:
+        conn.execute(table.insert(), {"g": Point(1, 2)})
+        assert conn.scalar(select(n).where(sa.tuple_(n, g).in_([(1, Point(1, 2))]))) == 1
+
+
 def test_an_array_refuses_items_that_sql_should_convert_on_the_way_out(engine):
     table = create_table(engine, AsForGeoAlchemy2(Point, 3857))
     with engine.connect() as conn, pytest.raises(ewkb.Error, match="come unconverted"):

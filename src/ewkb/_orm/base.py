@@ -14,7 +14,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import UserDefinedType
 
 from ewkb._orm.location import prefix_of
-from ewkb._orm.private import Hooks, is_cast_of_parameter, key_by_impl, without_cache_key
+from ewkb._orm.private import Hooks, is_cast_of_parameter, lend_hooks, without_cache_key
 
 T = TypeVar("T")
 # The type whose demands a processor that is being made enforces. A decorator asks its `impl` for
@@ -35,7 +35,7 @@ class _Decorable(ABCMeta):
     """`impl = GEOMETRY` in the body of a class calls this."""
 
     def __set_name__(cls, owner: type, name: str) -> None:
-        key_by_impl(owner, name)
+        lend_hooks(cls, owner, name)
 
 
 # sqlacodegen instantiates the base classes of a column's type, unless they have an underscore.
@@ -54,7 +54,7 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
             cls._by_name[result_of] = cls
 
     def __set_name__(self, owner: type, name: str) -> None:
-        key_by_impl(owner, name)
+        lend_hooks(type(self), owner, name)
 
     def copy(self, **kw: Any) -> Any:
         """SQLAlchemy's calls `__init__` again, with only the arguments that it can guess."""

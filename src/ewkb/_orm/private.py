@@ -78,16 +78,21 @@ def without_cache_key(type_: Any) -> Any:
     return type_
 
 
-def key_by_impl(decorator: type, name: str) -> None:
-    """A decorator hands its arguments to its `impl`, and SQLAlchemy leaves that out of its key."""
+def lend_hooks(impl: Any, decorator: Any, name: str) -> None:
+    """Give a class whose `impl` is ours what SQLAlchemy does not pass on to an `impl`.
+
+    That is being the outermost type, and a part in the cache key: the arguments went to `impl`.
+    """
+    if name != "impl" or not issubclass(decorator, TypeDecorator):
+        return
 
     def key(self: Any) -> Any:
-        own = super(decorator, self)._static_cache_key  # type: ignore[arg-type,unused-ignore]
-        return (_key_of(own), _key_of(self.impl))
+        return (_key_of(super(decorator, self)._static_cache_key), _key_of(self.impl))
 
-    is_open = "_static_cache_key" not in vars(decorator)
-    if name == "impl" and issubclass(decorator, TypeDecorator) and is_open:
-        decorator._static_cache_key = memo = cached_property(key)  # type: ignore[assignment,method-assign,unused-ignore]
+    for hook in ("_cached_bind_processor", "_cached_literal_processor", "_outermost"):
+        setattr(decorator, hook, getattr(impl, hook))
+    if "_static_cache_key" not in vars(decorator):
+        decorator._static_cache_key = memo = cached_property(key)
         memo.__set_name__(decorator, "_static_cache_key")
 
 

@@ -108,8 +108,9 @@ class _SpatialType(_PostGISType[Geometry]):
 
     def _outermost(self, dialect: Dialect) -> Any:
         # A decorator's `type_coerce(value, self.impl)` has an adapted type.
-        is_final = not (self._is_adapted or decorators.converts_in_sql(self, dialect))
-        return demanding(undecorated(self, dialect) if is_final else None)
+        is_final = not getattr(self, "_is_adapted", False)
+        is_final &= not decorators.converts_in_sql(self, dialect)
+        return demanding(decorators.innermost(undecorated(self, dialect)) if is_final else None)
 
     def _placed(self, bind: Any) -> Any:
         """A parameter comes here with its outermost type, unless a decorator keeps it."""
