@@ -73,11 +73,21 @@ def _adopt(column: Column[Any], outer: Any) -> None:
     """Make the type around ours compare as ours does, or it would miss the row."""
     if not isinstance(outer, _PostGISType):
         if not isinstance(outer.comparator_factory(column), Equality):
-            column.type = outer = outer if isinstance(outer, DOMAIN) else copy(outer)
-            vars(outer)["comparator_factory"] = variant_comparator
+            column.type = outer = _comparing(outer, variant_comparator)
         vars(outer)["coerce_compared_value"] = partial(compared_type, outer)
     if decorators.converts(outer) and not decorators.overrides(outer, "compare_values"):
         vars(outer)["compare_values"] = _is_identical  # it may store anything
+
+
+def _comparing(type_: Any, factory: Any) -> Any:
+    """A decorator derives its comparator from that of its `impl`, which has to be a class."""
+    type_ = type_ if isinstance(type_, DOMAIN) else copy(type_)  # a domain's events hold it
+    if isinstance(type(type_).comparator_factory, type):
+        vars(type_)["comparator_factory"] = factory
+    else:
+        vars(type_).pop("comparator_factory", None)
+        type_.impl = type_.impl_instance = _comparing(type_.impl_instance, Equality)
+    return type_
 
 
 def _is_identical(x: Any, y: Any) -> bool:

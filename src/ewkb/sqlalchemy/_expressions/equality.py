@@ -108,11 +108,7 @@ def compared_type(type_: Any, op: Any, value: Any) -> Any:
 
 def variant_comparator(expr: Any) -> Any:
     """The comparator of a type such as `Text` that is spatial in PostgreSQL all the same."""
-    type_ = expr.type
-    base: Any
-    while not isinstance(base := type(type_).comparator_factory, type):  # a decorator's property
-        type_ = type_.impl_instance
-    return (base if issubclass(base, Equality) else _with_equality(base))(expr)  # type: ignore[arg-type,unused-ignore]
+    return _with_equality(type(expr.type).comparator_factory)(expr)
 
 
 @cache

@@ -17,7 +17,8 @@ from ewkb.sqlalchemy._expressions.operands import is_sql
 # The functions of SQL that return one of their arguments.
 CHOOSERS = ("coalesce", "nullif", "greatest", "least")
 _WRAPPERS = (sa.Grouping, sa.CollectionAggregate, sa.ScalarSelect, SelectStatementGrouping)
-_OF_VALUES = (NullType, sa.String, sa.Unicode, sa.LargeBinary)
+# SQLAlchemy 2.0 takes what it does not know beside `any_()` for a boolean.
+_OF_VALUES = (NullType, sa.String, sa.Unicode, sa.LargeBinary, sa.Boolean)
 
 
 def type_of(value: Any) -> Any:
