@@ -4,13 +4,14 @@ import json
 import math
 import pickle
 
+import django
 import pytest
 import shapely
 from asgiref.sync import sync_to_async
 from django.core import serializers
 from django.core.exceptions import FieldError, ValidationError
 from django.core.management import call_command
-from django.db import connection, connections
+from django.db import DatabaseError, connection, connections
 from django.db.models import F, Q
 from hypothesis import given
 
@@ -138,11 +139,13 @@ def test_a_wrong_value_is_refused_with_nothing_stored(db, name, value, message):
     for write in (
         first.save,
         lambda: Shape.objects.bulk_create([Shape(), Shape(**{name: value})], batch_size=1),
-        lambda: Shape.objects.bulk_update([first], [name]),
         lambda: Shape.objects.update(**{name: value}),
     ):
         with pytest.raises(ewkb.Error, match=message):
             write()
+    # Earlier versions do not tell a field that these values are to be saved, so PostGIS may object.
+    with pytest.raises(ewkb.Error if django.VERSION >= (5, 2, 3) else (ewkb.Error, DatabaseError)):
+        Shape.objects.bulk_update([first], [name])
     assert stored(db, name) == [None]
     with pytest.raises(ValidationError, match=message):
         Shape._meta.get_field(name).clean(value, first)
@@ -196,6 +199,9 @@ def test_rasters(db, using):
     tiles = Tile.objects.using(using)
     tile = tiles.create(pixels=raster)
     tiles.bulk_update([tile], ["pixels"])
+    tiles.filter(
+        pk__in=[each.pk for each in tiles.bulk_create([Tile(), Tile(pixels=raster)])]
+    ).delete()
     assert one(db, "SELECT ST_AsWKB(pixels) FROM places_tile") == raster.with_srid(4326).wkb
     assert tiles.get().pixels == raster.with_srid(4326)
     for lookup, other, count in [

@@ -87,15 +87,16 @@ def test_bad_input_is_an_error_on_its_field(db, client, name, text):
     assert one(db, "SELECT count(*) FROM places_shape") == 0
 
 
-@generated(60)
-@given(strategies.geometries(), st.sampled_from(["anything", "degrees", "globe", "land", "m"]))
-def test_postgis_takes_whatever_a_form_takes(db, value, name):
-    form = ShapeForm({name: value.with_srid(0).ewkb.hex()})
-    assert str(form[name])
-    if form.is_valid():
-        assert form.save().pk
-    else:
-        assert list(form.errors) == [name]
+@generated(40)
+@given(strategies.geometries(st.floats(-91, 91), dims=["XY"]) | strategies.geometries())
+def test_postgis_takes_whatever_a_form_takes(db, value):
+    for name in ShapeForm.base_fields:
+        form = ShapeForm({name: value.with_srid(0).ewkb.hex()})
+        assert str(form[name])
+        if form.is_valid():
+            assert form.save().pk
+        else:
+            assert list(form.errors) == [name]
 
 
 def test_an_untouched_value_has_not_changed_and_keeps_every_bit(db):

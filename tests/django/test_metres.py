@@ -2,14 +2,15 @@
 
 import pytest
 from django.db import connections, transaction
-from django.db.models import Avg, Sum
+from django.db.models import Avg, Case, Sum, Value, When
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ewkb
 from ewkb import Point
-from ewkb.django.functions import Area, Distance, Length, Transform
+from ewkb.django.functions import Area, Distance, GeometryDistance, Length, Transform
 from ewkb.django.measure import A, D
+from ewkb.django.models import LineStringField
 from tests.django.places.models import Shape, Shop, Tile
 from tests.support import one
 from tests.support.generated import generated
@@ -85,6 +86,15 @@ def test_searches_use_the_index(db, using):
             (Tile, {"pixels__intersects": Point(1, 2)}),
         ]:
             assert "_gix" in model.objects.using(using).filter(**lookup).explain(), lookup
+        nearest = Shop.objects.using(using).order_by(GeometryDistance("spot", Point(1, 2)))
+        assert "_gix" in nearest[:1].explain()
+
+
+def test_values_in_a_case_are_measured_in_metres(db, using):
+    Shop.objects.create(spot=Point(0, 0))
+    line = Value("LINESTRING(0 0,0 1)", LineStringField(geography=True))
+    way = Length(Case(When(name="", then=line)))
+    assert round(Shop.objects.using(using).annotate(way=way).get().way.m) == 110_574
 
 
 def test_measures_filter_order_and_add_up(db, using):

@@ -224,6 +224,12 @@ def test_reproject_takes_the_rows_along_and_back(db, column, old, new, from_srid
     assert (table.seen(), indexes(db)) == (before, ["town_t gist (g)"])
 
 
+def test_a_database_default_follows_the_srid(db, column):
+    table = column(models.PointField(db_default="POINT(0 0)"), "POINT(1 2)")
+    table.apply(Reproject("t", "g", models.PointField(srid=3857, db_default="POINT(0 0)")))
+    assert one(db, "INSERT INTO town_t DEFAULT VALUES RETURNING ST_SRID(g)") == 3857
+
+
 def test_reproject_guesses_no_srid(column):
     table = column(models.PointField(srid=0), "POINT(1 2)")
     with pytest.raises(Exception, match="unknown"):

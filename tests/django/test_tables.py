@@ -65,6 +65,13 @@ def test_columns_have_the_names_and_values_of_values(shops):
     assert (frame.crs.to_epsg(), frame.far.dtype, round(frame.far[0])) == (3857, "float64", 110_574)
 
 
+def test_a_queryset_may_ask_for_its_unit_while_it_is_compiled(shops):
+    near = shops.annotate(far=Distance(Transform("spot", 3395), Point(0, 0))).filter(
+        far__lt=D(km=150)
+    )
+    assert read_table(connection, near.values("id")).to_pylist() == [{"id": -1}]
+
+
 def test_an_empty_queryset_keeps_its_columns(shops):
     full = read_frame(connection, shops.values("id", "name", "spot"))
     for empty in (shops.none(), shops.filter(id__in=[]), shops.filter(id=0), shops[:0]):

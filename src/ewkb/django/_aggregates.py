@@ -36,7 +36,7 @@ class _GeoAggregate(_Ordered):
         return super(_GeoAggregate, typed).as_sql(compiler, connection, **context)
 
 
-class _BoxField(Field):  # type: ignore[type-arg]
+class _BoxField(Field):
     def __init__(self, box: Any = Box2D, **kwargs: Any) -> None:
         self.box = box
         super().__init__(**kwargs)

@@ -5,16 +5,18 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import django
 from django.core.exceptions import ValidationError
-from django.db.models import Field, Model
+from django.db.models import NOT_PROVIDED, Field, Model, Value
 
 import ewkb._core as values
-from ewkb._core import Geometry, Raster, as_raster, load_text
+from ewkb._core import Geometry, Raster, as_raster
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
 from ewkb._postgis import Column
 from ewkb._wkb import srids
 from ewkb.django import forms
+from ewkb.django._cells import to_value
 from ewkb.django._columns import column_of, exact_text, fit
 from ewkb.django._indexes import add_index
 
@@ -34,6 +36,8 @@ else:
 
     V = Any
 
+# `bulk_create` sends arrays, whose commas PostGIS does not read, unless it meets an expression.
+_UNNESTS_ANY_TYPE = django.VERSION < (5, 2, 1)
 # Every field inherits these, which would compare the hex or the order of a B-tree.
 _MEANINGLESS = {
     *("gt", "gte", "lt", "lte", "range", "iexact", "icontains", "regex", "iregex"),
@@ -111,6 +115,9 @@ class GeometryField(SpatialField[V]):
         self.geography = geography
         srid = column_of(self.geom_type, srid, dim, geography).srid
         super().__init__(verbose_name, srid, **kwargs)
+        default = self.db_default
+        if default not in (None, NOT_PROVIDED) and not hasattr(default, "resolve_expression"):
+            self.db_default = self._fit(default)  # so that it changes with the field's SRID
 
     def __reduce__(self) -> Any:
         """A pickled query holds the fields of its expressions, and a `Column` has no pickle."""
@@ -138,21 +145,19 @@ class GeometryField(SpatialField[V]):
     def db_type(self, connection: Any) -> str:
         return self._column.sql
 
-    def from_db_value(self, value: Any, expression: Any, connection: Any) -> Any:
-        if type(value) is str:
-            return load_text(value)
-        return None if value is None else as_geometry(value)  # `register` has set up the connection
+    from_db_value = staticmethod(to_value)
 
     def _fit(self, value: object) -> Geometry:
         return fit(self._column, value)
 
     def pre_save(self, model_instance: Model, add: bool) -> Any:
         value = getattr(model_instance, self.attname)
-        if isinstance(value, Geometry) or value is None or hasattr(value, "resolve_expression"):
-            return value
-        value = self._fit(value)
-        setattr(model_instance, self.attname, value)
-        return value
+        if not isinstance(value, Geometry) and value is not None:
+            if hasattr(value, "resolve_expression"):
+                return value
+            value = self._fit(value)
+            setattr(model_instance, self.attname, value)
+        return Value(value, self) if _UNNESTS_ANY_TYPE else value
 
     def get_db_prep_save(self, value: Any, connection: Any) -> Any:
         if not isinstance(value, Geometry) and (value is None or hasattr(value, "as_sql")):

@@ -57,7 +57,7 @@ def _fill(compiler: Any, template: str, *expressions: Any) -> tuple[str, tuple[A
     return f"({template.format(*(sql for sql, _ in compiled))})", tuple(params)
 
 
-class _SpatialLookup(Lookup):  # type: ignore[type-arg]
+class _SpatialLookup(Lookup):
     """Its right side lists all that it was given, so that Django resolves and relabels each."""
 
     lookup_name: str

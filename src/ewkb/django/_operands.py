@@ -62,12 +62,11 @@ def _operand(expression: Any, srid: int, geography: bool, of_raster: str | None)
             raise InvalidTypeError("expected a geometry, not a raster")
         if is_value:
             expression = cast(Value(expression.value, RasterField(srid=srid)), "raster")
-        expression, field = Func(expression, function=of_raster), None
+        expression = Func(expression, function=of_raster)
     elif is_value and expression.value is not None:
         value = Column(geography, 0, -1, srid, as_geometry, True).fit(expression.value)
-        expression, field = Value(value.ewkb.hex()), None
-    if field and not is_value and field.geography == geography:
-        return expression
+        expression = Value(value.ewkb.hex())
+    # Whatever its field says, SQL such as a CASE of values may be text. An index sees through this.
     return cast(expression, "geography" if geography else "geometry")
 
 

@@ -48,7 +48,7 @@ def _parse(proj: str, wkt: str) -> Units:
     return Units(1, True, _EARTH if is_earth else None)
 
 
-class DistanceField(FloatField):  # type: ignore[type-arg]
+class DistanceField(FloatField):
     """A result that is a `D` where the unit is known, and otherwise a float."""
 
     measure: Any = D

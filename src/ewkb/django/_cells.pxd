@@ -1,0 +1,1 @@
+# It declares nothing: a module with such a file is compiled.
