@@ -38,7 +38,7 @@ def test_psycopg_still_counts_transactions_and_keeps_prepared_statements(plain):
     plain.execute("SELECT 1", prepare=True)
     plain.wait(internals.forget_prepared(plain))
     assert plain.execute("TABLE pg_prepared_statements").fetchall() == []
-    internals.nest(plain, 1)
+    internals.set_depth(plain, internals.depth_of(plain) + 1)
     with pytest.raises(psycopg.ProgrammingError, match="forbidden"):
         plain.commit()
-    internals.nest(plain, -1)
+    internals.set_depth(plain, 0)

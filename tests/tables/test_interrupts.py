@@ -1,8 +1,10 @@
 """Ctrl-C, a cancelled task and a lost backend: nothing is half written."""
 
 import asyncio
+import inspect
 import random
 import signal
+import sys
 import threading
 
 import anyio
@@ -11,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 from ewkb.arrow import read_table, read_table_async, write_table, write_table_async
-from ewkb.psycopg import copy_rows_async
+from ewkb.psycopg import copy_rows, copy_rows_async
 from tests.support import one
 
 ENDLESS = ["SELECT generate_series(1, 1e12::int8)", "SELECT pg_sleep(600)::text"]
@@ -40,6 +42,45 @@ def test_ctrl_c_stops_it_and_keeps_the_connection_and_its_work(url, autocommit, 
             )
         signal.signal(signal.SIGINT, before)
         assert conn.execute("TABLE t").fetchall() == [(1,)]
+
+
+RESUMABLE = inspect.CO_ASYNC_GENERATOR | inspect.CO_COROUTINE | inspect.CO_GENERATOR
+
+
+def interrupted(call, number):
+    """Raise KeyboardInterrupt where a signal would: as the nth function of `_link` starts."""
+
+    def trace(frame, event, argument):
+        nonlocal number
+        code = frame.f_code
+        if "_link" in code.co_filename and not code.co_flags & RESUMABLE:
+            number -= 1
+            if not number:
+                raise KeyboardInterrupt
+
+    sys.settrace(trace)
+    try:
+        call()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(None)
+    assert number > 0, "the interrupt was swallowed"
+    return False
+
+
+@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
+@pytest.mark.parametrize("autocommit", [False, True])
+def test_ctrl_c_at_any_call_leaves_the_connection_free_and_no_part_of_the_rows(url, autocommit):
+    with psycopg.connect(url, autocommit=autocommit) as conn:
+        conn.execute("CREATE TABLE t (id int)")
+        lock, status, number = conn.lock, conn.info.transaction_status, 1
+        while interrupted(lambda: copy_rows(conn, "t", iter([[1], [2]])), number):
+            assert (conn.lock, lock.locked(), conn.info.transaction_status) == (lock, False, status)
+            assert conn.execute("DELETE FROM t").rowcount in (0, 2)
+            number += 1
+        assert number > 100
+        conn.commit()
 
 
 WORK = {

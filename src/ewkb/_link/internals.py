@@ -17,11 +17,23 @@ from psycopg.abc import PQGen
 from psycopg.errors import error_from_result
 from psycopg.generators import fetch, send
 
-__all__ = ["PostgresQuery", "error_from_result", "fetch", "forget_prepared", "nest", "send"]
+__all__ = [
+    "PostgresQuery",
+    "depth_of",
+    "error_from_result",
+    "fetch",
+    "forget_prepared",
+    "send",
+    "set_depth",
+]
 
 
-def nest(conn: Any, change: int) -> None:
-    conn._num_transactions += change
+def depth_of(conn: Any) -> int:
+    return conn._num_transactions  # type: ignore[no-any-return]
+
+
+def set_depth(conn: Any, depth: int) -> None:
+    conn._num_transactions = depth
 
 
 def forget_prepared(conn: Any) -> PQGen[None]:

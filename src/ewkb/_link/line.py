@@ -6,7 +6,7 @@ when a savepoint's block ends, and the first error is raised there.
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Callable, Generator
+from collections.abc import AsyncIterator, Generator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -79,30 +79,36 @@ class Line:
 
     # Turns
 
-    async def _take(
-        self, borrows: bool, waits: bool
-    ) -> tuple[turns.Turn, Callable[[], None] | None] | None:
-        return turns.take(self.conn, self.flush, borrows, waits)
+    async def _take(self, own: turns.Turn, borrows: bool, waits: bool) -> tuple[turns.Turn, bool]:
+        return own.take(borrows, waits)
 
     @asynccontextmanager
     async def turn(self, *, borrows: bool = False, waits: bool = True) -> AsyncIterator[None]:
-        """Have the connection for a block. One that `borrows` may have it from a waiting write."""
-        if (taken := await self._take(borrows, waits)) is None:
-            raise BlockingIOError
-        turn, end = taken
-        is_first = end == turn.end
+        """Have the connection for a block. One that `borrows` may have it from a waiting write.
+
+        Unless it `waits`, a connection that is in use is a `BlockingIOError`.
+        """
+        turn = own = turns.Turn(self.conn, self.flush)
+        entered = False
         try:
+            turn, entered = await self._take(own, borrows, waits)
             turn.check_free()
-            if is_first:
+            if turn is own:
                 self._check_usable()
                 await self._close_dropped()
-            elif end:
+            elif entered:
                 await self._settle(borrows)
             yield
         finally:
-            if end:
-                end()
-            if is_first and not self.is_async and self.conn in _dropped:
+            try:
+                if entered:
+                    turn.leave()
+                if own.savepoints:  # Ctrl-C has struck between a block and its clearing up
+                    await self.undo(own.savepoints[0])
+                own.end()
+            finally:
+                own.end()
+            if turn is own and not self.is_async and self.conn in _dropped:
                 self.drop_cursors()
 
     async def _settle(self, borrows: bool) -> None:
@@ -113,7 +119,7 @@ class Line:
             if not borrows or self.conn.closed:
                 raise
             self.drop_queue(0)
-            await self.send(self.held.rewinds[-1])
+            await self.send(self.held.savepoints[-1].rewind)
 
     def _check_usable(self) -> None:
         if self.conn.closed:
@@ -127,15 +133,14 @@ class Line:
     def drop_cursors(self, *names: str) -> None:
         """Close cursors now, or else at the next chance: the garbage collector must not wait."""
         _dropped.setdefault(self.conn, []).extend(names)
-        lock = self.conn.lock
-        if not isinstance(lock, turns.Turn) and lock.acquire(blocking=False):
-            turn = turns.Turn(self.conn, lock, self.flush)
-            try:
-                with suppress(psycopg.Error, InvalidValueError):
+        turn = turns.Turn(self.conn, self.flush)
+        try:
+            with suppress(psycopg.Error, InvalidValueError):
+                if turn.try_lock(0):
                     self._check_usable()
                     turns.finish(self._close_dropped())
-            finally:
-                turn.end()
+        finally:
+            turn.end()
 
     async def _close_dropped(self) -> None:
         """Closing a cursor that a commit has ended would abort the caller's next transaction."""
@@ -259,3 +264,38 @@ class Line:
         for answer in self.held.queue[keep:]:
             answer.is_sent = True  # so that awaiting it fails
         del self.held.queue[keep:]
+
+    # Savepoints
+
+    async def undo(self, savepoint: turns.Savepoint) -> None:
+        """Roll back to before a savepoint, from whatever state the connection is in."""
+        turn, opening = self.held, savepoint.opening
+        try:
+            turn.enter()  # after Ctrl-C, a reader may still be fetching
+            if not opening.is_sent:
+                return self.drop_queue(turn.queue.index(opening) if opening in turn.queue else 0)
+            self.drop_queue(0)
+            turn.is_busy = False
+            try:
+                await self.abandon(Flight(self.conn.pgconn, "utf-8", []))
+            finally:  # also after another cancel
+                turn.dismiss_guests()
+                # Ctrl-C may have cost us the answer. An aborted transaction has nothing to lose.
+                is_aborted = self.status == TransactionStatus.INERROR
+                if opening.result is not None or is_aborted or savepoint.undo == ["ROLLBACK"]:
+                    await self._roll_back(savepoint.undo)
+        finally:
+            turn.close(savepoint)
+
+    async def _roll_back(self, undo: list[str]) -> None:
+        for _ in range(3):  # a cancel that came too late may hit these
+            if self.conn.closed or self.status == TransactionStatus.IDLE:
+                return
+            try:
+                for each in undo:
+                    self.send(each)
+                return await self.flush()
+            except psycopg.Error as error:
+                self.drop_queue(0)
+                if not isinstance(error, psycopg.errors.QueryCanceled):
+                    return

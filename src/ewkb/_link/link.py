@@ -7,7 +7,7 @@ Bulk work is written as coroutines on a `Link`. On a synchronous connection they
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
 from typing import Any
 
@@ -123,11 +123,9 @@ class AsyncLink(Link):
 
     is_async = True
 
-    async def _take(
-        self, borrows: bool, waits: bool
-    ) -> tuple[turns.Turn, Callable[[], None] | None]:
+    async def _take(self, own: turns.Turn, borrows: bool, waits: bool) -> tuple[turns.Turn, bool]:
         self.task = asyncio.current_task()
-        return await turns.take_async(self.conn, self.flush)
+        return await own.take_async()
 
     async def _wait(self, steps: PQGen[None], stop: bool) -> None:
         await cancelling.finished(self.conn, asyncio.ensure_future(self.conn.wait(steps)), stop)

@@ -87,6 +87,7 @@ class Flight:
         self._answers = answers
         self._at = 0
         self._is_simple = False
+        self._result: PGresult | None = None  # until it is taken, so that Ctrl-C loses none
         self.error: Exception | None = None
         self.failed: Answer | None = None
         for answer in answers:
@@ -144,18 +145,24 @@ class Flight:
         try:
             yield from send(pgconn)
             while pgconn.status != ConnStatus.BAD:
-                result = yield from fetch(pgconn)
-                if result is None:
+                if self._result is None:
+                    self._result = yield from fetch(pgconn)
+                if (result := self._result) is None:
                     if pgconn.pipeline_status == PipelineStatus.OFF:
                         return
                     self._at += 1
                     self._set_mode()
                 elif result.status == ExecStatus.PIPELINE_SYNC:
+                    self._result = None
                     with suppress(psycopg.OperationalError):  # another is still to come
                         pgconn.exit_pipeline_mode()
                         return
-                elif result.status in _COPYING or not self._take(result):
-                    return
+                else:
+                    is_copy = result.status in _COPYING
+                    reads_on = not is_copy and self._take(result)
+                    self._result, self._at = None, self._at + (self._is_simple and not is_copy)
+                    if not reads_on:
+                        return
         except psycopg.OperationalError as error:  # it must not hide the server's last words
             self.error = self.error or error
             pgconn.finish()
@@ -169,7 +176,6 @@ class Flight:
     def _take(self, result: PGresult) -> bool:
         """Give a result to its statement, and tell whether to read on."""
         answer = self._answers[self._at] if self._at < len(self._answers) else None
-        self._at += self._is_simple
         if result.status == ExecStatus.FATAL_ERROR:
             if not self.error:
                 self.error, self.failed = error_from_result(result, self._encoding), answer

@@ -5,15 +5,19 @@ from __future__ import annotations
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from itertools import cycle
 
 import psycopg
 from psycopg.pq import TransactionStatus
 
 import ewkb._link.cancelling as cancelling
 from ewkb._errors import InvalidValueError
-from ewkb._link.internals import nest
+from ewkb._link.internals import depth_of
 from ewkb._link.line import Line
-from ewkb._link.protocol import Answer, Flight
+from ewkb._link.turns import Savepoint
+
+# One that an interrupt has left must not pass for the next, nor many names fill statistics.
+_numbers = cycle(range(16))
 
 
 @asynccontextmanager
@@ -22,9 +26,9 @@ async def savepoint(line: Line) -> AsyncIterator[None]:
     turn = line.held
     start, end, undo = _bracket(line)
     opening, closing = line.send(start), None
-    turn.rewinds.append("ROLLBACK AND CHAIN" if undo == ["ROLLBACK"] else undo[0])
-    nest(line.conn, 1)
+    own, is_outermost = Savepoint(opening, undo, depth_of(line.conn)), not turn.depth
     try:
+        turn.open(own)
         yield
         if turn.queue[-1:] == [opening]:
             turn.queue.pop()
@@ -34,32 +38,30 @@ async def savepoint(line: Line) -> AsyncIterator[None]:
         closing = line.send(end) if end else None
         await line.flush()
     except BaseException as error:
+        if line.conn.lock is not turn:  # it has cleared up for us
+            raise
         if closing is None or closing.result is None:
-            await _undo(line, opening, undo)
+            await line.undo(own)
             if isinstance(error, psycopg.Rollback):  # the caller's transaction would swallow it
                 message = "psycopg.Rollback was raised; nothing is stored"
                 raise InvalidValueError(message) from error
-        elif isinstance(error, asyncio.CancelledError) and turn.depth == 1:
+        elif isinstance(error, asyncio.CancelledError) and is_outermost:
             cancelling.postpone(error)
             return
-        elif turn.depth == 1:
+        elif is_outermost:
             error.add_note("The call had done its work by then.")
         raise
     finally:
-        turn.rewinds.pop()
-        nest(line.conn, -1)
+        turn.close(own)
 
 
 def _bracket(line: Line) -> tuple[str, str, list[str]]:
     """Return the statement that opens a block, the one that closes it, and those that undo."""
     conn = line.conn
     if line.held.depth or line.status != TransactionStatus.IDLE:
-        name = f"ewkb_{line.held.depth}"
-        return (
-            f"SAVEPOINT {name}",
-            f"RELEASE {name}",
-            [f"ROLLBACK TO {name}", f"RELEASE {name}"],
-        )
+        name = f"ewkb_{line.held.depth}_{next(_numbers)}"
+        release = f"RELEASE {name}"
+        return f"SAVEPOINT {name}", release, [f"ROLLBACK TO {name}", release]
     start = "BEGIN"
     if conn.isolation_level is not None:
         start += f" ISOLATION LEVEL {conn.isolation_level.name.replace('_', ' ')}"
@@ -76,25 +78,3 @@ def check_transaction(line: Line) -> None:
         raise InvalidValueError(
             "a statement of the source or of a callback has ended or aborted the transaction"
         )
-
-
-async def _undo(line: Line, opening: Answer, undo: list[str]) -> None:
-    turn = line.held
-    if not opening.is_sent:
-        return line.drop_queue(turn.queue.index(opening))
-    line.drop_queue(0)
-    try:
-        await line.abandon(Flight(line.conn.pgconn, "utf-8", []))
-    finally:  # also after another cancel
-        turn.dismiss_guests()
-        is_open = opening.result is not None or undo == ["ROLLBACK"]
-        for _ in range(3 * is_open):  # a cancel that came too late may hit these
-            if line.conn.closed or line.status == TransactionStatus.IDLE:
-                break
-            try:
-                for each in undo:
-                    line.send(each)
-                await line.flush()
-                break
-            except psycopg.Error:
-                line.drop_queue(0)

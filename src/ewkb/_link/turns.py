@@ -12,10 +12,11 @@ import asyncio
 import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from ewkb._errors import InvalidValueError
+from ewkb._link.internals import set_depth
 
 if TYPE_CHECKING:
     from ewkb._link.protocol import Answer
@@ -28,38 +29,100 @@ STALL = 60.0
 _POLL = 0.01
 
 
-class Turn:
-    """What all that runs in one call's transaction shares. `settle` frees the connection."""
+class Savepoint(NamedTuple):
+    """A savepoint or a transaction of ours."""
 
-    def __init__(self, conn: Any, lock: Any, settle: Callable[[], Awaitable[None]]) -> None:
+    opening: Answer
+    undo: list[str]
+    outer_depth: int  # as psycopg counts
+
+    @property
+    def rewind(self) -> str:
+        """The statement that undoes its work and keeps it open."""
+        return "ROLLBACK AND CHAIN" if self.undo == ["ROLLBACK"] else self.undo[0]
+
+
+class Turn:
+    """What all that runs in one call's transaction shares. `settle` frees the connection.
+
+    Ctrl-C can strike at any call, so `end` undoes whatever part of `take` is done, also twice.
+    """
+
+    def __init__(self, conn: Any, settle: Callable[[], Awaitable[None]]) -> None:
         self.queue: list[Answer] = []
         self.end_copy: Callable[[], Awaitable[None]] | None = None  # while a COPY is open
-        self.rewinds: list[str] = []  # for each open savepoint, what undoes its work and keeps it
+        self.savepoints: list[Savepoint] = []  # that are open
         self.is_busy = False  # in an exchange of ours
         self.lent_at = 0.0  # when the call began to wait for its source, while it does
         self._refuses = False  # whether its own thread may not run psycopg's statements now
         self._conn = conn
-        self._lock = lock
+        lock = conn.lock
+        self._lock: Any = lock._lock if isinstance(lock, Turn) else lock
+        self._locked: list[bool] = []
         self._settle = settle
-        self._caller = asyncio.current_task if hasattr(lock, "__aenter__") else threading.get_ident
+        self._caller = (
+            asyncio.current_task if hasattr(self._lock, "__aenter__") else threading.get_ident
+        )
         self._owner: object = self._caller()
         self._user = self._owner  # who is using the connection; None while it is lent
-        self._wire = threading.Lock()  # held by the user
+        self._wire = threading.RLock()  # held by the user
         self._wire.acquire()
         self._guests: list[bool] = []  # psycopg's statements that were let in, and if they entered
         self._dismissed = 0
         self._failure: BaseException | None = None
-        conn.lock = self
+
+    def take(self, borrows: bool, waits: bool) -> tuple[Turn, bool]:
+        """Wait for a synchronous connection. Return the turn to be in, and whether to `leave`."""
+        timeout = _POLL if waits else 0
+        while True:
+            held = self._conn.lock
+            if isinstance(held, Turn) and (held.is_mine or (borrows and held.lent_at)):
+                if (entered := held.enter(timeout)) is not None:
+                    return held, entered
+            elif self.try_lock(timeout):
+                return self, False
+            if not waits:
+                raise BlockingIOError
+            _check_patience(held)
+
+    def try_lock(self, timeout: float) -> bool:
+        self._locked = []
+        self._locked.extend(map(self._lock.acquire, [True], [timeout]))  # noted in the same step
+        if self._locked[0]:
+            self._conn.lock = self
+        return self._locked[0]
+
+    async def take_async(self) -> tuple[Turn, bool]:
+        if isinstance(held := self._conn.lock, Turn) and held.is_mine:
+            return held, bool(held.enter())
+        while not self._locked:
+            try:
+                async with asyncio.timeout(_POLL * 100) if self._lock.locked() else nullcontext():
+                    self._locked = [await self._lock.acquire()]
+            except TimeoutError:
+                _check_patience(self._conn.lock)
+        self._conn.lock = self
+        return self, False
 
     def end(self) -> None:
-        self.enter()  # a reader may still be fetching
-        self._owner = self._user = None
-        self._conn.lock = self._lock
-        self._lock.release()
+        if self._locked == [True]:
+            self._owner = self._user = None
+            self._conn.lock = self._lock
+            self._locked = []
+            self._lock.release()
+
+    def open(self, savepoint: Savepoint) -> None:
+        self.savepoints.append(savepoint)
+        set_depth(self._conn, savepoint.outer_depth + 1)  # so psycopg refuses a commit
+
+    def close(self, savepoint: Savepoint) -> None:
+        if savepoint in self.savepoints:
+            set_depth(self._conn, savepoint.outer_depth)
+            del self.savepoints[self.savepoints.index(savepoint) :]
 
     @property
     def depth(self) -> int:
-        return len(self.rewinds)
+        return len(self.savepoints)
 
     @property
     def is_mine(self) -> bool:
@@ -172,36 +235,9 @@ def _busy() -> InvalidValueError:
     )
 
 
-def take(
-    conn: Any, settle: Callable[[], Awaitable[None]], borrows: bool, waits: bool
-) -> tuple[Turn, Callable[[], None] | None] | None:
-    """Wait for a synchronous connection. Return the turn and what ends our part in it."""
-    timeout = _POLL if waits else 0
-    while True:
-        held = conn.lock
-        turn = held if isinstance(held, Turn) else None
-        if turn and (turn.is_mine or (borrows and turn.lent_at)):
-            entered = turn.enter(timeout)
-            if entered is not None:
-                return turn, turn.leave if entered else None
-        elif held.acquire(timeout=timeout):
-            turn = Turn(conn, conn.lock, settle)
-            return turn, turn.end
-        elif turn and turn.is_stalled:
-            raise stalled()
-        if not waits:
-            return None
-
-
-async def take_async(
-    conn: Any, settle: Callable[[], Awaitable[None]]
-) -> tuple[Turn, Callable[[], None] | None]:
-    held = conn.lock
-    if isinstance(held, Turn) and held.is_mine:
-        return held, held.leave if held.enter() else None
-    await held.acquire()
-    turn = Turn(conn, conn.lock, settle)
-    return turn, turn.end
+def _check_patience(held: object) -> None:
+    if isinstance(held, Turn) and held.is_stalled and not held.is_mine:
+        raise stalled()
 
 
 def stalled() -> InvalidValueError:
