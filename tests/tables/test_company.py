@@ -179,6 +179,13 @@ def roll_back(conn):
     conn.execute("ROLLBACK")
 
 
+def test_a_progress_callback_may_query_the_connection(plain):
+    counts = []
+    rows = ([n] for n in range(2500))
+    copy_rows(plain, "t", rows, progress=lambda n: counts.append(one(plain, "SELECT %s", [n])))
+    assert (counts, len(ids(plain))) == ([1000, 2000, 2500], 2500)
+
+
 def swallow_an_error(conn):
     with pytest.raises(psycopg.errors.DivisionByZero):
         conn.execute("SELECT 1 / 0")
@@ -299,7 +306,7 @@ class TestLocksOfOtherConnections:
         reading = threading.Event()
         with ThreadPoolExecutor(1) as pool:
             done = pool.submit(read)
-            reading.wait()
+            assert reading.wait(60)
             write_table(engine, "source", data(1), if_exists="replace")
             done.result()
         assert ids(plain, "source") == [1]

@@ -129,9 +129,7 @@ ENDED = psycopg.errors.InvalidCursorName  # the reader's transaction has
 
 
 class Threads:
-    def __init__(self, conn, ledger, history):
-        # copy_rows reports its progress while readers may fetch, so its cancel may hit them.
-        self.strays = any(s.kind == "rows" and s.fault == "cancel" for own in history for s in own)
+    def __init__(self, conn, ledger):
         self.conn, self.ledger, self.readers = conn, ledger, []
 
     def act(self, step):
@@ -140,7 +138,7 @@ class Threads:
             getattr(self.conn, step.kind)()
             return ledger.ends.append((step.kind, began, time.monotonic()))
         returned = False
-        cancelled = step.fault == "cancel" or (self.strays and step.kind in ("pull", "piped"))
+        cancelled = step.fault == "cancel"
         with suppress(*EXPECTED, *[psycopg.errors.QueryCanceled] * cancelled):
             try:
                 getattr(self, step.kind, self.write)(step, ids)
@@ -231,7 +229,7 @@ def test_threads(shared, judge, history, autocommit):
     shared.rollback()
     shared.autocommit = autocommit
     ledger, errors = Ledger(judge, autocommit), []
-    actors = Threads(shared, ledger, history)
+    actors = Threads(shared, ledger)
     threads = [threading.Thread(target=run, args=[own], daemon=True) for own in history]
     for thread in threads:
         thread.start()

@@ -359,3 +359,14 @@ def test_skip_unchanged_rewrites_only_the_rows_that_differ(conn, write):
         )
     with pytest.raises(ewkb.Error, match="goes with upsert_on"):
         write(conn, "t", {"id": [9]}, if_exists="append", skip_unchanged=True)
+
+
+@pytest.mark.parametrize("more", [{}, {"v": [1, 2]}], ids=["key alone", "skipping"])
+def test_a_repeated_null_is_a_repeated_key_only_where_nulls_are_not_distinct(conn, more):
+    conn.execute("""CREATE TABLE t (k int UNIQUE NULLS NOT DISTINCT, v int);
+        CREATE TABLE u (k int UNIQUE, v int); INSERT INTO t VALUES (NULL, 1)""")
+    options = {"if_exists": "append", "upsert_on": "k", "skip_unchanged": True}
+    with pytest.raises(ewkb.Error, match="rows 1 and 2 have the same key"):
+        as_table(conn, "t", {"k": [None, None], **more}, **options)
+    as_table(conn, "u", {"k": [None, None], **more}, **options)
+    assert (rows(conn), len(rows(conn, "u"))) == ([(None, 1)], 2)

@@ -207,6 +207,7 @@ def test_a_frame_takes_wkb_and_wkt_and_a_crs_for_srid_0(plain, cell, crs, found)
     [
         ("ST_Point(1, 2, 4326)", 3857, "SRID 4326.*to_crs"),
         ("ST_AsEWKB(ST_Point(1, 2, 4326))", 3857, "SRID 4326.*to_crs"),
+        ("ST_Point(1, 2, 123456)", 3857, "SRID 123456"),
         ("'POINT(1'::text", None, "column 'c': row 1"),
         ("ST_Point(1, 2)", "nothing", "PROJ"),
         ("5", None, "no geometry column named 'c'"),

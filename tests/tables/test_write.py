@@ -167,3 +167,10 @@ def test_a_new_column_holds_what_was_read_as_text(plain):
     assert plain.execute(spelled.format("TABLE t")).fetchall() == [
         *plain.execute(spelled.format(query))
     ]
+
+
+def test_an_anonymous_record_makes_a_text_column(plain):
+    write_table(plain, "t", read_table(plain, "SELECT ROW(1, 'a b') AS r"))
+    assert plain.execute("SELECT r, pg_typeof(r)::text FROM t").fetchall() == [
+        ('(1,"a b")', "text")
+    ]

@@ -14,6 +14,15 @@ from ewkb._rows.tables import scratch_name
 
 _MOST_PARAMETERS = 10_000
 _ROW = "n"
+# A unique index on these columns with NULLS NOT DISTINCT, which PostgreSQL has from version 15 on.
+_NULLS_ALIKE_QUERY = """
+SELECT FROM pg_catalog.pg_index i, LATERAL (SELECT ARRAY(
+    SELECT attname::text FROM pg_catalog.pg_attribute
+    WHERE attrelid = indrelid AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])
+)) c(names)
+WHERE indrelid = %s::regclass AND (pg_catalog.to_jsonb(i) ->> 'indnullsnotdistinct')::bool
+    AND names <@ %s::text[]
+"""
 
 # A parameter: its bytes, and its type's OID or 0.
 Cell = tuple[bytes | None, int]
@@ -161,12 +170,12 @@ class Stage:
 
         async def explain(error: psycopg.Error) -> None:
             if isinstance(error, psycopg.errors.CardinalityViolation):
-                await self._refuse_repeated_key(nulls=True)
+                await self._refuse_repeated_key(is_certain=True)
 
         insert_blaming(self._link, range(count), insert, list(self._values), convert, explain)
         # The server notices a repeated key only if the first of the two rows was written.
         if self._skip_unchanged or not self._updated():
-            await self._refuse_repeated_key(nulls=False)
+            await self._refuse_repeated_key(is_certain=False)
         self._link.send(f"DROP {self._kind} {self.name}")
 
     def _stored(self, name: str) -> str:
@@ -203,15 +212,18 @@ class Stage:
             action += f" WHERE pg_catalog.record_image_ne({stored}, {new})"
         return f"{text} ON CONFLICT ({', '.join(map(self._link.quote, self._key))}) DO {action}"
 
-    async def _refuse_repeated_key(self, *, nulls: bool) -> None:
+    async def _refuse_repeated_key(self, *, is_certain: bool) -> None:
         if not self._key:
             return
         key = ", ".join(map(self._stored, self._key))
-        for first, second, shown in await self._link.fetch(
-            f"SELECT min({_ROW}) + 1, max({_ROW}) + 1, ROW({key})::text FROM {self.name}"
-            f" WHERE {nulls} OR pg_catalog.num_nulls({key}) = 0"
-            f" GROUP BY {key} HAVING count(*) > 1 ORDER BY pg_catalog.num_nulls({key}), 1 LIMIT 1"
+        alike = self._link.ask(_NULLS_ALIKE_QUERY, [self._table.name, list(self._key)])
+        for first, second, shown, nulls in await self._link.ask(
+            f"SELECT min({_ROW}) + 1, max({_ROW}) + 1, ROW({key})::text,"
+            f" pg_catalog.num_nulls({key}) FROM {self.name}"
+            f" GROUP BY {key} HAVING count(*) > 1 ORDER BY 4, 1 LIMIT 1"
         ):
+            if nulls and not is_certain and not await alike:
+                return
             raise InvalidValueError(
                 f"rows {first} and {second} have the same key, ({', '.join(self._key)})={shown};"
                 " upsert_on takes each key once"

@@ -12,6 +12,7 @@ from pyproj import CRS
 from ewkb._interop import reference_systems
 from ewkb._link import Link, Rows, finish, is_foreign_thread
 from ewkb._rows import find_postgis
+from ewkb._wkb import srids
 
 _OWN = """auth_srid IS DISTINCT FROM srid OR coalesce(auth_name, '') NOT IN ('EPSG', 'ESRI')
     OR srid > 200000"""
@@ -68,9 +69,9 @@ class Systems:
                 return srid
         raise search.failure()
 
-    async def _rows(self, srids: Iterable[int]) -> list[tuple[Any, ...]]:
+    async def _rows(self, wanted: Iterable[int]) -> list[tuple[Any, ...]]:
         async with self._link.turn():
-            return [row for asked in list(map(self.ask, srids)) for row in await asked]
+            return [row for asked in list(map(self.ask, wanted)) for row in await asked]
 
 
 @lru_cache(256)
@@ -89,7 +90,7 @@ def _definition(*row: Any) -> Definition | None:
 
 def coded_definition(srid: int) -> Definition | None:
     """In a database without PostGIS, an SRID can only be an EPSG or ESRI code."""
-    return _definition("EPSG", srid) or _definition("ESRI", srid)
+    return _definition(srids.authority(srid), srid)
 
 
 def srid_of(conn: Any, crs: Any) -> int:

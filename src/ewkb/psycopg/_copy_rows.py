@@ -109,7 +109,12 @@ async def _load(
         binary = all(column.type.binary for column in columns)
         mode = INSERT if not table.takes_copy else BINARY if binary else TEXT
         with metered(progress, quoted, length_hint(rows)) as meter:
-            converter = Converter(fields, mode, meter.reach)
+
+            def report(count: int) -> None:
+                with link.held.using():  # unlike the rows, a callback may use the connection
+                    meter.reach(count)
+
+            converter = Converter(fields, mode, report)
             await _Loader(link, table, columns, converter, rows).run()
             if stage:
                 await stage.publish(converter.count)

@@ -52,14 +52,15 @@ class Srids:
 
     async def crs(self, link: Link) -> Any:
         found, asked = await self.definition(link), self._column.crs
-        if found is None:
-            return asked if self._column.is_active or not self.check() else None
-        if asked and self._column.is_active and not found.crs.equals(asked, ignore_axis_order=True):
+        if not self.check():
+            return asked
+        crs = found and found.crs
+        if asked and self._column.is_active and not asked.equals(crs, ignore_axis_order=True):
             raise SRIDError(
                 f"column {self._column.name!r} has the SRID {self.check()}, which is not crs="
                 f"{asked.to_string()[:80]!r}; leave crs out, and reproject with to_crs"
             )
-        return found.crs
+        return crs
 
 
 class SerialisedColumn(Reader):

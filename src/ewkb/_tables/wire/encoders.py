@@ -130,7 +130,7 @@ def _strings(tag: str, wanted: str) -> Encoder:
         return Encoder(name, lambda a: Cells(*loops.reprefix(*Cells.of_binary(a), 0, b"\1")))
     if tag == "numeric" and name == "text":
         return _as_numeric("")
-    if not (known := psycopg.postgres.types.get(tag) if tag else None):
+    if not (known := psycopg.postgres.types.get(tag) if tag else None) or known.name == "record":
         return Encoder(name, Cells.of_binary)
     declared = '"bit"' if known.name == "bit" else known.name  # without quotes it means bit(1)
     return Encoder(name, Cells.of_binary, declared + "[]" * tag.endswith("[]"))

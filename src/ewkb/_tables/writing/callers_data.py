@@ -17,7 +17,7 @@ class CallersData(StreamSource):
         self._streams = not is_whole and not type(data).__name__.endswith("DataFrame")
 
     def start(self) -> bool:
-        """Tell a stream, and wait for its first batch while the connection is still free.
+        """Wait for a stream's first batch while the connection is still free.
 
         That may take long, and may open a reader on any thread.
         """

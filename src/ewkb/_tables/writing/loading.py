@@ -17,7 +17,6 @@ from ewkb._link import Link, Meter, Pipe, Rows, metered, place
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
 from ewkb._rows import Assignment, Stage, find_postgis, insert_values
 from ewkb._tables.wire import BadCellError, Cells, Encoder, geometries, loops
-from ewkb._tables.writing.callers_data import CallersData
 from ewkb._tables.writing.destination import Destination
 from ewkb._tables.writing.options import Options
 from ewkb._tables.writing.sources import Source, shape_type
@@ -40,7 +39,7 @@ class _Route(NamedTuple):
 
 async def write(link: Link, table: str, source: Source, options: Options) -> int:
     destination = Destination(link, table, source, options)
-    link.streams = isinstance(source, CallersData) and source.start()
+    link.streams = source.start()
     async with link.atomic():
         if source.parses:
             _ask_casts(link)

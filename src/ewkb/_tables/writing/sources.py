@@ -44,6 +44,10 @@ class Source:
             raise InvalidValueError("the data has no columns")
         self.names = list(names)
 
+    def start(self) -> bool:
+        """Tell that the chunks come from code that we do not know, which may use the connection."""
+        return False
+
     async def define(self, link: Link, name: str) -> Definition:
         raise NotImplementedError
 
