@@ -1,7 +1,8 @@
 """Move geometries between Python and PostGIS without losing anything.
 
 This module holds the values and the codecs. The integrations are `ewkb.psycopg`, `ewkb.asyncpg`,
-`ewkb.arrow`, `ewkb.geopandas`, `ewkb.dask`, `ewkb.sqlalchemy`, `ewkb.alembic` and `ewkb.testing`.
+`ewkb.arrow`, `ewkb.geopandas`, `ewkb.dask`, `ewkb.files`, `ewkb.sqlalchemy`, `ewkb.alembic`,
+`ewkb.django` and `ewkb.testing`.
 """
 
 from ewkb import _pickled_paths

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy
@@ -19,6 +15,7 @@ from ewkb._errors import Error
 from ewkb._frames.dtypes import DTYPES, objects
 from ewkb._frames.json_objects import has_standard_loader, load_at_once
 from ewkb._frames.shapes import shapes_of
+from ewkb._interop import without_collection
 from ewkb._link import Link, place
 from ewkb._rows import JsonString, mark_json
 from ewkb._tables import reading, wire
@@ -107,18 +104,6 @@ class _Durations(reading.Reader):
         return pandas.Series(numpy.concatenate(chunks), copy=False)
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """CPython 3.11 looks for garbage all through a loader's C code. Later versions wait for it."""
-    if pause := sys.version_info < (3, 12) and gc.isenabled():
-        gc.disable()
-    try:
-        yield
-    finally:
-        if pause:
-            gc.enable()
-
-
 class _Objects(reading.ObjectColumn):
     def __init__(self, column: reading.ResultColumn, link: Link) -> None:
         super().__init__(column, link)
@@ -130,7 +115,7 @@ class _Objects(reading.ObjectColumn):
 
     def add(self, cells: wire.Cells) -> None:
         version = int(self.column.type.name == "jsonb")
-        with _without_collection():
+        with without_collection():
             if self._at_once and (values := load_at_once(cells, version)) is not None:
                 self._values += values
                 self._rows += len(values)

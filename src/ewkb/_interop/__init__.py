@@ -10,6 +10,7 @@ from ewkb._interop.shapely_objects import (
     read_buffers,
     shapely_array,
     to_shapely,
+    without_collection,
 )
 from ewkb._interop.srid_marker import SRID
 
@@ -26,6 +27,7 @@ __all__ = [
     "read_buffers",
     "shapely_array",
     "to_shapely",
+    "without_collection",
 ]
 # Imported on first use, for the time or the packages that they need.
 __all__ += ["numpy_arrays", "pydantic_fields", "raster_arrays", "rasterio_datasets"]

@@ -49,21 +49,31 @@ def to_shapely(geom_or_sequence: Geometry | Iterable[Geometry | None] | None) ->
     return shapely_array(list(geom_or_sequence), "")
 
 
+class without_collection:
+    """CPython 3.11 collects garbage again and again inside one C call that makes many objects.
+
+    Later versions wait until it returns, and so does this block.
+    """
+
+    def __init__(self, is_worth_it: bool = True) -> None:
+        self._pause = is_worth_it and sys.version_info < (3, 12) and gc.isenabled()
+
+    def __enter__(self) -> None:
+        if self._pause:
+            gc.disable()
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pause:
+            gc.enable()
+
+
 def read_buffers(buffers: list[bytes | None]) -> Any:
     """Call `shapely.from_wkb` on buffers that are known to hold what Shapely has."""
     import numpy
     import shapely
 
-    # CPython 3.11 collects garbage again and again inside this one call, which makes none, for
-    # most of its time. Later versions wait until it returns, and so do we.
-    pause = len(buffers) > 100 and sys.version_info < (3, 12) and gc.isenabled()
-    try:
-        if pause:
-            gc.disable()
+    with without_collection(len(buffers) > 100):
         return shapely.from_wkb(numpy.fromiter(buffers, object, len(buffers)))
-    finally:
-        if pause:
-            gc.enable()
 
 
 def shapely_array(values: list[Any], advice: str) -> NDArray[numpy.object_]:
