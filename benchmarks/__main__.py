@@ -10,6 +10,7 @@ import ewkb
 from benchmarks import (
     asyncpg_driver,
     codec,
+    django_orm,
     driver,
     files,
     frames,
@@ -79,7 +80,8 @@ def races(name: str, url: str, overheads: list[str]) -> Iterator[Race]:
         return
     workload = workloads.load(name, url)
     overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
-    groups = (driver, frames, *((asyncpg_driver, orm, codec, geojson) if ewkb.COMPILED else ()))
+    others = (asyncpg_driver, orm, django_orm, codec, geojson)
+    groups = (driver, frames, *(others if ewkb.COMPILED else ()))
     if name in workloads.TABLES:
         groups = (frames, files) if name == "parcels" else (frames,)
     for group in groups:

@@ -13,12 +13,18 @@ JOBS = (
     "read_table",
     "read_frame",
     "write_frame, appending",
-    "ewkb load of a GeoPackage",
+    "ewkb load of GeoPackage, 100,000 rows",
+    "Django load",
     "GeoJSON write",
     "GeoJSON read",
 )
 # They do less than the job, to show how fast it could be at best.
-_FLOORS = ("raw bytes", "a loader that only copies", "binary COPY of ready bytes")
+_FLOORS = (
+    "raw bytes",
+    "a loader that only copies",
+    "binary COPY of ready bytes",
+    "an undecoded column",
+)
 
 
 def _fastest(scores: list[Score]) -> dict[str, dict[str, Score]]:

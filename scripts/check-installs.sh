@@ -30,7 +30,7 @@ brought="$(pip list --format=freeze | cut -d= -f1 | grep -v 'typing.extensions' 
 install 'psycopg[binary]'
 round_trip compiled psycopg
 
-for extra in shapely arrow geopandas files dask rasterio asyncpg pydantic tqdm testing alembic sqlalchemy; do
+for extra in shapely arrow geopandas files dask rasterio asyncpg django pydantic tqdm testing alembic sqlalchemy; do
     echo "== the $extra extra alone"
     fresh "$tools"
     install "${wheel}[$extra]" 'psycopg[binary]'

@@ -8,7 +8,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-MODULES = "psycopg asyncpg arrow geopandas dask sqlalchemy alembic testing".split()  # noqa: SIM905
+import django
+from django.conf import settings
+
+MODULES = """psycopg asyncpg arrow geopandas dask files sqlalchemy alembic django django.models
+django.functions django.forms django.operations django.rest_framework testing""".split()  # noqa: SIM905
 # What cannot have a docstring of its own.
 DESCRIBED = {
     "COMPILED": "Whether the core is compiled.",
@@ -56,12 +60,16 @@ def members(cls: type, public: list[Any]) -> Iterator[str]:
 
 
 def page() -> Iterator[str]:
+    settings.configure()
+    django.setup()
     yield "# Reference"
     yield "Every public name, from its docstring. `make reference` writes this page."
     for module in map(importlib.import_module, ["ewkb", *(f"ewkb.{name}" for name in MODULES)]):
         yield f"## `{module.__name__}`"
         yield from prose(module)
         names = [*module.__all__, *(["__version__"] if module.__name__ == "ewkb" else [])]
+        if module.__name__ == "ewkb.django.models":  # it offers all of Django's own too
+            names = [name for name in names if not hasattr(django.db.models, name)]
         public = [getattr(module, name) for name in names]
         for name, item in sorted(zip(names, public, strict=True), key=lambda pair: pair[0].lower()):
             if name in DESCRIBED:

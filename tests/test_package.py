@@ -22,6 +22,7 @@ PUBLIC = {
         write_table_async""",
     "ewkb.asyncpg": "register",
     "ewkb.dask": "read_frame write_frame",
+    "ewkb.files": "FileWarning dump_file layers load_file",
     "ewkb.geopandas": "iter_frames read_frame read_frame_async write_frame write_frame_async",
     "ewkb.testing": "postgis_server",
 }

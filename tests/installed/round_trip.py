@@ -125,6 +125,31 @@ def try_asyncpg(url):
     asyncio.run(echo())
 
 
+def try_django(url):
+    import django
+    from django.conf import settings
+
+    named = {k.upper(): v for k, v in psycopg.conninfo.conninfo_to_dict(url).items()}
+    database = {**named, "NAME": named["DBNAME"], "ENGINE": "django.db.backends.postgresql"}
+    settings.configure(INSTALLED_APPS=["ewkb.django"], DATABASES={"default": database})
+    django.setup()
+    from django.db import connection
+
+    from ewkb.django import forms, functions, measure, models, operations  # noqa: F401
+
+    class Shop(models.Model):
+        spot = models.PointField()
+
+        class Meta:
+            app_label = "shops"
+
+    with connection.schema_editor() as editor:
+        editor.create_model(Shop)
+    Shop.objects.create(spot=POINT)
+    assert Shop.objects.get(spot__dwithin=(POINT, measure.D(m=1))).spot == POINT
+    connection.close()
+
+
 def try_pydantic(url):
     from pydantic import TypeAdapter
 
