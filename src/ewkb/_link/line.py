@@ -272,6 +272,8 @@ class Line:
         turn, opening = self.held, savepoint.opening
         try:
             turn.enter()  # after Ctrl-C, a reader may still be fetching
+            if savepoint.is_kept:
+                return
             if not opening.is_sent:
                 return self.drop_queue(turn.queue.index(opening) if opening in turn.queue else 0)
             self.drop_queue(0)

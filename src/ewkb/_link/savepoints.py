@@ -25,7 +25,7 @@ async def savepoint(line: Line) -> AsyncIterator[None]:
     """Undo the block after any error, within a turn. In autocommit it is a transaction."""
     turn = line.held
     start, end, undo = _bracket(line)
-    opening, closing = line.send(start), None
+    opening = line.send(start)
     own, is_outermost = Savepoint(opening, undo, depth_of(line.conn)), not turn.depth
     try:
         turn.open(own)
@@ -35,12 +35,12 @@ async def savepoint(line: Line) -> AsyncIterator[None]:
             return
         if opening.is_sent and not turn.end_copy:
             check_transaction(line)
-        closing = line.send(end) if end else None
+        own.closing = line.send(end) if end else None
         await line.flush()
     except BaseException as error:
         if line.conn.lock is not turn:  # it has cleared up for us
             raise
-        if closing is None or closing.result is None:
+        if not own.is_kept:
             await line.undo(own)
             if isinstance(error, psycopg.Rollback):  # the caller's transaction would swallow it
                 message = "psycopg.Rollback was raised; nothing is stored"

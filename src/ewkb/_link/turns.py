@@ -13,7 +13,8 @@ import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ewkb._errors import InvalidValueError
 from ewkb._link.internals import set_depth
@@ -29,12 +30,18 @@ STALL = 60.0
 _POLL = 0.01
 
 
-class Savepoint(NamedTuple):
+@dataclass(eq=False)
+class Savepoint:
     """A savepoint or a transaction of ours."""
 
     opening: Answer
     undo: list[str]
     outer_depth: int  # as psycopg counts
+    closing: Answer | None = None
+
+    @property
+    def is_kept(self) -> bool:
+        return self.closing is not None and self.closing.result is not None
 
     @property
     def rewind(self) -> str:
