@@ -103,6 +103,34 @@ def test_the_field_is_postgiss_geojson_and_holds_to_its_column(db):
     assert list(wrong.errors) == ["at", "degrees"]
 
 
+@pytest.mark.parametrize("precision", [None, 3])
+@pytest.mark.parametrize(
+    "text", ["POINT M (1 2 3)", "POINT(1 2 3 4)", "CIRCULARSTRING(0 0,1 1,2 0)", "POINT(NaN 1)"]
+)
+def test_what_geojson_cannot_hold_is_refused_both_ways(db, text, precision):
+    class Anything(FeatureModelSerializer):
+        anything = GeometryField(precision=precision)
+
+        class Meta:
+            model = Shape
+            fields = ("anything",)
+
+    actions = {"get": "list", "post": "create"}
+    view = Shops.as_view(actions, queryset=Shape.objects.all(), serializer_class=Anything)
+    sent = view(APIRequestFactory().post("/", feature(text), format="json"))
+    assert (sent.status_code, list(sent.data)) == (400, ["anything"])
+    assert one(db, "SELECT count(*) FROM places_shape") == 0
+    Shape.objects.create(anything=text)
+    asked = view(APIRequestFactory().get("/"))
+    assert asked.status_code == 406
+    assert "GeoJSON" in asked.data["detail"]
+
+
+def test_m_is_left_out_when_asked():
+    found = GeometryField(drop_m=True).to_representation("POINT M (1 2 3)")
+    assert found == {"type": "Point", "coordinates": [1, 2]}
+
+
 def test_one_of_several_geometries_is_chosen():
     class Unclear(FeatureModelSerializer):
         class Meta:

@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
-from rest_framework import serializers
+from rest_framework import exceptions, serializers
 from rest_framework.settings import api_settings
 from rest_framework.utils.serializer_helpers import ReturnDict
 
 from ewkb._core import Geometry, dumps_geojson, to_geojson
-from ewkb._errors import Error
+from ewkb._errors import Error, InvalidValueError
 from ewkb._interop import as_geometry
 from ewkb.django import models
 from ewkb.django._columns import column_of, fit
@@ -24,6 +24,7 @@ __all__ = ["FeatureModelSerializer", "GeometryField"]
 class GeometryField(serializers.Field[Any, Any, Any, Any]):
     """Gives GeoJSON, rounded to `precision` places if asked, and takes GeoJSON, WKT or hex.
 
+    What GeoJSON cannot hold is a 400 coming in, and a 406 going out. `drop_m` leaves M out instead.
     The other arguments are a model field's, and refuse what that would.
     """
 
@@ -33,6 +34,7 @@ class GeometryField(serializers.Field[Any, Any, Any, Any]):
         self,
         *,
         precision: int | None = None,
+        drop_m: bool = False,
         srid: int = 0,
         geom_type: str = "GEOMETRY",
         dim: int | str | None = None,
@@ -40,6 +42,7 @@ class GeometryField(serializers.Field[Any, Any, Any, Any]):
         **kwargs: Any,
     ) -> None:
         self.precision = precision
+        self.drop_m = drop_m
         self._column = column_of(geom_type, srid, dim, geography)
         super().__init__(**{"style": {"base_template": "textarea.html"}, **kwargs})
 
@@ -51,17 +54,29 @@ class GeometryField(serializers.Field[Any, Any, Any, Any]):
             if field.name == self.source and isinstance(field, models.GeometryField):
                 self._stored = field._column
 
-    def to_representation(self, value: Any) -> Any:
+    def _geojson(self, value: Geometry) -> Any:
+        if value.has_m and not self.drop_m:
+            raise InvalidValueError("GeoJSON has no M, and this field does not have drop_m=True")
         if self.precision is None:
-            return to_geojson(as_geometry(value))
-        return json.loads(dumps_geojson(as_geometry(value), precision=self.precision))
+            return to_geojson(value)
+        return json.loads(dumps_geojson(value, precision=self.precision))
+
+    def to_representation(self, value: Any) -> Any:
+        geometry = as_geometry(value)
+        try:
+            return self._geojson(geometry)
+        except Error as error:
+            raise exceptions.NotAcceptable(f"Cannot give {self.field_name}: {error}.") from error
 
     def to_internal_value(self, data: Any) -> Geometry:
         try:
             value = fit(self._column, data)
-            return fit(self._stored, value) if hasattr(self, "_stored") else value
+            value = fit(self._stored, value) if hasattr(self, "_stored") else value
+            if not self.write_only:
+                self._geojson(value)  # or the row would be stored, and then fail every answer
         except Error as error:
             self.fail("invalid", reason=error)
+        return value
 
 
 def _expect(data: Any, kind: str) -> None:
