@@ -257,3 +257,15 @@ from ewkb.django import forms, functions, measure, models, operations, rest_fram
 print([name for name in sys.modules if {"gdal", "geos", "shapely"} & {*name.split(".")}])
 """
     assert run_python(code) == "[]\n"
+
+
+def test_a_value_expression_is_held_to_the_column_that_it_is_saved_in(db, using):
+    shapes = Shape.objects.using(using)
+    shapes.create(globe=models.Value(Point(0, 0)))
+    for wrong in (models.Value(Point(1, 95), models.PointField()), models.Value("POINT(1 95)")):
+        with pytest.raises(ewkb.Error, match="latitude"):
+            shapes.update(globe=wrong)
+        with pytest.raises(ewkb.Error, match="latitude"):
+            shapes.create(globe=wrong)
+    shapes.update(globe=models.Value(Point(1, 2)))
+    assert one(db, "SELECT ST_AsText(globe) FROM places_shape") == "POINT(1 2)"

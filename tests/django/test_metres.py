@@ -2,7 +2,8 @@
 
 import pytest
 from django.db import connections, transaction
-from django.db.models import Avg, Case, Sum, Value, When
+from django.db.models import Avg, Case, F, Sum, Value, Variance, When
+from django.db.models.functions import Coalesce, Least, Round, Sqrt
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -126,6 +127,33 @@ def test_other_units_are_converted(db, using):
         assert shapes.filter(feet__dwithin=(Point(-3937, 0), distance)).count() == count
     moved = shapes.annotate(x=Area(Transform("feet", 4326))).get().x
     assert moved.sq_m == pytest.approx(1200**2, rel=0.01)
+
+
+def test_feet_are_never_taken_for_metres(db):
+    Shape.objects.create(feet="POINT(3937 0)", metres="POINT(2000 0)")
+    origin = Point(0, 0)
+    feet, metres = Distance("feet", origin), Distance("metres", origin)  # 1200 m and 2000 m
+    assert Shape.objects.filter(feet__distance_lt=(origin, metres)).exists()
+    assert not Shape.objects.filter(metres__dwithin=(origin, feet)).exists()
+    both = Shape.objects.annotate(a=feet, b=metres)
+    assert both.filter(a__lt=D(m=1201), b__gt=D(m=1999)).order_by(feet, metres.desc()).exists()
+    for query in [
+        both.filter(a__gt=F("b")),
+        both.annotate(x=feet + metres),
+        both.annotate(x=Case(When(id=0, then=feet), default=metres)),
+        Shape.objects.order_by(Least(feet, metres)),
+        Shape.objects.annotate(x=Length(Coalesce("feet", "metres"))),
+    ]:
+        with pytest.raises(ewkb.SRIDError, match="Transform"):
+            list(query)
+
+
+def test_what_is_no_longer_a_measure_is_a_float(db):
+    for side in (3, 5):
+        Shape.objects.create(feet=f"POLYGON((0 0,{side} 0,{side} {side},0 {side},0 0))")
+    sides = Shape.objects.order_by("id").values_list(Round(Sqrt(Area("feet"))), flat=True)
+    assert list(sides) == [3, 5]
+    assert Shape.objects.aggregate(x=Variance(Area("feet"))) == {"x": 64}
 
 
 def test_an_unknown_unit_gives_floats_and_takes_no_measure(db):

@@ -229,6 +229,15 @@ def test_an_extent_keeps_every_digit(db):
     assert grouped.get()["box"].xmin == 0.1 + 0.2
 
 
+def test_an_extent_in_3d_of_flat_rows_lies_at_zero(db):
+    for spot in (Point(-74, 40.7), Point(-74.01, 40.7), Point(190, 10)):
+        Shop.objects.create(spot=spot)
+    found = Shop.objects.aggregate(flat=models.Extent("spot"), deep=models.Extent3D("spot"))
+    assert found["deep"] == ewkb.Box3D(-74.01, 10, 0, 190, 40.7, 0)
+    # PostGIS leaves the Z of flat rows unset, which is often 0 by chance.
+    assert "ST_Force3DZ" in str(Shop.objects.annotate(x=models.Extent3D("spot")).query)
+
+
 def test_expressions_survive_joins_subqueries_and_groups(db, using):
     owner = Owner.objects.create(name="Ada", home=Point(0, 0))
     for name, latitude, reach in [("near", 0.01, 2000), ("far", 1, 2000), ("wide", 1, 2e5)]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import django
-from django.db.models import Aggregate, Field
+from django.db.models import Aggregate, Field, Func
 
 from ewkb._core import Box2D, Box3D, parse_box
 from ewkb.django._fields import GeometryField
@@ -26,13 +26,16 @@ else:
 class _GeoAggregate(_Ordered):
     arity = 1
     allow_distinct = True
+    applied_first: str | None = None
 
     def _resolve_output_field(self) -> Any:
         return GeometryField(srid=leading_field(self.source_expressions).srid, dim=None)
 
     def as_sql(self, compiler: Any, connection: Any, **context: Any) -> Any:  # type: ignore[override]
         typed = self.copy()
-        typed.source_expressions = operands(self.source_expressions, False)
+        (each,) = operands(self.source_expressions, False)
+        first = self.applied_first
+        typed.source_expressions = [Func(each, function=first) if first else each]
         return super(_GeoAggregate, typed).as_sql(compiler, connection, **context)
 
 
@@ -79,6 +82,7 @@ class Extent(_GeoAggregate):
 
 
 class Extent3D(_GeoAggregate):
-    """The `Box3D` around the geometries."""
+    """The `Box3D` around the geometries. One without Z lies at 0."""
 
     name, function, output_field = "Extent3D", "ST_3DExtent", _BoxField(Box3D)
+    applied_first = "ST_Force3DZ"  # or the box's Z is whatever was in PostGIS's memory

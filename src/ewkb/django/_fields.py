@@ -161,6 +161,8 @@ class GeometryField(SpatialField[V]):
 
     def get_db_prep_save(self, value: Any, connection: Any) -> Any:
         if not isinstance(value, Geometry) and (value is None or hasattr(value, "as_sql")):
+            if isinstance(value, Value) and value.value is not None:  # whatever field it names
+                return Value(self._fit(value.value), self)
             return value
         return self._fit(value).ewkb.hex()
 

@@ -14,7 +14,7 @@ from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb.django._boxes import boxes_around
 from ewkb.django._fields import GeometryField, RasterField, SpatialField
 from ewkb.django._operands import cast, field_of, leading_field, literal, operands
-from ewkb.django._units import DistanceField, units_of
+from ewkb.django._units import DistanceField, in_unit, units_of
 from ewkb.django.functions import IsEmpty, IsValid
 from ewkb.django.measure import D
 
@@ -142,6 +142,8 @@ class _Distance(_SpatialLookup):
             distance = Value(number)
             if units.radius and not field.geography and field.geom_type == "POINT":
                 boxes = self.boxes(number, units.radius)
+        else:
+            distance = in_unit(distance, units, connection)
         sides = operands(self.sides, field.geography or units.geodetic, "ST_Polygon")
         if name == "dwithin":
             template = "ST_DWithin({0}, {1}, {2})"

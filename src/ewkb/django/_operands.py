@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import Field, Func, Value
+from django.db.models import Case, Field, Func, Value
+from django.db.models.functions import Coalesce
 
 from ewkb._core import Raster
 from ewkb._errors import InvalidTypeError, SRIDError
@@ -40,6 +41,17 @@ def leading_field(expressions: Sequence[Any]) -> Any:
     values = [each.value for each in expressions if isinstance(each, Value)]
     found = (as_geometry(value).srid for value in values if value is not None)
     return GeometryField(srid=next(filter(None, found), 0), dim=None)
+
+
+def check_branches(expression: Any) -> None:
+    """Refuse a choice among SRIDs, where a unit is needed: Django would report the first."""
+    if isinstance(expression, (Case, Coalesce)):
+        found = {getattr(field, "srid", 0) for field in expression.get_source_fields()} - {0}
+        if len(found) > 1:
+            raise SRIDError(
+                f"a measure needs one SRID, but {type(expression).__name__} chooses among"
+                f" {sorted(found)}; reproject with Transform"
+            )
 
 
 def operands(

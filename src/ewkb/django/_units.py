@@ -5,14 +5,18 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
-from django.db.models import FloatField
+from django.core.exceptions import FieldError
+from django.db.models import FloatField, Variance
+from django.db.models.functions import Exp, Ln, Log, Power, Sign, Sqrt
 
-from ewkb._errors import InvalidTypeError, InvalidValueError
+from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
 from ewkb.django.measure import A, D
 
 # Below the least radius of curvature of any ellipsoid that stands for the earth.
 _EARTH = 6.3e6
 _METRES = {"m": 1, "km": 1000, "ft": 0.3048, "us-ft": 1200 / 3937, "yd": 0.9144, "link": 0.201168}
+# Django gives these the field of their argument, though they do not keep its unit.
+_UNITLESS = (Exp, Ln, Log, Power, Sign, Sqrt, Variance)
 
 
 class Units(NamedTuple):
@@ -64,9 +68,15 @@ class DistanceField(FloatField):
 
     def from_db_value(self, value: Any, expression: Any, connection: Any) -> Any:
         metres = units_of(self.srid, connection).metres
-        if value is None or metres is None:
+        if value is None or metres is None or not self._is_kept_by(expression):
             return value
         return self.measure(**{self.measure.STANDARD_UNIT: float(value) * metres**self.power})
+
+    def _is_kept_by(self, expression: Any) -> bool:
+        for source in expression.get_source_expressions():
+            if _measure_of(source) is self and not self._is_kept_by(source):
+                return False
+        return not isinstance(expression, _UNITLESS)
 
     def get_prep_value(self, value: Any) -> Any:
         if not isinstance(value, (D, A)):
@@ -93,3 +103,39 @@ class AreaField(DistanceField):
 
     measure = A
     power = 2
+
+
+def _measure_of(expression: Any) -> DistanceField | None:
+    try:
+        field = expression.output_field
+    except (AttributeError, FieldError):  # not every part of an expression has a type
+        return None
+    return field if isinstance(field, DistanceField) else None
+
+
+def in_unit(distance: Any, units: Units, connection: Any) -> Any:
+    """Convert an expression that was measured under another SRID."""
+    field = _measure_of(distance)
+    metres = field and units_of(field.srid, connection).metres
+    if not metres or not units.metres or metres == units.metres:
+        return distance
+    return distance * metres / units.metres
+
+
+def check_units(query: Any, connection: Any) -> None:
+    """Refuse a query that compares or combines measures in different units.
+
+    To SQL they are bare numbers, and Django tells no field what it is combined with.
+    """
+    orders = [each for each in query.order_by if hasattr(each, "resolve_expression")]
+    pending = [each.resolve_expression(query.clone()) for each in orders]
+    pending += [query.where, *query.annotations.values()]
+    while pending:
+        sources: list[Any] = getattr(pending.pop(), "get_source_expressions", list)()
+        pending += sources
+        srids = {field.srid for field in map(_measure_of, sources) if field}
+        if len({units_of(srid, connection).metres for srid in srids} - {None}) > 1:
+            raise SRIDError(
+                f"measures under the SRIDs {sorted(srids)} are in different units; reproject one"
+                " geometry with Transform"
+            )

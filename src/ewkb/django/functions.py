@@ -13,8 +13,8 @@ from django.db.models import BinaryField, BooleanField, FloatField, Func, Intege
 from ewkb._errors import InvalidValueError
 from ewkb._wkb import srids
 from ewkb.django._fields import GeometryField
-from ewkb.django._operands import leading_field, literal, operands
-from ewkb.django._units import AreaField, DistanceField, units_of
+from ewkb.django._operands import check_branches, leading_field, literal, operands
+from ewkb.django._units import AreaField, DistanceField, check_units, units_of
 
 __all__ = [
     "Area",
@@ -132,6 +132,12 @@ class _Measure(GeoFunc):
             self.source_expressions.append(models.Value(self.spheroid))
         if not geography and self.function_3d and field.dim in (3, 4, None):
             self.function = self.function_3d
+
+    def as_sql(self, compiler: Any, connection: Any, *args: Any, **context: Any) -> Any:
+        check_units(compiler.query, connection)
+        for each in self._geometries:
+            check_branches(each)
+        return super().as_sql(compiler, connection, *args, **context)
 
 
 def _given(*arguments: Any) -> list[Any]:
