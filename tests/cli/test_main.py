@@ -1,6 +1,8 @@
+import ast
 import contextlib
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -50,3 +52,17 @@ def test_flags_replace_keywords_but_not_in_what_a_message_quotes():
         for_the_shell(message)
         == "--upsert-on goes with --if-exists append; the data has ['upsert_on']"
     )
+
+
+def test_no_message_of_the_table_engine_keeps_a_keyword():
+    keyword = re.compile(
+        r"if_exists|upsert_on|skip_unchanged|primary_key|force_dims|(reproject|schema)=|types\["
+    )
+    root = Path(ewkb.__file__).parent
+    paths = [path for part in ("_tables", "_rows", "_link") for path in (root / part).rglob("*.py")]
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))]
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    texts = [str(n.value) for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]
+    messages = [text for text in texts if keyword.search(text) and not text.isidentifier()]
+    assert len(messages) > 10
+    assert [text for text in map(for_the_shell, messages) if keyword.search(text)] == []

@@ -191,3 +191,28 @@ def test_jsons_null_gets_a_warning_in_geojson(plain):
 def test_an_option_that_does_not_apply_is_an_error(plain, name, options):
     with pytest.raises(ewkb.Error, match=rf"^{next(iter(options))}=\S* does not apply"):
         dump_file(plain, name, NEW, **options)
+
+
+def test_geoparquet_is_filtered_by_place_and_loads_without_its_boxes(plain):
+    shapes = ["POINT(1 2)", None, "POINT EMPTY", "LINESTRING(0 9,9 0)", "POINT(20 20)"]
+    query = """SELECT bbox, ST_GeomFromText(t, 4326) geom
+        FROM unnest(%s::text[]) WITH ORDINALITY u(t, bbox)"""
+    dump_file(plain, "t.parquet", query, [shapes])
+    found = geopandas.read_parquet("t.parquet", bbox=(0, 0, 3, 3))
+    assert (list(found), list(found["bbox"])) == (["bbox", "geom"], [1, 4])
+    load_file(plain, "t.parquet")
+    assert [each.name for each in plain.execute("TABLE t").description] == ["fid", "bbox", "geom"]
+    assert column_of(plain, "ST_AsText(geom)") == shapes
+
+
+def test_the_boxes_of_another_programs_geoparquet_are_loaded(plain):
+    frame = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy([1], [2]), crs=4326)
+    frame.to_parquet("t.parquet", write_covering_bbox=True)
+    load_file(plain, "t.parquet")
+    assert column_of(plain, "(bbox->'ymax')::float8") == [2]
+
+
+@pytest.mark.parametrize("name", ["t.shp", "t.parquet"])
+def test_any_format_takes_the_layer_that_it_has_anyway(plain, name):
+    dump_file(plain, name, NEW, layer="t")
+    assert layers(name) == ["t"]

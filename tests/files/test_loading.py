@@ -314,3 +314,32 @@ def test_nan_as_python_writes_it_is_a_float_and_nul_is_named(plain, here):
     assert column_of(plain, "v::text") == ["1.5", "NaN", "-Infinity"]
     with pytest.raises(ewkb.Error, match="character NUL"):
         load("a\0")
+
+
+@pytest.mark.parametrize("name", ["t.gpkg", "t.fgb", "t.geojson"])
+def test_an_option_that_asks_for_what_happens_anyway_is_taken(plain, name):
+    options = {"SPATIAL_INDEX": "NO"} if name == "t.fgb" else {}
+    make(name, [POINT, None], columns={"name": ["Ä", "ö"]}, **options)
+    load_file(plain, name, empty="keep", encoding="UTF8")
+    assert column_of(plain, "name || (geom IS NULL)") == ["Äfalse", "ötrue"]
+
+
+def test_a_cut_shapefile_is_refused_before_gdal_prints_errors(plain, capfd):
+    path = Path(make("t.shp", [POINT] * 9, kind="Point"))
+    path.write_bytes(path.read_bytes()[:150])
+    with pytest.raises(ewkb.Error, match="cut short"):
+        load_file(plain, path)
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("shapes", [[], [None], [None] * 1000 + [POINT]], ids=len)
+@pytest.mark.parametrize("srid", [4326, 3857])
+def test_geojson_has_its_crs_without_a_geometry_at_the_start(plain, shapes, srid):
+    load_file(
+        plain,
+        make(
+            "t.geojson", shapes, f"EPSG:{srid}", columns={"n": pa.array(range(len(shapes)), "i8")}
+        ),
+    )
+    column = "FROM pg_attribute WHERE attrelid = 't'::regclass AND attname = 'geom'"
+    assert one(plain, f"SELECT postgis_typmod_srid(atttypmod) {column}") == srid

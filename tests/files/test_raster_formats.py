@@ -1,6 +1,7 @@
 """Whatever rasterio opens loads, and nothing in a file reaches the network."""
 
 # ruff: noqa: F811
+import shutil
 import socket
 import threading
 
@@ -207,3 +208,20 @@ def test_the_program_itself_may_use_the_network_during_a_load(db, grey, listener
 
     load(db, grey, "dem", progress=progress)
     assert made
+
+
+@pytest.mark.parametrize("version", ["ZARR_V2", "ZARR_V3"])
+def test_load_file_finds_a_zarr_folder(db, tmp_path, version):
+    rasterio.shutil.copy(
+        save(tmp_path / "a.tif", GREY), tmp_path / "dem.zarr", "Zarr", FORMAT=version
+    )
+    zipped = shutil.make_archive(tmp_path / "dem", "zip", tmp_path, "dem.zarr")
+    for path in (tmp_path / "dem.zarr", zipped):
+        load_file(db, path, if_exists="replace")
+        assert tiles(db) == [GREY]
+
+
+def test_srid_0_takes_no_crs_away(db, tmp_path):
+    with pytest.warns(UserWarning, match="has SRID 4326, so srid=0 is not used"):
+        load_file(db, save(tmp_path / "dem.tif", GREY), srid=0)
+    assert tiles(db) == [GREY]

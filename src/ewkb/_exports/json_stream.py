@@ -36,7 +36,8 @@ def nodes(cursor: Cursor, eager: bool = False) -> Iterator[Node]:
     """Read one document, and look into its arrays and FeatureCollections.
 
     An `eager` reading is by `EXACT`. It yields each feature at once, when its collection may not
-    have all members yet, and may even turn out to be no FeatureCollection.
+    have all members yet, and may even turn out to be no FeatureCollection. A node without text
+    ends each that is one.
     """
     try:
         yield from _document(cursor, "", 0, eager)
@@ -101,6 +102,8 @@ def _object(cursor: Cursor, place: str, eager: bool) -> Iterator[Node]:
         if count is None or members.get("type") != "FeatureCollection":
             yield Node(place, members, {}, exact_json(members) if eager else "")
             return
+        if eager:
+            yield Node(place, None, members)
         waiting.seek(0)
         for _ in range(count):
             feature_place, feature = pickle.load(waiting)

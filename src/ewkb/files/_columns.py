@@ -12,6 +12,7 @@ from ewkb._postgis import MULTIS
 from ewkb._tables import wire
 from ewkb._wkb import kinds
 
+COVERING = b"ewkb:covering"  # marks the column of boxes that a dump adds to GeoParquet
 SINGLE = {code: kinds.get(code).plain_member for code in MULTIS if kinds.get(code).simple}
 MULTI = {single: multi for multi, single in SINGLE.items()}
 

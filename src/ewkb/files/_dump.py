@@ -49,34 +49,38 @@ def dump_file(
         (),
         "a query" if table is None else "a table",
     )
-    options = {"layer": layer, "escape_formulas": escape_formulas and None}
+    stem = given.stem.removesuffix(".shp")
+    options = {
+        "layer": None if layer == stem else layer,
+        "escape_formulas": escape_formulas and None,
+    }
     refuse_options(options, (kind.writes or "").split(), kind.name)
     target = given.resolve()  # a link stays a link
-    with ExitStack() as held, replacing(target) as draft, ExitStack() as connected:
-        link = connected.enter_context(connection.connect(conn))
-        if query is None:
-            found = finish(find_table(link, quote_table(link, table or "", schema)))
-            query = f"SELECT * FROM {found.name}"
-        asked = connection.request(link, query, params)
-        if kind is RASTER:
-            from ewkb.files import _rasters
 
-            amount: Any = _rasters.dump(link.conn, asked.query, asked.params, draft)
-        else:
-            padded = finish(_padded(link, asked)) if kind.driver == SHAPEFILE else []
-            if link.conn.autocommit:  # or the server would store the whole result for the cursor
-                connected.enter_context(link.conn.transaction())
-            rows = read_batches(link.origin or link.conn, query, params, batch_size=_BATCH)
-            connected.enter_context(rows)
-            name = layer or given.stem.removesuffix(".shp")
-            job = Job(kind, rows, target, draft, name, escape_formulas, padded, held)
-            kind.code("_writing").write(job)
-            amount = job.count
+    async def write(link: Link, query: Any, draft: Path, held: ExitStack) -> Any:
+        # Outside a transaction, the server would store the whole result for the cursor.
+        async with link.atomic():
+            if query is None:
+                found = await find_table(link, quote_table(link, table or "", schema))
+                query = f"SELECT * FROM {found.name}"
+            if kind is RASTER:
+                from ewkb.files import _rasters
+
+                asked = connection.request(link, query, params)
+                return _rasters.dump(link.conn, asked.query, asked.params, draft)
+            padded = await _padded(link, query, params) if kind.driver == SHAPEFILE else []
+            with read_batches(link.origin or link.conn, query, params, batch_size=_BATCH) as rows:
+                job = Job(kind, rows, target, draft, layer or stem, escape_formulas, padded, held)
+                kind.code("_writing").write(job)
+            return job.count
+
+    with ExitStack() as held, replacing(target) as draft, connection.connect(conn) as link:
+        amount = finish(write(link, query, draft, held))
     return Count.of([Part(str(given), amount, {})])
 
 
-async def _padded(link: Link, asked: connection.Request) -> list[int]:
+async def _padded(link: Link, query: Any, params: Any) -> list[int]:
     """Return the places of the `char(n)` columns, which Arrow does not tell from text."""
-    async with link.atomic():
-        shape = await link.describe(link.statement(asked.query, asked.params))
+    asked = connection.request(link, query, params)
+    shape = await link.describe(link.statement(asked.query, asked.params))
     return [at for at in range(shape.nfields) if shape.ftype(at) == _BPCHAR]

@@ -133,6 +133,9 @@ class Contents(ExitStack):
             yield Entry(stem, kind, path, shown)
 
     def _walk_folder(self, path: Path, shown: str, depth: int, stem: str) -> Iterator[Entry]:
+        if any((path / name).is_file() for name in (".zgroup", ".zarray", "zarr.json")):
+            yield Entry(stem, formats.RASTER, path, shown)
+            return
         members = _visible(path)
         if any(each.suffix in (".gdbtable", ".adf") for each in members):
             yield Entry(stem, formats.OTHER, path, shown)

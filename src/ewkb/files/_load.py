@@ -12,6 +12,7 @@ from typing import Any, Literal
 from ewkb._errors import Error, InvalidValueError, add_context, check_choice
 from ewkb._exports import codec_name, separator_of
 from ewkb._link import Link, Progress, finish
+from ewkb._rows import quote_table
 from ewkb._tables import connection, writing
 from ewkb._wkb import srids
 from ewkb.files._finding import Contents, stem_of
@@ -20,6 +21,8 @@ from ewkb.files._notices import option
 from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._reading.storing import store
 from ewkb.files._results import Count, Part
+
+_USUAL = {"empty": "keep", "encoding": "utf-8"}
 
 
 def layers(path: str | os.PathLike[str]) -> list[str]:
@@ -112,8 +115,10 @@ def load_file(
             )
         from ewkb.files import _rasters
 
+        # The map is applied once, here: the schemas of overviews come from the catalog.
+        asked = of_tables | of_tiles | {"schema": link.schemas.get(schema, schema)}
         tiles = _rasters.load(
-            link.conn, entry.path, name, layer=entry.layer, srid=srid, **of_tables, **of_tiles
+            link.conn, entry.path, name, layer=entry.layer, srid=reading.srid, **asked
         )
         return Part(name, tiles, {})
 
@@ -141,7 +146,10 @@ def load_file(
             name = table or _table_name(layer or stem_of(Path(path).resolve()))
             entries = {name: contents.one(layer)}
         kinds = [entry.format for entry in entries.values()]
-        refuse_options(given, " ".join(each.reads for each in kinds).split(), kinds[0].name)
+        allowed = " ".join(each.reads for each in kinds).split()
+        if any(each is not RASTER for each in kinds):  # these ask for what happens anyway
+            allowed += [name for name, value in _USUAL.items() if given[name] == value]
+        refuse_options(given, allowed, kinds[0].name)
         with connection.connect(conn) as link:
             return Count.of(finish(load_all(link, entries)))
 
@@ -177,7 +185,7 @@ def _by_table(entries: list[Entry]) -> dict[str, Entry]:
 async def _refuse_dots(link: Link, table: str) -> None:
     """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
     query = "SELECT WHERE pg_catalog.to_regclass(%s) IS NULL"
-    if "." in table and await link.fetch(query, [link.quote(table)]):
+    if "." in table and await link.fetch(query, [quote_table(link, table, None)]):
         schema, _, name = table.partition(".")
         raise InvalidValueError(
             f"the table {table!r} has a dot in its name; give {option('schema', schema)} and"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import psycopg
 
 import ewkb.files._rasters.overviews as overview_tables
-from ewkb._errors import InvalidValueError, SRIDError, check_choice, require
+from ewkb._errors import InvalidValueError, check_choice, require
 from ewkb._link import Link, Progress, finish, metered
 from ewkb._wkb import raster_tiles, srids
 from ewkb.files._notices import option, warn
@@ -46,6 +46,8 @@ def load(
     from ewkb._interop import raster_sources, rasterio_datasets
 
     require("pyarrow", "rasterio")
+    from ewkb.files._srids import file_srid
+
     check_choice("if_exists", if_exists, ("fail", "append", "delete_rows", "replace"))
     size = raster_tiles.sides(256 if tile_size is None else tile_size)
     factors = overview_tables.checked(overviews)
@@ -55,7 +57,9 @@ def load(
         grid, cutter = source.grid, _Cutter(source, size, skip_empty)
         target = await Target(link, await find_spatial_types(link), table, schema).find()
         held = await target.srid() if if_exists == "append" else None
-        own = await _srid_of(link, crs, srid, held or 0)
+        if crs is None and srid is None:
+            warn(f"the file has no CRS; give one with {option('srid')}")
+        own = await file_srid(link, "rast", crs, srid, held or 0, way="warp it with gdalwarp")
         grid.srid = srids.settle(own, held or 0, f"{table} has SRID {held}")
         await target.prepare(if_exists, partial(cutter.corners, 1))
         # An overview may have outlived an earlier table of this name.
@@ -172,22 +176,3 @@ class _Cutter:
             for column, width in across
             for row, height in down
         ]
-
-
-async def _srid_of(link: Link, crs: str | None, given: int | None, likely: int) -> int:
-    """Settle the file's CRS against the SRID that was given."""
-    from ewkb._tables import writing
-
-    wanted = srids.check(given or 0)
-    if crs is None and given is None:
-        warn(f"the file has no CRS; give one with {option('srid')}")
-    try:
-        held = await writing.srid_for(link, "rast", crs, wanted, likely)
-    except SRIDError as error:
-        if given is None:
-            raise SRIDError(f"{error}; or give {option('srid')} to say which it is") from None
-        warn(f"the file's CRS matches no SRID, and is taken to be {wanted}")
-        return wanted
-    if held and wanted and held != wanted:
-        raise SRIDError(f"the file has SRID {held}, not {wanted}; warp it with gdalwarp")
-    return held or wanted

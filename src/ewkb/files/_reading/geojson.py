@@ -57,6 +57,8 @@ class Survey:
         self._count = self._batch_count = self._characters = 0
         self._rows: list[dict[Any, Any]] = []
         self._shapes: list[bytes | None] = []
+        self._first: bytes | None = None  # geometry
+        self._default_srid = records.collection_srid({}, srid)
 
     @classmethod
     def of(cls, file: Any, waiting: IO[bytes], reading: Reading) -> Survey:
@@ -74,6 +76,9 @@ class Survey:
         collection: dict[str, Any] | None = None
         start = srid = 0
         for node in self._nodes(cursor):
+            if not node.text:
+                self._default_srid = records.collection_srid(node.collection, self._srid)
+                continue
             if node.collection is not collection:
                 self._close(collection, start, srid)
                 collection, start = node.collection, self._count
@@ -132,6 +137,7 @@ class Survey:
         rows, cells = self._rows, wire.Cells.of_values(self._shapes)
         if not rows:
             return
+        self._first = self._first or next(filter(None, self._shapes), None)
         keys = dict.fromkeys(chain.from_iterable(rows))
         columns = {key: [row.get(key) for row in rows] for key in keys}
         for key, values in columns.items():
@@ -157,7 +163,9 @@ class Survey:
         name = free_name(names, "geom", "wkb_geometry")
         fields = [*(field for field, _ in columns.values()), wkb(name)]
         geos = {name: Geo("wkb", code=common_code(self._codes))}
-        return Layer(fields, self._batches(columns), geos, self._count, syntax="json")
+        srid = header.srid_of(self._first) if self._first else self._default_srid
+        batches = self._batches(columns)
+        return Layer(fields, batches, geos, self._count, syntax="json", own_srid=srid)
 
     def _batches(self, columns: dict[str | None, Any]) -> Iterator[list[Any]]:
         self._waiting.seek(0)

@@ -65,6 +65,7 @@ class Layer(NamedTuple):
     total: int = 0
     id_column: str | None = None
     syntax: Literal["", "csv", "json"] = ""  # of a file whose values are text
+    own_srid: int = 0  # that the values carry, or would if there were any
 
     @property
     def names(self) -> list[str]:

@@ -54,6 +54,8 @@ def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
         with file_errors(entry.shown):
             info = pyogrio.read_info(entry.path, layer=entry.layer, encoding=reading.encoding)
             driver, key = info["driver"], info["fid_column"]
+            if driver == SHAPEFILE and entry.path.suffix.lower() == ".shp":
+                shapefile.refuse_cut(entry)  # before GDAL prints a line for each missing shape
             query = geopackage.exact_query(entry.path, info) if driver == "GPKG" else None
             meta, reader = stack.enter_context(
                 pyogrio.open_arrow(

@@ -17,6 +17,7 @@ import pyarrow.parquet
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import common_code
 from ewkb._tables import Geo, geo_of, writing
+from ewkb.files._columns import COVERING
 from ewkb.files._gdal import file_errors
 from ewkb.files._reading.layer import (
     BATCH,
@@ -85,9 +86,9 @@ def _opened(path: Path) -> Any:
     )
 
 
-def _batches(path: Path) -> Iterator[Any]:
+def _batches(path: Path, places: list[int]) -> Iterator[Any]:
     with _opened(path) as file:
-        yield from file.iter_batches(BATCH, use_threads=False)
+        yield from (each.select(places) for each in file.iter_batches(BATCH, use_threads=False))
 
 
 def _part(path: Path, entry: Entry) -> Layer:
@@ -96,8 +97,9 @@ def _part(path: Path, entry: Entry) -> Layer:
         metadata = file.metadata.metadata or {}
         schema, columns = file.schema_arrow.with_metadata(metadata), list(file.schema)
         geos = _geos(schema, {column.path: column.logical_type for column in columns})
-        batches = columns_of(entry.shown, _batches(path))
-        layer = Layer(list(schema), batches, geos, file.metadata.num_rows)
+        places = [at for at, field in enumerate(schema) if COVERING not in (field.metadata or {})]
+        batches = columns_of(entry.shown, _batches(path, places))
+        layer = Layer([schema.field(at) for at in places], batches, geos, file.metadata.num_rows)
         intervals = [column.path for column in columns if column.converted_type == "INTERVAL"]
     for name in intervals:
         if name not in layer.names:

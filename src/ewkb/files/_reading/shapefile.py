@@ -19,8 +19,6 @@ _BLOCK = 1 << 22
 
 
 def mended(layer: Layer, entry: Entry) -> Layer:
-    if entry.path.suffix.lower() == ".shp":
-        _refuse_cut(entry)
     paths = [entry.path.with_suffix(suffix) for suffix in (".dbf", ".DBF")]
     path = next(filter(Path.is_file, paths), None)
     if path is None:
@@ -48,7 +46,7 @@ def mended(layer: Layer, entry: Entry) -> Layer:
     return layer._replace(total=layer.total - (records.seen - live))
 
 
-def _refuse_cut(entry: Entry) -> None:
+def refuse_cut(entry: Entry) -> None:
     """GDAL would give null geometries for the rest. A .shp file has its size at offset 24."""
     with entry.path.open("rb") as file:
         head, size = file.read(28), entry.path.stat().st_size

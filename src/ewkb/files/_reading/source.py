@@ -21,6 +21,7 @@ from ewkb.files._notices import option, warn
 from ewkb.files._reading.fitting import ZONED, fitted_encoder
 from ewkb.files._reading.layer import Layer, Reading
 from ewkb.files._reading.moving import Mover
+from ewkb.files._srids import UnmatchedError, file_srid
 
 _NAME_QUERY = """SELECT identity
 FROM pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, %s::regclass, 0)"""
@@ -29,10 +30,6 @@ SELECT pg_catalog.setval(s, %(last)s) FROM pg_catalog.pg_get_serial_sequence(%(t
 WHERE pg_catalog.has_sequence_privilege(s, 'UPDATE')
     AND %(last)s > coalesce(pg_catalog.pg_sequence_last_value(s::regclass), 0)
 """
-
-
-class _UnmatchedError(SRIDError):
-    """The file defines a CRS, and no SRID stands for it."""
 
 
 class MixedTypesError(Exception):
@@ -60,7 +57,7 @@ class FileSource(writing.StreamSource):
         self.shapes: dict[str, str] = {}
         self._syntax, self._id = layer.syntax, layer.id_column
         self._srid, self._reproject = reading.srid, reading.reproject
-        self._mixed = mixed
+        self._mixed, self._known_srid = mixed, layer.own_srid
         self._created = False
         self._typed = typed
         self._codes: dict[str, int] = {}  # of the new columns that take one type
@@ -110,8 +107,8 @@ class FileSource(writing.StreamSource):
     def _own_srid(self, name: str) -> int:
         """Return the SRID that the first values carry."""
         geo = self.geos[name]
-        if geo is None or self._first is None:
-            return 0
+        if self._known_srid or geo is None or self._first is None:
+            return self._known_srid
         try:
             cells = geo.cells(self._first.column(self._places[name])[:1000]).values()
             return max((as_geometry(data).srid for data in cells if data is not None), default=0)
@@ -129,7 +126,7 @@ class FileSource(writing.StreamSource):
         cells = geo.cells
         try:
             srid = await self._source_srid(link, name, wanted)
-        except _UnmatchedError:
+        except UnmatchedError:
             srid = wanted or (4326 if column.type.name == "geography" else 0)
             if not (self._reproject and srid and (target := crs_of(link.conn, srid))):
                 raise
@@ -153,29 +150,16 @@ class FileSource(writing.StreamSource):
     async def _source_srid(self, link: Link, name: str, likely: int = 0) -> int:
         geo, given, reproject = self.geos[name], self._srid, self._reproject
         assert geo is not None
-        if given is not None and geo.crs is None and not reproject:
-            return given
         if reproject and geo.crs is None and not self._own_srid(name):
             raise SRIDError(
                 f"the file has no CRS to reproject from; give {option('srid')} without"
                 f" {option('reproject', True)}"
             )
-        try:
-            srid = await writing.srid_for(link, name, geo.crs, given or 0, likely, geo.likely_srid)
-        except SRIDError as error:
-            if given is None or reproject:
-                raise _UnmatchedError(
-                    f"{error}; or give {option('srid')} to say which it is, or that and"
-                    f" {option('reproject', True)} to transform it"
-                ) from None
-            warn(f"the file's CRS matches no SRID, and is taken to be {given}")
-            return given
-        if given is not None and srid != given and not reproject:
-            raise SRIDError(
-                f"the file has SRID {srid}, not {given}; add {option('reproject', True)} to"
-                " transform it"
-            )
-        return srid
+        label = None if reproject else given
+        way = f"give {option('reproject', True)} with {option('srid')} to transform it"
+        return await file_srid(
+            link, name, geo.crs, label, given or 0, likely, geo.likely_srid, way=way
+        )
 
     async def finish(self, link: Link, table: Table) -> None:
         if self._id in self.names and table.columns[self._id].has_default:

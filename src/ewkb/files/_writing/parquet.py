@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import tempfile
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import numpy
 import pyarrow.parquet
@@ -12,33 +13,47 @@ import pyarrow.parquet
 from ewkb._core import loads
 from ewkb._postgis import type_name
 from ewkb._wkb import extent
+from ewkb.files._columns import COVERING, free_name
 from ewkb.files._writing.job import Job
 from ewkb.files._writing.spool import Spool, spooled
 from ewkb.files._writing.texts import holds, sql_type
 
 _GROUP_ROWS = 65_536
 _GROUP_BYTES = 1 << 26
+_SIDES = ["xmin", "ymin", "xmax", "ymax"]
+_BOX = pyarrow.struct([(side, pyarrow.float64()) for side in _SIDES])
+_NO_BOX = (numpy.nan,) * 4
 
 
 def write(job: Job) -> None:
-    with spooled(job, _lacks, curves=False, measures=False) as spool:
-        columns = {name: _described(job, name, spool) for name in job.shapes}
-        described = {
-            "version": "1.1.0",
-            "primary_column": next(iter(columns), None),
-            "columns": columns,
+    with (
+        spooled(job, _lacks, curves=False, measures=False) as spool,
+        tempfile.TemporaryFile(dir=job.draft.parent.parent) as boxes,
+    ):
+        primary = next(iter(job.shapes), None)
+        columns = {
+            name: _described(job, name, spool, boxes if name == primary else None)
+            for name in job.shapes
         }
-        schema = spool.schema.with_metadata({"geo": json.dumps(described)} if columns else {})
-        with pyarrow.parquet.ParquetWriter(job.draft, schema, compression="zstd") as writer:
-            for group in _groups(spool):
-                writer.write_table(pyarrow.Table.from_batches(group, spool.schema))
+        schema, batches = spool.schema, spool.batches()
+        if primary and not job.shapes[primary].geo.spherical:
+            name = free_name(schema.names, "bbox")
+            columns[primary]["covering"] = {"bbox": {side: [name, side] for side in _SIDES}}
+            schema = schema.append(pyarrow.field(name, _BOX, metadata={COVERING: "bbox"}))
+            batches = _covered(batches, schema, primary, boxes)
+        described = {"version": "1.1.0", "primary_column": primary, "columns": columns}
+        marked = schema.with_metadata({"geo": json.dumps(described)} if columns else {})
+        with pyarrow.parquet.ParquetWriter(job.draft, marked, compression="zstd") as writer:
+            for group in _groups(batches):
+                writer.write_table(pyarrow.Table.from_batches(group, schema))
 
 
 def _lacks(field: Any) -> bool:
     return holds(field, "interval") or sql_type(field) == "numeric"
 
 
-def _described(job: Job, name: str, spool: Spool) -> dict[str, Any]:
+def _described(job: Job, name: str, spool: Spool, kept: IO[bytes] | None) -> dict[str, Any]:
+    """The box of each row waits in `kept`."""
     shapes = job.shapes[name]
     described: dict[str, Any] = {
         "encoding": "WKB",
@@ -47,17 +62,30 @@ def _described(job: Job, name: str, spool: Spool) -> dict[str, Any]:
     }
     if shapes.geo.spherical:  # its edges leave the box of its vertices
         return described | {"edges": "spherical"}
-    box = numpy.full(4, numpy.nan)
+    box = numpy.array(_NO_BOX)
     for batch in spool.batches():
-        values = batch[name].drop_null().to_pylist()
-        boxes = numpy.array([box, *(extent.bounds(loads(data).ewkb) for data in values)])
+        values = batch[name].to_pylist()
+        each = (_NO_BOX if data is None else extent.bounds(loads(data).ewkb) for data in values)
+        boxes = numpy.array([box, *each], "f8")
+        if kept:
+            kept.write(boxes[1:].tobytes())
         box = numpy.r_[numpy.fmin.reduce(boxes[:, :2]), numpy.fmax.reduce(boxes[:, 2:])]
     return described | ({"bbox": box.tolist()} if numpy.isfinite(box).all() else {})
 
 
-def _groups(spool: Spool) -> Iterator[list[Any]]:
+def _covered(batches: Iterator[Any], schema: Any, name: str, kept: IO[bytes]) -> Iterator[Any]:
+    """An empty geometry has a box of NULLs, which no filter takes."""
+    kept.seek(0)
+    for batch in batches:
+        boxes = numpy.frombuffer(kept.read(32 * len(batch)), "f8").reshape(-1, 4)
+        sides = [pyarrow.array(side, from_pandas=True) for side in boxes.T]
+        column = pyarrow.StructArray.from_arrays(sides, _SIDES, mask=batch[name].is_null())
+        yield pyarrow.RecordBatch.from_arrays([*batch.columns, column], schema=schema)
+
+
+def _groups(batches: Iterator[Any]) -> Iterator[list[Any]]:
     group: list[Any] = []
-    for batch in spool.batches():
+    for batch in batches:
         group.append(batch)
         if sum(map(len, group)) >= _GROUP_ROWS or sum(each.nbytes for each in group) > _GROUP_BYTES:
             yield group
