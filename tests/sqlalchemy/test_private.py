@@ -122,3 +122,14 @@ def test_values_of_an_insert_and_of_its_on_conflict():
     assert [column for column, _ in _private.assignments(upsert)] == [None, *table.c]
     ordered = sa.update(table).ordered_values(("b", 1))
     assert _private.assignments(ordered)[1][0] is table.c.b
+
+
+def test_type_memos_hold_a_decorator_with_the_type_that_it_picks():
+    class Outer(sa.TypeDecorator):
+        impl = sa.Text
+
+    outer, dialect = Outer(), postgresql.dialect()
+    adapted = outer.dialect_impl(dialect)
+    assert (adapted, False) in _private.adapted_types(dialect, "bind_processor")
+    outer._cached_bind_processor(dialect)
+    assert (adapted, True) in _private.adapted_types(dialect, "bind_processor")

@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import sys
+import warnings
 
 import pytest
 import sqlalchemy as sa
@@ -192,3 +194,133 @@ def test_a_decorator_of_other_types_is_left_alone():
     before = dict(vars(given := Other()))
     assert sa.Column("a", given).type is given
     assert set(vars(given)) - set(before) <= {"dispatch", "impl_instance"}
+
+
+MERCATOR = GEOMETRY(Point, 3857)
+
+
+class Picking(sa.TypeDecorator):
+    impl = sa.Text
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect):
+        return MERCATOR
+
+
+class PickingReprojected(Picking):
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return func.ST_Transform(value, 3857)
+
+
+class Borrowing(sa.types.UserDefinedType):
+    cache_ok = True
+
+    def get_col_spec(self, **kw):
+        return "geometry"
+
+    def bind_processor(self, dialect):
+        return GEOMETRY(Point, 3857).bind_processor(dialect)
+
+
+class BorrowingReprojected(Borrowing):
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return func.ST_Transform(sa.cast(value, GEOMETRY()), 3857)
+
+
+class OverABareType(Plain):
+    cache_ok = True
+
+    def bind_processor(self, dialect):
+        return MERCATOR.bind_processor(dialect)
+
+
+class Late(Plain):
+    cache_ok = True
+
+    def bind_processor(self, dialect):
+        return lambda value: self.impl.bind_processor(dialect)(value)
+
+
+class LateSubclass(GEOMETRY):
+    cache_ok = True
+
+    def bind_processor(self, dialect):
+        return lambda value: GEOMETRY.bind_processor(self, dialect)(value)
+
+
+def light(type_):
+    return sa.table("t", sa.column("id", sa.Integer), sa.column("g", type_))
+
+
+def test_a_picked_type_gives_a_tuple_its_srid_beside_one_that_converts(make_engine):
+    engine = make_engine(driver="psycopg2", plugins=[])
+    table = create_table(engine, GEOMETRY(Point, 3857))
+    n, g = light(Picking()).c
+    pair, rows = sa.tuple_(n, g), [(1, Point(1, 2))]
+    later = sa.bindparam("rows", rows, expanding=True)
+    converted = light(PickingReprojected()).insert()
+    with engine.connect() as conn:
+        conn.execute(table.insert(), {"g": Point(1, 2)})
+        conn.execute(converted, {"g": BERLIN})
+        query = select(pair.in_(rows), pair.in_(later), pair.not_in(rows)).where(n == 1)
+        assert conn.execute(query).one() == (True, True, False)
+        with pytest.raises(sa.exc.DBAPIError, match=r"unknown.*SRID"):
+            conn.execute(converted, {"g": Point(13, 52)})
+
+
+def test_a_processor_that_is_called_directly_gives_the_srid_and_checks(any_engine):
+    create_table(any_engine, GEOMETRY())
+    types = Borrowing(), OverABareType(), Late(Point, 3857), LateSubclass(Point, 3857)
+    with any_engine.connect() as conn:
+        for n, type_ in enumerate(types):
+            table = light(type_)
+            conn.execute(table.insert(), {"id": n, "g": Point(n, 2)})
+            stored = conn.scalar(sa.text(f"SELECT ST_AsEWKT(g) FROM t WHERE id = {n}"))
+            assert stored == f"SRID=3857;POINT({n} 2)", type(type_)
+            with pytest.raises(sa.exc.StatementError, match="has SRID 4326"):
+                conn.execute(table.insert(), {"g": BERLIN})
+    with pytest.raises(ewkb.SRIDError):
+        MERCATOR.bind_processor(any_engine.dialect)(BERLIN)
+
+
+def test_a_borrowed_processor_gives_no_srid_to_what_sql_converts(engine, plain):
+    with engine.connect() as conn:
+        for _ in range(2):
+            query = select(sa.func.ST_AsEWKB(sa.bindparam("g", type_=BorrowingReprojected())))
+            assert ewkb.loads(conn.scalar(query, {"g": BERLIN})) == transformed(plain, 3857)
+            with pytest.raises(sa.exc.StatementError, match=r"unknown.*SRID|has no SRID"):
+                conn.execute(query, {"g": Point(13, 52)})
+            conn.rollback()
+            conn.execute(select(sa.literal(BERLIN.with_srid(3857), Borrowing())))
+            engine.clear_compiled_cache()
+
+
+@pytest.mark.parametrize(
+    "on_postgresql",
+    [
+        lambda self: 1 / 0,
+        lambda self: warnings.warn("untested", stacklevel=1),
+        lambda self: sys.exit("unsupported"),
+        lambda self: self,
+    ],
+)
+def test_no_trouble_in_a_foreign_decorator_reaches_its_model(base, recwarn, on_postgresql):
+    class Other(sa.TypeDecorator):
+        impl = sa.Text
+        cache_ok = True
+
+        def load_dialect_impl(self, dialect):
+            return on_postgresql(self) if dialect.name == "postgresql" else sa.Text()
+
+    filters = list(warnings.filters)
+
+    class Note(base):
+        __tablename__ = "notes"
+        key = sa.Column(Other, primary_key=True, index=True)
+
+    assert Note(key="a").key == "a"
+    assert (recwarn.list, warnings.filters) == ([], filters)

@@ -17,9 +17,9 @@ from ewkb._orm.location import prefix_of
 from ewkb._orm.private import Hooks, is_cast_of_parameter, lend_hooks, without_cache_key
 
 T = TypeVar("T")
-# The type whose demands a processor that is being made enforces. A decorator asks its `impl` for
-# one without a word of whether SQL has yet to convert the value, so by default there are none.
-demands: ContextVar[Any] = ContextVar("demands", default=None)
+# The type that a value has to fit, or None if SQL has yet to convert it: a decorator asks its
+# `impl` for a processor without a word of that. It is unset under a type that is not ours.
+demands: ContextVar[Any] = ContextVar("demands")
 
 
 @contextmanager
@@ -64,6 +64,11 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
         adapted = self.copy() if cls is type(self) and not kw else super().adapt(cls, **kw)
         adapted._is_adapted = True
         return adapted
+
+    def dialect_impl(self, dialect: Dialect) -> Any:
+        """Decorators that pick one instance each get their own, which tells them apart."""
+        impl = super().dialect_impl(dialect)
+        return copy(impl) if isinstance(impl, _PostGISType) else impl
 
     # A decorator or a subclass may build on these two, and SQLAlchemy's return None: a NULL.
     def bind_expression(self, bindvalue: Any) -> Any:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import threading
+import warnings
+from contextlib import suppress
 from typing import Any
 
 from sqlalchemy import ARRAY, TypeDecorator
@@ -9,7 +12,8 @@ from sqlalchemy.dialects import postgresql
 from sqlalchemy.types import TypeEngine
 
 from ewkb._orm.base import _PostGISType, result_type
-from ewkb._orm.private import variants_of
+from ewkb._orm.location import state_of
+from ewkb._orm.private import adapted_types, variants_of
 
 POSTGRESQL = postgresql.dialect()  # type: ignore[no-untyped-call,unused-ignore]
 
@@ -36,11 +40,66 @@ def innermost(type_: Any) -> Any:
     return innermost(type_.data_type) if isinstance(type_, postgresql.DOMAIN) else type_
 
 
+class _ThisThread:
+    """A warning filter's pattern. `catch_warnings` would swap the filters of every thread."""
+
+    def __init__(self) -> None:
+        self.thread = threading.get_ident()
+
+    def match(self, message: str) -> bool:
+        return self.thread == threading.get_ident()
+
+
 def picked_by(decorator: TypeDecorator[Any], dialect: Any = POSTGRESQL) -> Any:
-    try:  # on a copy, since it may remember the answer for another dialect
-        return TypeDecorator.copy(decorator).load_dialect_impl(dialect) or decorator.impl_instance
-    except Exception:  # it may want a connected dialect, or serve one database alone
+    """The decorator may have nothing to do with us, so no error or warning of its gets out."""
+    if type(decorator).load_dialect_impl is TypeDecorator.load_dialect_impl:
         return decorator.impl_instance
+    filters: Any = warnings.filters
+    filters.insert(0, quiet := ("ignore", _ThisThread(), Warning, None, 0))
+    try:
+        asked = TypeDecorator.copy(decorator)  # it may remember the answer for another dialect
+        picked = asked.load_dialect_impl(dialect)
+        is_type = isinstance(picked, TypeEngine) and picked is not asked
+        return picked if is_type else decorator.impl_instance
+    except (Exception, SystemExit):  # it may want a connected dialect, or serve one database alone
+        return decorator.impl_instance
+    finally:
+        with suppress(ValueError):
+            filters.remove(quiet)
+
+
+def askers_convert(type_: Any, method: str, dialect: Any) -> set[bool]:
+    """Tell, of the foreign types that may be asking for a processor, whether they convert in SQL.
+
+    They are those that hold `type_`. If none does, it was made on the spot, by one that has a
+    `method` of its own. A converting one counts only while its call may be under way.
+    """
+    met = [(_held(each), is_done) for each, is_done in adapted_types(dialect, method)]
+    if holders := [chain for chain, _ in met if chain[-1] is type_]:
+        return {any(_has_own(chain, "bind_expression") for chain in holders)}
+    if _has_own([type_], method):  # a subclass asks for itself
+        return set()
+    return {
+        in_sql
+        for chain, is_done in met
+        if _has_own(chain, method) and not geoalchemy2_name(chain[-1])
+        if not (in_sql := _has_own(chain, "bind_expression"))
+        or not (is_done or _states_demands(chain, dialect))
+    }
+
+
+def _held(type_: Any) -> list[Any]:
+    return [type_, *(_held(type_.impl_instance) if isinstance(type_, TypeDecorator) else ())]
+
+
+def _states_demands(chain: list[Any], dialect: Any) -> bool:
+    is_seen = state_of(dialect).registered and isinstance(chain[-1], _PostGISType)
+    return is_seen or hasattr(type(chain[0]), "_outermost")
+
+
+def _has_own(chain: list[Any], *methods: str) -> bool:
+    found = (getattr(type(each), name, None) for each in chain for name in methods)
+    return any(m and m.__module__.partition(".")[0] not in ("sqlalchemy", "ewkb") for m in found)
 
 
 def overrides(type_: Any, *methods: str, dialect: Any = POSTGRESQL) -> bool:
@@ -50,8 +109,7 @@ def overrides(type_: Any, *methods: str, dialect: Any = POSTGRESQL) -> bool:
     chain = layers(type_, dialect)
     while isinstance(chain[-1], postgresql.DOMAIN):
         chain += layers(chain[-1].data_type, dialect)
-    found = (getattr(type(each), name, None) for each in chain for name in methods)
-    return any(m and m.__module__.partition(".")[0] not in ("sqlalchemy", "ewkb") for m in found)
+    return _has_own(chain, *methods)
 
 
 def converts_in_sql(type_: Any, dialect: Any = POSTGRESQL) -> bool:

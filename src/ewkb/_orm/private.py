@@ -96,6 +96,15 @@ def lend_hooks(impl: Any, decorator: Any, name: str) -> None:
         memo.__set_name__(decorator, "_static_cache_key")
 
 
+def adapted_types(dialect: Any, method: str) -> list[tuple[Any, bool]]:
+    """Return the types that a dialect has met, and whether it has their processor already.
+
+    A decorator tells nothing to the type that it picks, and only this holds the two together.
+    """
+    memos = dialect._type_memos.data.copy().values()  # other threads add to it
+    return [(memo["impl"], method.removesuffix("_processor") in memo) for memo in memos]
+
+
 def process_as(wrapper: Any, inner: TypeEngine[Any]) -> None:
     """A domain has no processors, and a subclass of it would be written into migrations."""
     vars(wrapper)["_gen_dialect_impl"] = inner.dialect_impl

@@ -101,10 +101,22 @@ class _SpatialType(_PostGISType[Geometry]):
     def _fit(self) -> Callable[[object], Geometry]:
         return self._column().fit
 
-    def _demanded_fit(self) -> Callable[[object], Geometry]:
-        """Without demands, SQL may have yet to convert the value, and the server checks that."""
-        strict = demands.get() or (self if self._is_operand else None)
-        return strict._fit() if strict else Column(self._geography, 0, -1, 0, as_geometry).fit
+    def _demanded_fit(self, method: str, dialect: Dialect) -> Callable[[object], Geometry]:
+        """A value that SQL has yet to convert goes as it is, and the server checks the result."""
+        try:
+            demanded = demands.get()
+        except LookupError:
+            in_sql = decorators.askers_convert(self, method, dialect)
+        else:
+            if getattr(demanded, "_is_operand", False):
+                knows_more = self.srid and not demanded.srid  # made on the spot, over a bare `impl`
+                return (self._operand() if knows_more else demanded)._fit()
+            in_sql = {demanded is None}
+        if self._is_operand or not (True in in_sql or decorators.converts_in_sql(self, dialect)):
+            return self._fit()
+        as_it_is = Column(self._geography, 0, -1, 0, as_geometry).fit
+        # Where it may be either, only a value with an SRID means the same to both.
+        return _LabelledComparand()._fit() if len(in_sql) > 1 and self.srid else as_it_is
 
     def _outermost(self, dialect: Dialect) -> Any:
         # A decorator's `type_coerce(value, self.impl)` has an adapted type.
@@ -133,20 +145,21 @@ class _SpatialType(_PostGISType[Geometry]):
         return getattr(shapes, self.geometry_type) if self.geometry_type else Geometry
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        fit = self._demanded_fit()
+        fit = self._demanded_fit("bind_processor", dialect)
         is_psycopg = dialect.driver in ("psycopg", "psycopg_async")
 
         # Bytes and hex need no OID: the cast in the statement converts them.
         def as_bytes(value: object) -> bytes | None:
             return None if value is None else fit(value).ewkb
 
+        # In capitals, since NOT IN of a tuple may compare it with the server's as text.
         def as_hex(value: object) -> str | None:
-            return None if value is None else fit(value).ewkb.hex()
+            return None if value is None else fit(value).ewkb.hex().upper()
 
         return as_bytes if is_psycopg or dialect.name == "sqlite" else as_hex
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        fit = self._demanded_fit()
+        fit = self._demanded_fit("literal_processor", dialect)
         return lambda value: self._literal(fit(value).ewkb.hex().upper(), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
