@@ -2,7 +2,6 @@
 
 import asyncio
 
-import geoalchemy2
 import psycopg
 import pyarrow as pa
 import pytest
@@ -17,7 +16,7 @@ from ewkb.arrow import from_arrow, read_batches, read_table, read_table_async, w
 from ewkb.arrow import write_table_async as write_async
 from ewkb.geopandas import iter_frames, read_frame, write_frame
 from ewkb.sqlalchemy import GEOMETRY
-from tests.support import engine_url, one
+from tests.support import engine_url, one, run_python
 
 ONE = pa.table({"id": [1]})
 Base = declarative_base()
@@ -170,15 +169,25 @@ def test_a_table_or_a_class_is_selected_and_a_query_gets_the_way_out(engine, pla
         read_frame(plain, "shops")
 
 
-@pytest.mark.parametrize("kind", ["Geometry", "Geography"])
-def test_geoalchemy2s_columns_are_geometries(engine, plain, kind):
-    plain.execute(f"CREATE TABLE stops AS SELECT ST_Point(1, 2, 4326)::{kind} AS geom")
+GEOALCHEMY2 = """
+import sys, geoalchemy2, sqlalchemy as sa
+from ewkb.arrow import read_table
+from ewkb.geopandas import read_frame
+engine = sa.create_engine(sys.argv[1])
+for kind in ("Geometry", "Geography"):
     column = sa.Column("geom", getattr(geoalchemy2, kind)("POINT", srid=4326))
-    query = sa.select(sa.Table("stops", sa.MetaData(), column))
-    frame = read_frame(engine, query)
-    assert (frame.crs, frame.geometry[0].wkt) == ("EPSG:4326", "POINT (1 2)")
-    assert read_table(engine, query).equals(read_table(engine, "TABLE stops"), check_metadata=True)
-    assert read_frame(engine, query.limit(0)).crs == "EPSG:4326"
+    query = sa.select(sa.Table(kind.lower() + "_stops", sa.MetaData(), column))
+    frame, table = read_frame(engine, query), read_table(engine, f"TABLE {kind}_stops")
+    print(frame.crs, frame.geometry[0], read_frame(engine, query.limit(0)).crs)
+    assert read_table(engine, query).equals(table, check_metadata=True)
+"""
+
+
+def test_geoalchemy2s_columns_are_geometries(url, plain):
+    """Importing it changes SQLAlchemy for the whole process."""
+    for kind in ("geometry", "geography"):
+        plain.execute(f"CREATE TABLE {kind}_stops AS SELECT ST_Point(1, 2, 4326)::{kind} AS geom")
+    assert run_python(GEOALCHEMY2, engine_url(url)) == "EPSG:4326 POINT (1 2) EPSG:4326\n" * 2
 
 
 @pytest.mark.parametrize(
