@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import gc
-import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-_ENOUGH_SECONDS = 5  # a slow race ends after three rounds
+_ENOUGH_SECONDS = 5  # after these, a race ends with its third round or any later one
 
 
 @dataclass
@@ -70,11 +69,10 @@ class Race:
             first = turn % len(runners)
             for runner in runners[first:] + runners[:first]:
                 seconds[runner.name].append(_time(runner))
-        median = {name: statistics.median(each) for name, each in seconds.items()}
+        # A virtual core's speed swings by half within seconds, and noise only ever adds time.
+        best = {name: min(each) for name, each in seconds.items()}
         return [
-            Score(
-                self.work, workload, _without_data(peer), median[self.ours.name], median[peer.name]
-            )
+            Score(self.work, workload, _without_data(peer), best[self.ours.name], best[peer.name])
             for peer in self.peers
         ]
 

@@ -60,7 +60,7 @@ def setting(url: str, rounds: int) -> str:
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES.split())
     return (
-        f"Medians of up to {rounds} rounds on {os.cpu_count()} cores"
+        f"The best of up to {rounds} rounds on {os.cpu_count()} cores"
         f" ({cpu[1] if cpu else 'unknown CPU'},"
         f" {platform.system()}), with PostgreSQL {postgres} and PostGIS {postgis} on loopback."
         f" CPython {platform.python_version()}, {packages}."

@@ -256,3 +256,16 @@ def test_a_note_holds_while_the_values_fit(plain):
         write_frame(plain, "t", frame, if_exists="replace")
         plain.execute(f"ALTER TABLE t ALTER c TYPE {change}")
         pandas.testing.assert_series_equal(read_frame(plain, "TABLE t")["c"], frame["c"])
+
+
+@pytest.mark.parametrize("loader", [None, psycopg.types.numeric.FloatLoader])
+def test_dates_and_decimals_are_what_the_connection_loads(plain, loader):
+    query = """SELECT d::date, n::numeric, ST_Point(0, 0) FROM (VALUES ('0001-01-01', '0'),
+        ('9999-12-31', '-1.50'), (NULL, 'NaN'), ('1999-12-31', NULL)) v(d, n)"""
+    if loader:
+        plain.adapters.register_loader("numeric", loader)
+    frame = read_frame(plain, query)
+    loaded = [row[:2] for row in plain.execute(query)]
+    assert repr(list(zip(frame.d, frame.n, strict=True))) == repr(loaded)
+    with pytest.raises(psycopg.DataError, match='row 2, column "d"'):
+        read_frame(plain, query.replace("9999-12-31", "10000-01-01"))

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy
@@ -10,6 +13,7 @@ import pandas
 import psycopg
 import pyarrow
 from geopandas.array import GeometryArray
+from psycopg.pq import Format
 
 from ewkb._errors import Error
 from ewkb._frames.dtypes import DTYPES, objects
@@ -104,6 +108,25 @@ class _Durations(reading.Reader):
         return pandas.Series(numpy.concatenate(chunks), copy=False)
 
 
+def _dates(cells: wire.Cells) -> list[Any] | None:
+    days, missing = cells.records(">i4")
+    if len(days) and not -730119 <= days.min() <= days.max() <= 2921939:  # the years 1 to 9999
+        return None
+    values = numpy.datetime64("2000-01-01") + days.astype("m8[D]")
+    if missing is not None:
+        values[missing] = "NaT"
+    return values.tolist()  # type: ignore[no-any-return]
+
+
+def _decimals(cells: wire.Cells) -> list[Any]:
+    texts = wire.Cells(*wire.numeric.to_text(*cells)).binary(pyarrow.large_string())
+    return [text and Decimal(text) for text in texts.to_numpy(zero_copy_only=False).tolist()]
+
+
+# What psycopg's own loaders would make, without a call of theirs for each cell.
+_AT_ONCE = {("date", "DateLoader"): _dates, ("numeric", "NumericLoader"): _decimals}
+
+
 class _Objects(reading.ObjectColumn):
     def __init__(self, column: reading.ResultColumn, link: Link) -> None:
         super().__init__(column, link)
@@ -111,12 +134,16 @@ class _Objects(reading.ObjectColumn):
         if (element := column.type.element) and element.name in ("json", "jsonb"):
             mark_json(link.cursor, element.oid)
         is_json = column.type.name in ("json", "jsonb")
-        self._at_once = is_json and has_standard_loader(link, column.type.oid)
+        self._at_once: Callable[[wire.Cells], list[Any] | None] | None = None
+        loader = link.conn.adapters.get_loader(column.type.oid, Format.TEXT)
+        if is_json and has_standard_loader(link, column.type.oid):
+            self._at_once = partial(load_at_once, version=int(column.type.name == "jsonb"))
+        elif loader and loader.__module__.startswith("psycopg"):
+            self._at_once = _AT_ONCE.get((column.type.name, loader.__name__))
 
     def add(self, cells: wire.Cells) -> None:
-        version = int(self.column.type.name == "jsonb")
         with without_collection():
-            if self._at_once and (values := load_at_once(cells, version)) is not None:
+            if self._at_once and (values := self._at_once(cells)) is not None:
                 self._values += values
                 self._rows += len(values)
             else:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 _QUERY = """
-SELECT t.oid::int8, t.typname::text, pg_catalog.quote_ident(n.nspname),
+SELECT t.oid::int8, t.typname::text, t.typnamespace::pg_catalog.regnamespace::text,
     pg_catalog.quote_ident(t.typname),
-    n.nspname = 'pg_catalog' OR t.typname IN ('geometry', 'geography', 'raster') AND n.oid IN
+    t.typnamespace = 'pg_catalog'::pg_catalog.regnamespace
+        OR t.typname IN ('geometry', 'geography', 'raster') AND t.typnamespace =
         (SELECT extnamespace FROM pg_catalog.pg_extension WHERE extname = 'postgis'),
     t.typtype::text, t.typtypmod, t.typarray::int8,
     t.typsend::oid <> 0 AND t.typreceive::oid <> 0 AND t.typtype <> 'p' AND t.typcategory <> 'Z',
@@ -19,7 +20,7 @@ SELECT t.oid::int8, t.typname::text, pg_catalog.quote_ident(n.nspname),
         ELSE ARRAY[greatest(t.typbasetype, t.typelem)] END::int8[],
     CASE t.typtype WHEN 'e' THEN ARRAY(SELECT enumlabel::text FROM pg_catalog.pg_enum
         WHERE enumtypid = t.oid ORDER BY enumsortorder) END
-FROM pg_catalog.pg_type t JOIN pg_catalog.pg_namespace n ON n.oid = t.typnamespace
+FROM pg_catalog.pg_type t
 WHERE t.oid = ANY ({})
 """
 _WITH_PARTS = """ARRAY(SELECT pg_catalog.unnest(ARRAY[oid, greatest(typbasetype, typelem)])
