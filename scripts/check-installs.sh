@@ -63,11 +63,11 @@ for requirement in sum(project["optional-dependencies"].values(), project["depen
 PYTHON
 fresh "$tools"
 install --requirement "$work/lowest.txt" --group "$work/source/pyproject.toml:test" "$wheel"
-tests --ignore tests/core --ignore tests/wkb --ignore tests/testing
+tests --ignore=tests/{core,wkb,text,exports,testing,sqlalchemy/test_signatures.py}
 
 echo "== the newest SQLAlchemy 2.0"
 install --upgrade 'sqlalchemy<2.1'
-tests tests/sqlalchemy tests/alembic --ignore tests/sqlalchemy/test_signatures.py
+tests tests/sqlalchemy tests/alembic --ignore=tests/sqlalchemy/test_{signatures,tools}.py
 
 newest="$tools" most="$("$tools" -c 'import sys; print(sys.version_info[1])')"
 for other in "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3 $(compgen -c python3. | grep -E '^python3\.[0-9]+$'); do
