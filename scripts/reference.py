@@ -13,6 +13,7 @@ from django.conf import settings
 
 MODULES = """psycopg asyncpg arrow geopandas dask files sqlalchemy alembic django django.models
 django.functions django.forms django.operations django.rest_framework testing""".split()  # noqa: SIM905
+_FRAMEWORKS = ("django.", "rest_framework.")
 # What cannot have a docstring of its own.
 DESCRIBED = {
     "COMPILED": "Whether the core is compiled.",
@@ -28,7 +29,8 @@ def call(name: str, item: Any) -> str:
         if fields := getattr(item, "_fields", None):
             return f"{name}({', '.join(fields)})"
         function = item.__init__
-    if not inspect.isfunction(function):
+    # What Django's own classes take differs between its versions.
+    if not inspect.isfunction(function) or function.__module__.startswith(_FRAMEWORKS):
         return name
     parameters = inspect.signature(function).parameters.values()
     plain = [p.replace(annotation=p.empty) for p in parameters if p.name not in ("self", "cls")]
