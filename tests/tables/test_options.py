@@ -370,3 +370,9 @@ def test_a_repeated_null_is_a_repeated_key_only_where_nulls_are_not_distinct(con
         as_table(conn, "t", {"k": [None, None], **more}, **options)
     as_table(conn, "u", {"k": [None, None], **more}, **options)
     assert (rows(conn), len(rows(conn, "u"))) == ([(None, 1)], 2)
+
+
+def test_a_prepared_statement_outlives_each_replacement_of_its_table(conn, write):
+    for value in (1, "a", 1.5):
+        write(conn, "t", {"c": [value]}, if_exists="replace")
+        assert one(conn, "TABLE t", prepare=True) == value
