@@ -5,6 +5,7 @@ import pytest
 from django.apps import apps
 from django.contrib.postgres.indexes import GistIndex
 from django.db import connection, migrations
+from django.db.migrations.optimizer import MigrationOptimizer
 from django.db.migrations.state import ProjectState
 from django.db.models.signals import pre_migrate
 from django.test.utils import isolate_apps
@@ -241,5 +242,5 @@ def test_squashing_keeps_a_reprojection():
     first = migrations.AlterField("t", "g", models.PointField(null=True))
     middle = Reproject("t", "g", models.PointField(srid=3857))
     last = migrations.AlterField("t", "g", models.PointField(srid=3857, null=True))
-    kept = migrations.optimizer.MigrationOptimizer().optimize([first, middle, last], "town")
+    kept = MigrationOptimizer().optimize([first, middle, last], "town")
     assert middle in kept

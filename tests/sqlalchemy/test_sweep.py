@@ -309,9 +309,8 @@ class Sweep:
 
 
 @pytest.mark.generated
-@pytest.mark.filterwarnings(
-    "ignore:.*DOMAIN.*OperatorClass"
-)  # SQLAlchemy 2.1 warns of its own type
+@pytest.mark.database
+@pytest.mark.filterwarnings("ignore:.*DOMAIN.*OperatorClass")  # SQLAlchemy 2.1, of its own type
 @pytest.mark.parametrize("place", ["url", "off_path_url"])
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_a_statement_does_what_plain_sql_does_or_fails(request, driver, place):
