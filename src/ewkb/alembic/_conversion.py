@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 from ewkb._orm import geoalchemy2_name, undecorated
 from ewkb._postgis import FORCE_FUNCTIONS, MULTIS, Column, type_name
+from ewkb._wkb import KINDS, kinds
 from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY
 
-# What ST_Multi makes of each type code.
-_MULTI = {1: 4, 2: 5, 3: 6, 8: 11, 9: 11, 10: 12, 17: 16, 21: 11}
+# What ST_Multi makes of each type code: the first Multi that can hold it.
+_MULTI = {k.code: m for m in reversed(MULTIS) for k in KINDS if kinds.get(m).members >> k.code & 1}
 _CURVE = {2: 9, 3: 10, 5: 11, 6: 12}  # and ST_ForceCurve
 
 
