@@ -161,3 +161,15 @@ def test_partitions_without_a_common_type_are_refused(url, plain):
     with pytest.raises(ewkb.Error, match="'c' is bigint or text by partition; use types="):
         write_frame(url, "t", lazy_of([1], objects("a")))
     assert tables(plain) == []
+
+
+def test_skip_unchanged_rewrites_only_the_rows_that_differ(url, plain):
+    plain.execute("""CREATE TABLE t (id int PRIMARY KEY, n int, g geometry);
+        INSERT INTO t SELECT n, n, ST_Point(n, 0) FROM generate_series(1, 4) n""")
+    frame = read_frame(url, "t", partition_on="id", npartitions=2)
+    frame = frame.assign(n=frame.n.where(frame.id != 3, 0))
+    query = "SELECT ctid FROM t ORDER BY id"
+    before = plain.execute(query).fetchall()
+    write_frame(url, "t", frame, if_exists="append", upsert_on="id", skip_unchanged=True)
+    moved = [old != new for old, new in zip(before, plain.execute(query), strict=True)]
+    assert moved == [False, False, True, False]

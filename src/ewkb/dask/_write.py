@@ -15,7 +15,7 @@ from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
 from ewkb._frames import FrameSource, common_type
 from ewkb._link import Link, connect, finish, metered
 from ewkb._postgis import SqlType, TableColumn, common_code, split_typmod
-from ewkb._rows import Stage, find_table, find_types, scratch_name
+from ewkb._rows import find_table, find_types, scratch_name
 from ewkb._tables import writing
 
 _PARTS_QUERY = """SELECT oid::regclass::text FROM pg_catalog.pg_class
@@ -203,7 +203,7 @@ async def _insert(destination: writing.Destination, source: _Parts) -> None:
         await writing.assignment_for(link, column, each.name, parses=True)
         for column, each in zip(columns, types, strict=True)
     ]
-    stage = Stage(link, destination.table, assignments, destination.options.upsert)
+    stage = destination.stage(assignments)
     await stage.create_over(source.select(link, common))
     for column, each in zip(columns, types, strict=True):
         if not each.is_shape and each.name not in ("json", "jsonb"):

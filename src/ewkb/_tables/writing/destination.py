@@ -12,7 +12,7 @@ from psycopg import sql
 from ewkb._errors import Error, InvalidValueError
 from ewkb._link import Link, place
 from ewkb._postgis import Table, TableColumn, split_typmod
-from ewkb._rows import Stage, ask_postgis, ask_table, quote_table, scratch_name
+from ewkb._rows import Assignment, Stage, ask_postgis, ask_table, quote_table, scratch_name
 from ewkb._tables.crs import Systems
 from ewkb._tables.writing.belongings import Belongings, ask_grants
 from ewkb._tables.writing.options import Options, ask_types
@@ -100,6 +100,10 @@ class Destination:
             held = (each for each in table.columns.values() if each.name in self._source.names)
             types = {**{each.name: each.declared for each in held if each.type.is_shape}, **types}
         return self._schema, types
+
+    def stage(self, assignments: list[Assignment]) -> Stage:
+        options = self.options
+        return Stage(self.link, self.table, assignments, options.upsert, options.skip_unchanged)
 
     async def refuse_changes(self, stage: Stage, column: TableColumn, source_type: str) -> None:
         await self.refuse_any_changes(stage, {column.name: source_type})

@@ -15,7 +15,7 @@ import psycopg
 from ewkb._interop import as_geometry
 from ewkb._link import Link, Meter, Pipe, Rows, metered, place
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
-from ewkb._rows import Assignment, Stage, find_postgis, insert_values
+from ewkb._rows import Assignment, find_postgis, insert_values
 from ewkb._tables.wire import BadCellError, Cells, Encoder, geometries, loops
 from ewkb._tables.writing.destination import Destination
 from ewkb._tables.writing.options import Options
@@ -157,7 +157,7 @@ class _Load:
         if table.takes_copy and not key and all(route.direct for route in self._routes):
             await self._copy(table, self._names)
         elif table.may_stage or key or destination.kept_for:
-            stage = Stage(self._link, table, assignments, key, destination.options.skip_unchanged)
+            stage = destination.stage(assignments)
             await stage.create([route.wire_type for route in self._routes])
             await self._copy(Table(stage.name, {}), stage.columns)
             cast = [route for route in self._routes if not route.direct and not route.fitter]
