@@ -94,6 +94,13 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Tell an instance of an optional dependency's class, without importing that."""
+    import sys
+
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
 def require(module: str, extra: str) -> None:
     """Import `module`, or say which extra installs it."""
     try:

@@ -1,6 +1,6 @@
 """Rows into a table as INSERT would store them, and what the catalog says of that table."""
 
-from ewkb._rows.fields import field_for, fields_for, find_casts
+from ewkb._rows.fields import field_for, fields_for
 from ewkb._rows.inserts import Assignment, Stage, insert_values, key_names
 from ewkb._rows.json_cells import JsonList, JsonString, mark_json
 from ewkb._rows.missing import is_missing, is_missing_mark
@@ -33,7 +33,6 @@ __all__ = [
     "echo",
     "field_for",
     "fields_for",
-    "find_casts",
     "find_postgis",
     "find_table",
     "find_types",

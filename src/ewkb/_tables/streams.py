@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow
 
-from ewkb._errors import InvalidTypeError
+from ewkb._errors import InvalidTypeError, is_instance
 from ewkb._tables.geoarrow import NAME_KEY
 from ewkb._tables.wire import TYPE_KEY
 
@@ -18,16 +18,16 @@ def stream_of(data: Any) -> Any:
     """Return a `RecordBatchReader`."""
     if isinstance(data, pyarrow.RecordBatchReader):  # directly, so that its errors stay its own
         return data
-    if _is(data, "polars", "DataFrame") or _is(data, "polars", "LazyFrame"):
+    if is_instance(data, "polars", "DataFrame") or is_instance(data, "polars", "LazyFrame"):
         return _of_polars(data)
-    if _is(data, "pyarrow.dataset", "Dataset"):
+    if is_instance(data, "pyarrow.dataset", "Dataset"):
         data = data.scanner(batch_readahead=2, fragment_readahead=1)
-    if _is(data, "pyarrow.dataset", "Scanner"):
+    if is_instance(data, "pyarrow.dataset", "Scanner"):
         return _deferred(data.projected_schema, data.to_batches)
     try:
-        if _is(data, "pandas", "DataFrame"):
+        if is_instance(data, "pandas", "DataFrame"):
             named = any(name is not None for name in data.index.names)
-            if _is(data, "geopandas", "GeoDataFrame"):  # its own stream knows no geometries
+            if is_instance(data, "geopandas", "GeoDataFrame"):  # its own stream knows no geometries
                 data = data.to_arrow(index=named)
             else:
                 data = pyarrow.Table.from_pandas(data, preserve_index=named)
@@ -66,10 +66,6 @@ def _objects_error(name: str) -> InvalidTypeError:
         f"column {name!r} holds Python objects, of which Polars passes on only the addresses;"
         " convert them to strings or bytes with map_elements, or use ewkb.geopandas.write_frame"
     )
-
-
-def _is(data: Any, module: str, name: str) -> bool:
-    return isinstance(data, getattr(sys.modules.get(module), name, ()))
 
 
 def _deferred(schema: Any, start: Callable[[], Iterable[Any]]) -> Any:

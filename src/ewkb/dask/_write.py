@@ -205,9 +205,12 @@ async def _insert(destination: writing.Destination, source: _Parts) -> None:
     ]
     stage = destination.stage(assignments)
     await stage.create_over(source.select(link, common))
-    for column, each in zip(columns, types, strict=True):
-        if not each.is_shape and each.name not in ("json", "jsonb"):
-            await destination.refuse_changes(stage, column, each.sql)
+    compared = {
+        name: each.sql
+        for name, each in common.items()
+        if not each.is_shape and each.name not in ("json", "jsonb")
+    }
+    await destination.refuse_changes(stage, compared)
     await stage.publish(source.total)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,7 +11,7 @@ import psycopg
 import ewkb._tables.connection.django as django
 import ewkb._tables.connection.sqlalchemy as alchemy
 from ewkb import _link
-from ewkb._errors import InvalidTypeError
+from ewkb._errors import InvalidTypeError, is_instance
 from ewkb._link import AsyncLink, Link
 
 if TYPE_CHECKING:
@@ -27,16 +26,12 @@ AsyncConnectable: TypeAlias = """psycopg.AsyncConnection[Any] | AsyncConnectionP
     | asyncio.AsyncEngine | asyncio.AsyncConnection"""
 
 
-def _is(conn: object, module: str, name: str) -> bool:
-    return isinstance(conn, getattr(sys.modules.get(module), name, ()))
-
-
 @contextmanager
 def connect(conn: Any) -> Iterator[Link]:
     """A URL, a pool or an engine lends a connection and commits it. Else that is the caller's."""
     if isinstance(conn, psycopg.Connection):
         yield Link(conn)
-    elif _is(conn, "sqlalchemy", "Connection"):
+    elif is_instance(conn, "sqlalchemy", "Connection"):
         driver = conn.connection.driver_connection
         if not isinstance(driver, psycopg.Connection):
             raise InvalidTypeError("this needs a synchronous postgresql+psycopg:// engine")
@@ -55,9 +50,9 @@ def connect(conn: Any) -> Iterator[Link]:
     else:
         if isinstance(conn, str):
             lent: Any = _link.connect(conn, autocommit=False)
-        elif _is(conn, "psycopg_pool", "ConnectionPool"):
+        elif is_instance(conn, "psycopg_pool", "ConnectionPool"):
             lent = conn.connection()
-        elif _is(conn, "sqlalchemy", "Engine"):
+        elif is_instance(conn, "sqlalchemy", "Engine"):
             lent = conn.begin()
         else:
             raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
@@ -70,7 +65,7 @@ def connect(conn: Any) -> Iterator[Link]:
 async def connect_async(conn: Any) -> AsyncIterator[Link]:
     if isinstance(conn, psycopg.AsyncConnection):
         yield AsyncLink(conn)
-    elif _is(conn, "sqlalchemy.ext.asyncio", "AsyncConnection"):
+    elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncConnection"):
         driver = (await conn.get_raw_connection()).driver_connection
         if not isinstance(driver, psycopg.AsyncConnection):
             raise InvalidTypeError("this needs a postgresql+psycopg:// engine")
@@ -86,9 +81,9 @@ async def connect_async(conn: Any) -> AsyncIterator[Link]:
     else:
         if isinstance(conn, str):
             lent: Any = await _link.connect_async(conn)
-        elif _is(conn, "psycopg_pool", "AsyncConnectionPool"):
+        elif is_instance(conn, "psycopg_pool", "AsyncConnectionPool"):
             lent = conn.connection()
-        elif _is(conn, "sqlalchemy.ext.asyncio", "AsyncEngine"):
+        elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncEngine"):
             lent = conn.begin()
         else:
             raise _wrong(conn, "an asynchronous psycopg connection or pool, a URL, or SQLAlchemy's")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import psycopg
@@ -105,10 +105,7 @@ class Destination:
         options = self.options
         return Stage(self.link, self.table, assignments, options.upsert, options.skip_unchanged)
 
-    async def refuse_changes(self, stage: Stage, column: TableColumn, source_type: str) -> None:
-        await self.refuse_any_changes(stage, {column.name: source_type})
-
-    async def refuse_any_changes(self, stage: Stage, source_types: dict[str, str]) -> None:
+    async def refuse_changes(self, stage: Stage, source_types: dict[str, str]) -> None:
         """A table that stands in for a new one must hold the data as exactly as that would."""
         if self.kept_for:
             asked = {name: stage.first_changed(name, each) for name, each in source_types.items()}
@@ -131,22 +128,15 @@ class Destination:
         )
 
     async def _find(self) -> str | None:
-        return await self._ask()()
-
-    def _ask(self) -> Callable[[], Awaitable[str | None]]:
-        """Queue what describes the relation that the name stands for. Its kind tells its schema."""
+        """Return the kind of the relation that the name stands for, and settle its schema."""
         rows = self.link.ask(_FIND_QUERY, [self.name])
         self._table = ask_table(self.link, self.name)
-
-        async def found() -> str | None:
-            for schema, kind, in_the_way, foreign in await rows:
-                named = self._asked_schema is not None
-                if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
-                    self._schema, self.name = schema, self.link.quote(schema, self._bare_name)
-                    return kind  # type: ignore[no-any-return]
-            return None
-
-        return found
+        for schema, kind, in_the_way, foreign in await rows:
+            named = self._asked_schema is not None
+            if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
+                self._schema, self.name = schema, self.link.quote(schema, self._bare_name)
+                return kind  # type: ignore[no-any-return]
+        return None
 
     async def _described(self) -> Table:
         return (await self._table())._replace(name=self.name)

@@ -161,7 +161,7 @@ class _Load:
             await stage.create([route.wire_type for route in self._routes])
             await self._copy(Table(stage.name, {}), stage.columns)
             cast = [route for route in self._routes if not route.direct and not route.fitter]
-            await destination.refuse_any_changes(
+            await destination.refuse_changes(
                 stage, {route.assignment.column.name: route.wire_type for route in cast}
             )
             await stage.publish(self._meter.count)
