@@ -127,3 +127,12 @@ def test_tidy_rows_need_no_careful_reader(plain, monkeypatch, cell, srid):
     monkeypatch.setattr(tables.Table, "rows", iter(()))
     with noted():
         assert load(plain, f'n,geom\r\n"a,b",{cell}\r\n2,\r\n', srid=srid, empty="keep") == 2
+
+
+def test_a_repeated_name_gets_a_number_and_a_warning(plain):
+    text = "n,n,lon,lat\na,b,1,2\n"
+    with pytest.warns(FileWarning, match="named 'n' too, so the later is 'n_2'.*rename="):
+        load(plain, text)
+    assert column_of(plain, "n || n_2") == ["ab"]
+    load(plain, text, rename={"n_2": "m"})
+    assert column_of(plain, "n || m") == ["ab"]

@@ -216,3 +216,22 @@ def test_the_boxes_of_another_programs_geoparquet_are_loaded(plain):
 def test_any_format_takes_the_layer_that_it_has_anyway(plain, name):
     dump_file(plain, name, NEW, layer="t")
     assert layers(name) == ["t"]
+
+
+@pytest.mark.parametrize(("suffix", "changed"), [("gpkg", ""), ("shp", "j"), ("fgb", "dj")])
+def test_a_type_comes_back_or_a_warning_names_its_column(plain, suffix, changed):
+    query = "SELECT date '2020-01-02' d, '[1]'::jsonb j, ST_Point(1, 2, 4326) geom"
+    with noted() as notes:
+        dump_file(plain, f"t.{suffix}", query)
+    load_file(plain, f"t.{suffix}")
+    kept = {"d": "pg_typeof(d) = 'date'::regtype", "j": "pg_typeof(j)::text ~ 'json'"}
+    for name, test in kept.items():
+        assert column_of(plain, test) == [name not in changed]
+        assert (f"'{name}'" in " ".join(notes)) == (name in changed)
+
+
+def test_geojson_lines_without_rows_load_again(plain):
+    assert dump_file(plain, "t.geojsonl", "SELECT NULL::geometry(Point, 4326) geom LIMIT 0") == 0
+    with pytest.warns(FileWarning, match="is empty"):
+        assert load_file(plain, "t.geojsonl") == 0
+    assert texts(plain) == []

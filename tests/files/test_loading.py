@@ -343,3 +343,13 @@ def test_geojson_has_its_crs_without_a_geometry_at_the_start(plain, shapes, srid
     )
     column = "FROM pg_attribute WHERE attrelid = 't'::regclass AND attname = 'geom'"
     assert one(plain, f"SELECT postgis_typmod_srid(atttypmod) {column}") == srid
+
+
+@pytest.mark.parametrize("name", ["", "n" * 64])
+def test_a_name_that_postgresql_cannot_have_points_to_rename(plain, name):
+    feature = {"type": "Feature", "properties": {name: 7}, "geometry": None}
+    Path("t.geojson").write_text(json.dumps(feature))
+    with pytest.raises(ewkb.Error, match=f"rename={{'{name}': 'NAME'}}"):
+        load_file(plain, "t.geojson")
+    load_file(plain, "t.geojson", rename={name: "n"})
+    assert column_of(plain, "n") == [7]

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 import ewkb
 from ewkb import Raster
+from ewkb.files import dump_file
 from ewkb.files._rasters import load as load_raster
 from tests.support import left_out, one
 from tests.support.rasters import DEM, db, dump_raster, geoid, raster_url, save, tiles  # noqa: F401
@@ -188,3 +189,9 @@ def test_no_datum_is_guessed(db, tmp_path):
     text = re.sub(r",AUTHORITY\[.*?\]|ED50", "", text).replace("European_Datum_1950", "unknown")
     with pytest.raises(ewkb.SRIDError, match="srid="):
         load_raster(db, save(tmp_path / "a.tif", crs=text), "dem")
+
+
+@pytest.mark.parametrize("name", ["t.gpkg", "t.geojson"])
+def test_rasters_for_a_format_of_features_are_pointed_to_tif(db, tmp_path, name):
+    with pytest.raises(ewkb.Error, match=r"'rast' holds rasters; write those to \.tif$"):
+        dump_file(db, tmp_path / name, "SELECT ST_MakeEmptyRaster(1, 1, 0, 0, 1) AS rast")

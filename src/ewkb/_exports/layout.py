@@ -52,9 +52,12 @@ class Layout:
         fitting = sum(1 if len(cells) == self.width else -1 for _, cells in self.rows)
         return bool(self.holding), bool(self.header[1]), fitting, self.width > 1
 
+    def given_names(self) -> list[str]:
+        return [tidy(name).strip() for name in self.header[1]] or [""] * self.width
+
     def names(self) -> list[str]:
         """Return a name for each column, and no name twice. Unused columns at the end have none."""
-        given = [tidy(name).strip() for name in self.header[1]] or [""] * self.width
+        given = self.given_names()
         rows = [given, *(cells[: len(given)] for _, cells in self.rows)]
         used = max(at for cells in rows for at, cell in enumerate(cells, 1) if cell.strip())
         names: dict[str, None] = {}

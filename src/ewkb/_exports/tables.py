@@ -37,6 +37,8 @@ class Table:
         self, text: Text, lines: Iterator[str], layout: Layout, column: str | None, empty: str
     ) -> None:
         self.names = layout.names()
+        given = zip(self.names, layout.given_names(), strict=False)
+        self.renamed = {new: old for new, old in given if old and new != old}
         self.pair, self.separator = layout.pair, layout.separator
         self.geometry = layout.pair[0] if layout.pair else layout.geometry(column)
         if layout.header[1] and column is not None and column.isdecimal():

@@ -36,8 +36,9 @@ def dump_file(
 ) -> int:
     """Write a query, or a whole `table`, to a file, and return the rows or tiles.
 
-    The extension names the format. A GeoPackage keeps its other layers, and a failure leaves any
-    old file whole.
+    The extension names the format; `.json` is as `.geojson`, and `.geojsons` as `.geojsonl`. A
+    failure leaves any old file whole. A GeoPackage keeps all but `layer`, by default the file's
+    name, and numbers the features in `ogc_fid` if the rows have a `fid` of their own.
 
         dump_file(conn, "map.gpkg", "SELECT * FROM wells WHERE depth > %s", [50], layer="deep")
     """

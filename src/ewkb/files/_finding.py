@@ -40,7 +40,9 @@ class Contents(ExitStack):
         if not path.exists():
             raise InvalidValueError(f"there is no file {str(path)!r}")
         if path.is_file() and not path.stat().st_size:
-            raise InvalidValueError(f"{path} is empty")
+            if not formats.GEOJSON_LINES.named_by(path):
+                raise InvalidValueError(f"{path} is empty")
+            warn(f"{path} is empty, so it has no rows and no columns but the geometry")
         self.path = path
         self._reading = reading
         self._within: Path | None = None

@@ -100,6 +100,8 @@ def format_of(path: Path) -> Format:
             return WORKBOOK
         if "content.xml" in members and b"opendocument.spreadsheet" in head:
             return OPEN_WORKBOOK
+    if not head and GEOJSON_LINES.named_by(path):  # no features, no lines
+        return GEOJSON
     marked = next((each for each in FORMATS if re.match(each.start, head)), None)
     return marked or (CSV if CSV.named_by(path) else OTHER)
 

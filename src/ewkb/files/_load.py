@@ -68,7 +68,18 @@ def load_file(
     """Store a file's features or its raster, all or nothing, and return the rows or tiles.
 
     The content tells the format. `table` defaults to the name of the layer or the file, in lower
-    case. An option that does not apply to the file is an error.
+    case with underscores; a new one with a dot in its name needs `schema`. An option that does not
+    apply to the file is an error, unless it asks for what happens anyway.
+
+    `xy` defaults to one pair named `lon`, `lng`, `long` or `longitude` and `lat` or `latitude`,
+    in 4326 or another geographic `srid`. The two stay in the table as numbers. A latitude beyond 90
+    and a longitude beyond 360 are errors. So is `500,000` in a pair that is not in degrees, unless
+    semicolons separate the cells. `encoding` is also for a Shapefile without a right `.cpg`.
+
+    Options may name a column in another letter case, and a table that exists may have any name for
+    its one geometry column. A name that PostgreSQL keeps for itself, such as `xmin`, gets an
+    underscore. Parquet's `name=value` folders and a named index of pandas are columns. A string of
+    GeoJSON stays a string in a JSON column, and loses its quotes in any other.
 
         load_file(conn, "wells.csv", xy=("east", "north"), srid=25832, types={"depth": "real"})
     """

@@ -20,6 +20,8 @@ from ewkb._errors import DecodeError, Error
 from ewkb._exports import Table, missing_geometry, open_table, under_option
 from ewkb._interop import as_geometry
 from ewkb._tables import Geo, wire
+from ewkb.files._columns import like
+from ewkb.files._notices import option, warn
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
 from ewkb.files._reading.points import Points, geometries
 
@@ -27,7 +29,14 @@ from ewkb.files._reading.points import Points, geometries
 @contextmanager
 def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
     with entry.path.open("rb") as file:
-        yield Rows(open_table(file, **reading.of_text), reading).layer()
+        table = open_table(file, **reading.of_text)
+        for new, old in table.renamed.items():
+            if like(new, reading.rename) is None:
+                warn(
+                    f"an earlier column is named {old!r} too, so the later is {new!r}; choose"
+                    f" another name with {option('rename', {new: 'NAME'})}"
+                )
+        yield Rows(table, reading).layer()
 
 
 class Rows:

@@ -33,6 +33,7 @@ async def store(
                 if not layer.geos and not reading.is_one_of_many:
                     _refuse_spatial_options(entry, reading, options)
                 layer = _renamed(layer, reading)
+                _check_names(link, layer)
                 spelled = _spelled(options, layer)
                 source = FileSource(layer, reading, spelled.types or (), mixed)
                 count = await writing.write(link, table, source, spelled)
@@ -76,6 +77,15 @@ def _renamed(layer: Layer, reading: Reading) -> Layer:
         geos={new.get(name, name): geo for name, geo in layer.geos.items()},
         id_column=layer.id_column and new.get(layer.id_column, layer.id_column),
     )
+
+
+def _check_names(link: Link, layer: Layer) -> None:
+    for name in layer.names:
+        try:
+            link.quote(name)
+        except InvalidValueError as error:
+            way = option("rename", {name: "NAME"})
+            raise InvalidValueError(f"{error}; give the column another with {way}") from None
 
 
 def _spelled(options: writing.Options, layer: Layer) -> writing.Options:

@@ -17,6 +17,7 @@ from ewkb._wkb import rules
 from ewkb.files._columns import wkb_types
 from ewkb.files._formats import Format
 from ewkb.files._notices import option, warn
+from ewkb.files._writing.texts import sql_type
 
 
 class Shapes:
@@ -88,6 +89,9 @@ class Job:
             )
 
     def only_shapes(self) -> tuple[str, Shapes]:
+        rasters = [field.name for field in self.fields if sql_type(field) == "raster"]
+        if rasters and not self.shapes:
+            raise InvalidValueError(f"column {rasters[0]!r} holds rasters; write those to .tif")
         if len(self.shapes) != 1:
             raise InvalidValueError(
                 f"{self.format.name} has one geometry column, and the result has"

@@ -15,7 +15,7 @@ from ewkb._errors import InvalidValueError
 from ewkb._interop import reference_systems
 from ewkb._postgis import type_name
 from ewkb.files._columns import SINGLE, free_name
-from ewkb.files._formats import GEOPACKAGE, SHAPES, ZIPPED_SHAPES
+from ewkb.files._formats import FLATGEOBUF, GEOPACKAGE, SHAPES, ZIPPED_SHAPES
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
 from ewkb.files._notices import option, warn
 from ewkb.files._replacing import SHAPEFILE_PARTS
@@ -23,7 +23,7 @@ from ewkb.files._writing.comparison import Comparison
 from ewkb.files._writing.geopackage import keeping_the_rest
 from ewkb.files._writing.job import Job, Shapes
 from ewkb.files._writing.spool import Spool, spooled
-from ewkb.files._writing.texts import holds, is_exact_number
+from ewkb.files._writing.texts import holds, is_exact_number, is_json
 
 _LACKING = ("dictionary", "interval", "list", "time", "fixed_size_binary")
 _BATCH = 16_384
@@ -37,7 +37,11 @@ def write(job: Job) -> None:
         _check_shapefile(job, name)
 
     def lacks(field: Any) -> bool:
-        return is_exact_number(field) or holds(field, *lacking)
+        is_lost_json = is_json(field.type) and job.format is not GEOPACKAGE
+        return is_lost_json or is_exact_number(field) or holds(field, *lacking)
+
+    if job.format is FLATGEOBUF and (days := [f.name for f in job.fields if f.type == "date32"]):
+        warn(f"FlatGeobuf has no dates, so those of {', '.join(map(repr, days))} become timestamps")
 
     with (
         gdal() as pyogrio,
