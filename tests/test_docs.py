@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import subprocess
 import sys
 
@@ -10,6 +11,23 @@ from tests.support import ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 VARIABLES = {"dbname": "PGDATABASE"}
+
+# What settings.py and `manage.py migrate` do for the models of a page.
+DJANGO_PROJECT = """
+import os, django, django.conf, django.db
+
+database = {"ENGINE": "django.db.backends.postgresql", "NAME": os.environ["PGDATABASE"]}
+django.conf.settings.configure(
+    INSTALLED_APPS=["ewkb.django", "__main__"], DATABASES={"default": database}
+)
+django.setup()
+
+def migrate(sender, **kwargs):
+    with django.db.connection.schema_editor() as editor:
+        editor.create_model(sender)
+
+django.db.models.signals.class_prepared.connect(migrate)
+"""
 
 
 def examples(page):
@@ -27,6 +45,8 @@ def test_the_examples_of_a_page_run_in_order(page, fresh_url, tmp_path):
         "EWKB_DATABASE_URL": fresh_url,
     }
     code = "\n".join(examples(page))
+    if "from ewkb.django" in code and "settings.configure" not in code:
+        code = DJANGO_PROJECT + code
     (tmp_path / "example.py").write_text(code, "utf-8")
     runner = ["-m", "pytest"] if "\ndef test_" in code else []
     command = [sys.executable, *runner, "example.py"]
@@ -35,6 +55,15 @@ def test_the_examples_of_a_page_run_in_order(page, fresh_url, tmp_path):
     # A comment behind print() is what it prints.
     for expected in re.findall(r"print\(.*\)  # (.*)", code):
         assert expected in done.stdout.splitlines()
+
+
+@pytest.mark.parametrize("start", ["echo", "ewkb inspect"])
+def test_the_command_prints_what_its_page_shows(start):
+    text = (ROOT / "docs/command.md").read_text("utf-8")
+    ((line, shown),) = re.findall(rf"(?ms)^\$ ({start} .*?)\n(.*?)^```", text)
+    script = f'ewkb() {{ {shlex.quote(sys.executable)} -m ewkb "$@"; }}; {line}'
+    done = subprocess.run(script, shell=True, capture_output=True, text=True)
+    assert done.stdout + done.stderr == shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -73,6 +73,20 @@ def feature_collection(
     the one column that holds geometries. Asynchronous rows give an asynchronous iterator.
     `rewind` winds rings as RFC 7946 asks, and `bbox` gives each feature and the whole a box.
 
+    Rows may also be named tuples or dataclasses. An ORM object gives its column attributes, but
+    for deferred ones. The `geometry` column may hold whatever `as_geometry` takes, or None. If the
+    first 1,000 rows have no geometry, the types of a cursor or a model tell the column; among rows
+    without types it is the one that is always None.
+
+    Text stays text, and a `Decimal` is a number with all its digits. Dates, times and durations
+    are ISO 8601 text, and UUIDs, addresses and ranges are text. NaN, infinity and bytes are
+    spelled as by PostgreSQL's `to_json`. An enum gives its value, and another geometry its
+    GeoJSON.
+
+    An unknown SRID counts as 4326. Any other is named on the collection, where GDAL looks, and on
+    each geometry, where PostGIS does. A chunk has about 64 kB. An error names the row and leaves
+    the document unclosed, so a client cannot take it for the whole.
+
     >>> chunks = feature_collection([{"name": "Null Island", "at": Point(0, 0)}])
     >>> import json
     >>> json.loads(b"".join(chunks))["features"][0]["properties"]

@@ -27,6 +27,18 @@ def read_table(conn: Connectable, query: Query, params: Any = None) -> pyarrow.T
     `conn` is a psycopg connection or pool, a URL, a SQLAlchemy engine or connection that uses
     psycopg, or a connection of Django's.
 
+    An SRID that `spatial_ref_sys` lacks is passed on as a number. Infinite dates and timestamps
+    are the type's largest number and its negative, as in DuckDB. A box has PostGIS's 15 digits.
+    Once geoarrow-pyarrow is imported, geometry columns have its type, and GeoAlchemy2's columns
+    are read as geometries.
+
+    A column is read as text, with a warning, if it has a decimal's NaN, the time 24:00, an
+    interval that is infinite or over 2.5 million hours, or arrays of mixed dimensions or with a
+    first index other than 1. Any text column of that kind, or of a type that Arrow lacks, is slow
+    if the statement cannot be a subquery (`SHOW`, a `WITH` that writes) or if its text depends on
+    a setting that you have changed, such as `DateStyle`: its values go back to the server to be
+    spelled.
+
         table = read_table(conn, "SELECT * FROM countries WHERE continent = %s", ["Africa"])
     """
     with connect(conn) as link:
@@ -49,7 +61,8 @@ def read_batches(
 ) -> pyarrow.RecordBatchReader:
     """Stream a query's rows through a server-side cursor, holding `batch_size` at a time.
 
-    The connection is free between two batches, and any thread may pull the next.
+    The connection is free between two batches, and any thread may pull the next. The cursor
+    closes when the reader is exhausted or dropped. In autocommit it is `WITH HOLD`.
 
         for batch in read_batches(conn, "TABLE parcels"):
             print(batch.num_rows)
@@ -78,6 +91,27 @@ def write_table(
 
     A new table gets typed columns and a GiST index on each geometry column. An engine, a pool
     or a URL commits; on a connection, the caller does.
+
+    `data` has `__arrow_c_stream__` or `__arrow_c_array__`, or is a Polars `LazyFrame` or a pyarrow
+    `Dataset` or `Scanner`. A CRS may be in any form that PROJ reads. An existing geometry column
+    also takes unmarked bytes or text, a `uuid` column takes sixteen bytes, and the server parses a
+    string as it does a quoted literal. An unnamed pandas index is stored only if the table has its
+    column, and a generated column is left out. WKB of mixed dimensions makes a bare `geometry`. An
+    empty XY geometry takes the column's Z and M, which Shapely and GeoJSON lose.
+
+    Without `schema`, a new table goes into the current schema, and any `if_exists` but "fail"
+    looks along the `search_path` for an existing one, passing over extensions' own schemas such as
+    `tiger`. A new table is analysed. "replace" keeps a table that has grants, policies, triggers,
+    checks, partitions, a parent, views, another owner or storage options, and warns where
+    geography becomes geometry.
+
+    An upsert does not update a `GENERATED ALWAYS` identity. `skip_unchanged` compares byte for
+    byte; a skipped row fires no row trigger for `UPDATE` and leaves no dead row, but is locked and
+    counted. For a bare `geography`, `reproject` transforms to 4326. `progress` is called every
+    1,000 rows and at the end.
+
+    Errors count rows from 1. One from the server keeps its psycopg class, and may lack what the
+    server does not know, such as the row for a foreign key.
 
         write_table(conn, "parcels", data, if_exists="append", upsert_on="id")
     """

@@ -17,6 +17,8 @@ async def register(
 ) -> None:
     """Send and load geometries as values on this connection, and with `rasters` those too.
 
+    For a pool, give options with `functools.partial`.
+
     It fits a pool:
 
         pool = await asyncpg.create_pool(url, init=register)

@@ -34,6 +34,8 @@ def read_frame(
 
     Each is read over a connection of its own. The last has the rows whose key is NULL.
 
+    The table is scanned once to find the ranges.
+
         frame = read_frame(url, "parcels", partition_on="id", npartitions=8)
     """
     reading.check_size("npartitions", npartitions)

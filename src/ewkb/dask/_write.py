@@ -47,6 +47,8 @@ def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
 
     Workers write in parallel, and the table changes in one transaction after the last.
 
+    Where partitions differ in type, the column gets that of the computed frame.
+
         write_frame(url, "parcels", frame, if_exists="delete_rows")
     """
     if not hasattr(frame, "to_delayed"):

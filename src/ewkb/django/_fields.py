@@ -92,6 +92,9 @@ class GeometryField(SpatialField[V]):
     """A geometry of any type. It takes what `as_geometry` takes, and gives a `Geometry`.
 
     `dim` is 2, 3, 4 or "XYM", or None for a column that mixes them. `srid=0` takes any SRID.
+
+    A value is converted in `save` or `full_clean`. Fixtures hold EWKT with every digit, or hex
+    where text would lose a bit.
     """
 
     description = "A geometry"
@@ -220,7 +223,11 @@ class GeometryCollectionField(GeometryField[values.GeometryCollection]):
 
 
 class RasterField(SpatialField[Raster]):
-    """A `Raster`, which may be given as its WKB. Forms leave it out."""
+    """A `Raster`, which may be given as its WKB. Forms leave it out.
+
+    It takes `srid` and `spatial_index`, and fixtures hold hex. In a lookup it is the pixels of its
+    first band that have data, and in those of boxes its outline.
+    """
 
     description = "A raster"
     geom_type = "RASTER"

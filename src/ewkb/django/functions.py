@@ -1,6 +1,7 @@
 """PostGIS's functions, under GeoDjango's names and with its arguments.
 
-A string names a field, as everywhere in Django. A geometry is given as a value.
+A string names a field, as everywhere in Django. A geometry is given as a value, and WKT as
+`Value("POINT(1 2)")`. A measure is converted to the unit of a lookup that takes it as its distance.
 """
 
 from __future__ import annotations

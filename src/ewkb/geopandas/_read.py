@@ -25,6 +25,11 @@ def read_frame(
     `geometry` names the active geometry column; the default is the first. It may name a column
     of WKB or WKT. `crs` stands in for SRID 0.
 
+    With `crs`, another SRID in the active column is an error. An SRID that is not defined gives a
+    warning and no CRS. A SQLAlchemy `TypeDecorator` processes its column. For an ORM `Query`, pass
+    its `statement`. A QuerySet's columns are named as by `values()`, and it must use the alias of
+    `conn`.
+
         frame = read_frame(conn, "SELECT * FROM countries WHERE continent = %s", ["Africa"])
     """
     with connection.connect(conn) as link:

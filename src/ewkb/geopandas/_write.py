@@ -32,6 +32,12 @@ def write_frame(
     A new table gets typed columns and a GiST index on each geometry column. An engine, a pool
     or a URL commits; on a connection, the caller does.
 
+    The options are those of `ewkb.arrow.write_table`. None, NaN, NaT, `pd.NA` and
+    `numpy.ma.masked` are NULL, and `null` inside JSON, but a Decimal's NaN is a value. An existing
+    `NOT NULL` column of floats or JSON gets NaN or `null`. Lists of dates, decimals, UUIDs or
+    floats with NaN make an array. For a JSON column a `str` is JSON text, unless it was read from
+    one as a JSON string.
+
         write_frame(conn, "parcels", frame, if_exists="append", upsert_on="id")
     """
     options = writing.Options(

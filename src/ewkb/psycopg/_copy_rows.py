@@ -52,6 +52,13 @@ def copy_rows(
     `upsert_on`, a row whose key is known updates the columns that are given, unless they are
     equal and `skip_unchanged` is true.
 
+    `columns` defaults to all but the `GENERATED ALWAYS` ones. `pd.NA` and `pd.NaT` are NULL. In a
+    JSON column a `str` is JSON text, and anything else goes through the connection's JSON encoder.
+
+    Rows go as binary COPY while each cell's class matches its column. From the first that needs
+    parsing (a date as a string, an array) they go as text COPY, and from the first that needs a
+    cast (a float for a `numeric`) as INSERTs of many rows, which are slower.
+
         copy_rows(conn, "cities", [("Berlin", "POINT(13.4 52.5)")], columns=["name", "location"])
     """
     check_connection(conn, Connection, "copy_rows_async")

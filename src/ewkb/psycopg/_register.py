@@ -21,6 +21,10 @@ def register(
 
     With `rasters`, a raster loads as a `Raster` and not as hex.
 
+    `load_as="shapely"` raises for a type that Shapely lacks. For many rows it is faster to load
+    values and call `to_shapely` once. Each connection has its own OIDs, so one process can use
+    many databases.
+
     It runs one query and leaves the transaction state as it was, so it fits a pool:
 
         pool = ConnectionPool(url, configure=register)

@@ -19,6 +19,10 @@ def postgis_server() -> Iterator[str]:
     It uses the server at `EWKB_DATABASE_URL`, or else the first that starts of a Docker container
     and local PostgreSQL binaries. `EWKB_TEST_BACKEND=url|docker|local` forces one.
 
+    A container that does not start gives a warning with the reason. As root, a local cluster runs
+    as `nobody`. If `PGSERVICE`, `PGTZ`, `PGDATESTYLE` or `PGGEQO` make every connection fail, they
+    are unset while the server runs.
+
         with postgis_server() as url, psycopg.connect(url) as conn:
             conn.execute("SELECT postgis_version()")
     """
