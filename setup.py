@@ -37,7 +37,9 @@ class BuildAllOrNothing(build_ext):
 
 def extensions():
     # Fused multiply-adds would make the two cores round differently.
-    flags = [] if os.name == "nt" else ["-O3", "-g0", "-ffp-contract=off"]
+    flags = [] if os.name == "nt" else ["-g0", "-ffp-contract=off"]
+    if flags and not any(flag.startswith("-O") for flag in os.environ.get("CFLAGS", "").split()):
+        flags.append("-O3")
     if sys.platform == "linux":
         flags.append("-fno-plt")
     modules = [
@@ -56,6 +58,8 @@ def extensions():
         "annotation_typing": False,
         "infer_types": True,
         "auto_pickle": False,
+        # Values never change, and each call has readers and buffers of its own.
+        "freethreading_compatible": True,
     }
     return cythonize(
         modules, build_dir="build/c", include_path=["src"], compiler_directives=directives
