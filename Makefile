@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 FUZZ_SECONDS ?= 600
+FUZZ_TARGETS ?= tests/*/fuzz_*.py
 JOBS ?= 2
 
 PY := $(VENV)/bin/python
@@ -33,7 +34,7 @@ bench: $(VENV)/.group-bench
 fuzz: fuzz-bytes fuzz-generated
 
 fuzz-bytes: $(VENV)/.group-fuzz
-	scripts/fuzz.sh $(PY) $(FUZZ_SECONDS)
+	scripts/fuzz.sh $(PY) $(FUZZ_SECONDS) $(FUZZ_TARGETS)
 
 fuzz-generated:
 	EWKB_FUZZ_SECONDS=$(FUZZ_SECONDS) $(MAKE) --no-print-directory test ARGS="-m generated $(ARGS)"

@@ -1,10 +1,11 @@
 #!/bin/sh
-# Fuzz each target tests/*/fuzz_*.py, two at a time, compiled under AddressSanitizer.
-# Arguments: a Python with atheris and Cython, and the seconds to run each.
+# Fuzz each target, two at a time, compiled under AddressSanitizer.
+# Arguments: a Python with atheris and Cython, the seconds to run each, and the targets' files.
 set -eu
 python="$1" seconds="$2" out="$PWD/build/fuzz"
+shift 2
 command -v clang >/dev/null || scripts/install-packages.sh clang libclang-rt-dev
-EWKB_CORE=compiled CC=clang LDSHARED="clang -shared" CFLAGS="-fsanitize=address,fuzzer-no-link" \
+EWKB_CORE=compiled CC=clang LDSHARED="clang -shared" CFLAGS="-O1 -fsanitize=address,fuzzer-no-link" \
     "$python" setup.py --quiet build --build-base "$out" --build-lib "$out/lib"
 runtime="$("$python" -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so"
 
@@ -19,7 +20,6 @@ fuzz() {
 }
 
 status=0
-set -- tests/*/fuzz_*.py
 while [ $# -gt 0 ]; do
     fuzz "$1" &
     first=$!
