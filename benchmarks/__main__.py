@@ -1,4 +1,4 @@
-"""Run the races and print the tables of docs/performance.md."""
+"""Run the races and print all figures; docs/performance.md takes a few of them."""
 
 import argparse
 import re
@@ -21,6 +21,7 @@ from benchmarks import (
     rasters,
     report,
     scale,
+    trips,
     workloads,
 )
 from benchmarks.race import Race, Score
@@ -40,52 +41,57 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="" if ewkb.COMPILED else INTERPRETED,
-        help="a pattern for the races, or 'scale' or 'hostile'",
+        help="a pattern for the races, or 'trips', 'scale' or 'hostile'",
     )
     parser.add_argument("--publish", action="store_true", help="rewrite docs/performance.md")
     options = parser.parse_args()
+    if options.publish and (options.only or options.workloads != NAMES):
+        parser.error("--publish takes a whole run of the compiled core")
 
     scores: list[Score] = []
     overheads: list[str] = []
+    sections, rest = {}, []
     with postgis_server() as url:
         for name in options.workloads:
-            for race in races(name, url, overheads):
+            workload = None if name == "tiles" else workloads.load(name, url)
+            for race in races(workload, url):
                 if re.search(options.only, race.work):
-                    print(f"{name}: {race.work}", file=sys.stderr)
                     if not ewkb.COMPILED:
                         del race.peers[1:]
-                    scores += race.run(name, options.rounds)
+                    scores += (new := race.run(name, options.rounds))
+                    print(f"{name}: {race.work}:", *map(report.cell, new), file=sys.stderr)
                 del race  # with the objects that it holds
-        parts = [report.setting(url, options.rounds), report.scores_tables(scores)]
+            if workload:
+                overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
+                if name == "parcels" and re.search(options.only, "trips"):
+                    sections["trips"] = trips.counts(workload)
+        sections["setting"] = report.setting(url, options.rounds)
         if re.search(options.only, "scale"):
-            parts += growth(url, overheads)
+            rest += growth(url, overheads)
     if re.search(options.only, "hostile"):
-        parts.append(report.table(["Long runs, at ten times the size", *GROWTH], hostile.growth()))
+        rest.append(report.table(["Long runs, at ten times the size", *GROWTH], hostile.growth()))
 
-    sections = {"compiled" if ewkb.COMPILED else "interpreted": "\n\n".join(parts)}
-    folder = ROOT / ("docs" if options.publish else "build")
-    folder.mkdir(exist_ok=True)
-    if ewkb.COMPILED:
-        sections["headline"] = headline.figures(scores)
-    print(*sections.values(), sep="\n\n")
-    if ewkb.COMPILED and any(score.work in headline.JOBS for score in scores):
-        headline.draw(scores, folder / "performance.png")
+    sections |= {"headline": headline.figures(scores), "misses": headline.misses(scores)}
+    print(report.scores_tables(scores), *rest, *sections.values(), sep="\n\n")
     if options.publish:
-        publish(folder / "performance.md", sections)
+        headline.draw(scores, ROOT / "docs/performance.png")
+        publish(ROOT / "docs/performance.md", sections)
 
 
-def races(name: str, url: str, overheads: list[str]) -> Iterator[Race]:
-    if name == "tiles":
+def races(workload: workloads.Workload | None, url: str) -> Iterator[Race]:
+    if workload is None:
         yield from rasters.races(url) if ewkb.COMPILED else ()
-        return
-    workload = workloads.load(name, url)
-    overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
-    others = (asyncpg_driver, orm, django_orm, codec, geojson)
-    groups = (driver, frames, *(others if ewkb.COMPILED else ()))
-    if name in workloads.TABLES:
-        groups = (frames, files) if name == "parcels" else (frames,)
-    for group in groups:
-        yield from group.races(workload)
+    elif workload.name in workloads.TABLES:
+        yield from frames.races(workload)
+        yield from files.races(workload)
+    else:
+        yield from driver.races(workload)
+        yield from frames.races(workload)
+        if ewkb.COMPILED:
+            yield from asyncpg_driver.races(workload)
+            sample = workload.sample()
+            for group in (orm, django_orm, codec, geojson):
+                yield from group.races(sample)
 
 
 def growth(url: str, overheads: list[str]) -> list[str]:

@@ -42,7 +42,7 @@ def races(workload: Workload) -> Iterator[Race]:
             _manager(table, GeometryField(), "gis"),
         ]
 
-    ours, undecoded, theirs = managers(workload.name)
+    ours, undecoded, theirs = managers(workload.table)
 
     def load(manager: Any) -> list[Any]:
         return [(each.id, each.g) for each in manager.all()]

@@ -38,7 +38,9 @@ def races(workload: Workload) -> Iterator[Race]:
             delayed = stack.enter_context(Proxy(workload.url, delay=0.02))
             yield from _ten_rows(workload, delayed.url, "20 ms away", 3)
         if workload.name in TABLES:
-            yield _upsert(workload, conn)
+            yield _upsert(workload, conn, "", "")
+        if workload.name == "parcels":
+            yield _upsert(workload, conn, " shuffled keys", " ORDER BY hashint4(id)")
 
 
 def _paused(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -59,13 +61,13 @@ def _table_rows(table: Any) -> list[Any]:
     return [table.shape, *rows_as_ewkb(pairs)]
 
 
-def _adbc_table(arrow: Any, query: str) -> Any:
+def adbc_table(arrow: Any, query: str) -> Any:
     with arrow.cursor() as cursor:
         return cursor.execute(query).fetch_arrow_table()
 
 
 def _adbc_frame(arrow: Any, query: str) -> Any:
-    table = _adbc_table(arrow, query)
+    table = adbc_table(arrow, query)
     frame = table.drop_columns("g").to_pandas()
     shapes = _paused(shapely.from_wkb, table["g"].to_numpy())
     frame["g"] = geopandas.array.GeometryArray(shapes, 4326)
@@ -75,7 +77,7 @@ def _adbc_frame(arrow: Any, query: str) -> Any:
 def _reads(workload: Workload, conn: Any, engine: Any, arrow: Any) -> Iterator[Race]:
     query = workload.query
 
-    adbc_table, adbc_frame = partial(_adbc_table, arrow, query), partial(_adbc_frame, arrow, query)
+    their_table, their_frame = partial(adbc_table, arrow, query), partial(_adbc_frame, arrow, query)
 
     def read_postgis(text: str) -> Any:
         return _paused(geopandas.read_postgis, text, engine, "g")
@@ -83,7 +85,7 @@ def _reads(workload: Workload, conn: Any, engine: Any, arrow: Any) -> Iterator[R
     yield Race(
         "read_table",
         Runner("ewkb", lambda: read_table(conn, query), _table_rows),
-        [Runner("ADBC", adbc_table, _table_rows, at_most=0.7 if workload.name == "wide" else 1.0)],
+        [Runner("ADBC", their_table, _table_rows, at_most=0.7 if workload.name == "wide" else 1.0)],
     )
     yield Race(
         "read_frame",
@@ -91,7 +93,7 @@ def _reads(workload: Workload, conn: Any, engine: Any, arrow: Any) -> Iterator[R
         [
             Runner(
                 "ADBC, then from_wkb",
-                adbc_frame,
+                their_frame,
                 _frame_rows,
                 at_most=1.6 if workload.name == "app" else 0.8,
             ),
@@ -167,9 +169,10 @@ def _copier(conn: Any, query: str, table: str) -> Callable[[], None]:
     return copy_ready
 
 
-def _upsert(workload: Workload, conn: Any) -> Race:
+def _upsert(workload: Workload, conn: Any, what: str, order: str) -> Race:
     """Half of the rows are there already."""
-    table, copy_ready = read_table(conn, workload.query), _copier(conn, workload.query, "stage")
+    query = workload.query + order
+    table, copy_ready = read_table(conn, query), _copier(conn, query, "stage")
     changes = ", ".join(f"{name} = excluded.{name}" for name in table.column_names[1:])
 
     def prepare() -> None:
@@ -187,7 +190,7 @@ def _upsert(workload: Workload, conn: Any) -> Race:
         write_table(conn, "sink", table, if_exists="append", upsert_on="id")
 
     return Race(
-        "write_table, upserting",
+        f"write_table, upserting{what}",
         Runner("ewkb", ours, workload.sunk, prepare),
         [Runner(READY_UPSERT, by_hand, workload.sunk, prepare, at_most=1.15)],
     )

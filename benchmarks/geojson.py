@@ -48,10 +48,10 @@ def _codec(workload: Workload) -> Iterator[Race]:
 def _queries(workload: Workload) -> Iterator[Race]:
     """From the query to the bytes of a response."""
     engine = create_engine(workload.engine_url)
-    theirs = select(table(workload.name, column("id"), column("g", geoalchemy2.Geometry())))
+    theirs = select(table(workload.table, column("id"), column("g", geoalchemy2.Geometry())))
     aggregated = (
         """SELECT '{"type":"FeatureCollection","features":'"""
-        f" || json_agg(ST_AsGeoJSON(t.*, 'g', {_PLACES})::json) || '}}' FROM {workload.name} t"
+        f" || json_agg(ST_AsGeoJSON(t.*, 'g', {_PLACES})::json) || '}}' FROM {workload.table} t"
     )
 
     def through_shapely() -> bytes:

@@ -21,7 +21,7 @@ def races(workload: Workload) -> Iterator[Race]:
     registered = create_engine(workload.engine_url, plugins=["ewkb"])
     plain = create_engine(workload.engine_url)
     our_type, their_type = GEOMETRY(srid=4326), geoalchemy2.Geometry(srid=4326)
-    ours, theirs, undecoded = (_model(workload.name, t) for t in (our_type, their_type, String))
+    ours, theirs, undecoded = (_model(workload.table, t) for t in (our_type, their_type, String))
 
     def core(engine: Any, model: Any) -> list[Any]:
         with engine.connect() as conn:

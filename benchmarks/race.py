@@ -8,7 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-_ENOUGH_SECONDS = 5  # after these, a race ends with its third round or any later one
+# A race ends early once it has had one of these counts of rounds, and those seconds in all.
+_ENOUGH = {2: 30, 3: 4}
 
 
 @dataclass
@@ -40,8 +41,15 @@ class Score:
         return self.peer_seconds / self.our_seconds
 
     @property
-    def needed_speed(self) -> float | None:
-        return 1 / self.peer.at_most if self.peer.at_most else self.peer.faster
+    def ratio(self) -> float:
+        """The way round that the target is stated."""
+        return 1 / self.speed if self.peer.at_most else self.speed
+
+    @property
+    def is_miss(self) -> bool:
+        if self.peer.at_most:
+            return self.ratio > self.peer.at_most
+        return self.ratio < (self.peer.faster or 0)
 
 
 @dataclass
@@ -50,25 +58,26 @@ class Race:
     ours: Runner
     peers: list[Runner]
 
-    def check(self) -> None:
+    def _check(self, seconds: dict[str, list[float]]) -> None:
+        """The first round. ewkb goes first, so what is cold counts against it."""
         expected = None
         for runner in [self.ours, *self.peers]:
-            runner.prepare()
-            result = runner.result(runner.run())
+            result = runner.result(_time(runner, seconds))
             expected = result if expected is None else expected
             if not len(result) or result != expected:
                 raise SystemExit(f"{self.work}: the result of {runner.name} differs")
 
     def run(self, workload: str, rounds: int) -> list[Score]:
-        self.check()
         runners = [self.ours, *self.peers]
         seconds: dict[str, list[float]] = {runner.name: [] for runner in runners}
-        for turn in range(rounds):
-            if turn >= 3 and sum(map(sum, seconds.values())) > _ENOUGH_SECONDS:
+        self._check(seconds)
+        for turn in range(1, rounds):
+            spent = sum(map(sum, seconds.values()))
+            if any(turn >= least and spent > most for least, most in _ENOUGH.items()):
                 break
             first = turn % len(runners)
             for runner in runners[first:] + runners[:first]:
-                seconds[runner.name].append(_time(runner))
+                _time(runner, seconds)
         # A virtual core's speed swings by half within seconds, and noise only ever adds time.
         best = {name: min(each) for name, each in seconds.items()}
         return [
@@ -77,14 +86,13 @@ class Race:
         ]
 
 
-def _time(runner: Runner) -> float:
+def _time(runner: Runner, seconds: dict[str, list[float]]) -> Any:
     runner.prepare()
     gc.collect()  # the same start for each; the collector stays on
     start = time.perf_counter()
-    result = runner.run()
-    seconds = time.perf_counter() - start
-    del result
-    return seconds
+    returned = runner.run()
+    seconds[runner.name].append(time.perf_counter() - start)
+    return returned
 
 
 def _without_data(peer: Runner) -> Runner:

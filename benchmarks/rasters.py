@@ -98,11 +98,8 @@ def _load(conn: psycopg.Connection[Any], url: str, path: Path) -> Race:
         return conn.execute("SELECT md5(ST_AsWKB(rast)) FROM tiles ORDER BY rid").fetchall()
 
     # A new process for each side, since starting Python and GDAL is part of the command's cost.
-    code = (
-        "import sys, psycopg; from ewkb.files._rasters import load as load_raster;"
-        " load_raster(psycopg.connect(sys.argv[1], autocommit=True), sys.argv[2], 'tiles')"
-    )
-    ours = partial(subprocess.run, [sys.executable, "-c", code, url, path], check=True)
+    command = [sys.executable, "-m", "ewkb", "load", path, "--db", url, "--table", "tiles"]
+    ours = partial(subprocess.run, command, check=True, capture_output=True)
     drop = partial(conn.execute, "DROP TABLE IF EXISTS tiles")
     return Race(
         f"ewkb load, a GeoTIFF of {path.stat().st_size / 1e6:.0f} MB",

@@ -1,10 +1,11 @@
-"""Scores as Markdown tables and as a chart."""
+"""Scores as Markdown tables."""
 
 from __future__ import annotations
 
 import os
 import platform
 import re
+import subprocess
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
@@ -14,18 +15,20 @@ import psycopg
 from benchmarks.race import Score
 
 _PACKAGES = "psycopg SQLAlchemy shapely geopandas pandas pyarrow GeoAlchemy2 plpygis wkbparse"
-_PACKAGES += " adbc-driver-postgresql"
+_PACKAGES += " adbc-driver-postgresql Django"
 
 
 def table(header: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
+def ratio(number: float) -> str:
+    return f"{number:.{2 if number < 3 else 1 if number < 30 else 0}f}"
+
+
 def cell(score: Score) -> str:
-    ratio = 1 / score.speed if score.peer.at_most else score.speed
-    text = f"{ratio:.2f}" if ratio < 3 else f"{ratio:.1f}" if ratio < 30 else f"{ratio:.0f}"
-    missed = score.needed_speed and score.speed < score.needed_speed
-    return f"{f'**{text}**' if missed else text} ({score.our_seconds * 1000:.0f} ms)"
+    text = f"**{ratio(score.ratio)}**" if score.is_miss else ratio(score.ratio)
+    return f"{text} ({score.our_seconds * 1000:.0f} ms)"
 
 
 def scores_tables(scores: list[Score]) -> str:
@@ -59,9 +62,10 @@ def setting(url: str, rounds: int) -> str:
         postgres, postgis = conn.execute(query).fetchone()
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES.split())
+    gdal = subprocess.check_output(["ogr2ogr", "--version"], text=True).split(",")[0]
     return (
         f"The best of up to {rounds} rounds on {os.cpu_count()} cores"
         f" ({cpu[1] if cpu else 'unknown CPU'},"
         f" {platform.system()}), with PostgreSQL {postgres} and PostGIS {postgis} on loopback."
-        f" CPython {platform.python_version()}, {packages}."
+        f" CPython {platform.python_version()}, {packages}, and ogr2ogr of {gdal}."
     )

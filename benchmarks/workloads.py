@@ -39,15 +39,16 @@ _ATTRIBUTES = {"parcels": _PARCELS, "wide": _WIDE, "app": _APP}
 
 @dataclass
 class Workload:
-    """A table `name (id, ..., g)` at `url`, and the EWKB of its rows."""
+    """A `table (id, ..., g)` at `url`, and the EWKB of its rows."""
 
     name: str
     url: str
     buffers: list[bytes]
+    table: str
 
     @property
     def query(self) -> str:
-        return f"SELECT * FROM {self.name}"
+        return f"SELECT * FROM {self.table}"
 
     @property
     def engine_url(self) -> str:
@@ -60,6 +61,14 @@ class Workload:
     def sunk(self, returned: object) -> list[Any]:
         with psycopg.connect(self.url) as conn:
             return conn.execute("SELECT * FROM sink ORDER BY id", binary=True).fetchall()
+
+    def sample(self) -> Workload:
+        """The first 30,000 rows, for races in which a row costs much Python."""
+        name, buffers = f"some_{self.name}", self.buffers[:30_000]
+        with psycopg.connect(self.url, autocommit=True) as conn:
+            conn.execute(f"CREATE TABLE {name} AS {self.query} WHERE id < {len(buffers)}")
+            conn.execute(f"VACUUM ANALYZE {name}")
+        return Workload(self.name, self.url, buffers, name)
 
     def for_small_shapes(self, target: float) -> float | None:
         return target if self.name in ("points", "polygons") else None
@@ -78,7 +87,7 @@ def load(name: str, url: str) -> Workload:
                 f" AS {select} WHERE {rows}"
             )
         conn.execute(f"VACUUM ANALYZE {name}")
-    return Workload(name, url, [value.ewkb for value in values])
+    return Workload(name, url, [value.ewkb for value in values], name)
 
 
 def _generate(name: str) -> list[ewkb.Geometry]:
