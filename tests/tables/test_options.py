@@ -376,3 +376,27 @@ def test_a_prepared_statement_outlives_each_replacement_of_its_table(conn, write
     for value in (1, "a", 1.5):
         write(conn, "t", {"c": [value]}, if_exists="replace")
         assert one(conn, "TABLE t", prepare=True) == value
+
+
+@pytest.mark.parametrize(
+    "batches",
+    [[[-2, 1], [], [5, 300]], [[1, 300], [5, 400]], [[256, 1]], [[1, -1]], [[-3, None, 2]]],
+    ids=str,
+)
+def test_an_upsert_takes_its_rows_in_the_order_of_their_key(conn, batches):
+    """So two upserts lock their rows alike, and cannot deadlock."""
+    conn.execute("CREATE TABLE t (turn serial, id int UNIQUE)")
+    schema = pa.schema({"id": pa.int64()})
+    data = pa.Table.from_batches([pa.record_batch([each], schema) for each in batches])
+    write_table(conn, "t", data, if_exists="append", upsert_on="id")
+    assert len(rows(conn)) == len(data)
+    assert rows(conn) == conn.execute("TABLE t ORDER BY id").fetchall()
+
+
+def test_a_key_that_ends_one_batch_and_starts_the_next_is_repeated(conn):
+    conn.execute("CREATE TABLE t (id int PRIMARY KEY, n int); INSERT INTO t VALUES (2, 0)")
+    parts = [pa.table({"id": [1, 2], "n": [0, 0]}), pa.table({"id": [2, 3], "n": [1, 1]})]
+    options = {"if_exists": "append", "upsert_on": "id", "skip_unchanged": True}
+    with pytest.raises(ewkb.Error, match="rows 2 and 3 have the same key"):
+        write_table(conn, "t", pa.concat_tables(parts), **options)
+    assert rows(conn) == [(2, 0)]

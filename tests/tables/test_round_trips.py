@@ -21,7 +21,7 @@ from tests.support.proxy import Proxy
 
 SETUP = """CREATE EXTENSION postgis_raster CASCADE; CREATE EXTENSION hstore;
 CREATE TYPE mood AS ENUM ('sad', 'glad'); CREATE TYPE pair AS (at timestamp, x float8);
-CREATE TABLE t (id int PRIMARY KEY, name text, price numeric(8,2), at timestamptz, key uuid,
+CREATE TABLE t (id int PRIMARY KEY, name text, price numeric(8,2), at timestamptz, key uuid UNIQUE,
     data jsonb, tags int[], mood mood, g geometry(Point, 4326), h geography(Point, 4269));
 INSERT INTO t SELECT n, 'a', n, now(), gen_random_uuid(), '{"a": 1}', '{1,2}', 'sad',
     ST_Point(n, 1, 4326), ST_Point(n, 1, 4269) FROM generate_series(1, 10) n;
@@ -92,7 +92,8 @@ def test_undecoded_types_take_five_and_no_value_goes_back(caller, proxy, kind):
         ("sink", {"if_exists": "append", "force_dims": True}, 5),
         ("sink", {"if_exists": "delete_rows"}, 6),
         ("sink", {"if_exists": "append", "upsert_on": "id"}, 5),
-        ("sink", {"if_exists": "append", "upsert_on": "id", "skip_unchanged": True}, 6),
+        ("sink", {"if_exists": "append", "upsert_on": "id", "skip_unchanged": True}, 5),
+        ("sink", {"if_exists": "append", "upsert_on": "key", "skip_unchanged": True}, 6),
         ("made", {"primary_key": "id"}, 8),
         ("sink", {"if_exists": "replace"}, 9),
         ("sink", {"if_exists": "replace", "types": {"id": "int8", "g": "geometry(Point)"}}, 10),

@@ -112,6 +112,7 @@ class Stage:
         self._assignments = assignments
         self._key = key
         self._kind = "TABLE"
+        self._keys_rise = False
         self.name = f"pg_temp.{scratch_name()}"
         self.columns = [f"c{index}" for index in range(len(assignments))]
         self._values = {
@@ -156,8 +157,12 @@ class Stage:
             back = f"pg_catalog.concat({self._stored(name)})"
         return self._link.ask(f"SELECT min({_ROW}) + 1 FROM {self.name} WHERE {back} <> {cell}")
 
-    async def publish(self, count: int) -> None:
-        """Queue the INSERT, which goes with whatever comes next."""
+    async def publish(self, count: int, keys_rise: bool = False) -> None:
+        """Queue the INSERT, which goes with whatever comes next.
+
+        Where each row's key is known to be above the last, none repeats and they need no sort.
+        """
+        self._keys_rise = keys_rise
 
         def insert(rows: range) -> str:
             whole = len(rows) == count
@@ -174,7 +179,7 @@ class Stage:
 
         insert_blaming(self._link, range(count), insert, list(self._values), convert, explain)
         # The server notices a repeated key only if the first of the two rows was written.
-        if self._skip_unchanged or not self._updated():
+        if not keys_rise and (self._skip_unchanged or not self._updated()):
             await self._refuse_repeated_key(is_certain=False)
         self._link.send(f"DROP {self._kind} {self.name}")
 
@@ -200,7 +205,7 @@ class Stage:
         text = (
             f"{_insert_into(self._link, self._table, self._assignments)}"
             f" SELECT {', '.join(self._values.values())} FROM {self.name}"
-            f" WHERE {condition} ORDER BY {order}"
+            f" WHERE {condition}{'' if self._keys_rise else f' ORDER BY {order}'}"
         )
         if not self._key:
             return text

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
+import numpy
 import psycopg
 
 from ewkb._interop import as_geometry
@@ -24,6 +25,7 @@ from ewkb._tables.writing.sources import Source, shape_type
 _CASTS_QUERY = """SELECT casttarget::int8, castsource::int8 FROM pg_catalog.pg_cast
 WHERE castcontext <> 'e'"""
 _ROUNDED = ("numeric", "time", "timestamp", "timestamptz", "interval")  # by a typmod
+_INTEGERS = {"pg_catalog.int2": ">i2", "pg_catalog.int4": ">i4", "pg_catalog.int8": ">i8"}
 
 
 class _Route(NamedTuple):
@@ -123,6 +125,28 @@ async def _geometry_route(
     return _Route(encode, "pg_catalog.bytea", oid, direct, Assignment(column, of), fitter)
 
 
+class _Rise:
+    """Tells whether an upsert's key is one integer, and rises from each row to the next."""
+
+    def __init__(self, key: list[str], routes: list[_Route]) -> None:
+        self._places = [
+            (place, _INTEGERS[route.wire_type])
+            for place, route in enumerate(routes)
+            if [route.assignment.column.name] == key and route.direct
+            if route.wire_type in _INTEGERS
+        ]
+        self._last = numpy.empty(0, "i8")
+        self.holds = bool(self._places)
+
+    def see(self, chunk: list[Cells]) -> None:
+        if self.holds:
+            ((place, dtype),) = self._places
+            keys, missing = chunk[place].records(dtype)
+            keys = numpy.concatenate([self._last, keys])
+            self.holds = missing is None and bool((keys[:-1] < keys[1:]).all())
+            self._last = keys[-1:]
+
+
 class _Load:
     def __init__(
         self, destination: Destination, source: Source, routes: list[_Route], meter: Meter
@@ -132,6 +156,7 @@ class _Load:
         self._routes = routes
         self._meter = meter
         self._names = [column.name for column in destination.columns]
+        self._rise = _Rise(destination.options.upsert, routes)
         self._chunks = self._encoded(source)
         # For each column with open dimensions, a bit for each that its type is known to take.
         self._declared = dict.fromkeys(destination.open_dims, 1)
@@ -148,6 +173,7 @@ class _Load:
                     encoded.append(route.encode(array))
                 except BadCellError as fault:
                     raise fault.located(place(self._meter.count + fault.index + 1, name)) from None
+            self._rise.see(encoded)
             yield encoded
 
     async def run(self) -> None:
@@ -164,7 +190,7 @@ class _Load:
             await destination.refuse_changes(
                 stage, {route.assignment.column.name: route.wire_type for route in cast}
             )
-            await stage.publish(self._meter.count)
+            await stage.publish(self._meter.count, self._rise.holds)
         else:
             await self._insert(assignments)
 
