@@ -46,7 +46,7 @@ def check(data):
     cells = Cells.of_values([None, data[1:]])
     try:
         if sql_type.name == "geometry":
-            iso = Cells(*geometries.to_iso(cells.values(), set())).values()[1]
+            iso = bytes(geometries.to_iso(cells.values(), set())[0])
             assert ewkb.loads(iso).srid == 0
             return iso.hex()
         if sql_type.name == "text":

@@ -1,7 +1,7 @@
 # The compiled form of raw.py. Every pointer of the core is made here, behind a bounds check,
 # so a fault in a caller is an IndexError and never a stray read.
 
-from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE, PyByteArray_Resize
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from cpython.object cimport PyTypeObject
 from cpython.ref cimport Py_INCREF
@@ -25,8 +25,33 @@ cdef extern from *:
     #else
     #define ewkb_swap64 __builtin_bswap64
     #endif
+
+    /* PyByteArray_Resize costs more than most appends, and leaves only an eighth to spare. */
+    #if CYTHON_COMPILING_IN_CPYTHON && PY_VERSION_HEX < 0x030F0000
+    static int ewkb_reserve(PyObject *out, Py_ssize_t room) {
+        Py_ssize_t used = Py_SIZE(out);
+        if (PyByteArray_Resize(out, used + room) < 0) return -1;
+        Py_SET_SIZE((PyVarObject *)out, used);
+        return 0;
+    }
+    static CYTHON_INLINE int ewkb_lengthen(PyObject *out, Py_ssize_t size) {
+        PyByteArrayObject *array = (PyByteArrayObject *)out;
+        Py_ssize_t used = Py_SIZE(out), held = array->ob_alloc - (array->ob_start - array->ob_bytes);
+        if (array->ob_exports || used + size >= held) {
+            if (ewkb_reserve(out, size + (used < 1 << 22 ? used + 64 : used >> 3)) < 0) return -1;
+        }
+        Py_SET_SIZE((PyVarObject *)out, used + size);
+        array->ob_start[used + size] = 0;
+        return 0;
+    }
+    #else
+    #define ewkb_reserve(out, room) 0
+    #define ewkb_lengthen(out, size) PyByteArray_Resize(out, PyByteArray_GET_SIZE(out) + (size))
+    #endif
     """
     uint64_t swap64 "ewkb_swap64"(uint64_t)
+    int reserve "ewkb_reserve"(object, Py_ssize_t) except -1
+    int lengthen "ewkb_lengthen"(object, Py_ssize_t) except -1
 
 ctypedef unsigned char byte
 
@@ -46,9 +71,13 @@ cdef inline const byte *span(bytes data, Py_ssize_t pos, Py_ssize_t size) except
 
 cdef inline byte *grow(bytearray out, Py_ssize_t size) except NULL:
     cdef Py_ssize_t used = len(out)
-    if PyByteArray_Resize(out, used + size) < 0:
-        raise MemoryError
+    lengthen(out, size)
     return <byte *>PyByteArray_AS_STRING(out) + used
+
+cdef inline bytearray with_room(Py_ssize_t size):
+    cdef bytearray out = bytearray()
+    reserve(out, size)
+    return out
 
 cdef inline int u8(bytes data, Py_ssize_t pos) except -1:
     return span(data, pos, 1)[0]

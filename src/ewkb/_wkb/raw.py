@@ -18,6 +18,11 @@ def publish(cls: type) -> None:
     cls.__module__ = "ewkb"
 
 
+def with_room(size: int) -> bytearray:
+    """Return an empty buffer, for which `size` bytes are expected."""
+    return bytearray()
+
+
 def u8(data: bytes, pos: int) -> int:
     return data[pos]
 

@@ -12,7 +12,7 @@ from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
 from ewkb._interop import as_geometry, reference_systems
 from ewkb._rows import is_missing
 from ewkb._tables import Geo, geo_of, is_serialised, stream_of, wkb_field
-from ewkb._tables.wire import BadCellError, Cells, geometries
+from ewkb._tables.wire import BadCellError, wkb_array
 
 
 def to_arrow(values: Iterable[object]) -> pyarrow.Array:
@@ -25,7 +25,7 @@ def to_arrow(values: Iterable[object]) -> pyarrow.Array:
         raise InvalidTypeError(f"expected geometries in a list, not {type(values).__name__}")
     buffers = [None if is_missing(value) else as_geometry(value).ewkb for value in values]
     srids: set[int] = set()
-    storage = Cells(*geometries.to_iso(buffers, srids)).binary(pyarrow.binary())
+    storage = wkb_array(buffers, srids)
     if len(srids) > 1:
         raise SRIDError(f"the values mix the SRIDs {sorted(srids)}, and an array has one CRS")
     srid = max(srids, default=0)

@@ -18,7 +18,7 @@ from ewkb._tables.reading.readers import Reader, ResultColumn
 from ewkb._tables.reading.result import Result
 from ewkb._tables.reading.shapes import Srids
 from ewkb._tables.reading.spelling import spell
-from ewkb._tables.wire import TYPE_KEY, Cells, Decoder, UnfitError, decoder_for, geometries
+from ewkb._tables.wire import TYPE_KEY, Cells, Decoder, UnfitError, decoder_for, wkb_array
 
 _TEXT = pyarrow.large_string()
 _TEXTS = FIXED_TYPES[1009]
@@ -115,13 +115,13 @@ class WkbColumn(Reader):
         self._srids.prepare(link)
 
     def add_values(self, values: list[bytes | None]) -> None:
-        iso = Cells(*geometries.to_iso(values, self._srids.seen))
+        iso = wkb_array(values, self._srids.seen)
         if self._told not in (None, srid := self._srids.check()):
             raise SRIDError(
                 f"it has the SRID {srid}, but no geometry in the first batch said so;"
                 f" declare it, with ::geometry(Geometry,{srid})"
             )
-        self._chunks.append(iso.binary(pyarrow.binary()))
+        self._chunks.append(iso)
 
     async def take(self, link: Link) -> Taken:
         chunks, self._chunks, srids = self._chunks, [], self._srids

@@ -5,7 +5,7 @@ decoder and one small encoder, and the loops that move rows know no types.
 """
 
 from ewkb._tables.wire import geometries, loops, numeric
-from ewkb._tables.wire.cells import Cells
+from ewkb._tables.wire.cells import Cells, wkb_array
 from ewkb._tables.wire.clocks import DAY, INTERVAL, NANOSECONDS
 from ewkb._tables.wire.decoders import Decoder, decoder_for
 from ewkb._tables.wire.encoders import (
@@ -46,4 +46,5 @@ __all__ = [
     "plain_type",
     "row_bytes",
     "spell_json",
+    "wkb_array",
 ]

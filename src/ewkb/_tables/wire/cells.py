@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy
 import pyarrow
 
+import ewkb._tables.wire.geometries as geometries
 import ewkb._tables.wire.loops as loops
 from ewkb._errors import InvalidValueError
 from ewkb._tables.wire.faults import malformed
@@ -73,9 +74,18 @@ class Cells(NamedTuple):
 
     def binary(self, arrow_type: Any) -> Any:
         """Return a binary or string array on the same bytes."""
-        if (width := OFFSET_WIDTHS[arrow_type.id]) == 4 and len(self.data) >> 31:
-            raise InvalidValueError("an array of this type holds less than 2 GiB; make several")
-        return _array(arrow_type, self.length, *loops.to_offsets(self.sizes, width), self.data)
+        return _binary(arrow_type, self.data, self.sizes)
+
+
+def wkb_array(values: list[bytes | None], srids: set[int]) -> Any:
+    """Make an array of ISO WKB from EWKB, and add the SRIDs to `srids`."""
+    return _binary(pyarrow.binary(), *geometries.to_iso(values, srids))
+
+
+def _binary(arrow_type: Any, data: bytes | bytearray, sizes: bytes) -> Any:
+    if (width := OFFSET_WIDTHS[arrow_type.id]) == 4 and len(data) >> 31:
+        raise InvalidValueError("an array of this type holds less than 2 GiB; make several")
+    return _array(arrow_type, len(sizes) // 4, *loops.to_offsets(sizes, width), data)
 
 
 def array_on(arrow_type: Any, length: int, missing: Any, *buffers: Any) -> Any:

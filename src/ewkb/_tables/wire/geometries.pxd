@@ -4,7 +4,7 @@ from ewkb._core cimport base
 from ewkb._postgis cimport column
 from ewkb._wkb cimport header, raw, reader, walk
 
-@cython.locals(last=cython.int, value=bytes)
+@cython.locals(last=cython.int, total=Py_ssize_t, value=bytes)
 cpdef tuple to_iso(list values, set srids)
 @cython.locals(pos=Py_ssize_t)
 cdef int _add_iso(bytearray out, bytes value) except -1

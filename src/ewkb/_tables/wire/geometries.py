@@ -11,9 +11,12 @@ from ewkb._tables.wire.faults import BadCellError
 from ewkb._wkb import header, kinds, raw, reader, walk
 
 
-def to_iso(values: list[bytes | None], srids: set[int]) -> tuple[bytes, bytes]:
+def to_iso(values: list[bytes | None], srids: set[int]) -> tuple[bytearray, bytes]:
     """Take each SRID out, into `srids`. Unlike `ST_AsBinary`, this keeps empty members."""
-    out, out_sizes = bytearray(), bytearray()
+    total = 0
+    for value in values:
+        total += 0 if value is None else len(value)
+    out, out_sizes = raw.with_room(total), bytearray()
     last = -1
     for value in values:
         start = len(out)
@@ -25,7 +28,7 @@ def to_iso(values: list[bytes | None], srids: set[int]) -> tuple[bytes, bytes]:
                 srids.add(last)
             _add_iso(out, value)
         sizes_of.add(out_sizes, -1 if value is None else len(out) - start)
-    return raw.copy(out), raw.copy(out_sizes)
+    return out, raw.copy(out_sizes)
 
 
 def _add_iso(out: bytearray, value: bytes) -> None:
