@@ -156,6 +156,16 @@ def test_what_is_no_longer_a_measure_is_a_float(db):
     assert Shape.objects.aggregate(x=Variance(Area("feet"))) == {"x": 64}
 
 
+def test_a_field_without_an_srid_is_measured_under_the_others(db):
+    Shape.objects.create(anything="SRID=4326;POINT(0 1)", degrees="POINT(0 0)")
+    pair = ("anything", "degrees")
+    found = Shape.objects.values_list(Distance(*pair), Distance(*reversed(pair))).get()
+    assert [round(each.m) for each in found] == [110_574, 110_574]
+    for metres, count in [(110_500, 0), (110_600, 1)]:
+        near = Shape.objects.filter(anything__dwithin=(F("degrees"), D(m=metres)))
+        assert near.count() == count
+
+
 def test_an_unknown_unit_gives_floats_and_takes_no_measure(db):
     Shape.objects.create(anything="LINESTRING(0 0,3 4)")
     shapes = Shape.objects.annotate(way=Length("anything"))

@@ -35,9 +35,9 @@ def field_of(expression: Any) -> Any:
 
 
 def leading_field(expressions: Sequence[Any]) -> Any:
-    """Return the field that gives the SRID, and says if it is geography: the first there is."""
-    for field in filter(None, map(field_of, expressions)):
-        return field
+    """Return the field that gives the SRID, and says if it is geography: the first with one."""
+    if fields := list(filter(None, map(field_of, expressions))):
+        return next((field for field in fields if field.srid), fields[0])
     values = [each.value for each in expressions if isinstance(each, Value)]
     found = (as_geometry(value).srid for value in values if value is not None)
     return GeometryField(srid=next(filter(None, found), 0), dim=None)
