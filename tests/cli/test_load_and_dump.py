@@ -367,6 +367,17 @@ def test_the_real_command_narrows_integers_without_pandas(url, plain, tmp_path):
     assert plain.execute("SELECT n FROM t ORDER BY fid").fetchall() == [(7,), (None,)]
 
 
+def test_the_real_command_loads_text_without_the_slow_imports(url, tmp_path):
+    (tmp_path / "a.csv").write_text("n,geom\n1,POINT(1 2)\n")
+    (tmp_path / "b.csv").write_text("lon,lat\n1,2\n")
+    (tmp_path / "c.json").write_text('{"type":"Point","coordinates":[1,2]}')
+    slow = "pandas geopandas shapely pyproj pyogrio rasterio sqlalchemy pyarrow.dataset"
+    code = f"import sys, ewkb._cli; print(ewkb._cli.main(), set({slow.split()}) & set(sys.modules))"
+    printed = run_python(code, "load", tmp_path, "--all-layers", "--db", url, "--srid", "4326")
+    assert printed.count("Stored 1 row") == 3
+    assert printed.endswith("\n0 set()\n")
+
+
 def test_a_named_index_of_consecutive_numbers_is_a_column(run, plain):
     index = pandas.RangeIndex(20_000, 10_000, -2, name="code")  # more than one batch
     points = geopandas.points_from_xy(index, index, crs=3857)

@@ -80,12 +80,15 @@ def test_a_bad_pair_is_an_error_with_its_line(plain, text, options, words):
     assert one(plain, "SELECT to_regclass('t')") is None
 
 
-def test_lines_are_counted_across_both_readers(plain, monkeypatch):
+@pytest.mark.parametrize(("inner", "end"), [("\n", "\n"), ("\r", "\r\n")])
+def test_lines_are_counted_across_both_readers(plain, monkeypatch, inner, end):
     monkeypatch.setattr(tables, "_BLOCK", 100)
-    tidy = "note,wkt\n" + '"a\nb",POINT(1 2)\n' * 50 + '5" pipe,POINT(1 2)\n'
-    assert load(plain, tidy, srid=4326) == 51
-    assert column_of(plain, "note") == ["a\nb"] * 50 + ['5" pipe']
-    with pytest.raises(ewkb.Error, match="line 103"):
+    rows = f'"a{inner}b",POINT(1 2){end}' * 50
+    tidy = f'note,wkt{end}{rows}5" pipe,POINT(1 2){end}{rows}'
+    assert load(plain, tidy, srid=4326) == 101
+    assert column_of(plain, "note") == [*[f"a{inner}b"] * 50, '5" pipe', *[f"a{inner}b"] * 50]
+    assert load(plain, f"note,wkt{end}{rows}{end * 300}{rows}", srid=4326) == 100
+    with pytest.raises(ewkb.Error, match="line 203"):
         load(plain, tidy + "c,POINT(1)\n", srid=4326)
 
 

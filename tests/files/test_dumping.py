@@ -230,6 +230,12 @@ def test_a_type_comes_back_or_a_warning_names_its_column(plain, suffix, changed)
         assert (f"'{name}'" in " ".join(notes)) == (name in changed)
 
 
+def test_a_dbf_file_ends_as_gdal_ends_it(plain):
+    dump_file(plain, "ours.shp", NEW)
+    make("theirs.shp", ["POINT(1 2)"], kind="Point", columns={"name": ["new"]})
+    assert Path("ours.dbf").read_bytes()[4:] == Path("theirs.dbf").read_bytes()[4:]  # past the date
+
+
 def test_geojson_lines_without_rows_load_again(plain):
     assert dump_file(plain, "t.geojsonl", "SELECT NULL::geometry(Point, 4326) geom LIMIT 0") == 0
     with pytest.warns(FileWarning, match="is empty"):

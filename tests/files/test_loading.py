@@ -114,9 +114,9 @@ def test_a_field_with_a_domain_keeps_its_codes(plain):
     assert column_of(plain, "surface") == [1, 2, 3, None]
 
 
-@pytest.mark.parametrize("bad", ["20230230", "20231301", "20230000"])
+@pytest.mark.parametrize("bad", ["20230229", "20230431", "20231301", "20230000", "00000101"])
 def test_an_impossible_date_of_a_shapefile_is_text(plain, bad):
-    days = [date(2020, 1, 2), date(2021, 1, 2), date(2022, 1, 2)]
+    days = [date(2020, 2, 29), date(2021, 1, 2), date(2022, 1, 2)]
     make("t.shp", [POINT] * 3, kind="Point", columns={"day": days})
     patch("t.dbf", b"20220102", b"00000000")
     load_file(plain, "t.shp", "good")
@@ -124,7 +124,7 @@ def test_an_impossible_date_of_a_shapefile_is_text(plain, bad):
     patch("t.dbf", b"20210102", bad.encode())
     with pytest.warns(FileWarning, match=f"'day' holds '{bad}'"):
         load_file(plain, "t.shp")
-    assert column_of(plain, "day") == ["20200102", bad, None]
+    assert column_of(plain, "day") == ["20200229", bad, None]
 
 
 @pytest.mark.parametrize(

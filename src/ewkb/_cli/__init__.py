@@ -75,6 +75,7 @@ def _set_up_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start one for each core
     atexit.register(gc.freeze)  # or the exit would search all modules for garbage
     gc.set_threshold(100_000)  # imports and batches make many objects, and few circles
+    sys.setswitchinterval(0.0005)  # a thread that reads ahead needs the lock often, and briefly
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -67,6 +67,7 @@ class Text:
         self._stream = io.TextIOWrapper(source.stream, self.encoding, "surrogateescape", newline="")
         self._is_undecoded = False
         self.head = self._read(self._stream.read)
+        self._held: io.StringIO | None = None  # whole lines that come before the stream's
 
     def chunks(self) -> Iterator[str]:
         yield self.head
@@ -75,9 +76,23 @@ class Text:
 
     def lines(self) -> Iterator[str]:
         """Yield lines with their ends. It reads on from `head`, as `chunks` does."""
-        yield from io.StringIO(self.head + self._read(self._stream.readline, -1), newline="")
-        while line := self._read(self._stream.readline, -1):
+        while line := self.line():
             yield line
+
+    def line(self) -> str:
+        return self._ahead().readline() or self._read(self._stream.readline, -1)
+
+    def block(self, size: int) -> str:
+        """Return the next lines, of about `size` characters."""
+        return (self._ahead().read(size) or self._read(self._stream.read, size)) + self.line()
+
+    def put_back(self, lines: str) -> None:
+        self._held = io.StringIO(lines + self._ahead().read(), newline="")
+
+    def _ahead(self) -> io.StringIO:
+        if self._held is None:
+            self._held = io.StringIO(self.head + self._read(self._stream.readline, -1), newline="")
+        return self._held
 
     @property
     def advice(self) -> str:

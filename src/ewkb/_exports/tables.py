@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import BinaryIO, TypeVar
 
 from ewkb._errors import DecodeError, Error, InvalidValueError
@@ -33,9 +33,7 @@ def separator_of(text: str) -> str:
 class Table:
     """`names` are the columns. `geometry` is the index of one, which is x in a `pair`."""
 
-    def __init__(
-        self, text: Text, lines: Iterator[str], layout: Layout, column: str | None, empty: str
-    ) -> None:
+    def __init__(self, text: Text, layout: Layout, column: str | None, empty: str) -> None:
         self.names = layout.names()
         given = zip(self.names, layout.given_names(), strict=False)
         self.renamed = {new: old for new, old in given if old and new != old}
@@ -45,28 +43,36 @@ class Table:
             name = self.names[self.geometry]
             if not GEOMETRY_NAME.fullmatch(name) and column not in self.names:
                 warn(f"line {layout.header[0]} is taken for the header")
-        self._text, self._lines, self._layout, self._empty = text, lines, layout, empty
+        self._text, self._layout, self._empty = text, layout, empty
         self._lines_taken = 0
 
-    def blocks(self, read: Callable[[str], T | None]) -> Iterator[T]:
-        """Give whole rows to a quicker reader, until it declines some. `rows` has the rest."""
+    def blocks(self, start: Callable[[str], Callable[[], T | None]]) -> Iterator[T]:
+        """Give whole rows to a quicker reader, until it declines some. `rows` has the rest.
+
+        It may `start` on a block before it is asked for its result of the one before.
+        """
         header_line, header = self._layout.header
         if not self.separator or len(self.names) < 2 or re.search("[\r\n]", "".join(header)):
             return
-        self._lines_taken = len(list(islice(self._lines, header_line)))
-        while True:
-            block, size, quotes = [], 0, 0
-            for line in self._lines:
-                block.append(line)
-                size += len(line)
-                quotes += line.count('"')
-                if size > _BLOCK and (quotes % 2 == 0 or size > 16 * _BLOCK):
-                    break
-            if not block or (result := read("".join(block))) is None:
-                self._lines = chain(block, self._lines)
+        self._lines_taken = len(list(islice(self._text.lines(), header_line)))
+        started = ((block, start(block)) for block in iter(self._block, ""))
+        for (block, finish), (following, _) in pairwise(chain(started, [("", lambda: None)])):
+            if (result := finish()) is None:
+                self._text.put_back(block + following)
                 return
-            self._lines_taken += len(block)
+            self._lines_taken += block.count("\n")
+            if "\r" in block:
+                self._lines_taken += block.count("\r") - block.count("\r\n")
             yield result
+
+    def _block(self) -> str:
+        """End outside quotes, if that is near."""
+        parts = [self._text.block(_BLOCK)]
+        size, quotes = 0, parts[0].count('"')
+        while quotes % 2 and size < 16 * _BLOCK and (line := self._text.line()):
+            parts.append(line)
+            size, quotes = size + len(line), quotes + line.count('"')
+        return "".join(parts)
 
     @property
     def rows(self) -> Iterator[tuple[int, list[str | None]]]:
@@ -89,7 +95,7 @@ class Table:
         header_line, header = self._layout.header
         header = _unmarked(header)
         width = len(self.names)
-        for line, cells in self._layout.split(self._lines, first=self._lines_taken + 1):
+        for line, cells in self._layout.split(self._text.lines(), first=self._lines_taken + 1):
             # Files that were joined repeat their header, and their byte order mark.
             if line <= header_line or (header and _unmarked(cells) == header):
                 continue
@@ -116,26 +122,26 @@ def find_table(
     text: Text, column: str | None, separator: str | None, empty: str
 ) -> Table | Iterator[str]:
     """Return the table with a column of geometries, or else the lines."""
-    first, lines = _first_lines(text)
+    first = _first_lines(text)
     try:
         layout = find_layout(first, column, separator)
-        return lines if layout is None else Table(text, lines, layout, column, empty)
+        return text.lines() if layout is None else Table(text, layout, column, empty)
     except DecodeError as error:
         raise DecodeError(f"{error}{text.advice}") from None
 
 
-def _first_lines(text: Text) -> tuple[list[str], Iterator[str]]:
-    """Return enough lines to find a layout in, and all lines."""
-    lines = text.lines()
+def _first_lines(text: Text) -> list[str]:
+    """Look at enough lines to find a layout in."""
     first: list[str] = []
     size = filled = 0
-    for line in lines:
+    for line in text.lines():
         first.append(line)
         size += len(line)
         filled += not line.isspace()
         if len(first) >= 5000 or (size > 1 << 18 and filled > 5):
             break
-    return first, chain(first, lines)
+    text.put_back("".join(first))
+    return first
 
 
 def open_table(
@@ -152,10 +158,10 @@ def open_table(
     if opened.is_binary:
         raise DecodeError("expected a table of text, found binary input")
     text = Text(opened, encoding)
-    first, lines = _first_lines(text)
+    first = _first_lines(text)
     try:
         layout = _layout(first, column, xy, separator)
-        table = Table(text, lines, layout, column, empty or "error")
+        table = Table(text, layout, column, empty or "error")
     except DecodeError as error:
         raise DecodeError(f"{error}{text.advice}") from None
     table.check_decoded(layout.header[0], table.names)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pyproj import CRS
-
-from ewkb._interop import reference_systems
 from ewkb._link import Link, Rows, finish, is_foreign_thread
 from ewkb._rows import find_postgis
 from ewkb._wkb import srids
+
+if TYPE_CHECKING:  # pyproj is slow to import, and a load of CSV or GeoJSON has no CRS to look up
+    from pyproj import CRS
 
 _OWN = """auth_srid IS DISTINCT FROM srid OR coalesce(auth_name, '') NOT IN ('EPSG', 'ESRI')
     OR srid > 200000"""
@@ -53,6 +53,8 @@ class Systems:
 
     async def srid(self, definition: Any, likely: Iterable[int] = ()) -> int:
         """Find the SRID of whatever pyproj reads. Of several that fit, a `likely` one wins."""
+        from ewkb._interop import reference_systems
+
         search = reference_systems.Search(definition, likely)
         for wanted in search.steps():
             if wanted.codes or wanted.own:
@@ -76,6 +78,8 @@ class Systems:
 
 @lru_cache(256)
 def _definition(*row: Any) -> Definition | None:
+    from ewkb._interop import reference_systems
+
     def read() -> Definition | None:
         crs = reference_systems.defined(*row)
         return None if crs is None else Definition(crs, crs.to_json())

@@ -11,7 +11,6 @@ from ewkb._errors import InvalidValueError
 from ewkb._link import Link, finish
 from ewkb._rows import find_table, quote_table
 from ewkb._tables import connection
-from ewkb.arrow import read_batches
 from ewkb.files._formats import RASTER, format_named_by, refuse_options
 from ewkb.files._gdal import SHAPEFILE
 from ewkb.files._notices import option
@@ -42,6 +41,8 @@ def dump_file(
 
         dump_file(conn, "map.gpkg", "SELECT * FROM wells WHERE depth > %s", [50], layer="deep")
     """
+    from ewkb.arrow import read_batches  # with pyproj, which a load may do without
+
     given, kind = Path(path), format_named_by(Path(path))
     if (query is None) == (table is None):
         raise InvalidValueError(f"give either {option('query')} or {option('table')}")

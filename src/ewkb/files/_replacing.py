@@ -30,12 +30,17 @@ def replacing(path: Path) -> Iterator[Path]:
         old.mkdir()
         yield new / path.name
         drafts = sorted(new.iterdir(), key=lambda each: each.name == path.name)
+        flush(new)
         for draft in drafts:
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
             with suppress(FileNotFoundError):
                 shutil.copymode(path, draft)
         _swap(path, drafts, old)
+
+
+def flush(folder: Path) -> None:
+    for path in folder.iterdir():
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
 
 
 def _swap(path: Path, drafts: list[Path], old: Path) -> None:

@@ -7,7 +7,9 @@ pyarrow reads the rows while they are tidy. From the first block that is not, th
 from __future__ import annotations
 
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -55,7 +57,11 @@ class Rows:
         return Layer(fields, self._batches(), geos, syntax="csv")
 
     def _batches(self) -> Iterator[list[Any]]:
-        yield from self._table.blocks(self._quickly)
+        separator, width = self._table.separator or "", len(self._table.names)
+        with ThreadPoolExecutor(1) as pool:  # pyarrow splits a block while we parse the last one
+            yield from self._table.blocks(
+                lambda block: partial(self._quickly, pool.submit(_split, block, separator, width))
+            )
         yield from self.carefully()
 
     def carefully(self) -> Iterator[list[Any]]:
@@ -82,10 +88,10 @@ class Rows:
             return [each.filter(columns[-1].is_valid()) for each in columns]
         return columns
 
-    def _quickly(self, block: str) -> list[Any] | None:
+    def _quickly(self, split: Future[list[Any] | None]) -> list[Any] | None:
         at, srid = self._table.geometry, self._srid
         try:
-            columns = _split(block, self._table.separator or "", len(self._table.names))
+            columns = split.result()
             if columns is None or (columns[at].null_count and self._has_blank_rows(columns)):
                 return None
             if self._points:
@@ -140,4 +146,4 @@ def _split(block: str, separator: str, width: int) -> list[Any] | None:
             quoted_strings_can_be_null=False,
         ),
     )
-    return [column.combine_chunks() for column in table.columns]
+    return [each.chunk(0) if each.num_chunks == 1 else each.combine_chunks() for each in table]

@@ -12,7 +12,6 @@ import pyarrow.compute
 
 from ewkb._errors import Error, InvalidValueError, SRIDError
 from ewkb._exports import is_geometry, is_null, pairs, place_of, read_cell
-from ewkb._interop import reference_systems
 from ewkb._link import place
 from ewkb._tables import Geo, is_serialised, wire
 from ewkb.files._columns import free_name
@@ -38,7 +37,11 @@ class Points:
         srid = reading.label
         if srid is None and pairs.are_degrees(*self._names):
             srid = 4326
-        crs = None if srid == 4326 else reference_systems.coded_crs(srid or 0)
+        crs = None
+        if srid and srid != 4326:
+            from ewkb._interop import reference_systems  # with pyproj
+
+            crs = reference_systems.coded_crs(srid)
         self._in_degrees = srid == 4326 or bool(crs and crs.is_geographic)
         if crs and not self._in_degrees and not reading.xy:
             raise SRIDError(

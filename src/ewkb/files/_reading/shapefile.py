@@ -16,6 +16,7 @@ from ewkb.files._notices import warn
 from ewkb.files._reading.layer import TEXT, Entry, Layer, text_field
 
 _BLOCK = 1 << 22
+_DAYS = numpy.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 0])
 
 
 def mended(layer: Layer, entry: Entry) -> Layer:
@@ -104,15 +105,23 @@ class _Texts:
 
 
 def _impossible_date(cells: Any) -> str | None:
-    width = cells.shape[1]
-    distinct = numpy.unique(cells.copy().view("u8" if width == 8 else f"S{width}"))  # u8 is quick
-    for cell in distinct.view(f"S{width}").tolist():
+    if (width := cells.shape[1]) == 8:
+        cells = cells[~_are_days(cells)]
+    for cell in dict.fromkeys(cells.copy().view(f"S{width}").ravel().tolist()):
         if cell.strip(b" 0\0"):
             try:
                 date(int(cell[:4]), int(cell[4:6]), int(cell[6:]))
             except ValueError:
                 return str(cell.decode("latin-1"))
     return None
+
+
+def _are_days(cells: Any) -> Any:
+    """Pass most cells at once: those of digits whose day is in its month in every year."""
+    digits = cells - ord("0")  # what is less wraps around
+    month, day = (digits[:, at] * 10 + digits[:, at + 1] for at in (4, 6))
+    is_day = (day > 0) & (day <= _DAYS[month.clip(0, 13)])
+    return is_day & (digits < 10).all(axis=1) & digits[:, :4].any(axis=1)
 
 
 def _has_long_integers(cells: Any) -> bool:

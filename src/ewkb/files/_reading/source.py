@@ -20,7 +20,6 @@ from ewkb.files._columns import like, wkb_types
 from ewkb.files._notices import option, warn
 from ewkb.files._reading.fitting import ZONED, fitted_encoder
 from ewkb.files._reading.layer import Layer, Reading
-from ewkb.files._reading.moving import Mover
 from ewkb.files._srids import UnmatchedError, file_srid
 
 _NAME_QUERY = """SELECT identity
@@ -130,6 +129,8 @@ class FileSource(writing.StreamSource):
             srid = wanted or (4326 if column.type.name == "geography" else 0)
             if not (self._reproject and srid and (target := crs_of(link.conn, srid))):
                 raise
+            from ewkb.files._reading.moving import Mover  # with pyproj
+
             cells = Mover(geo, target).cells
         if not srid and self._srid is None and not self._own_srid(name):
             taken = f"takes the column's SRID, {wanted}" if wanted else "gets SRID 0"

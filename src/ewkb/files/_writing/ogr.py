@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from ewkb.files._columns import SINGLE, free_name
 from ewkb.files._formats import FLATGEOBUF, GEOPACKAGE, SHAPES, ZIPPED_SHAPES
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
 from ewkb.files._notices import option, warn
-from ewkb.files._replacing import SHAPEFILE_PARTS
+from ewkb.files._replacing import SHAPEFILE_PARTS, flush
 from ewkb.files._writing.comparison import Comparison
 from ewkb.files._writing.geopackage import keeping_the_rest
 from ewkb.files._writing.job import Job, Shapes
@@ -48,8 +49,10 @@ def write(job: Job) -> None:
         spooled(job, lacks, curves=not is_shapefile) as spool,
         keeping_the_rest(job) if job.format is GEOPACKAGE else nullcontext(),
         file_errors(job.path.name),
+        ThreadPoolExecutor(1) as pool,
     ):
         made = _write(pyogrio, job, spool)
+        flushed = pool.submit(flush, made.parent)  # the disk works while we compare
         layer = job.layer if job.format is GEOPACKAGE else None
         with pyogrio.open_arrow(made, layer=layer, batch_size=_BATCH, use_pyarrow=True) as (
             meta,
@@ -59,6 +62,7 @@ def write(job: Job) -> None:
             Comparison(job.format.name, name, spool.schema, is_shapefile).run(
                 spool.batches(), stored
             )
+        flushed.result()
     made.rename(job.draft)
 
 
@@ -105,6 +109,8 @@ def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
         # Its index orders them too, and takes no null geometry.
         "FlatGeobuf": {"SPATIAL_INDEX": "NO"},
     }.get(driver, {})
+    if job.format is SHAPES:  # GDAL would write the last byte after each record, and seek back
+        options = {"DBF_EOF_CHAR": "NO"}
     made = job.draft.with_suffix(job.draft.suffix.lower()) if job.format is SHAPES else job.draft
     if job.format is ZIPPED_SHAPES:
         made = made.with_name(f"{job.layer}.shp.zip")
@@ -119,6 +125,9 @@ def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
         layer_metadata={SRID_KEY: str(shapes.geo.likely_srid)} if keeps_srid else None,
         layer_options=options,
     )
+    if job.format is SHAPES:
+        with made.with_suffix(".dbf").open("ab") as records:
+            records.write(b"\x1a")
     return made
 
 
