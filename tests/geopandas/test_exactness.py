@@ -313,8 +313,9 @@ def test_replacing_geography_with_geometry_warns(plain, recwarn):
     frame = read_frame(plain, "TABLE t")
     write_frame(plain, "t", frame, if_exists="replace", types={"g": "geography(Point,4326)"})
     assert not recwarn
-    with pytest.warns(UserWarning, match=r"'g' is geometry now.*geography\(Point,4326\)"):
+    with pytest.warns(UserWarning, match=r"'g' is geometry now.*geography\(Point,4326\)") as seen:
         write_frame(plain, "t", frame, if_exists="replace")
+    assert seen[0].filename == __file__
 
 
 def test_write_table_keeps_a_named_range_index_or_says_that_it_cannot(plain):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
@@ -15,7 +14,7 @@ import pyarrow
 from geopandas.array import GeometryArray
 from psycopg.pq import Format
 
-from ewkb._errors import Error
+from ewkb._errors import Error, warn
 from ewkb._frames.dtypes import DTYPES, objects
 from ewkb._frames.json_objects import has_standard_loader, load_at_once
 from ewkb._frames.shapes import shapes_of
@@ -186,5 +185,5 @@ class Shapes(reading.Reader):
         if crs is None and srid and not self._warned:
             self._warned = True
             message = f"spatial_ref_sys does not define SRID {srid}, so the frame has no CRS"
-            warnings.warn(message, stacklevel=2)
+            warn(message)
         return GeometryArray(numpy.concatenate(chunks), crs=crs)

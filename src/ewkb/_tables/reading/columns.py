@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import nullcontext
 from typing import Any
 
 import pyarrow
 from pyarrow import types
 
-from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
+from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, warn
 from ewkb._link import Link
 from ewkb._postgis import FIXED_TYPES
 from ewkb._tables.geoarrow import wkb_field
@@ -73,7 +72,7 @@ class ArrowColumn(Reader):
             self._decoder = old.deepened(unfit.depth) or Decoder(self._type)
             if self._decoder.spelled is self._type:
                 message = f"column {self.column.name!r} holds {unfit}, so it is read as text"
-                warnings.warn(message, stacklevel=2)
+                warn(message)
             self._chunks = [self._decoder.decode(old.restore(each)) for each in self._chunks]
             self.add(cells)
 

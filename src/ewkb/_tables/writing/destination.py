@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import psycopg
 from psycopg import sql
 
-from ewkb._errors import Error, InvalidValueError
+from ewkb._errors import Error, InvalidValueError, warn
 from ewkb._link import Link, place
 from ewkb._postgis import Table, TableColumn, split_typmod
 from ewkb._rows import Assignment, Stage, ask_postgis, ask_table, quote_table, scratch_name
@@ -254,10 +253,9 @@ class Destination:
             link.send(f"ALTER TABLE {self.name} ADD PRIMARY KEY ({key})")
         for column in self.columns:
             if column.name in self._spherical and column.type.name == "geometry":
-                warnings.warn(
+                warn(
                     f"column {column.name!r} is geometry now, which measures in degrees and not in"
-                    f" metres; to keep it, give it the type {self._spherical[column.name]}",
-                    stacklevel=1,
+                    f" metres; to keep it, give it the type {self._spherical[column.name]}"
                 )
             if options.spatial_index and column.type.is_shape:
                 link.send(f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})")

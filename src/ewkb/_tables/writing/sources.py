@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ewkb._errors import Error, InvalidValueError, add_context
+from ewkb._errors import Error, InvalidValueError, add_context, warn
 from ewkb._interop import as_geometry
 from ewkb._link import Link
 from ewkb._postgis import Column, Table, TableColumn, split_typmod
@@ -91,10 +90,9 @@ class StreamSource(Source):
         self._unnamed = unnamed_indexes(self._schema)
         super().__init__([name for name in self._schema.names if name not in self._unnamed])
         for name in range_indexes(self._schema):
-            warnings.warn(
+            warn(
                 f"the index {name!r} is only a note in the data's schema, and is not stored;"
-                " make it a column with reset_index() or preserve_index=True",
-                stacklevel=1,
+                " make it a column with reset_index() or preserve_index=True"
             )
         rows = getattr(data, "num_rows", 0)  # for some libraries, a column of that name
         self.total = rows if isinstance(rows, int) else 0
