@@ -35,6 +35,14 @@ def run(request, url):
     return run
 
 
+def test_a_flat_geometry_lies_at_zero_in_a_3d_extent(engine):
+    table = create_table(engine, GEOMETRY(srid=4326))
+    with engine.connect() as conn:
+        conn.execute(table.insert(), [{"g": "POINT(1 2)"}] * 1000)
+        for extent in (func.ST_3DExtent(table.c.g), table.c.g.ST_3DExtent()):
+            assert conn.scalar(sa.select(extent)) == ewkb.Box3D(1, 2, 0, 1, 2, 0)
+
+
 def test_values_in_any_form_take_the_srid_of_the_column_they_meet(run):
     def body(conn, t):
         bare = Point(3, 1)

@@ -302,14 +302,40 @@ def test_a_lambda_statement_takes_each_new_value(any_engine):
             assert [conn.scalar(each) for each in statements(value, [value])] == [row] * 3
 
 
-def test_a_value_in_a_check_takes_the_columns_srid(engine):
+@pytest.mark.parametrize("value", [A, A.wkt])
+def test_a_value_in_a_check_takes_the_columns_srid(any_engine, value):
     g = sa.Column("g", GEOMETRY(Point, 4326))
-    table = sa.Table("t", sa.MetaData(), g, sa.CheckConstraint(sa.func.nullif(g, A).is_not(None)))
-    with engine.connect() as conn:
+    check = sa.CheckConstraint(sa.func.nullif(g, value).is_not(None))
+    table = sa.Table("t", sa.MetaData(), g, check)
+    with any_engine.connect() as conn:
         table.create(conn)
         conn.execute(table.insert(), {"g": B})
         with pytest.raises(sa.exc.IntegrityError):
             conn.execute(table.insert(), {"g": A})
+
+
+def test_text_takes_the_srid_where_sqlalchemy_asks_no_type(any_engine):
+    filled(any_engine)
+    table = sa.Table("t", sa.MetaData(), autoload_with=any_engine)
+    for c in (table.c, table.alias().c, table.select().subquery().c):
+        for text, row in [(A.wkt, 1), (B.ewkb.hex(), 2)]:
+            for condition in (
+                sa.case((text, True), value=c.g, else_=False),
+                sa.tuple_(c.n, c.g) == sa.tuple_(row, text),
+                sa.func.nullif(c.g, text).is_(None),
+                sa.literal(text) == c.g,
+            ):
+                assert found(any_engine, c, condition) == [row], str(condition)
+
+
+def test_a_literal_that_is_written_before_its_column_is_refused(make_engine):
+    g, engine = sa.Column("g", GEOMETRY(Point, 4326)), make_engine(plugins=[])
+    options = {"compile_kwargs": {"literal_binds": True}}
+    with pytest.raises(sa.exc.CompileError, match="register"):
+        (sa.literal("POINT(1 2)") == g).compile(engine, **options)
+    whole = (sa.literal("SRID=4326;POINT(1 2)") == g).compile(engine, **options)
+    assert str(whole) == "'SRID=4326;POINT(1 2)' = g"
+    assert type(sa.literal(1).compile(engine)) is type(engine.dialect).statement_compiler
 
 
 def test_choices_that_share_their_branches_are_each_visited_once(engine):

@@ -133,3 +133,20 @@ def test_type_memos_hold_a_decorator_with_the_type_that_it_picks():
     assert (adapted, False) in _private.adapted_types(dialect, "bind_processor")
     outer._cached_bind_processor(dialect)
     assert (adapted, True) in _private.adapted_types(dialect, "bind_processor")
+
+
+def test_compiler_dispatch_of_one_table_and_one_column():
+    table = sa.Table("t", sa.MetaData(), sa.Column("a"), sa.Column("b"))
+    for item in (table, table.c.a):
+        _private.compile_with(item, lambda *a, **kw: _private.compile_as_usual(*a, **kw).upper())
+    assert str(table.select()).split() == ["SELECT", "T.A,", "t.b", "FROM", "T"]
+
+
+def test_literal_execute_expanding_parameter_writes_the_placeholders():
+    class Shouting(_private.Expanding):
+        def expanded(self, bind, text):
+            return text.upper()
+
+    among = sa.tuple_(sa.column("a"), sa.column("b")).in_([(1, 2)])
+    compiled = Shouting(psycopg.dialect(), among, compile_kwargs={"render_postcompile": True})
+    assert str(compiled) == "(a, b) IN ((%(PARAM_1_1_1)S, %(PARAM_1_1_2)S))"

@@ -189,9 +189,7 @@ CONDITIONS = {
     "array": (lambda n, g, v: g == sa.any_(postgresql.array([v])), SAME),
     "subquery": (lambda n, g, v: g == sa.select(sa.literal(v)).scalar_subquery(), SAME),
     "in subquery": (lambda n, g, v: g.in_(sa.select(sa.literal(v))), SAME),
-}
-# SQLAlchemy alone builds these, and asks no type of ours unless the value is an ewkb object.
-UNHOOKED = {
+    # SQLAlchemy alone builds these, and asks no type of ours.
     "reversed": (lambda n, g, v: sa.literal(v) == g, SAME),
     "tuple of values": (lambda n, g, v: sa.tuple_(n < 3, g) == sa.tuple_(True, v), PAIRED),
     "case of a value": (lambda n, g, v: sa.case((v, 1), value=g, else_=0) == 1, SAME),
@@ -218,22 +216,17 @@ WRITES = {
     "upsert": upsert,
 }
 LITERAL = [f"literal {name}" for name in ("==", "in", "tuple in", "case ==", "insert")]
-CONSTRUCTS = [*CONDITIONS, *UNHOOKED, *WRITES, *LITERAL]
-
-
-def has_a_hook(construct, column, value, registered):
-    if registered or construct not in UNHOOKED:
-        return True
-    return isinstance(value, ewkb.Geometry) and construct != "tuple bindparam"
+LITERAL += [f"literal {name}" for name in ("reversed", "case of a value")]
+# The condition is a result, over an alias: it is written before anything of ours is met.
+EARLY = ["reversed", "case of a value", "tuple of values", "their nullif", "tuple bindparam"]
+EARLY = [f"{mode}selected {name}" for name in EARLY for mode in ("", "literal ")][:-1]
+CONSTRUCTS = [*CONDITIONS, *WRITES, *LITERAL, *EARLY]
 
 
 def may_refuse(construct, column, point):
     if point.srid != KINDS[column.kind][2] and (point.srid or column.converts_in_sql):
         return True
-    is_list = construct.startswith(("tuple", "bindparam")) and construct.endswith(
-        ("in", "any", "bindparam")
-    )
-    is_list &= construct != "bindparam"
+    is_list = construct.startswith("bindparam ") and construct.endswith(("in", "any"))
     return is_list and column.converts_in_sql
 
 
@@ -262,21 +255,25 @@ class Sweep:
         cls, shape, srid = KINDS[column.kind]
         if construct in WRITES:
             return self.ask(f"SELECT {column.sql(point)}::{cls.__name__}({shape},{srid})::text")
-        sql = (CONDITIONS | UNHOOKED)[construct][1].replace("V", column.sql(point))
+        sql = CONDITIONS[construct][1].replace("V", column.sql(point))
         rows = f"SELECT id, g{'[1]' * column.is_array} AS g FROM {column.table.name}"
         return self.ask(f"SELECT id FROM ({rows}) t WHERE {sql} ORDER BY id")
 
-    def found(self, conn, construct, column, value, is_literal):
+    def found(self, conn, construct, column, value, name):
         table, item = column.table, "[1]" * column.is_array
+        table = table.alias() if "selected" in name else table
         if construct in WRITES:
             made = WRITES[construct](table, [value] if item else value)
         else:
             g = table.c.g[1] if item else table.c.g
-            made = (CONDITIONS | UNHOOKED)[construct][0](table.c.id, g, value)
+            made = CONDITIONS[construct][0](table.c.id, g, value)
         statement, parameters = made if isinstance(made, tuple) else (made, None)
-        if construct not in WRITES:
+        if "selected" in name:
+            hit = sa.case((statement, table.c.id)).label("hit")
+            statement = sa.select(hit).order_by(table.c.id)
+        elif construct not in WRITES:
             statement = sa.select(table.c.id).where(statement).order_by(table.c.id)
-        if is_literal:
+        if "literal" in name:
             result = conn.exec_driver_sql(
                 str(statement.compile(conn, compile_kwargs={"literal_binds": True}))
             )
@@ -285,17 +282,15 @@ class Sweep:
         if construct in WRITES:
             last = f"SELECT g{item}::text FROM {table.name} WHERE id IN (1, 9) ORDER BY -id LIMIT 1"
             result = conn.exec_driver_sql(last)
-        return result.scalars().all()
+        return [each for each in result.scalars() if each or "selected" not in name]
 
     def run(self, conn, column, name, registered):
         self.fill(conn, column)
-        construct = name.removeprefix("literal ")
+        construct = name.removeprefix("literal ").removeprefix("selected ")
         for point, value in column.forms():
-            if not has_a_hook(construct, column, value, registered):
-                continue
             expected = self.expected(construct, column, point)
             try:
-                found = self.found(conn, construct, column, value, construct != name)
+                found = self.found(conn, construct, column, value, name)
             except (sa.exc.SQLAlchemyError, ewkb.Error) as error:
                 if not registered or may_refuse(construct, column, point):
                     continue
@@ -310,7 +305,6 @@ class Sweep:
 
 @pytest.mark.generated
 @pytest.mark.database
-@pytest.mark.filterwarnings("ignore:.*DOMAIN.*OperatorClass")  # SQLAlchemy 2.1, of its own type
 @pytest.mark.parametrize("place", ["url", "off_path_url"])
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_a_statement_does_what_plain_sql_does_or_fails(request, driver, place):

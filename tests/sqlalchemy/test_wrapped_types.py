@@ -131,15 +131,26 @@ def test_a_subclass_keeps_its_arguments_in_every_copy(engine):
         assert [conn.scalar(select(sa.literal(BERLIN, each))).x for each in copies] == [18] * 5
 
 
-def test_a_tuple_converts_its_value_or_refuses_it(any_engine):
+def test_a_tuple_converts_its_values(any_engine, plain):
     table = create_table(any_engine, Reprojected(Point, 3857))
-    pair = sa.tuple_(table.c.id, table.c.g)
+    pair, other = sa.tuple_(table.c.id, table.c.g), BERLIN.with_srid(3857)
     with any_engine.connect() as conn:
-        conn.execute(table.insert(), {"g": BERLIN})
+        conn.execute(table.insert(), [{"g": BERLIN}, {"g": other}])
         assert conn.scalars(select(table.c.id).where(pair == sa.tuple_(1, BERLIN))).all() == [1]
-        for condition in (pair.in_([(1, BERLIN)]), pair.not_in([(1, BERLIN)])):
-            with pytest.raises(sa.exc.StatementError, match="compared unconverted"):
-                conn.execute(select(table.c.id).where(condition))
+        for value, found in [(BERLIN, [1]), (transformed(plain, 3857), [1]), (other, [2])]:
+            query = select(table.c.id).where(pair.in_([(1, value), (2, value)]))
+            assert conn.scalars(query).all() == found
+        assert conn.scalars(select(table.c.id).where(pair.in_([]))).all() == []
+        others = select(table.c.id).where(pair.not_in([(1, BERLIN), (2, BERLIN)]))
+        assert conn.scalars(others).all() == [2]
+
+
+def test_a_tuple_that_no_compiler_of_ours_sees_is_refused(make_engine):
+    engine = make_engine(plugins=[])
+    create_table(engine, GEOMETRY(Point, 3857))
+    n, g = light(Reprojected(Point, 3857)).c
+    with engine.connect() as conn, pytest.raises(sa.exc.StatementError, match="unconverted"):
+        conn.execute(select(n).where(sa.tuple_(n, g).in_([(1, BERLIN)])))
 
 
 def test_a_decorator_on_no_column_gives_a_tuple_its_srid(make_engine):
@@ -170,6 +181,7 @@ def test_a_variant_that_is_a_decorator_arrives_as_a_geometry(any_engine):
     assert found == "SRID=4326;POINT(1 2)"
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_domain_is_compared_and_indexed_as_the_type_inside_it(any_engine):
     declared = create_table(any_engine, DOMAIN("spot", GEOMETRY(Point, 4326)), index=True)
     (index,) = sa.inspect(any_engine).get_indexes("t")

@@ -72,13 +72,15 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
 
     # A decorator or a subclass may build on these two, and SQLAlchemy's return None: a NULL.
     def bind_expression(self, bindvalue: Any) -> Any:
-        return self._placed(bindvalue)
+        return bindvalue
 
     def column_expression(self, colexpr: Any) -> Any:
         return colexpr
 
-    def _placed(self, bindvalue: Any) -> Any:
-        return bindvalue
+    @staticmethod
+    def _compared_as(decorator: Any, op: Any) -> Any:
+        """Return the type of a value that SQLAlchemy compares with a decorator of this class."""
+        return decorator
 
     def _is_bare(self) -> bool:
         """Tell a type that says only "a geometry"."""

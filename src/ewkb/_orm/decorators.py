@@ -129,7 +129,8 @@ def is_plain(type_: Any) -> bool:
 
 def spatial_type(type_: Any) -> Any:
     """Return our type of an expression or of its items, or None. GeoAlchemy2's are translated."""
-    if isinstance(type_ := innermost(type_), _PostGISType):
+    is_ours = isinstance(type_, _PostGISType) and not variants_of(type_)
+    if is_ours or isinstance(type_ := innermost(type_), _PostGISType):
         return vars(type_).get("plain", type_)  # that of a `DecoratedOperand`
     if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
         return result_type(name, None, max(type_.srid, 0))

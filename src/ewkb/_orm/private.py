@@ -6,13 +6,16 @@ tests/sqlalchemy/test_private.py fails by name when one of these goes.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from sqlalchemy import BindParameter, Engine, Index, TypeDecorator
 from sqlalchemy.sql.base import SchemaEventTarget
 from sqlalchemy.sql.cache_key import NO_CACHE
+from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.types import TypeEngine
+
+Compiler: Any = SQLCompiler  # its methods have no annotations
 
 
 def root_engine(engine: Engine) -> Engine:
@@ -81,7 +84,7 @@ def without_cache_key(type_: Any) -> Any:
 def lend_hooks(impl: Any, decorator: Any, name: str) -> None:
     """Give a class whose `impl` is ours what SQLAlchemy does not pass on to an `impl`.
 
-    That is being the outermost type, and a part in the cache key: the arguments went to `impl`.
+    That is being the outermost type, a say in a tuple, and a part in the cache key.
     """
     if name != "impl" or not issubclass(decorator, TypeDecorator):
         return
@@ -89,6 +92,12 @@ def lend_hooks(impl: Any, decorator: Any, name: str) -> None:
     def key(self: Any) -> Any:
         return (_key_of(super(decorator, self)._static_cache_key), _key_of(self.impl))
 
+    def coerce(self: Any, op: Any, value: Any) -> Any:
+        chosen = super(decorator, self).coerce_compared_value(op, value)
+        return impl._compared_as(chosen, op)
+
+    if "coerce_compared_value" not in vars(decorator):
+        decorator.coerce_compared_value = coerce
     for hook in ("_cached_bind_processor", "_cached_literal_processor", "_outermost"):
         setattr(decorator, hook, getattr(impl, hook))
     if "_static_cache_key" not in vars(decorator):
@@ -108,6 +117,24 @@ def adapted_types(dialect: Any, method: str) -> list[tuple[Any, bool]]:
 def process_as(wrapper: Any, inner: TypeEngine[Any]) -> None:
     """A domain has no processors, and a subclass of it would be written into migrations."""
     vars(wrapper)["_gen_dialect_impl"] = inner.dialect_impl
+    vars(wrapper)["operator_classes"] = getattr(inner, "operator_classes", None)  # from 2.1 on
+
+
+def compile_with(item: Any, compile_item: Any) -> None:
+    """`@compiles` is for a whole class, and a column's type hears nothing of its compilation."""
+    vars(item)["_compiler_dispatch"] = partial(compile_item, item)
+
+
+def compile_as_usual(item: Any, compiler: Any, **kw: Any) -> str:
+    return str(type(item)._compiler_dispatch(item, compiler, **kw))
+
+
+class Expanding(Compiler):  # type: ignore[misc]
+    """Lets `expanded` rewrite the placeholders of a list, which are made at each execution."""
+
+    def _literal_execute_expanding_parameter(self, name: str, bind: Any, *a: Any, **kw: Any) -> Any:
+        values, text = super()._literal_execute_expanding_parameter(name, bind, *a, **kw)
+        return values, self.expanded(bind, text) if values else text
 
 
 def retyped(bind: BindParameter[Any], type_: Any, *, whole: bool = False) -> BindParameter[Any]:

@@ -34,6 +34,7 @@ from ewkb._orm import (
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray  # pickles name it here
 from ewkb.sqlalchemy._expressions.calls import Call
 from ewkb.sqlalchemy._expressions.equality import Equality, compared_type, variant_comparator
+from ewkb.sqlalchemy._expressions.meetings import compile_spatial
 from ewkb.sqlalchemy._expressions.operands import is_sql, wraps_longitude
 
 
@@ -53,15 +54,14 @@ def attach(column: object) -> None:
     if not isinstance(column, Column):
         return
     private.keep_from_evaluation(column)
+    private.compile_with(column, compile_spatial)
     outer: Any = column.type
     if isinstance(outer, ARRAY) and isinstance(undecorated(outer.item_type), _PostGISType):
         is_fitted = isinstance(outer, GeometryArray) or "postgresql" in variants_of(outer)
         column.type = (
             outer if is_fitted else outer.with_variant(GeometryArray.like(outer), "postgresql")
         )
-    if isinstance(undecorated(outer), ARRAY):
-        return
-    if hasattr(spatial_type(outer), "srid"):
+    if hasattr(spatial_type(outer), "srid") and not isinstance(undecorated(outer), ARRAY):
         _adopt(column, outer)
     if isinstance(getattr(column, "table", None), Table):
         _complete(column, column.table)
@@ -95,7 +95,10 @@ def _is_identical(x: Any, y: Any) -> bool:
 
 
 def _complete(column: Column[Any], table: Table) -> None:
-    if isinstance(type_ := decorators.innermost(column.type), _PostGISType):
+    if not isinstance(type_ := decorators.innermost(column.type), _PostGISType):
+        return
+    private.compile_with(table, compile_spatial)
+    if not isinstance(undecorated(column.type), ARRAY):
         _use_gist(column, table, type_)
         _promote_default(column.server_default, type_)
         if column.server_default is not None:

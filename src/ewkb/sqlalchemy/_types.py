@@ -13,15 +13,22 @@ from sqlalchemy.types import TypeEngine
 from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
-from ewkb._orm import _PostGISType, decorators, demanding, demands, private, undecorated
+from ewkb._orm import (
+    _PostGISType,
+    decorators,
+    demanding,
+    demands,
+    private,
+    spatial_type,
+    undecorated,
+)
 from ewkb._postgis import MULTIS, Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
 from ewkb.sqlalchemy._cells import to_value
 from ewkb.sqlalchemy._comparator import SpatialComparator
-from ewkb.sqlalchemy._expressions import meetings  # noqa: F401  it compiles `Placed`
 from ewkb.sqlalchemy._expressions.calls import Placed
-from ewkb.sqlalchemy._expressions.equality import compared_type
-from ewkb.sqlalchemy._expressions.operands import DecoratedOperand
+from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, compared_type
+from ewkb.sqlalchemy._expressions.operands import DecoratedOperand, Member
 from ewkb.sqlalchemy._schema import attach
 
 
@@ -124,7 +131,7 @@ class _SpatialType(_PostGISType[Geometry]):
         is_final &= not decorators.converts_in_sql(self, dialect)
         return demanding(decorators.innermost(undecorated(self, dialect)) if is_final else None)
 
-    def _placed(self, bind: Any) -> Any:
+    def bind_expression(self, bind: Any) -> Any:
         """A parameter comes here with its outermost type, unless a decorator keeps it."""
         outer = bind.type if isinstance(bind, BindParameter) else None
         if not outer or isinstance(outer, DecoratedOperand) or decorators.converts_in_sql(outer):
@@ -132,6 +139,11 @@ class _SpatialType(_PostGISType[Geometry]):
         if isinstance(outer, _SpatialType):
             return Placed(bind) if outer._is_operand or outer._is_bare() else bind
         return private.retyped(bind, DecoratedOperand(outer, self))
+
+    @staticmethod
+    def _compared_as(decorator: Any, op: Any) -> Any:
+        is_unseen = op in MEMBERSHIP and decorators.converts_in_sql(decorator)
+        return Member(decorator, spatial_type(decorator)) if is_unseen else decorator
 
     def get_col_spec(self, **kw: Any) -> str:
         return self._column().sql
@@ -209,7 +221,8 @@ class GEOMETRY(_SpatialType):
     """A `geometry` column. `geometry_type` is a class or a name such as "PointZ".
 
     With any of the first three arguments it is XY unless they say otherwise; with none it takes
-    every geometry. `index=True` on the column makes a GiST index.
+    every geometry. `load_as="shapely"` makes it return Shapely objects. `index=True` on the column
+    makes a GiST index.
 
     >>> GEOMETRY(Point, 4326, dims="XYZ").get_col_spec()
     'geometry(PointZ,4326)'

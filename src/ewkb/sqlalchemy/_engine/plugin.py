@@ -14,6 +14,7 @@ from ewkb.sqlalchemy._engine.connections import drop_stale_statements, refresh
 from ewkb.sqlalchemy._engine.namesakes import overlook_namesakes
 from ewkb.sqlalchemy._engine.untyped_parameters import cast_parameters
 from ewkb.sqlalchemy._engine.untyped_results import UntypedResults
+from ewkb.sqlalchemy._expressions.meetings import extended
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncEngine
@@ -41,10 +42,9 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
     state.registered = True
     claim_reflection(dialect)
     overlook_namesakes(dialect)
-    context, compiler = dialect.execution_ctx_cls, dialect.statement_compiler
-    dialect.statement_compiler = type(compiler.__name__, (SpatialCompiler, compiler), {})
+    dialect.statement_compiler = extended(dialect.statement_compiler, SpatialCompiler)
+    dialect.execution_ctx_cls = extended(dialect.execution_ctx_cls, UntypedResults)
     root.clear_compiled_cache()
-    dialect.execution_ctx_cls = type(context.__name__, (UntypedResults, context), {})
 
     def on_checkout(dbapi_connection: Any, record: Any, pooled: Any) -> None:
         refresh(root, pooled)

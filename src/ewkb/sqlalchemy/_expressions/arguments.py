@@ -26,7 +26,7 @@ from ewkb._orm import (
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import Call
-from ewkb.sqlalchemy._expressions.inference import branches, is_bare, is_open, is_raster, type_of
+from ewkb.sqlalchemy._expressions.inference import branches, is_bare, is_open, type_of
 from ewkb.sqlalchemy._expressions.operands import (
     DecoratedOperand,
     Member,
@@ -52,15 +52,14 @@ class Company:
     """
 
     def __init__(self, values: Iterable[Any], *, compares: bool = False) -> None:
-        self.values = [as_sql(value) if is_sql(value) else value for value in values]
-        members = [as_sql(each) if is_sql(each) else each for each in _leaves(self.values)]
+        self.values = list(map(as_sql, values))
+        self.members = members = list(_leaves(self.values))
         typed = [
             (value, type_)
             for value in members
-            if is_sql(value) and not is_open(value)
+            if isinstance(value, sa.ClauseElement) and not is_open(value)
             if (type_ := type_of(value))
         ]
-        self.has_raster = any(map(is_raster, members))
         shapes = [(value, type_) for value, type_ in typed if hasattr(type_, "srid")]
         self.has_column = bool(shapes)
         # What a value passes through on its way into that column.
@@ -109,6 +108,8 @@ class Company:
         return sa.type_coerce(value, self.operand_type(operator, value))
 
     def _with_typed_branches(self, value: Any) -> Any:
+        if isinstance(value, sa.Column):
+            return value
         if not (opened := {id(each) for each in branches(value) if is_open(each)}):
             return value
         company = self if self.has_column else Company([value])
@@ -180,13 +181,15 @@ def plain_argument(value: Any) -> Any:
 
 def as_sql(value: Any) -> Any:
     """Unwrap an ORM attribute, and let a table, a subquery or a mapped class stand for its row."""
-    if not isinstance(value, sa.ClauseElement) and not hasattr(value, "__clause_element__"):
-        return _row_of(sa.inspect(value))
-    while not isinstance(value, sa.ClauseElement):
+    while not isinstance(value, sa.ClauseElement) and hasattr(value, "__clause_element__"):
         value = value.__clause_element__()
+    if isinstance(value, sa.ColumnElement) or not is_sql(value):
+        return value
+    if not isinstance(value, sa.ClauseElement):
+        return _row_of(sa.inspect(value))
     if isinstance(value, sa.Select):
         return value.scalar_subquery()
-    if isinstance(value, sa.FromClause) and not isinstance(value, sa.ColumnElement):
+    if isinstance(value, sa.FromClause):
         return value.table_valued()  # type: ignore[attr-defined]
     return value
 
@@ -207,7 +210,7 @@ def _parameter_in(value: Any) -> sa.BindParameter[Any]:
 
 def _declared_type(value: Any) -> Any:
     """A choice has the type of one of its branches, which may be a mere value."""
-    if spatial_type(value.type) and not is_bare(value.type):
+    if not is_bare(value.type) and spatial_type(value.type):
         return value.type
     typed = (each for each in branches(value) if not is_open(each) and type_of(each))
     return next(typed, value).type
@@ -240,7 +243,7 @@ def _srid_of(value: Any) -> int:
 
 def _leaves(items: Any) -> Iterator[Any]:
     for item in items:
-        yield from _leaves(item) if type(item) in (list, tuple) else [item]
+        yield from _leaves(map(as_sql, item)) if type(item) in (list, tuple) else [item]
 
 
 def _as_floats(item: Any) -> Any:

@@ -26,6 +26,8 @@ def type_of(value: Any) -> Any:
     type_ = spatial_type(getattr(value, "type", None))
     if type_ is not None and (not hasattr(type_, "srid") or hasattr(type_, "_awaited_operand")):
         return type_
+    if isinstance(value, sa.ColumnClause) and isinstance(value.table, (sa.Table, type(None))):
+        return type_
     found = list(branches(value))
     if len(found) == 1 and type_ is not None:
         is_cast = isinstance(found[0], sa.Cast) and not type_.srid
@@ -78,6 +80,12 @@ def is_open(value: Any) -> bool:
 
 def is_bare(type_: Any) -> bool:
     return decorators.is_plain(type_) and type_._is_bare()
+
+
+def is_shape(value: Any) -> bool:
+    """Tell an expression that is one geometry or geography, and no mere value."""
+    is_array = isinstance(decorators.undecorated(getattr(value, "type", None)), sa.ARRAY)
+    return not is_array and not is_open(value) and hasattr(type_of(value), "srid")
 
 
 def is_raster(value: Any) -> bool:

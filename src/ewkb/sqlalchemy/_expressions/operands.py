@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from sqlalchemy import (
-    BindParameter,
     ClauseElement,
     Column,
     Integer,
+    LargeBinary,
+    cast,
     event,
     func,
     inspect,
@@ -60,10 +61,10 @@ class DecoratedOperand(_PostGISType[Any]):
 
         return process
 
-    def _placed(self, bindvalue: Any) -> Any:
+    def bind_expression(self, bindvalue: Any) -> Any:
         return Placed(bindvalue)
 
-    def converted(self, bind: BindParameter[Any], dialect: Dialect) -> Any:
+    def converted(self, bind: Any, dialect: Dialect) -> Any:
         """Return what the decorator makes of the parameter, as the column would store it."""
         if not decorators.converts_in_sql(self.decorator, dialect):
             return bind
@@ -85,17 +86,22 @@ class DecoratedOperand(_PostGISType[Any]):
 
 
 class Member(DecoratedOperand):
-    """A value in `(a, b) IN (...)`, where SQLAlchemy writes no cast and no `bind_expression`.
+    """A value without a cast and a `bind_expression`, as SQLAlchemy writes it in `(a, b) IN (...)`.
 
     Where the server finds no operator of PostGIS's, as for NOT IN before 3.5, it compares a
     geometry as text and a geography as bytes. So the value is spelled as the server would.
     """
 
+    WAY_OUT = (
+        "SQLAlchemy writes this value before it asks the column's type, so it would be compared"
+        " unconverted; call ewkb.sqlalchemy.register(engine)"
+    )
+
     def _processor(self, kind: str, dialect: Dialect) -> Any:
         if dialect.name != "postgresql":
             return super()._processor(kind, dialect)
         if decorators.converts_in_sql(self.decorator):
-            return _refuse_in_tuple
+            return self._refuse
         process = super()._processor(kind, dialect)
         if kind == "literal_processor" and not self.plain._geography:
             return lambda value: process(value).partition("::")[0]
@@ -104,6 +110,9 @@ class Member(DecoratedOperand):
         return lambda value: (
             None if (cell := process(value)) is None else self._spelled(cell, dialect)
         )
+
+    def _refuse(self, value: object) -> None:
+        raise InvalidTypeError(self.WAY_OUT)
 
     def _spelled(self, cell: Any, dialect: Any) -> Any:
         value = as_geometry(cell)
@@ -119,11 +128,18 @@ class Member(DecoratedOperand):
         return value.ewkb.hex()
 
 
-def _refuse_in_tuple(value: object) -> None:
-    raise InvalidTypeError(
-        "SQLAlchemy applies no bind_expression to the items of tuple_().in_(), so they would be"
-        " compared unconverted; use or_() of tuple_() == (...)"
-    )
+class ConvertedMember(DecoratedOperand):
+    """A value in such a list that SQL converts. Our compiler writes that around each."""
+
+    def around(self, dialect: Any) -> Callable[[str], str]:
+        value = self.converted(cast(literal_column("\0"), self.plain._operand(0)), dialect)
+        value = cast(value, LargeBinary) if state_of(dialect).registered else value
+        text = str(value.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
+        return lambda member: text.replace("\0", member)
+
+    def literal_processor(self, dialect: Dialect) -> Any:
+        around, process = self.around(dialect), super().literal_processor(dialect)
+        return lambda value: around(process(value))
 
 
 def wraps_longitude(value: Geometry) -> bool:

@@ -12,6 +12,7 @@ from sqlalchemy.types import NullType
 
 from ewkb.sqlalchemy._expressions.arguments import Company, plain_argument
 from ewkb.sqlalchemy._expressions.calls import Call, ForeignCall, NamedArgument, Operation
+from ewkb.sqlalchemy._expressions.inference import is_raster
 
 R = TypeVar("R")
 S = TypeVar("S")
@@ -44,12 +45,14 @@ class Chaining(Generic[S]):
         method = self._functions.get(key) or self._raster_functions.get(key)
         reads = method is not None and method.reads
         company = Company([] if reads else [*values, *named.values()])
-        if company.has_raster:
+        if has_raster := any(map(is_raster, company.members)):
             method = self._raster_functions.get(key, method)
         typed = plain_argument if reads else company.argument
         given = list(values) if reads else company.values[: len(values)]
-        shapes = method.shapes if method and not company.has_raster else 0
+        shapes = method.shapes if method and not has_raster else 0
         arguments = [*map(company.geometry, given[:shapes]), *map(typed, given[shapes:])]
+        if key == "st_3dextent":  # a flat row's Z would be whatever is in PostGIS's memory
+            arguments = [Call("ST_Force3DZ", *arguments, type_=company.shape)]
         others = named.values() if reads else company.values[len(values) :]
         for label, value in zip(named, others, strict=True):
             arguments.append(NamedArgument(label, typed(value)))
