@@ -292,7 +292,8 @@ class Sweep:
             try:
                 found = self.found(conn, construct, column, value, name)
             except (sa.exc.SQLAlchemyError, ewkb.Error) as error:
-                if not registered or may_refuse(construct, column, point):
+                is_crash = isinstance(getattr(error, "orig", None), AttributeError)
+                if not is_crash and (not registered or may_refuse(construct, column, point)):
                     continue
                 found = f"refused: {str(error).splitlines()[0]}"
             finally:

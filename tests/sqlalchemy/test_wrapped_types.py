@@ -143,6 +143,9 @@ def test_a_tuple_converts_its_values(any_engine, plain):
         assert conn.scalars(select(table.c.id).where(pair.in_([]))).all() == []
         others = select(table.c.id).where(pair.not_in([(1, BERLIN), (2, BERLIN)]))
         assert conn.scalars(others).all() == [2]
+        n, g = table.alias().c  # among the results, it is written before its table is met
+        later = select(sa.tuple_(n, g).in_(sa.bindparam("p"))).order_by(n)
+        assert conn.scalars(later, {"p": [(1, BERLIN), (2, BERLIN)]}).all() == [True, False]
 
 
 def test_a_tuple_that_no_compiler_of_ours_sees_is_refused(make_engine):

@@ -65,8 +65,9 @@ def compile_spatial(item: Any, compiler: Any, **kw: Any) -> str:
             _refuse_written(item, compiler)
         for bind in list(compiler.bind_names):  # these are written, but have no processors yet
             if (type_ := _typed_by_place(bind, compiler).type) is not bind.type:
-                late = Member(getattr(type_, "decorator", type_), spatial_type(type_))
-                compiler.process(private.retyped(bind, late), skip_bind_expression=True)
+                if not isinstance(type_, sa.TupleType):  # a list is written when it is executed
+                    type_ = Member(getattr(type_, "decorator", type_), spatial_type(type_))
+                compiler.process(private.retyped(bind, type_), skip_bind_expression=True)
     return private.compile_as_usual(item, compiler, **kw)
 
 
@@ -93,10 +94,15 @@ def _refuse_written(item: Any, compiler: Any) -> None:
         for bind in [b for side in sides for b in branches(side)][: None if is_table else 1]:
             if not isinstance(bind, sa.BindParameter) or (is_bare(bind.type) and not is_ddl):
                 continue
-            if (type_ := _typed_by_place(bind, compiler).type) is bind.type or bind.value is None:
-                continue
-            if not hasattr(type_, "srid") or type_._fit()(bind.value) != as_geometry(bind.value):
+            type_ = _typed_by_place(bind, compiler).type
+            if type_ is not bind.type and bind.value is not None and _changes(type_, bind.value):
                 raise CompileError(Member.WAY_OUT)
+
+
+def _changes(type_: Any, value: Any) -> bool:
+    if isinstance(type_, sa.TupleType):
+        return any(isinstance(each, ConvertedMember) for each in type_.types)
+    return decorators.converts(type_) or spatial_type(type_)._fit()(value) != as_geometry(value)
 
 
 @compiles(Placed)
