@@ -359,23 +359,34 @@ def test_a_raster_in_a_container_format_loads(raster_url, tmp_path, capsys):  # 
     assert "--column does not apply to a raster" in capsys.readouterr().err
 
 
-def test_the_real_command_narrows_integers_without_pandas(url, plain, tmp_path):
+_IN_ONE_PROCESS = """
+import json, sys, ewkb._cli
+slow = set("pandas geopandas shapely pyproj pyogrio rasterio sqlalchemy pyarrow.dataset".split())
+for sys.argv[1:] in json.loads(sys.argv[1]):
+    print("=", ewkb._cli.main(), *sorted(slow & set(sys.modules)))
+"""
+
+
+def test_the_real_command_imports_only_what_a_format_needs(url, plain, tmp_path):
+    (texts := tmp_path / "texts").mkdir()
+    (texts / "a.csv").write_text("n,geom\n1,POINT(1 2)\n")
+    (texts / "b.csv").write_text("lon,lat\n1,2\n")
+    (texts / "c.json").write_text('{"type":"Point","coordinates":[1,2]}')
     make(tmp_path / "t.gpkg", ["POINT(1 2)"] * 2, columns={"n": [7, None]})
-    code = "import sys, ewkb._cli; print(ewkb._cli.main(), 'pandas' in sys.modules)"
-    printed = run_python(code, "load", tmp_path / "t.gpkg", "--db", url, "--type", "n=int2")
-    assert printed.endswith("\n0 False\n")
+    periods = pandas.period_range("2020-01", periods=2, freq="M")
+    pandas.DataFrame({"p": periods}).to_parquet(tmp_path / "p.pq")
+    commands = [
+        ["load", texts, "--all-layers", "--srid", "4326"],
+        ["dump", tmp_path / "t.csv", "--table", "a"],
+        ["load", tmp_path / "t.gpkg", "--type", "n=int2"],
+        ["dump", tmp_path / "t.shp", "--table", "t"],
+        ["load", tmp_path / "p.pq"],  # refused, though pyarrow does not know the type there
+    ]
+    given = json.dumps([[*each, "--db", url] for each in commands], default=str)
+    ends = [line for line in run_python(_IN_ONE_PROCESS, given).splitlines() if line[0] == "="]
+    assert ends[:4] == ["= 0", "= 0 pyproj", "= 0 pyogrio pyproj", "= 0 pyogrio pyproj"]
+    assert ends[4].startswith("= 1")
     assert plain.execute("SELECT n FROM t ORDER BY fid").fetchall() == [(7,), (None,)]
-
-
-def test_the_real_command_loads_text_without_the_slow_imports(url, tmp_path):
-    (tmp_path / "a.csv").write_text("n,geom\n1,POINT(1 2)\n")
-    (tmp_path / "b.csv").write_text("lon,lat\n1,2\n")
-    (tmp_path / "c.json").write_text('{"type":"Point","coordinates":[1,2]}')
-    slow = "pandas geopandas shapely pyproj pyogrio rasterio sqlalchemy pyarrow.dataset"
-    code = f"import sys, ewkb._cli; print(ewkb._cli.main(), set({slow.split()}) & set(sys.modules))"
-    printed = run_python(code, "load", tmp_path, "--all-layers", "--db", url, "--srid", "4326")
-    assert printed.count("Stored 1 row") == 3
-    assert printed.endswith("\n0 set()\n")
 
 
 def test_a_named_index_of_consecutive_numbers_is_a_column(run, plain):
@@ -457,8 +468,6 @@ def test_parquets_intervals_and_lists_of_floats_are_exact(run, plain):
     ]
 
 
-def test_periods_are_not_stored_as_their_ordinals(run, url):
+def test_periods_are_not_stored_as_their_ordinals(run):
     pandas.DataFrame({"p": pandas.period_range("2020-01", periods=2, freq="M")}).to_parquet("t.pq")
     assert "'p' holds pandas's periods" in run("load", "t.pq", status=1).err
-    code = "import ewkb._cli; print(ewkb._cli.main())"  # there, pyarrow does not know the type
-    assert run_python(code, "load", "t.pq", "--db", url) == "1\n"

@@ -20,7 +20,7 @@ import rasterio
 
 import ewkb
 from ewkb.files import FileWarning, dump_file, layers, load_file
-from ewkb.files._writing import geopackage
+from ewkb.files._writing import geopackage, ogr
 from tests.files.making import column_of, make, noted, texts
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::UserWarning")]
@@ -228,6 +228,16 @@ def test_a_type_comes_back_or_a_warning_names_its_column(plain, suffix, changed)
     for name, test in kept.items():
         assert column_of(plain, test) == [name not in changed]
         assert (f"'{name}'" in " ".join(notes)) == (name in changed)
+
+
+@pytest.mark.parametrize("gap", [0, 2, 5, 6])
+def test_flatgeobuf_is_compared_on_both_sides_of_a_null_geometry(plain, monkeypatch, gap):
+    monkeypatch.setattr(ogr, "_BATCH", 2)
+    query = f"""SELECT n, CASE n WHEN {gap} THEN NULL WHEN 7 THEN 'SRID=4326;POINT EMPTY'
+        ELSE ST_Point(n, 0, 4326) END AS geom FROM generate_series(0, 7) n"""
+    with noted() as notes:
+        assert dump_file(plain, "t.fgb", query) == 8
+    assert [each.partition(":")[0] for each in notes] == ['row 8, column "geom"']
 
 
 def test_a_dbf_file_ends_as_gdal_ends_it(plain):

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from ewkb._errors import Error, InvalidValueError, require
 
 SHAPEFILE = "ESRI Shapefile"
 SRID_KEY = "EWKB_SRID"  # in a layer's metadata, where the code of its CRS is another number
+# FlatGeobuf's own stream is twice as quick, but garbles the geometries that follow a null one.
+_CAREFUL = "OGR_FLATGEOBUF_STREAM_BASE_IMPL"
 _SETTINGS = {
-    # FlatGeobuf's own stream garbles the geometries that follow a null one.
-    "OGR_FLATGEOBUF_STREAM_BASE_IMPL": True,
+    _CAREFUL: True,
     "GML_DOWNLOAD_SCHEMA": False,
     "GML_DOWNLOAD_WFS_SCHEMA": False,  # the same, before GDAL 3.10
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
@@ -30,23 +32,21 @@ _NOISE = re.compile(
     r"Measured \(M\) geometry types|'crs' was not provided|.*non conformant file extension"
 )
 _lock = threading.Lock()
-_users = 0
-_undo = ExitStack()
+_users: Counter[str] = Counter()  # of each setting
+_before: dict[str, Any] = {}
 
 
 @contextmanager
-def gdal() -> Iterator[Any]:
+def gdal(*, careful: bool = True) -> Iterator[Any]:
     """GDAL's settings are the process's, so the last of our threads to leave puts them back."""
-    global _users
     require("pyogrio", "files")
     import pyogrio
 
+    names = [name for name in _SETTINGS if careful or name != _CAREFUL]
     with _lock:
-        if not _users:
-            before = {name: pyogrio.get_gdal_config_option(name) for name in _SETTINGS}
-            _undo.callback(pyogrio.set_gdal_config_options, before)
-            pyogrio.set_gdal_config_options(_SETTINGS)
-        _users += 1
+        _before.update({n: pyogrio.get_gdal_config_option(n) for n in names if not _users[n]})
+        pyogrio.set_gdal_config_options({n: _SETTINGS[n] for n in names if not _users[n]})
+        _users.update(names)
     filters: Any = warnings.filters  # `catch_warnings` would undo what other threads do meanwhile
     filters.insert(0, quiet := ("ignore", _NOISE, Warning, None, 0))
     try:
@@ -55,9 +55,8 @@ def gdal() -> Iterator[Any]:
         with suppress(ValueError):
             filters.remove(quiet)
         with _lock:
-            _users -= 1
-            if not _users:
-                _undo.close()
+            _users.subtract(names)
+            pyogrio.set_gdal_config_options({n: _before[n] for n in names if not _users[n]})
 
 
 @contextmanager

@@ -28,12 +28,12 @@ class Comparison:
         self._is_shapefile = is_shapefile
         self._warned: set[str] = set()
 
-    def run(self, written: Iterator[Any], stored: Any) -> None:
+    def run(self, written: Iterator[Any], names: list[str], stored: Any) -> None:
         # A Shapefile without any attribute gets one.
-        if self._names[:-1] and stored.schema.names[:-1] != self._names[:-1]:
+        if self._names[:-1] and names[:-1] != self._names[:-1]:
             raise InvalidValueError(
                 f"{self._form} would turn the columns {self._names[:-1]} into"
-                f" {stored.schema.names[:-1]}; rename with AS in {option('query')}"
+                f" {names[:-1]}; rename with AS in {option('query')}"
             )
         row, ours = 0, None
         for theirs in stored:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import json
 import re
 import zipfile
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy
 import pyarrow
 
 from ewkb._errors import InvalidValueError
@@ -45,7 +48,7 @@ def write(job: Job) -> None:
         warn(f"FlatGeobuf has no dates, so those of {', '.join(map(repr, days))} become timestamps")
 
     with (
-        gdal() as pyogrio,
+        gdal(careful=False) as pyogrio,
         spooled(job, lacks, curves=not is_shapefile) as spool,
         keeping_the_rest(job) if job.format is GEOPACKAGE else nullcontext(),
         file_errors(job.path.name),
@@ -54,16 +57,27 @@ def write(job: Job) -> None:
         made = _write(pyogrio, job, spool)
         flushed = pool.submit(flush, made.parent)  # the disk works while we compare
         layer = job.layer if job.format is GEOPACKAGE else None
-        with pyogrio.open_arrow(made, layer=layer, batch_size=_BATCH, use_pyarrow=True) as (
-            meta,
-            stored,
-        ):
+        opened = partial(pyogrio.open_arrow, made, layer=layer, batch_size=_BATCH, use_pyarrow=True)
+        with opened() as (meta, stored), closing(_ungarbled(stored, opened)) as mended:
             _check_code(job, meta["crs"])
             Comparison(job.format.name, name, spool.schema, is_shapefile).run(
-                spool.batches(), stored
+                spool.batches(), stored.schema.names, mended if job.format is FLATGEOBUF else stored
             )
         flushed.result()
     made.rename(job.draft)
+
+
+def _ungarbled(stored: Any, opened: Any) -> Generator[Any, None, None]:
+    """Read FlatGeobuf carefully from the first null geometry on, which shows in the offsets."""
+    rows = 0
+    for batch in stored:
+        offsets = numpy.frombuffer(batch.columns[-1].buffers()[1], "i4", len(batch) + 1)
+        if (numpy.diff(offsets) <= 0).any():
+            with gdal(), opened(skip_features=rows) as (_, rest):
+                yield from rest
+            return
+        yield batch
+        rows += len(batch)
 
 
 def _check_shapefile(job: Job, geometry: str) -> None:
