@@ -44,6 +44,12 @@ def test_a_field_takes_wkt_ewkt_and_geojson(text):
     assert field.has_changed(None, text)
 
 
+def test_metres_are_not_taken_for_degrees():
+    text = "POINT(1491000 6894000)"
+    assert "a latitude lies within" in ShapeForm({"degrees": text}).errors["degrees"][0]
+    assert forms.PointField(srid=3857).clean(text).y == 6894000
+
+
 def test_a_field_of_a_plain_form():
     class Plain(Form):
         spot = forms.PointField()

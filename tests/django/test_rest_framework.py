@@ -47,6 +47,12 @@ def test_features_go_in_and_out(db):
     assert call("patch", "partial_update", change, pk=made["id"]) == (200, made | change)
 
 
+def test_swapped_axes_are_a_400_on_geometry_too(db):
+    status, errors = call("post", "create", feature({**POINT, "coordinates": [37.7, -122.4]}))
+    assert (status, one(db, "SELECT count(*) FROM places_shop")) == (400, 0)
+    assert "are the axes swapped?" in errors["spot"][0]
+
+
 def test_a_collection_is_saved(db):
     serializer = ShopFeature(
         data={"type": "FeatureCollection", "features": [feature()] * 2}, many=True

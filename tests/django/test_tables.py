@@ -1,6 +1,7 @@
 """Django's connections and QuerySets, for whole tables."""
 
 import datetime
+import json
 from decimal import Decimal
 
 import geopandas
@@ -131,3 +132,19 @@ def test_errors_inside_atomic(db):
         with pytest.raises(TransactionManagementError):
             read_table(connection, Shop.objects.all())
     assert read_table(connection, Shop.objects.all()).num_rows == 0
+
+
+def test_instances_are_features_with_their_annotations(db):
+    owner = Owner.objects.create()
+    shop = Shop.objects.create(name="a", spot=Point(0, 1), owner=owner)
+    metres = one(db, "SELECT ST_Distance(spot::geography, 'POINT(0 0)') FROM places_shop")
+    shops = Shop.objects.annotate(far=Distance("spot", Point(0, 0)))
+    for rows in (
+        shops.only("name", "spot", "owner").select_related("owner"),
+        shops.only("name", "owner").iterator(),
+        shops.values("id", "spot", "name", "owner_id", "far"),
+    ):
+        body = b"".join(ewkb.feature_collection(rows, id="id", geometry="spot"))
+        (feature,) = json.loads(body)["features"]
+        assert (feature["id"], feature["geometry"]["coordinates"]) == (shop.id, [0, 1])
+        assert feature["properties"] == {"name": "a", "owner_id": owner.id, "far": metres}

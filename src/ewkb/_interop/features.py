@@ -74,9 +74,10 @@ def feature_collection(
     `rewind` winds rings as RFC 7946 asks, and `bbox` gives each feature and the whole a box.
 
     Rows may also be named tuples or dataclasses. An ORM object gives its column attributes, but
-    for deferred ones. The `geometry` column may hold whatever `as_geometry` takes, or None. If the
-    first 1,000 rows have no geometry, the types of a cursor or a model tell the column; among rows
-    without types it is the one that is always None.
+    for deferred ones; a Django instance also gives its annotations, with measures in metres or
+    square metres. The `geometry` column may hold whatever `as_geometry` takes, or None. If the
+    first 1,000 rows have no geometry, the types of a cursor or a SQLAlchemy model tell the column;
+    among other rows it is the one that is always None.
 
     Text stays text, and a `Decimal` is a number with all its digits. Dates, times and durations
     are ISO 8601 text, and UUIDs, addresses and ranges are text. NaN, infinity and bytes are

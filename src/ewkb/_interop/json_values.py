@@ -12,11 +12,17 @@ from typing import Any
 from uuid import UUID
 
 from ewkb._core import dumps_geojson
-from ewkb._errors import InvalidTypeError
+from ewkb._errors import InvalidTypeError, is_instance
 from ewkb._interop.convert import as_geometry, is_geometry
 
 # Modules whose values are best shown by their str(): addresses, paths, and psycopg's ranges.
-_AS_TEXT = ("ipaddress", "pathlib", "psycopg.types.range", "psycopg.types.multirange")
+_AS_TEXT = (
+    "ipaddress",
+    "pathlib",
+    "django.db.models.fields.files",
+    "psycopg.types.range",
+    "psycopg.types.multirange",
+)
 
 
 def plain(value: Any) -> Any:
@@ -29,6 +35,8 @@ def plain(value: Any) -> Any:
         return _duration(value)
     if isinstance(value, enum.Enum):
         return value.value
+    if is_instance(value, "django.contrib.gis.measure", "MeasureBase"):
+        return value.standard  # metres, or square metres
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, (list, tuple, set, frozenset)):

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any
 
-from ewkb._errors import InvalidTypeError, brief
+from ewkb._errors import InvalidTypeError, brief, is_instance
 from ewkb._interop.convert import is_geometry
 
 Columns = tuple[tuple[Any, ...], Sequence[Any]]
@@ -25,6 +25,8 @@ def splitter(row: Any, source: Any, wanted: tuple[Any, ...]) -> Splitter:
         return lambda value: (("geometry",), (value,))
     if is_mapped(row):
         return _mapped_splitter(type(row), wanted)
+    if is_instance(row, "django.db.models", "Model"):
+        return _django_splitter(type(row), wanted)
     if hasattr(row, "_fields"):
         return _NamedSplitter(wanted)
     if hasattr(row, "keys") and hasattr(row, "values") and callable(row.values):
@@ -67,6 +69,25 @@ def _mapped_splitter(cls: type, wanted: tuple[Any, ...]) -> Splitter:
         deferred = state.unloaded - state.expired_attributes - needed if state.key else ()
         present = tuple(name for name in names + extra if name not in deferred)
         return present, [getattr(instance, name) for name in present]
+
+    return split
+
+
+def _django_splitter(cls: Any, wanted: tuple[Any, ...]) -> Splitter:
+    """An instance holds the fields that were not deferred, and the query's annotations."""
+    fields = {field.attname for field in cls._meta.concrete_fields}
+    cached = set(dir(cls))
+
+    def split(instance: Any) -> Columns:
+        held = {
+            k: v
+            for k, v in vars(instance).items()
+            if k in fields or not (k[0] == "_" or k in cached)
+        }
+        for name in wanted:
+            if name is not None and name not in held and hasattr(cls, name):
+                held[name] = getattr(instance, name)
+        return tuple(held), tuple(held.values())
 
     return split
 

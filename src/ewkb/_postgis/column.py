@@ -97,7 +97,7 @@ class Column:
                 latitude = raw.f64(data, runs.start + 8 * runs.width * index + 8)
                 if abs(latitude) > 90 + 1e-10:  # PostGIS rounds this much off without moving it
                     raise InvalidValueError(
-                        f"a geography latitude lies within ±90, but the value has {latitude};"
+                        f"a latitude lies within ±90, but the value has {latitude};"
                         " are the axes swapped? x is longitude and y is latitude"
                     )
 

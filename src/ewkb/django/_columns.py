@@ -11,6 +11,7 @@ from ewkb._postgis import Column, parse_type_name
 from ewkb._wkb import kinds, srids
 
 _DIMS = {2: 0, 3: 1, "XYM": 2, 4: 3, None: -1}
+_GLOBE = Column(True, 0, -1, 4326, as_geometry)
 
 
 def column_of(geom_type: str, srid: int, dim: int | str | None, geography: bool) -> Column:
@@ -31,6 +32,12 @@ def fit(column: Column, value: object) -> Geometry:
     if column.geography and column.code in (0, 7):
         _check_simple(geometry)
     return geometry
+
+
+def fit_input(column: Column, value: object) -> Geometry:
+    """Also refuse swapped axes in 4326. A geometry column takes them, and measures elsewhere."""
+    geometry = fit(column, value)
+    return _GLOBE.fit(geometry) if geometry.srid == 4326 else geometry
 
 
 def _check_simple(geometry: Geometry) -> None:

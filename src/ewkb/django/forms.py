@@ -12,7 +12,7 @@ from django.utils.safestring import SafeString, mark_safe
 from ewkb._core import Geometry
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
-from ewkb.django._columns import column_of, exact_text, fit
+from ewkb.django._columns import column_of, exact_text, fit_input
 
 __all__ = [
     "GeometryCollectionField",
@@ -80,7 +80,7 @@ class GeometryField(forms.Field):
         if value is None or (isinstance(value, str) and not value.strip()):
             return None
         try:
-            return fit(self._column, value)
+            return fit_input(self._column, value)
         except Error as error:
             message = self.error_messages["invalid_geom"]
             raise ValidationError(message, "invalid_geom", {"reason": str(error)}) from None

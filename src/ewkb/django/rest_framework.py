@@ -16,7 +16,7 @@ from ewkb._core import Geometry, dumps_geojson, to_geojson
 from ewkb._errors import Error, InvalidValueError
 from ewkb._interop import as_geometry
 from ewkb.django import models
-from ewkb.django._columns import column_of, fit
+from ewkb.django._columns import column_of, fit_input
 
 __all__ = ["FeatureModelSerializer", "GeometryField"]
 
@@ -70,8 +70,8 @@ class GeometryField(serializers.Field[Any, Any, Any, Any]):
 
     def to_internal_value(self, data: Any) -> Geometry:
         try:
-            value = fit(self._column, data)
-            value = fit(self._stored, value) if hasattr(self, "_stored") else value
+            value = fit_input(self._column, data)
+            value = fit_input(self._stored, value) if hasattr(self, "_stored") else value
             if not self.write_only:
                 self._geojson(value)  # or the row would be stored, and then fail every answer
         except Error as error:
