@@ -54,10 +54,11 @@ class Scanner:
             raise self.error(word.decode())
 
     def skip_digits(self) -> int:
-        start = self.pos
-        while ord("0") <= self.peek() <= ord("9"):
-            self.pos += 1
-        return self.pos - start
+        text, start, pos = self.text, self.pos, self.pos
+        while ord("0") <= raw.u8(text, pos) <= ord("9"):
+            pos += 1
+        self.pos = pos
+        return pos - start
 
     def skip_sign(self) -> None:
         if self.peek() == ord("-") or self.peek() == ord("+"):

@@ -100,17 +100,23 @@ class Fitter:
         srid = held or self.srid or self.column.srid
         self.seen_dims |= 1 << dims
         demands = self.columns[dims]
+        wanted = self.column.code
+        is_member = code <= 3 and wanted == code + 3 and not walk.is_empty(value, 0)
         if (
             self.column.geography
             or (self.srid and srid != self.srid)
             or (self.column.srid and srid != self.column.srid)
-            or (self.column.code and code != self.column.code)
+            or (wanted and code != wanted and not is_member)
             or (demands.dims >= 0 and dims != demands.dims)
         ):
             value = self.convert(value, dims, srid)
             raw.add_bytes(out, value, 0, len(value))
         else:  # all that `Column.fit` would do
             body = header.body_at(value, 0)
+            if is_member:  # as every polygon of a Shapefile is
+                header.add_header(out, wanted, dims, srid)
+                raw.add_u32(out, 1)
+                srid = 0
             header.add_header(out, code, dims, srid)
             raw.add_bytes(out, value, body, len(value) - body)
 
