@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 
 import psycopg
 
+import ewkb
 from benchmarks.race import Race, Runner
 from benchmarks.workloads import Workload
 
@@ -33,6 +35,7 @@ SIZES = [(1, list(FORMATS), 0.9, 1.0), (10, ["GeoPackage", "CSV"], 0.7, 0.9)]
 def races(workload: Workload) -> Iterator[Race]:
     if workload.name != "parcels":
         return
+    compileall.compile_dir(Path(ewkb.__file__).parent, quiet=1)  # as an install does
     url, rows = workload.url, len(workload.buffers)
     for copies, formats, load_target, dump_target in SIZES:
         _sql(

@@ -139,3 +139,56 @@ def test_a_repeated_name_gets_a_number_and_a_warning(plain):
     assert column_of(plain, "n || n_2") == ["ab"]
     load(plain, text, rename={"n_2": "m"})
     assert column_of(plain, "n || m") == ["ab"]
+
+
+@pytest.mark.parametrize("sql_type", ["numeric", "float8"])
+def test_decimal_commas_work_in_any_column_between_semicolons(plain, sql_type):
+    def stored(lon, *cells):
+        text = "".join(f"{lon};2;{cell}\n" for cell in cells)
+        load(plain, f"lon;lat;n\n{text}", types={"n": sql_type})
+        return one(plain, "SELECT array_agg(n::float8) FROM t")
+
+    assert stored("1,5", "12,5", "-1,234", "", "7") == [12.5, -1.234, None, 7]
+    assert stored("1.5", "1.234") == [1.234]
+    with pytest.raises(Exception, match=r'row 1, column "n".*"1,234"'):
+        stored("1.5", "1,234")
+    for lon, other in [("1,5", "1"), ("1", "0,5")]:
+        with pytest.raises(ewkb.Error, match=r"row 2, column .n.*'1.234' may mark thousands"):
+            stored(lon, other, "1.234")
+
+
+@pytest.mark.parametrize("sql_type", ["date", "timestamptz"])
+def test_day_and_month_are_not_swapped_in_silence(plain, sql_type):
+    def stored(cell):
+        load(plain, f"lon,lat,day\n1,2,{cell}\n", types={"day": sql_type})
+        return one(plain, "SELECT to_char(day, 'YYYY-MM-DD') FROM t")
+
+    assert stored("2020-04-03") == "2020-04-03"
+    with pytest.raises(ewkb.Error, match=r"row 1, column .day.*PGDATESTYLE"):
+        stored("03.04.2020")
+    with pytest.warns(FileWarning, match="'day' has dates such as '3/4/2020'.*month first"):
+        assert stored("3/4/2020") == "2020-03-04"
+    for order, day in [("DMY", "2020-04-03"), ("MDY", "2020-03-04")]:
+        plain.execute(f"SET DateStyle = ISO, {order}")
+        assert stored("03.04.2020") == stored("3/4/2020") == day
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message"),
+    [
+        ("1;#N/A;#N/A", {}, "rows with '#N/A' for 'lon' and 'lat' get no geometry"),
+        ("1;1;2\n;3;4", {"if_exists": "append", "upsert_on": "Shop ID"}, "have no 'Shop ID'"),
+        ("", {"if_exists": "delete_rows"}, "has no rows, so .*t is empty now"),
+        ("1;1;2", {"primary_key": "shop_id"}, "has 'Shop ID' but no 'shop_id'"),
+    ],
+)
+def test_what_would_spoil_a_nightly_sync_gets_a_warning(plain, rows, options, message):
+    Path("t.csv").write_text(f"Shop ID;lon;lat\n{rows}")
+    with pytest.warns(FileWarning, match=message):
+        assert load_file(plain, "t.csv", **options) == len(rows.split())
+
+
+def test_a_failed_download_is_named(plain):
+    Path("t.zip").write_text("<!DOCTYPE html>\n<title>503</title>")
+    with pytest.raises(ewkb.Error, match="is a web page"):
+        load_file(plain, "t.zip")

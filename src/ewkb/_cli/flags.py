@@ -33,7 +33,8 @@ def add_text_flags(parser: Any, empty: str | None) -> None:
         type=str.lower,
         choices=("error", "keep", "skip"),
         default=empty,
-        help="what to do about an empty cell or a null geometry (default: error)",
+        help="what to do about an empty cell or a null geometry (default: error,"
+        " but keep for a pair of coordinates)",
     )
 
 

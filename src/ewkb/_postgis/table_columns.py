@@ -49,7 +49,10 @@ class Table(NamedTuple):
             raise InvalidValueError(f"columns must be a list of one or more names, not {names!r}")
         for name in names:
             if name not in found:
-                raise InvalidValueError(f"{self.name} has no column {name!r}; it has {list(found)}")
+                raise InvalidValueError(
+                    f"{self.name} has no column {name!r}; it has {list(found)}. Rename the"
+                    " data's, or add it with ALTER TABLE"
+                )
             if found[name].computed:
                 raise InvalidValueError(
                     f"column {name!r} of {self.name} is generated; leave it out"

@@ -98,6 +98,10 @@ class Contents(ExitStack):
     def _nothing(self) -> Error:
         if self._passed_over:
             return self._passed_over[0]
+        if self.path.is_file():
+            with self.path.open("rb") as file:
+                if file.read(200).lstrip().lower().startswith((b"<html", b"<!doctype html")):
+                    return InvalidValueError(f"{self.path} is a web page; did its download fail?")
         return InvalidValueError(
             f"{self.path} has no layer of features that GDAL knows, and no raster that rasterio"
             " (the extra of that name) opens"

@@ -25,6 +25,7 @@ from ewkb._tables import Geo, wire
 from ewkb.files._columns import like
 from ewkb.files._notices import option, warn
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
+from ewkb.files._reading.locales import Decimals
 from ewkb.files._reading.points import Points, geometries
 
 
@@ -45,6 +46,7 @@ class Rows:
     def __init__(self, table: Table, reading: Reading) -> None:
         self._table, self._srid, self._empty = table, reading.label, reading.empty
         self._points = table.pair and Points(table.names, table.pair, reading, table.separator)
+        self._decimals = Decimals() if table.separator == ";" else None
 
     def layer(self) -> Layer:
         table, points = self._table, self._points
@@ -54,7 +56,7 @@ class Rows:
         else:
             fields[table.geometry] = wkb(name := table.names[table.geometry])
             geos = {name: Geo("wkb")}
-        return Layer(fields, self._batches(), geos, syntax="csv")
+        return Layer(fields, self._batches(), geos, syntax="csv", decimals=self._decimals)
 
     def _batches(self) -> Iterator[list[Any]]:
         separator, width = self._table.separator or "", len(self._table.names)
@@ -79,6 +81,8 @@ class Rows:
             yield columns
 
     def _with_points(self, columns: list[Any], points: Points) -> list[Any]:
+        if self._decimals and self._table.pair:
+            self._decimals.see(columns[self._table.pair[0]])
         columns = points.add(columns)
         if columns[-1].null_count and self._empty == "error":
             raise wire.BadCellError(

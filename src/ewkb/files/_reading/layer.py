@@ -12,6 +12,7 @@ from ewkb._postgis import common_code, parse_type_name
 from ewkb._tables import Geo, wire
 from ewkb.files._formats import Format
 from ewkb.files._gdal import file_errors
+from ewkb.files._reading.locales import Decimals
 
 BATCH = 4096
 TEXT = pyarrow.large_string()
@@ -66,6 +67,7 @@ class Layer(NamedTuple):
     id_column: str | None = None
     syntax: Literal["", "csv", "json"] = ""  # of a file whose values are text
     own_srid: int = 0  # that the values carry, or would if there were any
+    decimals: Decimals | None = None  # if its numbers may have commas
 
     @property
     def names(self) -> list[str]:

@@ -50,6 +50,7 @@ class Points:
                 " they are no degrees"
             )
         self._may_group = not self._in_degrees and separator != ";"
+        self._is_told = reading.empty is not None
         self.geo = Geo("wkb", srid or None, code=1)
 
     def fields(self, fields: list[Any]) -> list[Any]:
@@ -62,10 +63,11 @@ class Points:
 
     def add(self, columns: list[Any]) -> list[Any]:
         """Raise `BadCellError` for half a pair, or a place that is not on Earth."""
-        columns, ordinates = list(columns), []
+        columns, ordinates, words = list(columns), [], []
         for at, name, limit in zip(self._pair, self._names, pairs.LIMITS, strict=True):
             numbers = self._numbers(columns[at], name)
             if _is_text(columns[at].type):
+                words += columns[at].filter(numbers.is_null()).drop_null().unique().to_pylist()
                 columns[at] = numbers
             values = numbers.to_numpy(zero_copy_only=False)
             if (far := abs(values) > (limit if self._in_degrees else 1e300)).any():
@@ -79,6 +81,11 @@ class Points:
         if (half := numpy.isnan(x) != numpy.isnan(y)).any():
             raise wire.BadCellError(
                 int(half.argmax()), "only one of {!r} and {!r} has a number".format(*self._names)
+            )
+        if not self._is_told and (word := next(filter(_is_error, words), None)):
+            self._is_told = True
+            warn(
+                f"rows with {word!r} for {self._names[0]!r} and {self._names[1]!r} get no geometry"
             )
         points = numpy.ones(len(x), _POINT)
         points["x"], points["y"] = x, y
@@ -107,6 +114,11 @@ class Points:
             except Error as error:
                 raise wire.BadCellError(index, f"in column {name!r}, {error}") from None
         return pyarrow.array(values, pyarrow.float64())
+
+
+def _is_error(text: str) -> bool:
+    """A spreadsheet's failed formula, such as `#N/A`, is no place that was left out on purpose."""
+    return text.strip().startswith("#")
 
 
 def _is_text(arrow_type: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from itertools import chain
 from typing import Any
 
@@ -19,9 +19,12 @@ from ewkb._wkb import kinds
 from ewkb.files._columns import like, wkb_types
 from ewkb.files._notices import option, warn
 from ewkb.files._reading.fitting import ZONED, fitted_encoder
-from ewkb.files._reading.layer import Layer, Reading
+from ewkb.files._reading.layer import TEXT, Layer, Reading
+from ewkb.files._reading.locales import Dates
 from ewkb.files._srids import UnmatchedError, file_srid
 
+_NUMBERS = ("numeric", "float4", "float8")
+_MOMENTS = ("date", "timestamp", "timestamptz")
 _NAME_QUERY = """SELECT identity
 FROM pg_catalog.pg_identify_object('pg_catalog.pg_class'::regclass, %s::regclass, 0)"""
 _NUMBERING_QUERY = """
@@ -57,6 +60,8 @@ class FileSource(writing.StreamSource):
         self._syntax, self._id = layer.syntax, layer.id_column
         self._srid, self._reproject = reading.srid, reading.reproject
         self._mixed, self._known_srid = mixed, layer.own_srid
+        self._decimals = layer.decimals
+        self._key: list[str] = []
         self._created = False
         self._typed = typed
         self._codes: dict[str, int] = {}  # of the new columns that take one type
@@ -82,7 +87,19 @@ class FileSource(writing.StreamSource):
                     f"the table numbers {self._id!r} anew; to keep the file's values, add"
                     f" {option('upsert_on', self._id)}"
                 )
+        self._key = list(options.upsert)
         return super().filled(table, options)
+
+    def chunks(self, names: list[str]) -> Iterator[list[Any]]:
+        keys = [at for at, name in enumerate(names) if name in self._key]
+        for chunk in super().chunks(names):
+            if blank := [names[at] for at in keys if chunk[at].null_count]:
+                keys = []
+                warn(
+                    f"some rows have no {blank[0]!r}; unless its index has NULLS NOT DISTINCT,"
+                    " each load adds them again"
+                )
+            yield chunk
 
     async def define(self, link: Link, name: str) -> writing.Definition:
         self._created = True
@@ -120,7 +137,13 @@ class FileSource(writing.StreamSource):
             field = self._field(name)
             if name in self._typed and ZONED in (field.metadata or {}):
                 field = field.remove_metadata()  # its times may differ in their form
-            return fitted_encoder(field, column.type, self._syntax)
+            encoder = fitted_encoder(field, column.type, self._syntax)
+            if field.type in (pyarrow.string(), TEXT):
+                if column.type.name in _NUMBERS and self._decimals:
+                    return wire.after(self._decimals.with_points, encoder)
+                if column.type.name in _MOMENTS and encoder.name == "text":
+                    return wire.after((await Dates.of(link, name)).checked, encoder)
+            return encoder
         wanted = split_typmod(column.typmod)[2] if column.type.is_shape else 0
         cells = geo.cells
         try:

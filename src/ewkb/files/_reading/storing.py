@@ -37,6 +37,8 @@ async def store(
                 spelled = _spelled(options, layer)
                 source = FileSource(layer, reading, spelled.types or (), mixed)
                 count = await writing.write(link, table, source, spelled)
+                if not count and options.if_exists == "delete_rows":
+                    warn(f"{entry.shown} has no rows, so {source.table_name} is empty now")
                 return Part(source.table_name, count, source.shapes)
         except MixedTypesError as error:
             mixed.add(error.column)
@@ -88,6 +90,10 @@ def _check_names(link: Link, layer: Layer) -> None:
             raise InvalidValueError(f"{error}; give the column another with {way}") from None
 
 
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name)).casefold()
+
+
 def _spelled(options: writing.Options, layer: Layer) -> writing.Options:
     """Options may name a column in another letter case. The key defaults to the feature id."""
 
@@ -95,6 +101,12 @@ def _spelled(options: writing.Options, layer: Layer) -> writing.Options:
         return like(name, layer.names) or name
 
     key = list(map(own, options.primary)) or layer.id_column or free_name(layer.names, "fid")
+    for name in options.primary:
+        near = [each for each in layer.names if _letters(each) == _letters(name)]
+        if near and own(name) not in layer.names:
+            warn(
+                f"the file has {near[0]!r} but no {name!r}, so a new table numbers that key itself"
+            )
     types = {own(name): declared for name, declared in (options.types or {}).items()}
     return replace(
         options, primary_key=key, upsert_on=list(map(own, options.upsert)) or None, types=types

@@ -1,0 +1,75 @@
+"""Numbers and dates as people write them, where the server would silently read another value."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyarrow.compute
+
+from ewkb._link import Link
+from ewkb._tables import wire
+from ewkb.files._notices import warn
+
+_COMMA = r"^(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$"
+_PLAIN_COMMA = r"^\s*[-+]?(\d+,(\d\d?|\d{4,})|(0|\d{4,}),\d+)\s*$"  # it cannot mark thousands
+_GROUPED = r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$"
+_YEAR_LAST = r"^\s*(0?[1-9]|1[0-2])[{0}](0?[1-9]|1[0-2])[{0}]\d\d"  # and either may be the month
+_STYLE_QUERY = """
+SELECT setting, source IN ('client', 'session', 'user', 'database user', 'database')
+FROM pg_catalog.pg_settings WHERE name = 'DateStyle'"""
+
+
+def _first(array: Any, pattern: str) -> int:
+    """Return the place of the first text that matches, or -1."""
+    found: int = pyarrow.compute.match_substring_regex(array, pattern).index(True).as_py()
+    return found
+
+
+class Decimals:
+    """The numbers of a file with semicolons, which spreadsheets save where decimals have commas."""
+
+    def __init__(self) -> None:
+        self._has_commas = False
+
+    def see(self, ordinates: Any, pattern: str = _COMMA) -> None:
+        self._has_commas = self._has_commas or _first(ordinates, pattern) >= 0
+
+    def with_points(self, array: Any) -> Any:
+        self.see(array, _PLAIN_COMMA)
+        if not self._has_commas:
+            return array
+        if (at := _first(array, _GROUPED)) >= 0:
+            raise wire.BadCellError(
+                at,
+                f"the file has decimal commas, so the point in {array[at].as_py()!r} may mark"
+                " thousands; save it without grouping, or load the column as text",
+            )
+        return pyarrow.compute.replace_substring_regex(array, _COMMA, r"\1.\2")
+
+
+class Dates:
+    """The server reads 03/04/2020 by its DateStyle, which knows nothing of the file."""
+
+    def __init__(self, name: str, style: str, is_chosen: bool) -> None:
+        self._name = name
+        self._month_first = "MDY" in style
+        self._is_told = self._is_chosen = is_chosen
+
+    @classmethod
+    async def of(cls, link: Link, name: str) -> Dates:
+        ((style, is_chosen),) = await link.ask_once(_STYLE_QUERY)
+        return cls(name, style, is_chosen)
+
+    def checked(self, array: Any) -> Any:
+        way = "say which with PGDATESTYLE or SET DateStyle, as 'ISO, DMY' or 'ISO, MDY'"
+        is_doubtful = self._month_first and not self._is_chosen
+        if is_doubtful and (at := _first(array, _YEAR_LAST.format("."))) >= 0:
+            found = array[at].as_py()
+            raise wire.BadCellError(at, f"{found!r} may start with its day or its month; {way}")
+        if not self._is_told and (at := _first(array, _YEAR_LAST.format("/-"))) >= 0:
+            self._is_told = True
+            warn(
+                f"column {self._name!r} has dates such as {array[at].as_py()!r}, which the server"
+                f" reads with the {'month' if self._month_first else 'day'} first; {way}"
+            )
+        return array
