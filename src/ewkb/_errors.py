@@ -94,6 +94,27 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+class silenced:
+    """Ignore the warnings whose text `pattern` matches, or all of a `category`.
+
+    `catch_warnings` would swap the whole list of filters, and undo what other threads do meanwhile.
+    """
+
+    def __init__(self, pattern: object = None, category: type[Warning] = Warning) -> None:
+        self._filter = ("ignore", pattern, category, None, 0)
+
+    def __enter__(self) -> None:
+        import warnings
+
+        # Free-threaded Python has a list for each `catch_warnings` block.
+        self._filters = getattr(warnings, "_get_filters", lambda: vars(warnings)["filters"])()
+        self._filters.insert(0, self._filter)
+
+    def __exit__(self, *exception: object) -> None:
+        if self._filter in self._filters:
+            self._filters.remove(self._filter)
+
+
 def is_instance(value: object, module: str, name: str) -> bool:
     """Tell an instance of an optional dependency's class, without importing that."""
     import sys

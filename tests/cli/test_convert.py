@@ -174,6 +174,13 @@ def test_every_bad_line_is_reported_and_nothing_is_written(convert):
     assert [line.split()[2].rstrip(":") for line in errors.splitlines()] == list("36789")
 
 
+@pytest.mark.parametrize("text", ["[null] x", "[null],[null]"])
+def test_a_null_of_pgadmin_with_more_behind_it_is_a_plain_error(convert, text):
+    status, output, errors = convert(text)
+    assert (status, output) == (1, b"")
+    assert "line 1" in errors
+
+
 def test_a_value_that_the_form_cannot_hold_is_a_bad_line(convert):
     assert "line 2: GeoJSON has no Tin" in convert("POINT(1 2)\nTIN EMPTY", "geojson")[2]
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import atheris
 
-# Interpreted readers tell libFuzzer where they went through this; compiled ones through clang.
-with atheris.instrument_imports(include=["ewkb"], exclude=["ewkb._wkb.spline"]):
-    import ewkb
-
 if __name__ == "__main__":
+    # Interpreted readers tell libFuzzer where they went through this; compiled ones through clang.
+    with atheris.instrument_imports(include=["ewkb"], exclude=["ewkb._wkb.spline"]):
+        import ewkb
+
+        target = runpy.run_path(sys.argv.pop(1))
     assert ewkb.COMPILED
-    target = runpy.run_path(sys.argv.pop(1))
     corpus = Path(sys.argv[1])
     corpus.mkdir(exist_ok=True)
     for number, seed in enumerate(target["seeds"]()):

@@ -48,7 +48,7 @@ def _outcomes(
             yield from ((f"line {blank}", None) for blank in range(done + 1, line))
         if not first:
             return
-        if first in "{[" and cursor.peek(6) != "[null]":
+        if first in "{[" and not (may_be_quoted and cursor.peek(6) == "[null]"):
             if not (yield from _json_outcomes(cursor, srid)):
                 return
         elif (text := _read_record(cursor)).strip(",;\"'\t\r "):

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import ceil, floor
 from typing import Any
 
-from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, require, warn
+from ewkb._errors import (
+    Error,
+    InvalidTypeError,
+    InvalidValueError,
+    SRIDError,
+    require,
+    silenced,
+    warn,
+)
 from ewkb._wkb import raster_format, raster_tiles, srids
 
 require("rasterio", "rasterio")
@@ -74,8 +81,7 @@ def in_gdals_words() -> Iterator[None]:
 @contextmanager
 def opened(path: str | os.PathLike[str], mode: str = "r", **options: Any) -> Iterator[Any]:
     with in_gdals_words():
-        with warnings.catch_warnings():  # a raster needs no place
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with silenced(category=rasterio.errors.NotGeoreferencedWarning):  # it needs no place
             dataset = rasterio.open(path, mode, **options)
         with dataset:
             yield dataset

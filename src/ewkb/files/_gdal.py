@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import re
 import threading
-import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pyarrow
 
-from ewkb._errors import Error, InvalidValueError, require
+from ewkb._errors import Error, InvalidValueError, require, silenced
 
 SHAPEFILE = "ESRI Shapefile"
 SRID_KEY = "EWKB_SRID"  # in a layer's metadata, where the code of its CRS is another number
@@ -47,13 +46,10 @@ def gdal(*, careful: bool = True) -> Iterator[Any]:
         _before.update({n: pyogrio.get_gdal_config_option(n) for n in names if not _users[n]})
         pyogrio.set_gdal_config_options({n: _SETTINGS[n] for n in names if not _users[n]})
         _users.update(names)
-    filters: Any = warnings.filters  # `catch_warnings` would undo what other threads do meanwhile
-    filters.insert(0, quiet := ("ignore", _NOISE, Warning, None, 0))
     try:
-        yield pyogrio
+        with silenced(_NOISE):
+            yield pyogrio
     finally:
-        with suppress(ValueError):
-            filters.remove(quiet)
         with _lock:
             _users.subtract(names)
             pyogrio.set_gdal_config_options({n: _before[n] for n in names if not _users[n]})
