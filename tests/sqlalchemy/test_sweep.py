@@ -292,7 +292,9 @@ class Sweep:
             try:
                 found = self.found(conn, construct, column, value, name)
             except (sa.exc.SQLAlchemyError, ewkb.Error) as error:
-                is_crash = isinstance(getattr(error, "orig", None), AttributeError)
+                is_crash = isinstance(
+                    getattr(error, "orig", None), (AttributeError, AssertionError)
+                )
                 if not is_crash and (not registered or may_refuse(construct, column, point)):
                     continue
                 found = f"refused: {str(error).splitlines()[0]}"

@@ -67,6 +67,7 @@ def compile_spatial(item: Any, compiler: Any, **kw: Any) -> str:
             if (type_ := _typed_by_place(bind, compiler).type) is not bind.type:
                 if not isinstance(type_, sa.TupleType):  # a list is written when it is executed
                     type_ = Member(getattr(type_, "decorator", type_), spatial_type(type_))
+                del compiler.bind_names[bind]
                 compiler.process(private.retyped(bind, type_), skip_bind_expression=True)
     return private.compile_as_usual(item, compiler, **kw)
 
