@@ -110,7 +110,8 @@ def adapted_types(dialect: Any, method: str) -> list[tuple[Any, bool]]:
 
     A decorator tells nothing to the type that it picks, and only this holds the two together.
     """
-    memos = dialect._type_memos.data.copy().values()  # other threads add to it
+    # Other threads add to it. `copy()` allocates midway, where a collection may drop an entry.
+    memos = list(dialect._type_memos.data.values())
     return [(memo["impl"], method.removesuffix("_processor") in memo) for memo in memos]
 
 
