@@ -62,6 +62,17 @@ def test_values_in_any_form_take_the_srid_of_the_column_they_meet(run):
     run(body)
 
 
+def test_a_box_meets_a_geography_as_geometry(run):
+    def body(conn, t):
+        globe, box = t.c.g.cast(GEOGRAPHY), Box2D(0, 0, 1, 1)
+        for method in (globe.ST_Intersects, globe.bbox_intersects):
+            with pytest.raises(ewkb.Error, match=r"cast\(GEOMETRY\)"):
+                method(box)
+        assert conn.scalar(select(globe.cast(GEOMETRY).ST_Intersects(box))) is True
+
+    run(body)
+
+
 def test_strings_are_of_the_type_that_the_function_wants(run):
     def body(conn, t):
         line = sa.literal("LINESTRING(0 0,1 0)", GEOMETRY())

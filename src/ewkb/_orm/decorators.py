@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import threading
-import warnings
-from contextlib import suppress
 from typing import Any
 
 from sqlalchemy import ARRAY, TypeDecorator
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.types import TypeEngine
 
+from ewkb._errors import silenced
 from ewkb._orm.base import _PostGISType, result_type
 from ewkb._orm.location import state_of
 from ewkb._orm.private import adapted_types, variants_of
@@ -41,7 +40,7 @@ def innermost(type_: Any) -> Any:
 
 
 class _ThisThread:
-    """A warning filter's pattern. `catch_warnings` would swap the filters of every thread."""
+    """A warning filter's pattern, which matches whatever this thread says."""
 
     def __init__(self) -> None:
         self.thread = threading.get_ident()
@@ -54,18 +53,14 @@ def picked_by(decorator: TypeDecorator[Any], dialect: Any = POSTGRESQL) -> Any:
     """The decorator may have nothing to do with us, so no error or warning of its gets out."""
     if type(decorator).load_dialect_impl is TypeDecorator.load_dialect_impl:
         return decorator.impl_instance
-    filters: Any = warnings.filters
-    filters.insert(0, quiet := ("ignore", _ThisThread(), Warning, None, 0))
     try:
-        asked = TypeDecorator.copy(decorator)  # it may remember the answer for another dialect
-        picked = asked.load_dialect_impl(dialect)
-        is_type = isinstance(picked, TypeEngine) and picked is not asked
-        return picked if is_type else decorator.impl_instance
+        with silenced(_ThisThread()):
+            asked = TypeDecorator.copy(decorator)  # it may remember the answer for another dialect
+            picked = asked.load_dialect_impl(dialect)
     except (Exception, SystemExit):  # it may want a connected dialect, or serve one database alone
         return decorator.impl_instance
-    finally:
-        with suppress(ValueError):
-            filters.remove(quiet)
+    is_type = isinstance(picked, TypeEngine) and picked is not asked
+    return picked if is_type else decorator.impl_instance
 
 
 def askers_convert(type_: Any, method: str, dialect: Any) -> set[bool]:

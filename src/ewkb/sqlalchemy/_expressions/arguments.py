@@ -102,6 +102,11 @@ class Company:
                 return self._with_typed_branches(value)
             value = _parameter_in(value)
         elif isinstance(value, (Box2D, Box3D)):
+            if self.shape._geography:
+                raise InvalidTypeError(
+                    "a geography's edges are great circles, and a box's are not; compare the box"
+                    " with column.cast(GEOMETRY)"
+                )
             return sa.type_coerce(value, result_type("box", type(value).__name__.lower()))
         elif isinstance(value, Raster):
             return sa.type_coerce(value, result_type("raster"))
@@ -127,7 +132,7 @@ class Company:
     def geometry(self, value: Any) -> Any:
         """Type an argument that can only be a geometry. PostGIS's cast gives a box no SRID."""
         typed = self.operand(value)
-        if isinstance(value, (Box2D, Box3D)) and self.shape.srid and not self.shape._geography:
+        if isinstance(value, (Box2D, Box3D)) and self.shape.srid:
             return Call("ST_SetSRID", typed, self.shape.srid, type_=self.shape)
         return typed
 
