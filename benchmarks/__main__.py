@@ -36,7 +36,7 @@ INTERPRETED = "^(fetchall, binary|read_table|read_frame|write_table, appending)$
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks")
-    parser.add_argument("--rounds", type=int, default=11)
+    parser.add_argument("--rounds", type=int, default=50)
     parser.add_argument("--workloads", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument(
         "--only",

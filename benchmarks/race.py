@@ -8,8 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-# A race ends early once it has had one of these counts of rounds, and those seconds in all.
-_ENOUGH = {2: 30, 3: 4}
+_LONGEST = 30  # seconds, after which a race ends even with its second round
 
 
 @dataclass
@@ -57,6 +56,7 @@ class Race:
     work: str
     ours: Runner
     peers: list[Runner]
+    patience: float = 4  # seconds, after which it ends with its third round or any later one
 
     def _check(self, seconds: dict[str, list[float]]) -> None:
         """The first round. ewkb goes first, so what is cold counts against it."""
@@ -71,9 +71,9 @@ class Race:
         runners = [self.ours, *self.peers]
         seconds: dict[str, list[float]] = {runner.name: [] for runner in runners}
         self._check(seconds)
+        start = time.perf_counter() - sum(map(sum, seconds.values()))
         for turn in range(1, rounds):
-            spent = sum(map(sum, seconds.values()))
-            if any(turn >= least and spent > most for least, most in _ENOUGH.items()):
+            if turn > 1 and time.perf_counter() - start > (self.patience if turn > 2 else _LONGEST):
                 break
             first = turn % len(runners)
             for runner in runners[first:] + runners[:first]:

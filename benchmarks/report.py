@@ -64,7 +64,7 @@ def setting(url: str, rounds: int) -> str:
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES.split())
     gdal = subprocess.check_output(["ogr2ogr", "--version"], text=True).split(",")[0]
     return (
-        f"The best of up to {rounds} rounds on {os.cpu_count()} cores"
+        f"The best of 2 to {rounds} rounds on {os.cpu_count()} cores"
         f" ({cpu[1] if cpu else 'unknown CPU'},"
         f" {platform.system()}), with PostgreSQL {postgres} and PostGIS {postgis} on loopback."
         f" CPython {platform.python_version()}, {packages}, and ogr2ogr of {gdal}."

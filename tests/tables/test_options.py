@@ -133,6 +133,8 @@ def test_a_new_table_gets_its_primary_key_and_statistics(conn, write, key, defin
         )
         == -1
     )
+    own_targets = "SELECT count(*) FROM pg_attribute WHERE attrelid = 't'::regclass"
+    assert one(conn, f"{own_targets} AND attnum > 0 AND attstattarget >= 0") == 0
     with pytest.raises(psycopg.errors.UniqueViolation, match=r"\(a\)=\(5\)"):
         write(conn, "u", {"a": [5, 5]}, primary_key="a")
 

@@ -101,9 +101,9 @@ def write_table(
 
     Without `schema`, a new table goes into the current schema, and any `if_exists` but "fail"
     looks along the `search_path` for an existing one, passing over extensions' own schemas such as
-    `tiger`. A new table is analysed. "replace" keeps a table that has grants, policies, triggers,
-    checks, partitions, a parent, views, another owner or storage options, and warns where
-    geography becomes geometry.
+    `tiger`. A new table is analysed from a sample of 3,000 rows, which autovacuum then improves on.
+    "replace" keeps a table that has grants, policies, triggers, checks, partitions, a parent,
+    views, another owner or storage options, and warns where geography becomes geometry.
 
     An upsert does not update a `GENERATED ALWAYS` identity. `skip_unchanged` compares byte for
     byte; a skipped row fires no row trigger for `UPDATE` and leaves no dead row, but is locked and

@@ -259,4 +259,12 @@ class Destination:
                 )
             if options.spatial_index and column.type.is_shape:
                 link.send(f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})")
+        # A full sample takes longer than 100,000 rows do. Autovacuum takes one, as the rows are new.
+        link.send(self._sampling(10))
         link.send(f"ANALYZE {self.name}")
+        link.send(self._sampling(-1))
+
+    def _sampling(self, target: int) -> str:
+        names = map(self.link.quote, self.table.columns)
+        changes = ", ".join(f"ALTER {name} SET STATISTICS {target}" for name in names)
+        return f"ALTER TABLE {self.name} {changes}"
