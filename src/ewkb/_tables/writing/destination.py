@@ -259,7 +259,7 @@ class Destination:
                 )
             if options.spatial_index and column.type.is_shape:
                 link.send(f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})")
-        # A full sample takes longer than 100,000 rows do. Autovacuum takes one, as the rows are new.
+        # A full sample takes as long as 100,000 rows do, and autovacuum will take one anyway.
         link.send(self._sampling(10))
         link.send(f"ANALYZE {self.name}")
         link.send(self._sampling(-1))
