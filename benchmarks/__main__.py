@@ -37,6 +37,7 @@ INTERPRETED = "^(fetchall, binary|read_table|read_frame|write_table, appending)$
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks")
     parser.add_argument("--rounds", type=int, default=50)
+    parser.add_argument("--seconds", type=float, default=0, help="the least that a race lasts")
     parser.add_argument("--workloads", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument(
         "--only",
@@ -58,6 +59,7 @@ def main() -> None:
                 if re.search(options.only, race.work):
                     if not ewkb.COMPILED:
                         del race.peers[1:]
+                    race.patience = max(race.patience, options.seconds)
                     scores += (new := race.run(name, options.rounds))
                     print(f"{name}: {race.work}:", *map(report.cell, new), file=sys.stderr)
                 del race  # with the objects that it holds
