@@ -36,15 +36,16 @@ INTERPRETED = "^(fetchall, binary|read_table|read_frame|write_table, appending)$
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks")
-    parser.add_argument("--rounds", type=int, default=50)
-    parser.add_argument("--seconds", type=float, default=0, help="the least that a race lasts")
+    parser.add_argument(
+        "--seconds", type=float, default=20, help="how long a race near its target may last"
+    )
     parser.add_argument("--workloads", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument(
         "--only",
         default="" if ewkb.COMPILED else INTERPRETED,
         help="a pattern for the races, or 'trips', 'scale' or 'hostile'",
     )
-    parser.add_argument("--publish", action="store_true", help="rewrite docs/performance.md")
+    parser.add_argument("--publish", action="store_true", help="race, and rewrite the manual")
     options = parser.parse_args()
     if options.publish and (options.only or options.workloads != NAMES):
         parser.error("--publish takes a whole run of the compiled core")
@@ -59,18 +60,17 @@ def main() -> None:
                 if re.search(options.only, race.work):
                     if not ewkb.COMPILED:
                         del race.peers[1:]
-                    race.patience = max(race.patience, options.seconds)
-                    scores += (new := race.run(name, options.rounds))
+                    scores += (new := race.run(name, options.seconds))
                     print(f"{name}: {race.work}:", *map(report.cell, new), file=sys.stderr)
                 del race  # with the objects that it holds
             if workload:
                 overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
                 if name == "parcels" and re.search(options.only, "trips"):
                     sections["trips"] = trips.counts(workload)
-        sections["setting"] = report.setting(url, options.rounds)
-        if re.search(options.only, "scale"):
+        sections["setting"] = report.setting(url, options.seconds)
+        if re.search(options.only, "scale") and not options.publish:
             rest += growth(url, overheads)
-    if re.search(options.only, "hostile"):
+    if re.search(options.only, "hostile") and not options.publish:
         rest.append(report.table(["Long runs, at ten times the size", *GROWTH], hostile.growth()))
 
     sections |= {"headline": headline.figures(scores), "misses": headline.misses(scores)}

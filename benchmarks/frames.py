@@ -193,5 +193,4 @@ def _upsert(workload: Workload, conn: Any, what: str, order: str) -> Race:
         f"write_table, upserting{what}",
         Runner("ewkb", ours, workload.sunk, prepare),
         [Runner(READY_UPSERT, by_hand, workload.sunk, prepare, at_most=1.15)],
-        patience=20,
     )

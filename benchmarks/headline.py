@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from benchmarks.race import Score
-from benchmarks.report import ratio, table
+from benchmarks.report import ratio, spread, table
 
 # A race, what the manual calls it, and the workload that stands for it.
 JOBS = {
@@ -70,10 +70,10 @@ def misses(scores: list[Score]) -> str:
             peer = score.peer
             target = f"{peer.at_most} of its time" if peer.at_most else f"{peer.faster}x as fast"
             found = missed.setdefault((score.work, peer.name, target), [])
-            found.append(f"{ratio(score.ratio)} ({score.workload})")
-    targets = sum(bool(each.peer.at_most or each.peer.faster) for each in scores)
+            found.append(f"{ratio(score.ratio)} ({score.workload}; {spread(score)})")
+    targets = sum(bool(each.target) for each in scores)
     held = f"Of {targets} targets, {targets - sum(map(len, missed.values()))} hold."
-    rows = [[*key, ", ".join(found)] for key, found in missed.items()]
+    rows = [[*key, "<br>".join(found)] for key, found in missed.items()]
     return f"{held}\n\n{table(['Missed', 'Beside', 'Target', 'Measured'], rows)}" if rows else held
 
 

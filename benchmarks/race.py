@@ -1,14 +1,23 @@
-"""Time contenders in turns, once their results are known to be equal."""
+"""Time contenders in turns, once their results are known to be equal.
+
+A virtual core runs at one of two speeds, 1.7 apart, and changes within a second. Runs that follow
+each other mostly share a speed, so a figure is the median of the rounds' own ratios.
+"""
 
 from __future__ import annotations
 
 import gc
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from statistics import median
 from typing import Any
 
-_LONGEST = 30  # seconds, after which a race ends even with its second round
+_BRIEF = 3  # seconds for a peer without a target, or with one that is clearly met or missed
+_SLOW = 30  # seconds, after which a peer leaves even with its second round
+_FEWEST = 6  # rounds; the range of fewer is no 95% interval
+_TIGHT = 1.04  # the ends of an interval that needs no more rounds, over each other
 
 
 @dataclass
@@ -32,17 +41,38 @@ class Score:
     work: str
     workload: str
     peer: Runner
-    our_seconds: float
-    peer_seconds: float
+    # The seconds of each round, and the time that went into them with what is untimed.
+    ours: list[float] = field(default_factory=list)
+    theirs: list[float] = field(default_factory=list)
+    spent: float = 0
+
+    @property
+    def target(self) -> float | None:
+        return self.peer.at_most or self.peer.faster
+
+    @property
+    def our_seconds(self) -> float:
+        return median(self.ours)
 
     @property
     def speed(self) -> float:
-        return self.peer_seconds / self.our_seconds
+        return 1 / self.ratio if self.peer.at_most else self.ratio
 
     @property
     def ratio(self) -> float:
         """The way round that the target is stated."""
-        return 1 / self.speed if self.peer.at_most else self.speed
+        return median(self._ratios())
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The two rounds that have the true median between them 19 times in 20."""
+        ratios = self._ratios()
+        beyond = max(math.floor(len(ratios) / 2 - 0.98 * math.sqrt(len(ratios)) - 0.5), 0)
+        return ratios[beyond], ratios[-1 - beyond]
+
+    def _ratios(self) -> list[float]:
+        pairs = zip(self.ours, self.theirs, strict=True)
+        return sorted(a / b if self.peer.at_most else b / a for a, b in pairs)
 
     @property
     def is_miss(self) -> bool:
@@ -50,51 +80,59 @@ class Score:
             return self.ratio > self.peer.at_most
         return self.ratio < (self.peer.faster or 0)
 
+    def wants_more(self, longest: float) -> bool:
+        (low, high), rounds = self.interval, len(self.ours)
+        if rounds < 3:
+            return rounds < 2 or self.spent < _SLOW
+        if rounds >= _FEWEST and high / low < _TIGHT:
+            return False
+        # A few rounds may all fall on one side by chance, unless that is far from the target.
+        doubt = 1 if rounds >= 2 * _FEWEST else 1.15
+        is_open = self.target is not None and low / doubt <= self.target <= high * doubt
+        return self.spent < (longest if is_open else _BRIEF)
+
 
 @dataclass
 class Race:
     work: str
     ours: Runner
     peers: list[Runner]
-    patience: float = 4  # seconds, after which it ends with its third round or any later one
 
-    def _check(self, seconds: dict[str, list[float]]) -> None:
-        """The first round. ewkb goes first, so what is cold counts against it."""
-        expected = None
-        for runner in [self.ours, *self.peers]:
-            result = runner.result(_time(runner, seconds))
-            expected = result if expected is None else expected
-            if not len(result) or result != expected:
-                raise SystemExit(f"{self.work}: the result of {runner.name} differs")
+    def run(self, workload: str, longest: float) -> list[Score]:
+        """Each peer stays until its target is decided, but for `longest` seconds at most."""
+        # A score must not keep a workload alive.
+        bare = (replace(peer, run=list, result=list, prepare=list) for peer in self.peers)
+        scores = [Score(self.work, workload, peer) for peer in bare]
+        racing, turn = list(zip(self.peers, scores, strict=True)), 0
+        gc.collect()
+        gc.freeze()  # the collector stays on, but walks only what the contenders make
+        while racing:
+            runners = [self.ours, *(peer for peer, _ in racing)]
+            timed = self._round(runners[:: -1 if turn % 2 else 1], checks=not turn)
+            for peer, score in racing:
+                score.ours.append(timed[self.ours.name][0])
+                score.theirs.append(timed[peer.name][0])
+                score.spent += timed[self.ours.name][1] + timed[peer.name][1]
+            racing, turn = [each for each in racing if each[1].wants_more(longest)], turn + 1
+        gc.unfreeze()
+        return scores
 
-    def run(self, workload: str, rounds: int) -> list[Score]:
-        runners = [self.ours, *self.peers]
-        seconds: dict[str, list[float]] = {runner.name: [] for runner in runners}
-        self._check(seconds)
-        start = time.perf_counter() - sum(map(sum, seconds.values()))
-        for turn in range(1, rounds):
-            if turn > 1 and time.perf_counter() - start > (self.patience if turn > 2 else _LONGEST):
-                break
-            first = turn % len(runners)
-            for runner in runners[first:] + runners[:first]:
-                _time(runner, seconds)
-        # A virtual core's speed swings by half within seconds, and noise only ever adds time.
-        best = {name: min(each) for name, each in seconds.items()}
-        return [
-            Score(self.work, workload, _without_data(peer), best[self.ours.name], best[peer.name])
-            for peer in self.peers
-        ]
-
-
-def _time(runner: Runner, seconds: dict[str, list[float]]) -> Any:
-    runner.prepare()
-    gc.collect()  # the same start for each; the collector stays on
-    start = time.perf_counter()
-    returned = runner.run()
-    seconds[runner.name].append(time.perf_counter() - start)
-    return returned
-
-
-def _without_data(peer: Runner) -> Runner:
-    """A score must not keep a workload alive: that would slow the collector in later races."""
-    return Runner(peer.name, list, list, at_most=peer.at_most, faster=peer.faster)
+    def _round(self, runners: list[Runner], *, checks: bool) -> dict[str, tuple[float, float]]:
+        """In the first, ewkb goes first, so what is cold counts against it."""
+        timed, expected = {}, None
+        for runner in runners:
+            begun = time.perf_counter()
+            runner.prepare()
+            gc.collect()
+            start = time.perf_counter()
+            returned = runner.run()
+            end = time.perf_counter()
+            timed[runner.name] = end - start, end - begun
+            if checks:
+                result = runner.result(returned)
+                expected = result if expected is None else expected
+                if not len(result) or result != expected:
+                    raise SystemExit(f"{self.work}: the result of {runner.name} differs")
+                del result
+            del returned
+        return timed

@@ -28,7 +28,11 @@ def ratio(number: float) -> str:
 
 def cell(score: Score) -> str:
     text = f"**{ratio(score.ratio)}**" if score.is_miss else ratio(score.ratio)
-    return f"{text} ({score.our_seconds * 1000:.0f} ms)"
+    return f"{text} ({spread(score)}, {score.our_seconds * 1000:.0f} ms)"
+
+
+def spread(score: Score) -> str:
+    return f"{' to '.join(map(ratio, score.interval))} in {len(score.ours)} rounds"
 
 
 def scores_tables(scores: list[Score]) -> str:
@@ -52,11 +56,11 @@ def scores_tables(scores: list[Score]) -> str:
 
 def _target(line: dict[str, Score]) -> str:
     """Give one target for all workloads, or one for each."""
-    targets = [f"{s.peer.at_most or s.peer.faster or '-'}" for s in line.values()]
+    targets = [f"{s.target or '-'}" for s in line.values()]
     return targets[0] if len(set(targets)) == 1 else " / ".join(targets)
 
 
-def setting(url: str, rounds: int) -> str:
+def setting(url: str, seconds: float) -> str:
     with psycopg.connect(url) as conn:
         query = "SELECT split_part(version(), ' ', 2), postgis_lib_version()"
         postgres, postgis = conn.execute(query).fetchone()
@@ -64,7 +68,7 @@ def setting(url: str, rounds: int) -> str:
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES.split())
     gdal = subprocess.check_output(["ogr2ogr", "--version"], text=True).split(",")[0]
     return (
-        f"The best of 2 to {rounds} rounds on {os.cpu_count()} cores"
+        f"Races of up to {seconds:.0f} seconds on {os.cpu_count()} cores"
         f" ({cpu[1] if cpu else 'unknown CPU'},"
         f" {platform.system()}), with PostgreSQL {postgres} and PostGIS {postgis} on loopback."
         f" CPython {platform.python_version()}, {packages}, and ogr2ogr of {gdal}."
