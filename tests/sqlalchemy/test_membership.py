@@ -88,6 +88,14 @@ def test_every_equality_works_off_the_search_path(off_path_url, driver):
     on_driver(driver, off_path_url, body)
 
 
+class Shifted(sa.TypeDecorator):
+    impl = GEOMETRY
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return func.ST_Translate(value, 1, 0)
+
+
 class Moved(sa.TypeDecorator):
     impl = GEOMETRY
     cache_ok = True
@@ -274,6 +282,32 @@ def test_a_value_in_a_union_or_an_upsert_takes_the_columns_srid(any_engine):
         assert conn.scalar(sa.select(c.g)) == B.with_srid(4326)
 
 
+def test_a_table_of_values_that_would_miss_its_row_is_refused(any_engine):
+    c = filled(any_engine)
+
+    def conditions(type_, value):
+        def given():
+            columns = sa.column("n", sa.Integer), sa.column("g", type_)
+            return sa.values(*columns, name="given").data([(1, value)])
+
+        return c.g == given().c.g, sa.tuple_(c.n, c.g).in_(given())
+
+    for type_, value in [(GEOMETRY(), A.with_srid(4326)), (GEOMETRY(srid=4326), A)]:
+        for condition in conditions(type_, value):
+            assert found(any_engine, c, condition) == [1]
+    for condition in (*conditions(GEOMETRY(), A), *conditions(None, A), *conditions(None, A.wkt)):
+        with pytest.raises(sa.exc.CompileError, match="give its column"):
+            found(any_engine, c, condition)
+
+
+def test_a_list_that_sql_converts_may_be_empty_or_null(any_engine):
+    c = filled(any_engine, Shifted(Point, 4326))
+    query = sa.select(c.g == sa.any_(sa.bindparam("p"))).order_by(c.n)
+    with any_engine.connect() as conn:
+        for given, expected in [([A], [True, False]), ([], [False] * 2), (None, [None] * 2)]:
+            assert conn.scalars(query, {"p": given}).all() == expected
+
+
 def test_a_registered_engine_writes_other_types_as_any_does(make_engine):
     n, s = sa.column("n", sa.Integer), sa.column("s", sa.Text)
     query = sa.select(sa.func.nullif(s, "x"), sa.case({"a": 1}, value=s), s.in_(["POINT(1 2)"]))
@@ -328,13 +362,18 @@ def test_text_takes_the_srid_where_sqlalchemy_asks_no_type(any_engine):
                 assert found(any_engine, c, condition) == [row], str(condition)
 
 
-def test_a_literal_that_is_written_before_its_column_is_refused(make_engine):
+def test_a_literal_that_is_written_before_its_column_is_replaced_or_refused(make_engine):
     g, engine = sa.Column("g", GEOMETRY(Point, 4326)), make_engine(plugins=[])
     options = {"compile_kwargs": {"literal_binds": True}}
+    early, stored = sa.literal(A.wkt) == g, A.with_srid(4326).ewkb.hex().upper()
+    assert str(early.compile(engine, **options)) == f"'{stored}'::geometry = g"
     with pytest.raises(sa.exc.CompileError, match="register"):
-        (sa.literal("POINT(1 2)") == g).compile(engine, **options)
+        (early & (sa.column("name") == A.wkt)).compile(engine, **options)
+    check = sa.CheckConstraint(sa.func.coalesce(A.with_srid(4326), A, g).is_not(None))
+    with pytest.raises(sa.exc.CompileError, match="register"):
+        sa.Table("t", sa.MetaData(), g, check).create(engine)
     whole = (sa.literal("SRID=4326;POINT(1 2)") == g).compile(engine, **options)
-    assert str(whole) == "'SRID=4326;POINT(1 2)' = g"
+    assert str(whole) == "'SRID=4326;POINT(1 2)' = t.g"
     assert type(sa.literal(1).compile(engine)) is type(engine.dialect).statement_compiler
 
 

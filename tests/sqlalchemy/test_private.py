@@ -118,10 +118,25 @@ def test_bind_clone_and_identifying_key():
 def test_values_of_an_insert_and_of_its_on_conflict():
     table = sa.table("t", sa.column("a"), sa.column("b"))
     upsert = postgresql.insert(table).values(a=1)
-    upsert = upsert.on_conflict_do_update(index_elements=["a"], set_={"b": 2}, where=sa.true())
-    assert [column for column, _ in _private.assignments(upsert)] == [None, *table.c]
+    upsert = upsert.on_conflict_do_update(
+        index_elements=["a"], set_={"b": sa.literal(2)}, where=sa.true()
+    )
+    assert [column for column, _ in _private.assignments(upsert)] == [*table.c, None]
     ordered = sa.update(table).ordered_values(("b", 1))
-    assert _private.assignments(ordered)[1][0] is table.c.b
+    assert next(_private.assignments(ordered))[0] is table.c.b
+
+
+def test_rows_and_the_select_of_an_insert():
+    table, one = sa.table("t", sa.column("a"), sa.column("b")), sa.literal(1)
+    rows = sa.insert(table).values([(0, one), (one, 0)])
+    assert [column for column, _ in _private.assignments(rows)] == [table.c.b, table.c.a, None]
+    columns, _ = next(_private.assignments(sa.insert(table).from_select(["b"], sa.select(one))))
+    assert list(columns.clauses) == [table.c.b]
+
+
+def test_data_of_values():
+    table = sa.values(sa.column("a"), sa.column("b")).data([(1, 2)]).data([(3, 4)])
+    assert _private.cells_of(_private.table_of(table.scalar_values()).c.b) == [2, 4]
 
 
 def test_type_memos_hold_a_decorator_with_the_type_that_it_picks():

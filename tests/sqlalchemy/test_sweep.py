@@ -151,6 +151,14 @@ def listed(value):
     return [value]
 
 
+def array_of(item):
+    return item.left if isinstance(item, sa.BinaryExpression) else postgresql.array([item])
+
+
+def values(value, column):
+    return sa.values(column, name="given").data([(value,)])
+
+
 P, SAME, OTHER = sa.bindparam("p"), "g = V", "NOT g = V"
 PAIRED = "id < 3 AND g = V"
 # The condition on an id, a spatial expression and a value; and its SQL.
@@ -189,7 +197,38 @@ CONDITIONS = {
     "array": (lambda n, g, v: g == sa.any_(postgresql.array([v])), SAME),
     "subquery": (lambda n, g, v: g == sa.select(sa.literal(v)).scalar_subquery(), SAME),
     "in subquery": (lambda n, g, v: g.in_(sa.select(sa.literal(v))), SAME),
+    "in of a column": (lambda n, g, v: g.in_([v, sa.case((n < 0, g))]).is_(True), SAME),
+    "op": (lambda n, g, v: g.bool_op("=")(v), SAME),
+    "between": (lambda n, g, v: g.between(v, v), SAME),
+    "order": (lambda n, g, v: (g >= v) & (g <= v), SAME),
+    "function of a choice": (
+        lambda n, g, v: func.ST_DWithin(g, sa.case((n > 0, v)), 0.1),
+        "ST_DWithin(g, V, 0.1)",
+    ),
+    "in cte": (lambda n, g, v: g.in_(sa.select(sa.select(sa.literal(v)).cte())), SAME),
+    "in typed values": (
+        lambda n, g, v: g.in_(sa.select(values(v, sa.column("x", g.type)))),
+        SAME,
+    ),
     # SQLAlchemy alone builds these, and asks no type of ours.
+    "reversed in": (lambda n, g, v: sa.literal(v).in_([g]), SAME),
+    "reversed order": (lambda n, g, v: (sa.literal(v) >= g) & (sa.literal(v) <= g), SAME),
+    "reversed op": (lambda n, g, v: sa.literal(v).bool_op("=")(g), SAME),
+    "reversed distinct": (lambda n, g, v: sa.literal(v).is_not_distinct_from(g), SAME),
+    "tuple order": (
+        lambda n, g, v: sa.tuple_(g, n).between(sa.tuple_(v, 0), sa.tuple_(v, 9)),
+        SAME,
+    ),
+    "contains": (lambda n, g, v: array_of(g).bool_op("@>")(postgresql.array([v])), SAME),
+    "array ==": (lambda n, g, v: sa.literal([v]) == array_of(g), SAME),
+    "choice of arrays": (
+        lambda n, g, v: sa.case((n > 0, [v]), else_=array_of(g)) == array_of(g),
+        SAME,
+    ),
+    "array_position": (
+        lambda n, g, v: sa.func.array_position(array_of(g), v) == 1,
+        SAME,
+    ),
     "reversed": (lambda n, g, v: sa.literal(v) == g, SAME),
     "tuple of values": (lambda n, g, v: sa.tuple_(n < 3, g) == sa.tuple_(True, v), PAIRED),
     "case of a value": (lambda n, g, v: sa.case((v, 1), value=g, else_=0) == 1, SAME),
@@ -207,6 +246,11 @@ def upsert(table, value):
     return insert.on_conflict_do_update(index_elements=["id"], set_={"g": value})
 
 
+def seen(insert):
+    """Without this, an engine that is not registered calls no code of ours for text."""
+    return insert.returning(insert.table.c.g)
+
+
 # Each makes the value that of the row with the id 1 or 9.
 WRITES = {
     "insert": lambda t, v: t.insert().values(id=9, g=v),
@@ -214,6 +258,17 @@ WRITES = {
     "update": lambda t, v: t.update().where(t.c.id == 1).values(g=v),
     "update bindparam": lambda t, v: (t.update().where(t.c.id == 1).values(g=P), {"p": v}),
     "upsert": upsert,
+    "insert a choice": lambda t, v: seen(t.insert().values(id=9, g=sa.case((sa.true(), v)))),
+    "insert choices": lambda t, v: (
+        seen(t.insert().values(g=sa.case((sa.true(), v)))),
+        [{"id": 8}, {"id": 9}],
+    ),
+    "insert rows of choices": lambda t, v: seen(
+        t.insert().values([(n, sa.case((sa.true(), v))) for n in (8, 9)])
+    ),
+    "insert rows": lambda t, v: t.insert().values([{"id": n, "g": v} for n in (8, 9)]),
+    "insert a select": lambda t, v: seen(t.insert().from_select(t.c, sa.select(9, sa.literal(v)))),
+    "update a choice": lambda t, v: t.update().values(g=sa.case((t.c.id == 1, v), else_=t.c.g)),
 }
 LITERAL = [f"literal {name}" for name in ("==", "in", "tuple in", "case ==", "insert")]
 LITERAL += [f"literal {name}" for name in ("reversed", "case of a value")]
@@ -221,17 +276,19 @@ LITERAL += [f"literal {name}" for name in ("reversed", "case of a value")]
 EARLY = ["reversed", "case of a value", "tuple of values", "their nullif", "tuple bindparam"]
 EARLY = [f"{mode}selected {name}" for name in EARLY for mode in ("", "literal ")][:-1]
 CONSTRUCTS = [*CONDITIONS, *WRITES, *LITERAL, *EARLY]
+# SQLAlchemy writes their operators without a schema.
+UNNAMED = ("op", "between", "order", "reversed op", "reversed order", "tuple order")
 
 
-def may_refuse(construct, column, point):
-    if point.srid != KINDS[column.kind][2] and (point.srid or column.converts_in_sql):
+def may_refuse(construct, column, point, is_off_path):
+    if is_off_path and construct in UNNAMED:
         return True
-    is_list = construct.startswith("bindparam ") and construct.endswith(("in", "any"))
-    return is_list and column.converts_in_sql
+    return point.srid != KINDS[column.kind][2] and bool(point.srid or column.converts_in_sql)
 
 
 class Sweep:
-    def __init__(self, judge):
+    def __init__(self, judge, is_off_path=False):
+        self.is_off_path = is_off_path
         self.judge, self.filled, self.verdicts, self.faults = judge, set(), {}, []
 
     def ask(self, query):
@@ -295,7 +352,8 @@ class Sweep:
                 is_crash = isinstance(
                     getattr(error, "orig", None), (AttributeError, AssertionError)
                 )
-                if not is_crash and (not registered or may_refuse(construct, column, point)):
+                is_allowed = may_refuse(construct, column, point, self.is_off_path)
+                if not is_crash and (not registered or is_allowed):
                     continue
                 found = f"refused: {str(error).splitlines()[0]}"
             finally:
@@ -319,7 +377,7 @@ def test_a_statement_does_what_plain_sql_does_or_fails(request, driver, place):
     with psycopg.connect(url, autocommit=True) as judge:
         if place != "url":
             judge.execute('SET search_path = public, "Geo Stuff"')
-        sweep = Sweep(judge)
+        sweep = Sweep(judge, place != "url")
         for registered in engines:
 
             def body(engine, registered=registered):

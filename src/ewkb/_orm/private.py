@@ -5,11 +5,22 @@ tests/sqlalchemy/test_private.py fails by name when one of these goes.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
-from sqlalchemy import BindParameter, Engine, Index, TypeDecorator
+from sqlalchemy import (
+    BindParameter,
+    ClauseElement,
+    Engine,
+    Index,
+    Insert,
+    TypeDecorator,
+    Update,
+    column,
+    tuple_,
+    values,
+)
 from sqlalchemy.sql.base import SchemaEventTarget
 from sqlalchemy.sql.cache_key import NO_CACHE
 from sqlalchemy.sql.compiler import SQLCompiler
@@ -145,24 +156,38 @@ def retyped(bind: BindParameter[Any], type_: Any, *, whole: bool = False) -> Bin
     return bind
 
 
-def is_literal(bind: BindParameter[Any]) -> bool:
-    """Tell a value from a named parameter, and from a variable of `lambda_stmt`."""
-    return bind._orig_key == "param" and bind.unique
-
-
 def identity_of(bind: BindParameter[Any]) -> str:
     """It is the same for the copies that the ORM and `type_coerce` make."""
     return bind._identifying_key
 
 
-def assignments(statement: Any) -> list[tuple[Any, Any]]:
-    """Return the columns and values of an INSERT or UPDATE, with those of its ON CONFLICT."""
-    conflict = getattr(statement, "_post_values_clause", None)
-    given = statement._values, vars(statement).get("_ordered_values")
-    pairs = [*given, getattr(conflict, "update_values_to_set", None)]
-    found = [(None, getattr(conflict, "update_whereclause", None))]
-    found += [pair for each in pairs for pair in dict(each or ()).items()]
-    return [(statement.table.c.get(k) if isinstance(k, str) else k, v) for k, v in found]
+def assignments(node: Any) -> Iterator[tuple[Any, Any]]:
+    """Yield the columns of an INSERT or UPDATE with the SQL that they get, also ON CONFLICT."""
+    if not isinstance(node, (Insert, Update)):
+        return
+    columns, conflict = node.table.c, getattr(node, "_post_values_clause", None)
+    rows = [node._values, vars(node).get("_ordered_values")]
+    rows += [getattr(conflict, "update_values_to_set", None)]
+    for row in (row for given in node._multi_values for row in given):
+        rows.append(row if isinstance(row, Mapping) else zip(columns, row, strict=False))
+    for key, value in (pair for row in rows for pair in dict(row or ()).items()):
+        if isinstance(value, ClauseElement):
+            yield columns.get(key) if isinstance(key, str) else key, value
+    if node._select_names:
+        yield tuple_(*map(columns.get, node._select_names)), node.select
+    yield None, getattr(conflict, "update_whereclause", None)
+
+
+def cells_of(given: Any) -> list[Any]:
+    """`values()` has no getter for its data."""
+    place = given.table.c.keys().index(given.key)
+    return [row[place] for rows in given.table._data for row in rows]
+
+
+def table_of(scalar: Any) -> Any:
+    """Return the `values()` that `in_` has made an expression of."""
+    table = values(*(column(each.name, each.type) for each in scalar._column_args))
+    return table.data([row for rows in scalar._data for row in rows])
 
 
 def row_of(entity: Any) -> Any:

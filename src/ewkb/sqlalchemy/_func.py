@@ -54,7 +54,7 @@ def _array_agg(*values: Any, **options: Any) -> Any:
 
 def _chooser(name: str, *values: Any, **options: Any) -> Any:
     """SQLAlchemy's. Beside a geometry, a plain value is one too, in the same SRID."""
-    company = Company(values, compares=name == "nullif")
+    company = Company(values, promotes=name == "nullif")
     types = [getattr(each, "type", None) for each in company.values if is_sql(each)]
     shapes = [each for each in types if hasattr(spatial_type(each), "srid")]
     if shapes and not any(isinstance(each, sqlalchemy.ARRAY) for each in types):

@@ -33,8 +33,8 @@ from ewkb._orm import (
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray  # pickles name it here
 from ewkb.sqlalchemy._expressions.calls import Call
+from ewkb.sqlalchemy._expressions.compiling import compile_spatial
 from ewkb.sqlalchemy._expressions.equality import Equality, compared_type, variant_comparator
-from ewkb.sqlalchemy._expressions.meetings import compile_spatial
 from ewkb.sqlalchemy._expressions.operands import is_sql, wraps_longitude
 
 

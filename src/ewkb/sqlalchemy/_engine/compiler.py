@@ -10,9 +10,10 @@ from sqlalchemy.sql import operators
 from ewkb._orm import decorators, private
 from ewkb.sqlalchemy._expressions.arguments import Company
 from ewkb.sqlalchemy._expressions.calls import Operation
+from ewkb.sqlalchemy._expressions.compiling import Meeting, look_at
 from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, equal
 from ewkb.sqlalchemy._expressions.inference import is_shape, type_of
-from ewkb.sqlalchemy._expressions.meetings import Meeting, is_among_tuples, look_at
+from ewkb.sqlalchemy._expressions.meetings import is_among_tuples
 
 
 class SpatialCompiler(Meeting):
@@ -49,8 +50,8 @@ def _comparison(binary: Any) -> Any:
     if not isinstance(left, sa.Tuple):
         if is_equality and (is_shape(left) or is_shape(right)):
             return equal(left, right, op)
-        if is_list and is_shape(left) and not decorators.converts_in_sql(left.type):
-            items = Company([left], compares=True).array_type()
+        if is_list and is_shape(left):
+            items = Company([left], promotes=True).array_type()
             among = sa.any_(private.retyped(right, items, whole=True))
             return (
                 equal(left, among)

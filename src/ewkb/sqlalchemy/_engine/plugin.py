@@ -14,7 +14,7 @@ from ewkb.sqlalchemy._engine.connections import drop_stale_statements, refresh
 from ewkb.sqlalchemy._engine.namesakes import overlook_namesakes
 from ewkb.sqlalchemy._engine.untyped_parameters import cast_parameters
 from ewkb.sqlalchemy._engine.untyped_results import UntypedResults
-from ewkb.sqlalchemy._expressions.meetings import extended
+from ewkb.sqlalchemy._expressions.compiling import extended
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncEngine

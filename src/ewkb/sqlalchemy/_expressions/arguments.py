@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
-from sqlalchemy.sql import operators, visitors
+from sqlalchemy.sql import operators
 from sqlalchemy.types import NullType, UserDefinedType
 
 from ewkb._core import Box2D, Box3D, Raster
@@ -25,7 +25,7 @@ from ewkb._orm import (
     undecorated,
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.calls import Call
+from ewkb.sqlalchemy._expressions.calls import Call, Placed
 from ewkb.sqlalchemy._expressions.inference import branches, is_bare, is_open, type_of
 from ewkb.sqlalchemy._expressions.operands import (
     DecoratedOperand,
@@ -48,10 +48,10 @@ class Unknown(UserDefinedType[str]):
 class Company:
     """The spatial arguments of one call, which decide the type and SRID of its plain values.
 
-    Where the call `compares` for equality, a value is also promoted as its Multi column would.
+    Where the call `promotes`, as a comparison does, a value becomes Multi if its column is.
     """
 
-    def __init__(self, values: Iterable[Any], *, compares: bool = False) -> None:
+    def __init__(self, values: Iterable[Any], *, promotes: bool = False) -> None:
         self.values = list(map(as_sql, values))
         self.members = members = list(_leaves(self.values))
         typed = [
@@ -69,7 +69,7 @@ class Company:
         if shapes:
             # Geometry is cast to geography, and never the other way.
             value, type_ = max(shapes, key=lambda each: (each[1]._geography, each[1].srid != 0))
-            self.shape = type_._comparand() if compares else type_._operand()
+            self.shape = type_._comparand() if promotes else type_._operand()
             self.decorator = _decorator_of(_declared_type(value))
         elif untyped := [each for each in self.values[:2] if _awaits_its_type(each)]:
             self.shape = awaiting(untyped[0], lambda: Company(untyped[:1])._types())
@@ -95,11 +95,11 @@ class Company:
         return GeometryArray(self.operand_type(), dimensions=1)
 
     def operand(self, value: Any, operator: Any = None) -> Any:
-        """Type `value` as a geometry, and in SQL the parameters that it may turn out to be."""
+        """Type a value or a parameter as a geometry."""
         if is_sql(value):
             value = as_sql(value)
             if not is_open(value):
-                return self._with_typed_branches(value)
+                return value
             value = _parameter_in(value)
         elif isinstance(value, (Box2D, Box3D)):
             if self.shape._geography:
@@ -112,26 +112,12 @@ class Company:
             return sa.type_coerce(value, result_type("raster"))
         return sa.type_coerce(value, self.operand_type(operator, value))
 
-    def _with_typed_branches(self, value: Any) -> Any:
-        if isinstance(value, sa.Column):
-            return value
-        if not (opened := {id(each) for each in branches(value) if is_open(each)}):
-            return value
-        company = self if self.has_column else Company([value])
-
-        def replace(node: Any) -> Any:
-            if id(node) in opened:
-                return sa.type_coerce(_parameter_in(node), company.operand_type())
-            is_table = isinstance(node, sa.FromClause) and not isinstance(node, sa.ColumnElement)
-            return (
-                node if is_table or isinstance(node, (sa.ColumnClause, sa.BindParameter)) else None
-            )
-
-        return visitors.replacement_traverse(value, {}, replace)  # type: ignore[call-overload]
-
     def geometry(self, value: Any) -> Any:
         """Type an argument that can only be a geometry. PostGIS's cast gives a box no SRID."""
         typed = self.operand(value)
+        if typed is value and any(map(is_open, branches(value))):
+            typed = Placed(value)
+            typed.type = self.operand_type()
         if isinstance(value, (Box2D, Box3D)) and self.shape.srid:
             return Call("ST_SetSRID", typed, self.shape.srid, type_=self.shape)
         return typed

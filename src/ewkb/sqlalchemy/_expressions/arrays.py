@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import ARRAY
+from sqlalchemy import ARRAY, case, func, select
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 
 from ewkb._errors import InvalidTypeError
 from ewkb._orm import decorators, demanding, spatial_type
 from ewkb._postgis import array_literal, parse_array
+from ewkb.sqlalchemy._expressions.operands import DecoratedOperand
 
 
 class GeometryArray(postgresql.ARRAY[Any]):
@@ -29,8 +30,21 @@ class GeometryArray(postgresql.ARRAY[Any]):
     def adapt(self, cls: Any, **kw: Any) -> Any:
         return super().adapt(GeometryArray, **kw)  # not the driver's own array type
 
+    def _skips_conversion(self) -> bool:
+        is_operand = isinstance(self.item_type, DecoratedOperand)
+        return not is_operand and decorators.converts_in_sql(self.item_type)
+
+    def bind_expression(self, bindvalue: Any) -> Any:
+        """Convert each item of a list that a column is compared with."""
+        if self._skips_conversion() or not decorators.converts_in_sql(self.item_type):
+            return bindvalue
+        operand: Any = self.item_type
+        item = func.unnest(bindvalue, type_=operand.plain).column_valued()
+        items = select(operand.converted(item, decorators.POSTGRESQL)).scalar_subquery()
+        return case((bindvalue.is_not(None), func.array(items)))
+
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        if decorators.converts_in_sql(self.item_type):
+        if self._skips_conversion():
             return _refuse_unconverted
         with demanding(item := spatial_type(self.item_type)):
             process: Any = super().bind_processor(dialect)
@@ -47,7 +61,7 @@ class GeometryArray(postgresql.ARRAY[Any]):
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
         with demanding(spatial_type(self.item_type)):
             process: Any = super().literal_processor(dialect)
-        check = _refuse_unconverted if decorators.converts_in_sql(self.item_type) else list
+        check = _refuse_unconverted if self._skips_conversion() else list
         return lambda value: f"{process(check(value))}::{self.compile(dialect)}"  # it may be empty
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:

@@ -14,7 +14,6 @@ from sqlalchemy import (
     column,
 )
 from sqlalchemy.ext.compiler import compiles
-from sqlalchemy.sql import operators
 
 from ewkb._orm import prefix_of
 
@@ -72,7 +71,7 @@ class Operation(BinaryExpression[Any]):
 
 
 class Placed(Grouping[Any]):
-    """A parameter that looks, when it is compiled, at where it stands. See `meetings`."""
+    """A parameter that looks where it stands, or SQL whose parameters take this one's type."""
 
     inherit_cache = True
 
@@ -107,15 +106,3 @@ def _compile_field(field: Field, compiler: Any, **kw: Any) -> str:
 @compiles(NamedArgument)
 def _compile_named(argument: NamedArgument, compiler: Any, **kw: Any) -> str:
     return f"{compiler.preparer.quote(argument.name)} => {compiler.process(argument.clauses, **kw)}"
-
-
-@compiles(Operation)
-def _compile_operation(operation: Operation, compiler: Any, **kw: Any) -> str:
-    operator: Any = operation.operator
-    symbol = "=" if operator in (operators.eq, operators.ne) else operator.opstring
-    if prefix := prefix_of(compiler.dialect, escaped=False):
-        symbol = f"OPERATOR({prefix}{symbol})"
-    kw["override_operator"] = operators.custom_op(symbol)
-    text: str = compiler.visit_binary(operation, **kw)
-    # PostGIS has no <> before 3.5, and none for geography.
-    return f"NOT ({text})" if operator is operators.ne else text

@@ -33,6 +33,13 @@ _LISTS = (list, tuple, set, frozenset)
 MEMBERSHIP = (operators.in_op, operators.not_in_op)
 _DISTINCTION = (operators.is_distinct_from, operators.is_not_distinct_from)
 EQUALITIES = (operators.eq, operators.ne, *MEMBERSHIP, *_DISTINCTION)
+_ORDERS = (operators.lt, operators.le, operators.gt, operators.ge)
+_COMPARISONS = (*EQUALITIES, *_ORDERS, operators.between_op, operators.not_between_op)
+
+
+def is_comparison(op: Any) -> bool:
+    """Any operator of one's own counts, as do those of arrays."""
+    return op in _COMPARISONS or isinstance(op, operators.custom_op)
 
 
 class Equality(TypeEngine.Comparator[Any]):
@@ -59,7 +66,8 @@ def _comparison(expr: Any, op: Any, value: Any) -> Any:
         return None
     if op in MEMBERSHIP and not isinstance(value, (*_LISTS, SelectBase, ScalarSelect)):
         return None
-    company = Company([expr, *([value] if is_sql(value) else [])], compares=True)
+    others = value if op in MEMBERSHIP and isinstance(value, _LISTS) else [value]
+    company = Company([expr, *filter(is_sql, others)], promotes=True)
     left = company.operand(expr)
     if op in MEMBERSHIP:  # IN cannot name the schema of its equality operator
         among = company.array(value) if isinstance(value, _LISTS) else company.operand(value)
@@ -67,10 +75,9 @@ def _comparison(expr: Any, op: Any, value: Any) -> Any:
         return test if op is operators.in_op else ~test
     if (items := list_in(value)) is None:
         right = company.operand(value, op)
-    elif private.is_literal(items) and decorators.converts_in_sql(company.decorator):
-        right = quantified(value, company.array(items.value))
     else:
-        right = quantified(value, type_coerce(items, company.array_type()).typed_expression)
+        quantified = any_ if value.operator is operators.any_op else all_
+        right = quantified(type_coerce(items, company.array_type()).typed_expression)
     if not isinstance(right, ColumnElement) or isinstance(right, Null):
         return None
     if op not in _DISTINCTION:
@@ -86,10 +93,6 @@ def equal(left: Any, right: Any, op: Any = operators.eq) -> Any:
     return Operation(left, right, op, type_=Boolean())
 
 
-def quantified(like: Any, items: Any) -> Any:
-    return any_(items) if like.operator is operators.any_op else all_(items)
-
-
 def list_in(value: Any) -> Any:
     """Return the parameter of an `any_` or `all_`, unless its type sees to its items."""
     items: Any = value.element if isinstance(value, CollectionAggregate) else None
@@ -101,11 +104,11 @@ def list_in(value: Any) -> Any:
 
 def compared_type(type_: Any, op: Any, value: Any) -> Any:
     """The type of a value that SQLAlchemy itself puts beside a column, as in a tuple."""
-    if op not in EQUALITIES and not isinstance(type_, _PostGISType):
+    if not is_comparison(op) and not isinstance(type_, _PostGISType):
         return type(type_).coerce_compared_value(type_, op, value)
     if op in MEMBERSHIP and decorators.is_plain(type_) and not type_._is_operand:  # a short cut
         return Member(comparand := type_._comparand(), comparand)
-    return Company([column("", type_)], compares=op in EQUALITIES).operand_type(op, value)
+    return Company([column("", type_)], promotes=True).operand_type(op, value)
 
 
 def variant_comparator(expr: Any) -> Any:

@@ -73,9 +73,11 @@ def is_open(value: Any) -> bool:
     """Tell a parameter whose type says no more than its value does, even under a cast."""
     if isinstance(value, (sa.Cast, sa.TypeCoerce)):
         return is_bare(value.type) and is_open(value.clause)
-    return isinstance(value, sa.BindParameter) and (
-        is_bare(value.type) or (type(value.type) in _OF_VALUES and not spatial_type(value.type))
-    )
+    return isinstance(value, sa.BindParameter) and is_vague(value.type)
+
+
+def is_vague(type_: Any) -> bool:
+    return is_bare(type_) or (type(type_) in _OF_VALUES and not spatial_type(type_))
 
 
 def is_bare(type_: Any) -> bool:
@@ -84,8 +86,11 @@ def is_bare(type_: Any) -> bool:
 
 def is_shape(value: Any) -> bool:
     """Tell an expression that is one geometry or geography, and no mere value."""
-    is_array = isinstance(decorators.undecorated(getattr(value, "type", None)), sa.ARRAY)
-    return not is_array and not is_open(value) and hasattr(type_of(value), "srid")
+    return not is_array(value) and not is_open(value) and hasattr(type_of(value), "srid")
+
+
+def is_array(value: Any) -> bool:
+    return isinstance(decorators.undecorated(getattr(value, "type", None)), sa.ARRAY)
 
 
 def is_raster(value: Any) -> bool:
