@@ -1,4 +1,5 @@
 cimport cython
+cimport ewkb._tables.wire.received as received
 cimport ewkb._tables.wire.sizes as sizes_of
 from ewkb._wkb cimport header, raw
 
@@ -6,11 +7,7 @@ from ewkb._wkb cimport header, raw
 cdef class Gatherer:
     cdef list listed, columns
     cdef readonly Py_ssize_t rows, size
-    cdef object loader
-    @cython.locals(
-        rows=list, row=tuple, values=list, value=bytes, nulls=bytes, data=bytearray,
-        sizes=bytearray, pos=Py_ssize_t, place=Py_ssize_t,
-    )
+    @cython.locals(place=int)
     cpdef object add(self, object result)
 
 @cython.locals(value=bytes)

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from psycopg.adapt import AdaptersMap, Transformer
-from psycopg.pq import Format
-from psycopg.types.string import ByteaBinaryLoader
-
+import ewkb._tables.wire.received as received
 import ewkb._tables.wire.sizes as sizes_of
 from ewkb._tables.wire.faults import BadCellError, UnfitError, malformed
 from ewkb._wkb import header, raw
@@ -13,9 +10,6 @@ from ewkb._wkb import header, raw
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-_AS_BYTES = AdaptersMap()  # the loader for OID 0 is that of any type
-_AS_BYTES.register_loader(0, ByteaBinaryLoader)
 
 
 class Gatherer:
@@ -25,36 +19,16 @@ class Gatherer:
         self.listed = listed
         self.columns: list[Any] = []
         self.rows = self.size = 0
-        self.loader: Any = None
         self.take()
 
     def add(self, result: Any) -> None:
-        if self.loader is None:  # it passes over a NULL several times as fast as `get_value`
-            self.loader = Transformer(_AS_BYTES)
-            self.loader.set_loader_types([0] * result.nfields, Format.BINARY)
-        self.loader.set_pgresult(result, set_loaders=False)
-        rows = self.loader.load_rows(0, result.ntuples, tuple)
-        nulls = b"\xff" * (4 * len(rows))
         for place in range(len(self.columns)):
             column = self.columns[place]
             if type(column) is list:
-                values = column
-                for row in rows:
-                    value = row[place]
-                    values.append(value)
-                    self.size += 0 if value is None else len(value)
-                continue
-            data, sizes = column
-            pos = len(sizes)
-            raw.add_bytes(sizes, nulls, 0, len(nulls))
-            for row in rows:
-                value = row[place]
-                if value is not None:
-                    raw.add_bytes(data, value, 0, len(value))
-                    raw.set_u32(sizes, pos, len(value))
-                    self.size += len(value)
-                pos += 4
-        self.rows += len(rows)
+                self.size += received.add_values(column, result, place)
+            else:
+                self.size += received.add_cells(column[0], column[1], result, place)
+        self.rows += result.ntuples
 
     def take(self) -> list[Any]:
         """Return the columns so far, and begin anew."""
