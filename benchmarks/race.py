@@ -87,9 +87,10 @@ class Score:
         if rounds >= _FEWEST and high / low < _TIGHT:
             return False
         # A few rounds may all fall on one side by chance, unless that is far from the target.
-        doubt = 1 if rounds >= 2 * _FEWEST else 1.15
-        is_open = self.target is not None and low / doubt <= self.target <= high * doubt
-        return self.spent < (longest if is_open else _BRIEF)
+        doubt = 1 if rounds >= 2 * _FEWEST else 1.15 if rounds >= _FEWEST else 1.3
+        if self.target is None or not low / doubt <= self.target <= high * doubt:
+            return self.spent < _BRIEF
+        return self.spent < longest * (1 if rounds >= 4 * _FEWEST else 3)
 
 
 @dataclass
@@ -99,7 +100,7 @@ class Race:
     peers: list[Runner]
 
     def run(self, workload: str, longest: float) -> list[Score]:
-        """Each peer stays until its target is decided, but for `longest` seconds at most."""
+        """A peer stays until its target is decided or `longest` is over; thrice that if slow."""
         # A score must not keep a workload alive.
         bare = (replace(peer, run=list, result=list, prepare=list) for peer in self.peers)
         scores = [Score(self.work, workload, peer) for peer in bare]
