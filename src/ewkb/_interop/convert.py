@@ -46,7 +46,8 @@ def _read(value: object) -> Geometry:
         return from_geojson(value)
     if (element := _geoalchemy_element(value)) is not None:
         return as_geometry(element[0], srid=element[1])
-    hint = "; use Point(x, y) for coordinates" if isinstance(value, (tuple, list)) else ""
+    hint = "; use Point(x, y) for coordinates, or Box2D for bounds"
+    hint = hint if isinstance(value, (tuple, list)) else ""
     raise InvalidTypeError(
         f"expected a geometry, WKB, WKT, GeoJSON or a Shapely object, found {brief(value)}{hint}"
     )

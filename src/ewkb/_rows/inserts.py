@@ -112,7 +112,6 @@ class Stage:
         self._assignments = assignments
         self._key = key
         self._kind = "TABLE"
-        self._keys_rise = False
         self.name = f"pg_temp.{scratch_name()}"
         self.columns = [f"c{index}" for index in range(len(assignments))]
         self._values = {
@@ -162,13 +161,10 @@ class Stage:
 
         Where each row's key is known to be above the last, none repeats and they need no sort.
         """
-        self._keys_rise = keys_rise
 
         def insert(rows: range) -> str:
-            whole = len(rows) == count
-            return self._insert(
-                "true" if whole else f"{_ROW} BETWEEN {rows.start} AND {rows.stop - 1}"
-            )
+            part = f"{_ROW} BETWEEN {rows.start} AND {rows.stop - 1}"
+            return self._insert("true" if len(rows) == count else part, is_sorted=keys_rise)
 
         def convert(row: int, name: str) -> str:
             return f"SELECT {self._stored(name)} FROM {self.name} WHERE {_ROW} = {row}"
@@ -199,13 +195,13 @@ class Stage:
         )
         return f"ROW({', '.join(cells)})"
 
-    def _insert(self, condition: str) -> str:
+    def _insert(self, condition: str, *, is_sorted: bool = False) -> str:
         # In the order of the key, two upserts lock their rows alike and cannot deadlock.
         order = ", ".join(map(self._stored, self._key)) or _ROW
         text = (
             f"{_insert_into(self._link, self._table, self._assignments)}"
             f" SELECT {', '.join(self._values.values())} FROM {self.name}"
-            f" WHERE {condition}{'' if self._keys_rise else f' ORDER BY {order}'}"
+            f" WHERE {condition}{'' if is_sorted else f' ORDER BY {order}'}"
         )
         if not self._key:
             return text

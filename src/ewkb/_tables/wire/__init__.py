@@ -9,6 +9,7 @@ from ewkb._tables.wire.cells import Cells, wkb_array
 from ewkb._tables.wire.clocks import DAY, INTERVAL, NANOSECONDS
 from ewkb._tables.wire.decoders import Decoder, decoder_for
 from ewkb._tables.wire.encoders import (
+    INTEGERS,
     TYPE_KEY,
     Encoder,
     OutOfRangeError,
@@ -17,11 +18,12 @@ from ewkb._tables.wire.encoders import (
 )
 from ewkb._tables.wire.faults import BadCellError, UnfitError
 from ewkb._tables.wire.json_texts import json_text, spell_json
-from ewkb._tables.wire.layouts import is_indirect, plain, plain_type, row_bytes
+from ewkb._tables.wire.layouts import is_indirect, is_json, plain, plain_type, row_bytes
 from ewkb._tables.wire.native import LAYOUTS, native_dims, native_to_wkb
 
 __all__ = [
     "DAY",
+    "INTEGERS",
     "INTERVAL",
     "LAYOUTS",
     "NANOSECONDS",
@@ -37,6 +39,7 @@ __all__ = [
     "encoder_for",
     "geometries",
     "is_indirect",
+    "is_json",
     "json_text",
     "loops",
     "native_dims",

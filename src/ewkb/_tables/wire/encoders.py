@@ -32,7 +32,7 @@ from ewkb._tables.wire.layouts import (
 # In a field's metadata: the SQL type that it was read from, where the Arrow type does not tell.
 TYPE_KEY = b"ewkb:type"
 
-_INTEGERS = {"int2": ">i2", "int4": ">i4", "int8": ">i8", "oid": ">u4"}
+INTEGERS = {"int2": ">i2", "int4": ">i4", "int8": ">i8", "oid": ">u4"}
 _JSON = ("json", "jsonb")
 
 
@@ -146,14 +146,14 @@ def _as_numeric(declared: str) -> Encoder:
 def _integers(arrow_type: Any, tag: str, wanted: str) -> Encoder:
     signed = types.is_signed_integer(arrow_type)
     size = max(2, arrow_type.byte_width * (1 if signed else 2))
-    name = wanted if wanted in (*_INTEGERS, "numeric") else "oid" if tag == "oid" else f"int{size}"
-    if name not in _INTEGERS:
+    name = wanted if wanted in (*INTEGERS, "numeric") else "oid" if tag == "oid" else f"int{size}"
+    if name not in INTEGERS:
         return _as_numeric("")
     held = f"{'i' if signed else 'u'}{arrow_type.byte_width}"
-    limits = numpy.iinfo(_INTEGERS[name])
+    limits = numpy.iinfo(INTEGERS[name])
 
     def encode(array: Any) -> Cells:
-        if not numpy.can_cast(held, _INTEGERS[name]):
+        if not numpy.can_cast(held, INTEGERS[name]):
             values = records_of(array.fill_null(0), held)
             if (
                 len(values)
@@ -165,7 +165,7 @@ def _integers(arrow_type: Any, tag: str, wanted: str) -> Encoder:
                 raise BadCellError(
                     index, OutOfRangeError(f"{values[index]} is out of range for {name}")
                 )
-        return _numbers(held, _INTEGERS[name], array)
+        return _numbers(held, INTEGERS[name], array)
 
     return Encoder(name, encode)
 

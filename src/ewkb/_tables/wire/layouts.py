@@ -40,13 +40,17 @@ def is_plain(arrow_type: Any) -> bool:
     return all(is_plain(arrow_type.field(n).type) for n in range(arrow_type.num_fields))
 
 
+def is_json(arrow_type: Any) -> bool:
+    return getattr(arrow_type, "extension_name", "") == "arrow.json"
+
+
 def plain_type(arrow_type: Any) -> Any:
     """Return a type like the one that `plain` gives, up to the kind of its lists."""
     if is_plain(arrow_type):
         return arrow_type
     if isinstance(arrow_type, pyarrow.BaseExtensionType):
         storage = plain_type(arrow_type.storage_type)
-        return pyarrow.json_(storage) if arrow_type.extension_name == "arrow.json" else storage
+        return pyarrow.json_(storage) if is_json(arrow_type) else storage
     if is_indirect(arrow_type):
         return plain_type(arrow_type.value_type)
     if is_list(arrow_type):
@@ -64,8 +68,7 @@ def plain(array: Any, rows: Any = None) -> Any:
         return _take(array, rows)
     if isinstance(kind, pyarrow.BaseExtensionType):
         storage = plain(array.storage, rows)
-        is_json = kind.extension_name == "arrow.json"
-        return pyarrow.json_(storage.type).wrap_array(storage) if is_json else storage
+        return pyarrow.json_(storage.type).wrap_array(storage) if is_json(kind) else storage
     if kind.id in _VIEWS:
         return (array if rows is None else _take_views(array, rows)).cast(_VIEWS[kind.id])
     rows = numpy.arange(len(array)) if rows is None else rows

@@ -17,7 +17,7 @@ from ewkb._interop import as_geometry
 from ewkb._link import Link, Meter, Pipe, Rows, metered, place
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
 from ewkb._rows import Assignment, find_postgis, insert_values
-from ewkb._tables.wire import BadCellError, Cells, Encoder, geometries, loops
+from ewkb._tables.wire import INTEGERS, BadCellError, Cells, Encoder, geometries, loops
 from ewkb._tables.writing.destination import Destination
 from ewkb._tables.writing.options import Options
 from ewkb._tables.writing.sources import Source, shape_type
@@ -25,7 +25,6 @@ from ewkb._tables.writing.sources import Source, shape_type
 _CASTS_QUERY = """SELECT casttarget::int8, castsource::int8 FROM pg_catalog.pg_cast
 WHERE castcontext <> 'e'"""
 _ROUNDED = ("numeric", "time", "timestamp", "timestamptz", "interval")  # by a typmod
-_INTEGERS = {"pg_catalog.int2": ">i2", "pg_catalog.int4": ">i4", "pg_catalog.int8": ">i8"}
 
 
 class _Route(NamedTuple):
@@ -129,19 +128,16 @@ class _Rise:
     """Tells whether an upsert's key is one integer, and rises from each row to the next."""
 
     def __init__(self, key: list[str], routes: list[_Route]) -> None:
-        self._places = [
-            (place, _INTEGERS[route.wire_type])
-            for place, route in enumerate(routes)
-            if [route.assignment.column.name] == key and route.direct
-            if route.wire_type in _INTEGERS
-        ]
+        names = [[route.assignment.column.name] for route in routes]
+        self._place = names.index(key) if key in names else 0
+        route = routes[self._place]
+        self._dtype = INTEGERS.get(route.wire_type.removeprefix("pg_catalog."))
         self._last = numpy.empty(0, "i8")
-        self.holds = bool(self._places)
+        self.holds = key in names and route.direct and self._dtype is not None
 
     def see(self, chunk: list[Cells]) -> None:
         if self.holds:
-            ((place, dtype),) = self._places
-            keys, missing = chunk[place].records(dtype)
+            keys, missing = chunk[self._place].records(self._dtype)
             keys = numpy.concatenate([self._last, keys])
             self.holds = missing is None and bool((keys[:-1] < keys[1:]).all())
             self._last = keys[-1:]

@@ -38,7 +38,7 @@ def _conversion(field: Any, target: SqlType, from_json: bool) -> tuple[Any, Step
     """Return the field to send in place of this one, and what converts its arrays."""
     tag, text = (field.metadata or {}).get(wire.TYPE_KEY), pyarrow.field(field.name, _TEXT)
     is_string = field.type in (pyarrow.string(), _TEXT)
-    is_json = getattr(field.type, "extension_name", "") == "arrow.json"
+    is_json = wire.is_json(field.type)
     if target.element and (is_json or is_string):
         separator = ":" if target.innermost.is_shape else ";" if target.name == "_box" else ","
         return text, _each(partial(_as_array, separator, is_json))

@@ -14,7 +14,7 @@ from ewkb._tables import wire
 from ewkb.files._formats import GEOJSON_LINES
 from ewkb.files._notices import option, warn
 from ewkb.files._writing.job import Job
-from ewkb.files._writing.texts import TEXT, as_text, has, holds, is_exact_number, is_json
+from ewkb.files._writing.texts import TEXT, as_text, has, holds, is_exact_number
 
 _LARGE = pyarrow.large_string()
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=wire.json_text).encode
@@ -85,7 +85,7 @@ def _cells(field: Any, array: Any) -> Any:
         except (ValueError, OverflowError):
             raise _unfit(field) from None
     texts = as_text(field.name, array)
-    if is_json(kind):  # its line ends are only white space
+    if wire.is_json(kind):  # its line ends are only white space
         return compute.utf8_trim(compute.replace_substring_regex(texts, "[\r\n]", " "), " \t")
     if types.is_integer(kind) or types.is_boolean(kind) or types.is_decimal(kind):
         return texts

@@ -18,6 +18,7 @@ import pyarrow
 from ewkb._errors import InvalidValueError
 from ewkb._interop import reference_systems
 from ewkb._postgis import type_name
+from ewkb._tables import wire
 from ewkb.files._columns import SINGLE, free_name
 from ewkb.files._formats import FLATGEOBUF, GEOPACKAGE, SHAPES, ZIPPED_SHAPES
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
@@ -27,7 +28,7 @@ from ewkb.files._writing.comparison import Comparison
 from ewkb.files._writing.geopackage import keeping_the_rest
 from ewkb.files._writing.job import Job, Shapes
 from ewkb.files._writing.spool import Spool, spooled
-from ewkb.files._writing.texts import holds, is_exact_number, is_json
+from ewkb.files._writing.texts import holds, is_exact_number
 
 _LACKING = ("dictionary", "interval", "list", "time", "fixed_size_binary")
 _BATCH = 16_384
@@ -41,7 +42,7 @@ def write(job: Job) -> None:
         _check_shapefile(job, name)
 
     def lacks(field: Any) -> bool:
-        is_lost_json = is_json(field.type) and job.format is not GEOPACKAGE
+        is_lost_json = wire.is_json(field.type) and job.format is not GEOPACKAGE
         return is_lost_json or is_exact_number(field) or holds(field, *lacking)
 
     if job.format is FLATGEOBUF and (days := [f.name for f in job.fields if f.type == "date32"]):

@@ -28,10 +28,6 @@ def is_exact_number(field: Any) -> bool:
     )
 
 
-def is_json(kind: Any) -> bool:
-    return getattr(kind, "extension_name", "") == "arrow.json"
-
-
 def holds(field: Any, *kinds: str) -> bool:
     """Tell that a column is, or is a list of, one of the `kinds` in `pyarrow.types`."""
     inner = field.type
@@ -48,7 +44,7 @@ def has(array: Any, pattern: str) -> bool:
 def as_text(name: str, array: Any) -> Any:
     """Arrow's casts are many times quicker than Python's, so they do what they can."""
     kind = array.type
-    if is_json(kind):
+    if wire.is_json(kind):
         return array.storage.cast(TEXT)
     if types.is_timestamp(kind) or types.is_date(kind) or types.is_time(kind):
         return _clocks(name, array)

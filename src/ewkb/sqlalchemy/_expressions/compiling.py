@@ -63,8 +63,9 @@ class _Latecomer(Meeting):
     def catch_up(self, is_literal: bool) -> None:
         self._mends: dict[str, tuple[str, str]] = {}
         self._is_literal = is_literal
-        for bind in list(visitors.iterate(self.statement) if is_literal else self.bind_names):
-            typed = _typed_by_place(bind, self) if isinstance(bind, sa.BindParameter) else bind
+        met = visitors.iterate(self.statement) if is_literal else self.bind_names
+        for bind in [each for each in met if isinstance(each, sa.BindParameter)]:
+            typed = _typed_by_place(bind, self)
             if typed is bind or (is_literal and (is_bare(bind.type) or not _changes(typed))):
                 continue
             try:

@@ -29,8 +29,8 @@ from ewkb.sqlalchemy._expressions.inference import (
 from ewkb.sqlalchemy._expressions.operands import ConvertedMember, spells_geometry
 
 # SQL's functions that take any type, and so check no SRID: the places of an array and its items.
-_OF_ITEMS = dict.fromkeys(("array_position", "array_positions", "array_remove"), (0, 1))
-_OF_ITEMS |= {"array_replace": (0, 1, 2), "array_append": (0, 1), "array_prepend": (1, 0)}
+_OF_ITEMS = {"array_replace": (0, 1, 2), "array_append": (0, 1), "array_prepend": (1, 0)}
+_OF_ITEMS |= dict.fromkeys(("array_position", "array_positions", "array_remove"), (0, 1))
 
 
 def types_in(root: Any) -> dict[str, list[Any]]:
