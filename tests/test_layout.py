@@ -31,6 +31,7 @@ SQLALCHEMY_ORDER = [
     "_expressions",
     "_functions",
     "_comparator",
+    "_keys",
     "_schema",
     "_types",
     "_raster",

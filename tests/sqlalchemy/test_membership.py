@@ -382,3 +382,19 @@ def test_choices_that_share_their_branches_are_each_visited_once(engine):
     for _ in range(40):
         rows = sa.select(sa.func.coalesce(rows.c.x, rows.c.x).label("x")).subquery()
     assert str(sa.select(rows).where(rows.c.x == "a").compile(engine)).count("coalesce") == 40
+
+
+def test_sqlalchemys_own_functions_pass_the_srid_on(any_engine):
+    c = filled(any_engine)
+    for value in (A, A.wkt):
+        assert found(any_engine, c, sa.func.ST_Centroid(sa.func.ST_Envelope(c.g)) == value) == [1]
+        with pytest.raises(sa.exc.StatementError, match="only the server knows"):
+            found(any_engine, c, sa.func.ST_Transform(c.g, 4326) == value)
+    assert found(any_engine, c, sa.func.ST_AsText(c.g) == A.wkt) == [1]
+
+
+def test_sqlalchemys_own_array_converts_its_items(any_engine):
+    c = filled(any_engine, Shifted(Point, 4326))
+    with any_engine.connect() as conn:
+        for value, expected in [(A, True), (Point(2, 2), False)]:
+            assert conn.scalar(sa.select(postgresql.array_agg(c.g).contains([value]))) is expected

@@ -23,6 +23,13 @@ def test_index_column_flag():
     assert flags == {"ix_t_a": True, "i": False}
 
 
+def test_fk_memos_name_the_columns_that_refer_to_one():
+    metadata = sa.MetaData()
+    early = sa.Table("a", metadata, sa.Column("k", sa.ForeignKey("b.k")))
+    target = sa.Table("b", metadata, sa.Column("k", sa.Integer))
+    assert _private.referrers(target.c.k) == [early.c.k]
+
+
 def test_type_variant_mapping():
     variant = sa.Text()
     assert _private.variants_of(sa.Integer().with_variant(variant, "sqlite")) == {"sqlite": variant}

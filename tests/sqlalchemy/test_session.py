@@ -171,3 +171,66 @@ def test_a_value_in_a_mapped_expression_takes_the_columns_srid(any_engine, base)
         assert session.scalars(select(Stop.id).options(only)).all() == [2]
         assert session.execute(sa.delete(Stop).options(only)).rowcount == 1
         assert session.scalars(select(Stop.id)).all() == [1]
+
+
+def sites_and_visits(base, type_, visits_first=False):
+    def site():
+        class Site(base):
+            __tablename__ = "sites"
+            g = mapped_column(type_, primary_key=True)
+            n: Mapped[int] = mapped_column(default=0)
+
+        return Site
+
+    def visit():
+        class Visit(base):
+            __tablename__ = "visits"
+            id: Mapped[int] = mapped_column(primary_key=True)
+            g = mapped_column(sa.ForeignKey("sites.g"))
+            n: Mapped[int] = mapped_column(default=0)
+            site = relationship("Site")
+
+        return Visit
+
+    made = (visit(), site())[::-1] if visits_first else (site(), visit())
+    base.registry.configure()
+    return made
+
+
+@pytest.mark.parametrize("visits_first", [False, True])
+@pytest.mark.parametrize("type_", [GEOMETRY(Point, 4326), Reprojected(Point, 3857)], ids=repr)
+def test_a_foreign_key_in_any_form_finds_its_object(engine, base, type_, visits_first):
+    site, visit = sites_and_visits(base, type_, visits_first)
+    base.metadata.create_all(engine)
+    with Session(engine) as session:
+        session.add(parent := site(g=BERLIN.ewkt))
+        session.flush()
+        session.add(child := visit(g=BERLIN.ewkt))
+        assert session.scalars(select(visit).options(selectinload(visit.site))).one().site is parent
+        for n, condition in enumerate([visit.site == parent, visit.g == BERLIN.ewkt], 1):
+            session.execute(sa.update(visit).where(condition).values(n=n))
+            assert child.n == n
+
+
+def test_a_key_in_any_form_names_the_object_before_a_flush(engine, base):
+    site, _ = sites_and_visits(base, GEOMETRY(Point, 4326))
+    base.metadata.create_all(engine)
+    with Session(engine) as session:
+        session.execute(sa.insert(site), {"g": Point(1, 2)})
+        sa.orm.make_transient_to_detached(first := site(g="POINT(1 2)"))
+        session.add(first)
+        assert session.scalars(select(site)).one() is first
+        session.execute(sa.update(site), [{"g": "POINT(1 2)", "n": 9}])
+        assert first.n == 9
+        session.delete(first)
+        session.add(site(g=Point(1, 2), n=3))
+        assert session.scalars(select(site.n)).all() == [3]
+
+
+def test_a_decorated_key_that_was_saved_in_bulk_joins_a_session(engine, base):
+    site, _ = sites_and_visits(base, Plain(Point, 4326))
+    base.metadata.create_all(engine)
+    with Session(engine) as session:
+        session.bulk_save_objects([saved := site(g=BERLIN)], return_defaults=True)
+        session.add(saved)
+        assert session.scalars(select(site)).one() is saved

@@ -151,6 +151,11 @@ def listed(value):
     return [value]
 
 
+def only(value):
+    """Select one value of the enclosing row."""
+    return sa.select(value).correlate_except(None)
+
+
 def array_of(item):
     return item.left if isinstance(item, sa.BinaryExpression) else postgresql.array([item])
 
@@ -197,6 +202,9 @@ CONDITIONS = {
     "array": (lambda n, g, v: g == sa.any_(postgresql.array([v])), SAME),
     "subquery": (lambda n, g, v: g == sa.select(sa.literal(v)).scalar_subquery(), SAME),
     "in subquery": (lambda n, g, v: g.in_(sa.select(sa.literal(v))), SAME),
+    "our choice": (lambda n, g, v: g == func.coalesce(v, g), SAME),
+    "our choice of a bindparam": (named(lambda n, g: g == func.coalesce(P, g)), SAME),
+    "intersect": (lambda n, g, v: sa.intersect(only(g), sa.select(sa.literal(v))).exists(), SAME),
     "in of a column": (lambda n, g, v: g.in_([v, sa.case((n < 0, g))]).is_(True), SAME),
     "op": (lambda n, g, v: g.bool_op("=")(v), SAME),
     "between": (lambda n, g, v: g.between(v, v), SAME),
@@ -211,6 +219,25 @@ CONDITIONS = {
         SAME,
     ),
     # SQLAlchemy alone builds these, and asks no type of ours.
+    "window": (lambda n, g, v: only(sa.func.first_value(g).over()).scalar_subquery() == v, SAME),
+    "default of a window": (
+        lambda n, g, v: only(sa.func.lag(g, 1, v).over()).scalar_subquery() == g,
+        SAME,
+    ),
+    "unnest": (lambda n, g, v: only(sa.func.unnest(array_of(g))).scalar_subquery() == v, SAME),
+    "unnest a list": (lambda n, g, v: g.in_(sa.select(sa.func.unnest([v]).column_valued())), SAME),
+    "array of a subquery": (
+        lambda n, g, v: sa.any_(sa.func.array(only(g).scalar_subquery())) == v,
+        SAME,
+    ),
+    "array_remove": (
+        lambda n, g, v: sa.func.cardinality(sa.func.array_remove(array_of(g), v)) == 0,
+        SAME,
+    ),
+    "array_append": (
+        lambda n, g, v: sa.func.array_append(array_of(g), g).bool_op("@>")([v]),
+        SAME,
+    ),
     "reversed in": (lambda n, g, v: sa.literal(v).in_([g]), SAME),
     "reversed order": (lambda n, g, v: (sa.literal(v) >= g) & (sa.literal(v) <= g), SAME),
     "reversed op": (lambda n, g, v: sa.literal(v).bool_op("=")(g), SAME),
@@ -233,6 +260,10 @@ CONDITIONS = {
     "tuple of values": (lambda n, g, v: sa.tuple_(n < 3, g) == sa.tuple_(True, v), PAIRED),
     "case of a value": (lambda n, g, v: sa.case((v, 1), value=g, else_=0) == 1, SAME),
     "their nullif": (lambda n, g, v: sa.func.nullif(g, v).is_(None), "nullif(g, V) IS NULL"),
+    "their nullif in a choice": (
+        lambda n, g, v: sa.func.coalesce(sa.func.nullif(g, v), sa.null()).is_(None),
+        "nullif(g, V) IS NULL",
+    ),
     "any reversed": (lambda n, g, v: sa.any_(postgresql.array([g])) == v, SAME),
     "tuple bindparam": (
         named(lambda n, g: sa.tuple_(n, g).not_in(P), lambda v: [(1, v), (2, v)]),

@@ -47,6 +47,8 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
     _by_name: ClassVar[dict[str, Callable[..., Any]]] = {}
     # Whether this is a dialect's copy, as a parameter's type and a decorator's `impl` are.
     _is_adapted = False
+    # Whether a parameter of this type takes that of what it meets.
+    _of_bare_value = False
 
     def __init_subclass__(cls, result_of: str = "", **kw: Any) -> None:
         super().__init_subclass__(**kw)
@@ -84,7 +86,7 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
 
     def _is_bare(self) -> bool:
         """Tell a type that says only "a geometry"."""
-        return False
+        return self._of_bare_value
 
     def _outermost(self, dialect: Dialect) -> Any:
         return nullcontext()

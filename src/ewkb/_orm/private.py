@@ -41,6 +41,13 @@ def is_from_column_flag(index: Index) -> bool:
     return index._column_flag
 
 
+def referrers(target: Any) -> list[Any]:
+    """Only the metadata knows the foreign keys that name a column."""
+    found: list[Any] = []
+    target._setup_on_memoized_fks(found.append)
+    return [key.parent for key in found]
+
+
 def variants_of(type_: TypeEngine[Any]) -> Mapping[str, TypeEngine[Any]]:
     """`with_variant` has no getter."""
     return getattr(type_, "_variant_mapping", {})

@@ -5,7 +5,7 @@ from ewkb._errors import require as _require
 _require("sqlalchemy", "sqlalchemy")
 
 from ewkb import _orm, _pickled_paths  # noqa: E402
-from ewkb.sqlalchemy import _types  # noqa: E402
+from ewkb.sqlalchemy import _keys, _types  # noqa: F401, E402
 from ewkb.sqlalchemy._comparator import SpatialExpression  # noqa: E402
 from ewkb.sqlalchemy._engine import register  # noqa: E402
 from ewkb.sqlalchemy._func import func  # noqa: E402

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy
 
-from ewkb._orm import spatial_type
+from ewkb._orm import result_type, spatial_type
 from ewkb.sqlalchemy._comparator import AllFunctions
 from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.inference import CHOOSERS
+from ewkb.sqlalchemy._expressions.inference import CHOOSERS, is_open, result_types
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._expressions.records import RecordArray, RecordType
 from ewkb.sqlalchemy._functions.others import OtherFunctions
@@ -34,6 +34,13 @@ class Func(AllFunctions, OtherFunctions["SpatialFunction"], Inherited):
     def _receiver(self) -> tuple[Any, ...]:
         return ()
 
+    def _result_type(self, call: Any) -> Any:
+        if call.name.lower() not in self._functions or call.packagenames:
+            return None
+        found = self._call(call.name, *call.clauses).type
+        kind = "geography" if getattr(found, "_geography", False) else "geometry"
+        return result_type(kind)._cast_from(found) if hasattr(found, "srid") else None
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
@@ -52,13 +59,22 @@ def _array_agg(*values: Any, **options: Any) -> Any:
     return sqlalchemy.func.array_agg(*values, **options)
 
 
+def _is_value(given: Any) -> bool:
+    return is_open(given) if is_sql(given) else given is not None
+
+
 def _chooser(name: str, *values: Any, **options: Any) -> Any:
     """SQLAlchemy's. Beside a geometry, a plain value is one too, in the same SRID."""
     company = Company(values, promotes=name == "nullif")
     types = [getattr(each, "type", None) for each in company.values if is_sql(each)]
     shapes = [each for each in types if hasattr(spatial_type(each), "srid")]
     if shapes and not any(isinstance(each, sqlalchemy.ARRAY) for each in types):
-        values = tuple(None if each is None else company.operand(each) for each in values)
+        type_ = company.operand_type().copy()
+        type_._of_bare_value = True  # the result may meet a column that asks for more
+        values = tuple(
+            sqlalchemy.type_coerce(each, type_) if _is_value(each) else each
+            for each in company.values
+        )
         options.setdefault("type_", shapes[0])
     return getattr(sqlalchemy.func, name)(*values, **options)
 
@@ -68,3 +84,4 @@ _ADAPTED: dict[str, Any] = {"array_agg": _array_agg} | {
 }
 
 func = Func()
+result_types.append(func._result_type)

@@ -1,4 +1,4 @@
-"""What a spatial type does to its column: the index, default and key, and the type around it."""
+"""What a spatial type does to its column: the index, the default, and the type around it."""
 
 from __future__ import annotations
 
@@ -15,10 +15,8 @@ from sqlalchemy import (
     TypeDecorator,
     event,
     literal,
-    type_coerce,
 )
 from sqlalchemy.dialects.postgresql import DOMAIN
-from sqlalchemy.orm import Mapper
 
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
@@ -35,7 +33,6 @@ from ewkb.sqlalchemy._expressions.arrays import GeometryArray  # pickles name it
 from ewkb.sqlalchemy._expressions.calls import Call
 from ewkb.sqlalchemy._expressions.compiling import compile_spatial
 from ewkb.sqlalchemy._expressions.equality import Equality, compared_type, variant_comparator
-from ewkb.sqlalchemy._expressions.operands import is_sql, wraps_longitude
 
 
 @event.listens_for(DOMAIN, "after_parent_attach")
@@ -47,6 +44,20 @@ def _attach_wrapper(type_: Any, column: object) -> None:
         if isinstance(type_, DOMAIN) and not is_item:
             private.process_as(type_, type_.data_type)
         attach(column)
+
+
+@event.listens_for(Table, "after_parent_attach")
+def _follow_foreign_keys(table: Table, metadata: object) -> None:
+    """A column that takes its type from a foreign key tells that type nothing."""
+    pending, seen = list(table.c), set()
+    while pending:
+        column = pending.pop()
+        if column not in seen and isinstance(decorators.innermost(column.type), _PostGISType):
+            seen.add(column)
+            pending += private.referrers(column)
+            private.keep_from_evaluation(column)
+            for item in (column, column.table):
+                private.compile_with(item, compile_spatial)
 
 
 def attach(column: object) -> None:
@@ -140,30 +151,3 @@ def _use_gist(column: Column[Any], table: Table, type_: _PostGISType[Any]) -> No
             if type_._sql_name() == "raster":  # it has no operator class
                 index.expressions = [Call("ST_ConvexHull", column, type_=result_type("geometry"))]
                 index.ddl_if(dialect="postgresql")
-
-
-@event.listens_for(Mapper, "mapper_configured")
-def _watch_keys(mapper: Mapper[Any], cls: type) -> None:
-    for column in mapper.primary_key:
-        if isinstance(decorators.innermost(column.type), _PostGISType):
-            settle = partial(_settle_key, mapper.get_property_by_column(column).key, column)
-            event.listen(mapper, "before_insert", settle, raw=True)
-            event.listen(mapper, "before_update", settle, raw=True)
-
-
-def _settle_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
-    """A session knows a row by its key in Python, which has to be what a SELECT gives."""
-    value, type_, default = state.dict.get(name), column.type, column.default
-    if state.has_identity and name in state.unmodified:
-        return
-    if value is None and default is not None and not default.is_clause_element:
-        value = default.arg if default.is_scalar else conn.scalar(default)
-    if value is None or is_sql(value):
-        return
-    with suppress(Error):  # the flush will refuse it
-        if decorators.is_plain(type_) and hasattr(type_, "srid"):
-            stored = type_._fit()(value)
-            if not type_._geography or (stored.srid and not wraps_longitude(stored)):
-                state.dict[name] = type_.result_processor(conn.dialect, None)(stored)
-                return
-        state.dict[name] = type_coerce(value, type_)  # the statement returns what it has stored

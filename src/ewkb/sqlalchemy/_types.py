@@ -38,7 +38,6 @@ class _SpatialType(_PostGISType[Geometry]):
     comparator_factory = SpatialComparator
     _geography: ClassVar[bool]
     _is_operand: ClassVar[bool] = False
-    _of_bare_value = False
 
     def __init__(
         self,

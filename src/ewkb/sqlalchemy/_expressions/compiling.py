@@ -25,6 +25,7 @@ from ewkb._orm import (
     state_of,
     undecorated,
 )
+from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import Operation, Placed
 from ewkb.sqlalchemy._expressions.inference import branches, is_bare, is_open, is_shape
 from ewkb.sqlalchemy._expressions.meetings import meetings, types_in
@@ -42,6 +43,9 @@ class Meeting(private.Expanding):
             if inner is not outer and isinstance(inner, _PostGISType) and hasattr(inner, "srid"):
                 # SQLAlchemy writes no cast for a decorator of a decorator.
                 bindparam = private.retyped(bindparam, DecoratedOperand(outer, inner))
+            elif _has_unconverted_items(inner):
+                item = DecoratedOperand(inner.item_type, spatial_type(inner)._comparand())
+                bindparam = private.retyped(bindparam, GeometryArray(item, dimensions=1))
         return super().visit_bindparam(bindparam, *arguments, **kw)
 
     def expanded(self, bind: Any, text: str) -> str:
@@ -55,6 +59,12 @@ class Meeting(private.Expanding):
             start = "VALUES "  # a plain list would need <>, which PostGIS has only from 3.5 on
         rows = (zip(wraps, row.split(", "), strict=True) for row in rest.split("), ("))
         return start + ", ".join(f"({', '.join(wrap(v) for wrap, v in row)})" for row in rows)
+
+
+def _has_unconverted_items(type_: Any) -> bool:
+    is_foreign = isinstance(type_, sa.ARRAY) and not isinstance(type_, GeometryArray)
+    is_shapes = is_foreign and hasattr(spatial_type(type_), "srid")
+    return is_shapes and decorators.converts_in_sql(type_.item_type)
 
 
 class _Latecomer(Meeting):

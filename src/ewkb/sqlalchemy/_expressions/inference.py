@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import repeat
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
+from sqlalchemy.sql.elements import TableValuedColumn
 from sqlalchemy.sql.selectable import SelectStatementGrouping
 from sqlalchemy.types import NullType
 
@@ -16,7 +18,19 @@ from ewkb.sqlalchemy._expressions.operands import is_sql
 
 # The functions of SQL that return one of their arguments.
 CHOOSERS = ("coalesce", "nullif", "greatest", "least")
-_WRAPPERS = (sa.Grouping, sa.CollectionAggregate, sa.ScalarSelect, SelectStatementGrouping)
+# Those and others that pass arguments on, with the depth in an array that each gains thereby.
+_PASSED_ON: dict[str, Iterable[int | None]] = {
+    **dict.fromkeys((*CHOOSERS, "array_cat"), repeat(0)),
+    **dict.fromkeys(("first_value", "last_value", "nth_value", "any_value"), (0,)),
+    **dict.fromkeys(("lag", "lead"), (0, None, 0)),
+    **dict.fromkeys(("array", "array_agg"), (1,)),
+    **dict.fromkeys(("array_append", "array_remove", "array_replace"), (0, 1, 1)),
+    "array_prepend": (1, 0),
+    "unnest": (-1,),
+}
+_WRAPPERS = (sa.Grouping, sa.ScalarSelect, SelectStatementGrouping, sa.Over)
+# What knows the results of PostGIS's functions, which SQLAlchemy's own `func` leaves untyped.
+result_types: list[Callable[[Any], Any]] = []
 # SQLAlchemy 2.0 takes what it does not know beside `any_()` for a boolean.
 _OF_VALUES = (NullType, sa.String, sa.Unicode, sa.LargeBinary, sa.Boolean)
 
@@ -28,6 +42,8 @@ def type_of(value: Any) -> Any:
         return type_
     if isinstance(value, sa.ColumnClause) and isinstance(value.table, (sa.Table, type(None))):
         return type_
+    if type(value) is sa.Function and type(value.type) is NullType and choices(value) is None:
+        return next(filter(None, (find(value) for find in result_types)), None)
     found = list(branches(value))
     if len(found) == 1 and type_ is not None:
         is_cast = isinstance(found[0], sa.Cast) and not type_.srid
@@ -45,28 +61,41 @@ def type_of(value: Any) -> Any:
 
 def branches(value: Any) -> Iterator[Any]:
     """Yield the expressions that a label, a subquery, a union, a choice or an array stands for."""
-    pending, seen = [value], set()
+    return (branch for branch, _ in with_depths(value))
+
+
+def with_depths(value: Any) -> Iterator[tuple[Any, int]]:
+    """Yield each branch, and how many arrays there are around it in `value`."""
+    pending, seen = [(value, 0)], set()
     while pending:
-        node = pending.pop()
+        node, depth = pending.pop()
         for origin in node.base_columns if isinstance(node, sa.ColumnElement) else [node]:
             if origin is not None and id(origin) not in seen:
                 seen.add(id(origin))
                 if (found := choices(origin)) is None:
-                    yield origin
-                pending += reversed(found or ())
+                    yield origin, depth
+                pending += [(each, depth + gain) for each, gain in reversed(found or ())]
 
 
-def choices(node: Any) -> list[Any] | None:
+def choices(node: Any) -> list[tuple[Any, int]] | None:
+    if isinstance(node, sa.Function) and (gains := _PASSED_ON.get(node.name.lower())):
+        pairs = zip(node.clauses, gains, strict=False)
+        return [(each, gain) for each, gain in pairs if gain is not None]
+    if isinstance(node, postgresql.array):
+        return [(each, 1) for each in node.clauses]
+    if isinstance(node, sa.CollectionAggregate):
+        return [(node.element, 0 if isinstance(node.element, sa.ScalarSelect) else -1)]
     if isinstance(node, sa.Case):
-        return [*(then for _, then in node.whens), node.else_]
-    is_chooser = isinstance(node, sa.Function) and node.name.lower() in CHOOSERS
-    if is_chooser or isinstance(node, postgresql.array):
-        return list(node.clauses)
-    if isinstance(node, _WRAPPERS):
-        return [node.element]
+        return [(each, 0) for each in (*(then for _, then in node.whens), node.else_)]
     if isinstance(node, sa.CompoundSelect):
-        return list(node.selects)
-    return list(node.selected_columns)[:1] if isinstance(node, sa.Select) else None
+        return [(each, 0) for each in node.selects]
+    if isinstance(node, sa.Select):
+        return [(each, 0) for each in node.selected_columns][:1]
+    if isinstance(node, sa.FunctionFilter):
+        return [(node.func, 0)]
+    if isinstance(node, TableValuedColumn) and isinstance(node.scalar_alias, sa.TableValuedAlias):
+        return [(node.scalar_alias.element, 0)]
+    return [(node.element, 0)] if isinstance(node, _WRAPPERS) else None
 
 
 def is_open(value: Any) -> bool:
@@ -86,11 +115,20 @@ def is_bare(type_: Any) -> bool:
 
 def is_shape(value: Any) -> bool:
     """Tell an expression that is one geometry or geography, and no mere value."""
-    return not is_array(value) and not is_open(value) and hasattr(type_of(value), "srid")
+    return not is_open(value) and hasattr(type_of(value), "srid") and depth_of(value) <= 0
 
 
-def is_array(value: Any) -> bool:
-    return isinstance(decorators.undecorated(getattr(value, "type", None)), sa.ARRAY)
+def depth_of(*values: Any) -> int:
+    """Return 0 if these are single geometries, and more if they are arrays of them."""
+    depths = (
+        depth + isinstance(decorators.undecorated(each.type), sa.ARRAY)
+        for value in values
+        for each, depth in [(value, 0), *with_depths(value)]
+        if hasattr(each, "type")
+        and not is_open(each)
+        and (each is not value or spatial_type(each.type))
+    )
+    return max(depths, default=0)
 
 
 def is_raster(value: Any) -> bool:

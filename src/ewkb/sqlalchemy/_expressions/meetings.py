@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql
 from sqlalchemy.exc import CompileError
-from sqlalchemy.sql import visitors
 from sqlalchemy.sql.expression import ExpressionClauseList
 from sqlalchemy.sql.selectable import ScalarValues
 
@@ -16,27 +14,23 @@ from ewkb._interop import as_geometry
 from ewkb._orm import decorators, private
 from ewkb.sqlalchemy._expressions.arguments import Company
 from ewkb.sqlalchemy._expressions.calls import Placed
-from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, is_comparison, list_in
+from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, is_comparison
 from ewkb.sqlalchemy._expressions.inference import (
     branches,
     choices,
-    is_array,
+    depth_of,
     is_open,
     is_shape,
     is_vague,
-    type_of,
+    with_depths,
 )
 from ewkb.sqlalchemy._expressions.operands import ConvertedMember, spells_geometry
 
-# SQL's functions that take any type, and so check no SRID: the places of an array and its items.
-_OF_ITEMS = {"array_replace": (0, 1, 2), "array_append": (0, 1), "array_prepend": (1, 0)}
-_OF_ITEMS |= dict.fromkeys(("array_position", "array_positions", "array_remove"), (0, 1))
-
 
 def types_in(root: Any) -> dict[str, list[Any]]:
-    """Return the types that the parameters take. The outermost meeting of a use decides."""
+    """Return the types that the parameters take. The outermost comparison, or meeting, decides."""
     found: dict[str, list[Any]] = {}
-    seen, pending = {}, [(root, frozenset[str]())]
+    seen, pending = {}, [(root, frozenset[tuple[str, bool]]())]
     while pending:
         node, settled = pending.pop()
         if id(node) in seen or not isinstance(node, sa.ClauseElement):
@@ -46,9 +40,10 @@ def types_in(root: Any) -> dict[str, list[Any]]:
             found |= _members(node)
         for sides, promotes in meetings(node):
             for key, type_ in _types_at(sides, promotes):
-                if key not in settled:
-                    found.setdefault(key, []).append(type_)
-                    settled |= {key}
+                if not settled & {(key, True), (key, promotes)}:
+                    others = found.get(key, [])
+                    found[key] = [type_, *others] if promotes else [*others, type_]
+                    settled |= {(key, promotes)}
         if isinstance(node, sa.BinaryExpression):
             _check_tables_of_values(node)
         children = [*node.get_children(), *(value for _, value in private.assignments(node))]
@@ -62,38 +57,31 @@ def meetings(node: Any) -> Iterator[tuple[list[Any], bool]]:
     if isinstance(node, sa.BinaryExpression) and is_comparison(node.operator):
         yield from ((sides, True) for sides in _by_position([node.left, node.right]))
     elif isinstance(node, sa.CompoundSelect):
-        yield from ((sides, False) for sides in _by_position(node.selects))
+        compares = not node.keyword.value.startswith("UNION")
+        yield from ((sides, compares) for sides in _by_position(node.selects))
     elif isinstance(node, Placed):
         yield [sa.column("", node.type), node.element], False
-    elif name in _OF_ITEMS and len(given := list(node.clauses)) >= len(_OF_ITEMS[name]):
-        array, *items = (given[place] for place in _OF_ITEMS[name])
-        yield [sa.any_(array), *items], True
+    elif name in ("array_position", "array_positions") and len(given := list(node.clauses)) > 1:
+        yield [sa.any_(given[0]), given[1]], True
     elif isinstance(node, sa.ColumnElement) and choices(node) is not None:
         if isinstance(node, sa.Case) and node.value is not None:
             yield [node.value, *(when for when, _ in node.whens)], True
-        yield [node], name == "nullif"
+        yield [node], name in ("nullif", "array_remove", "array_replace")
     for column, value in private.assignments(node):
         if isinstance(column, sa.ColumnElement):
             yield from ((sides, True) for sides in _by_position([column, value]))
 
 
 def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[str, Any]]:
-    found = [(side, each) for side in sides for each in branches(side)]
-    opened = [(side, each) for side, each in found if is_open(each)]
-    if not opened or not (company := Company(sides, promotes=promotes)).has_column:
-        return
-    arrays = (each.type for _, each in found if is_array(each) and type_of(each))
-    whole = next(arrays, company.array_type()) if any(map(is_array, sides)) else None
-    for side, each in opened:
-        is_item = whole is None or any(each is item for item in _items_in(side))
-        type_ = company.operand_type() if is_item else whole
-        key = private.identity_of(getattr(each, "clause", each))
-        yield key, company.array_type() if each is list_in(side) else type_
-
-
-def _items_in(side: Any) -> Iterator[Any]:
-    arrays = (each for each in visitors.iterate(side) if isinstance(each, postgresql.array))
-    return (item for each in arrays for item in branches(each))
+    found = [pair for side in sides for pair in with_depths(side)]
+    opened = [(each, depth) for each, depth in found if is_open(each)]
+    if opened and (company := Company(sides, promotes=promotes)).has_column:
+        # A list that stands in for a column's whole array has that one's type.
+        arrays = (each.type for each, depth in found if not depth and depth_of(each) > 0)
+        whole, outer = next(arrays, None) or company.array_type(), depth_of(*sides)
+        for each, depth in opened:
+            key = private.identity_of(getattr(each, "clause", each))
+            yield key, whole if outer > depth else company.operand_type()
 
 
 def _check_tables_of_values(comparison: Any) -> None:
@@ -147,4 +135,4 @@ def _rows(node: Any) -> list[list[Any]]:
     if isinstance(node, sa.ClauseList) or type(node) is ExpressionClauseList:  # IN, BETWEEN
         return [row for each in node.clauses for row in _rows(each)]
     is_group = isinstance(node, (sa.Grouping, sa.ScalarSelect, sa.SelectBase)) and choices(node)
-    return [row for each in is_group for row in _rows(each)] if is_group else [[node]]
+    return [row for each, _ in is_group for row in _rows(each)] if is_group else [[node]]

@@ -1,0 +1,81 @@
+"""A session knows a row by its key in Python, which has to be what a SELECT gives."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from sqlalchemy import cast, event, select, type_coerce
+from sqlalchemy.orm import MANYTOONE, Mapper
+
+from ewkb._errors import Error
+from ewkb._orm import _PostGISType, decorators
+from ewkb.sqlalchemy._expressions.operands import is_sql, wraps_longitude
+
+
+@event.listens_for(Mapper, "mapper_configured")
+def _watch(mapper: Mapper[Any], cls: type) -> None:
+    if not any(map(_is_spatial, mapper.columns)):
+        return
+    parents = (each for each in mapper.relationships if each.direction is MANYTOONE)
+    keys = {*mapper.primary_key, *(column for each in parents for column in each.local_columns)}
+    for attribute in mapper.column_attrs:
+        column = attribute.columns[-1]
+        if (column in keys or column.foreign_keys) and _is_spatial(column):
+            assign = partial(_assign, column.type)
+            event.listen(getattr(cls, attribute.key), "set", assign, retval=True)
+            when, settle = ("before", _own_key) if column.primary_key else ("after", _foreign_key)
+            for moment in (f"{when}_insert", f"{when}_update"):
+                event.listen(mapper, moment, partial(settle, attribute.key, column), raw=True)
+    if any(hasattr(each.type, "_fit") for each in mapper.primary_key):
+        vars(mapper)["identity_key_from_primary_key"] = partial(_identity, mapper)
+
+
+def _is_spatial(column: Any) -> bool:
+    return isinstance(decorators.innermost(column.type), _PostGISType)
+
+
+def _stored(type_: Any, value: Any) -> Any:
+    """Return the value as it will be loaded, or None if only the server can tell."""
+    if value is not None and decorators.is_plain(type_) and hasattr(type_, "srid"):
+        with suppress(Error):  # SQL, or a value for the flush to refuse
+            stored = type_._fit()(value)
+            if not type_._geography or (stored.srid and not wraps_longitude(stored)):
+                return type_.result_processor(decorators.POSTGRESQL, None)(stored)
+    return None
+
+
+def _settled(type_: Any, value: Any) -> Any:
+    return value if is_sql(value) or (stored := _stored(type_, value)) is None else stored
+
+
+def _assign(type_: Any, instance: object, value: Any, *unused: object) -> Any:
+    return _settled(type_, value)
+
+
+def _identity(mapper: Any, primary_key: Any, identity_token: Any = None) -> Any:
+    """`get` and an update by primary key look their objects up by this."""
+    settled = map(_settled, (each.type for each in mapper.primary_key), primary_key)
+    return type(mapper).identity_key_from_primary_key(mapper, tuple(settled), identity_token)
+
+
+def _own_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
+    value, default, history = state.dict.get(name), column.default, state.attrs[name].history
+    # Without an earlier key, as after a bulk save, an UPDATE finds its row by this very value.
+    if state.has_identity and (name in state.unmodified or (history.added and not history.deleted)):
+        return
+    if value is None and default is not None and not default.is_clause_element:
+        value = default.arg if default.is_scalar else conn.scalar(default)
+    if value is not None and not is_sql(value):
+        stored = _stored(column.type, value)
+        # The ORM reads back what an expression has stored.
+        state.dict[name] = type_coerce(value, column.type) if stored is None else stored
+
+
+def _foreign_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
+    value, type_ = state.dict.get(name), column.type
+    if value is not None and not (state.has_identity and name in state.unmodified):
+        if (stored := _stored(type_, value)) is None:
+            stored = conn.scalar(select(cast(value, type_)))
+        state.dict[name] = stored
