@@ -98,6 +98,8 @@ async def insert_values(
 class Stage:
     """A temporary table that COPY fills, and that one INSERT then empties into the real one."""
 
+    row = _ROW  # its column of row numbers, which the server fills unless COPY does
+
     def __init__(
         self,
         link: Link,

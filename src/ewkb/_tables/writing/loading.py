@@ -177,11 +177,12 @@ class _Load:
         table, key = destination.table, destination.options.upsert
         assignments = [route.assignment for route in self._routes]
         if table.takes_copy and not key and all(route.direct for route in self._routes):
-            await self._copy(table, self._names)
+            await self._copy(table, {name: name for name in self._names})
         elif table.may_stage or key or destination.kept_for:
             stage = destination.stage(assignments)
             await stage.create([route.wire_type for route in self._routes])
-            await self._copy(Table(stage.name, {}), stage.columns)
+            labels = dict(zip(stage.columns, self._names, strict=True))
+            await self._copy(Table(stage.name, {}), labels | {stage.row: ""}, numbered=True)
             cast = [route for route in self._routes if not route.direct and not route.fitter]
             await destination.refuse_changes(
                 stage, {route.assignment.column.name: route.wire_type for route in cast}
@@ -190,12 +191,16 @@ class _Load:
         else:
             await self._insert(assignments)
 
-    async def _copy(self, table: Table, names: list[str]) -> None:
+    async def _copy(self, table: Table, labels: dict[str, str], *, numbered: bool = False) -> None:
         meter = self._meter
-        pipe = Pipe(self._link, table, dict(zip(names, self._names, strict=True)), binary=True)
+        pipe = Pipe(self._link, table, labels, binary=True)
         for chunk in self._chunks:
             await self._widen()
             count = chunk[0].length
+            if numbered:  # a sequence would add a seventh to the server's time for the COPY
+                chunk.append(
+                    Cells.of_records(numpy.arange(pipe.rows, pipe.rows + count, dtype=">i8"))
+                )
             await pipe.write(loops.copy_rows(chunk, count), meter.count + count)
             meter.reach(pipe.rows)
         await pipe.close()
