@@ -11,7 +11,7 @@ from ewkb._orm import decorators, private
 from ewkb.sqlalchemy._expressions.arguments import Company
 from ewkb.sqlalchemy._expressions.calls import Operation
 from ewkb.sqlalchemy._expressions.compiling import Meeting, look_at
-from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, equal
+from ewkb.sqlalchemy._expressions.equality import DISTINCTION, MEMBERSHIP, equal
 from ewkb.sqlalchemy._expressions.inference import is_shape, type_of
 from ewkb.sqlalchemy._expressions.meetings import is_among_tuples
 
@@ -48,7 +48,8 @@ def _comparison(binary: Any) -> Any:
     is_equality = op in (operators.eq, operators.ne)
     is_list = op in MEMBERSHIP and isinstance(right, sa.BindParameter)
     if not isinstance(left, sa.Tuple):
-        if is_equality and (is_shape(left) or is_shape(right)):
+        is_distinction = op in DISTINCTION and not isinstance(right, sa.Null)
+        if (is_equality or is_distinction) and (is_shape(left) or is_shape(right)):
             return equal(left, right, op)
         if is_list and is_shape(left):
             items = Company([left], promotes=True).array_type()

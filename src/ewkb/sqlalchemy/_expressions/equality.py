@@ -31,8 +31,8 @@ from ewkb.sqlalchemy._expressions.operands import Member, is_sql
 
 _LISTS = (list, tuple, set, frozenset)
 MEMBERSHIP = (operators.in_op, operators.not_in_op)
-_DISTINCTION = (operators.is_distinct_from, operators.is_not_distinct_from)
-EQUALITIES = (operators.eq, operators.ne, *MEMBERSHIP, *_DISTINCTION)
+DISTINCTION = (operators.is_distinct_from, operators.is_not_distinct_from)
+EQUALITIES = (operators.eq, operators.ne, *MEMBERSHIP, *DISTINCTION)
 _ORDERS = (operators.lt, operators.le, operators.gt, operators.ge)
 _COMPARISONS = (*EQUALITIES, *_ORDERS, operators.between_op, operators.not_between_op)
 
@@ -78,16 +78,15 @@ def _comparison(expr: Any, op: Any, value: Any) -> Any:
     else:
         quantified = any_ if value.operator is operators.any_op else all_
         right = quantified(type_coerce(items, company.array_type()).typed_expression)
-    if not isinstance(right, ColumnElement) or isinstance(right, Null):
-        return None
-    if op not in _DISTINCTION:
-        return equal(left, right, op)
-    same = func.coalesce(equal(left, right), left.is_(None) & right.is_(None))
-    return same if op is operators.is_not_distinct_from else ~same
+    is_value = isinstance(right, ColumnElement) and not isinstance(right, Null)
+    return equal(left, right, op) if is_value else None
 
 
 def equal(left: Any, right: Any, op: Any = operators.eq) -> Any:
     """`!= ANY` is written as `NOT (= ALL)`, and the reverse."""
+    if op in DISTINCTION:
+        same = func.coalesce(equal(left, right), left.is_(None) & right.is_(None))
+        return same if op is operators.is_not_distinct_from else ~same
     if op is operators.ne and isinstance(right, CollectionAggregate):
         right = (all_ if right.operator is operators.any_op else any_)(right.element)
     return Operation(left, right, op, type_=Boolean())
