@@ -398,3 +398,18 @@ def test_sqlalchemys_own_array_converts_its_items(any_engine):
     with any_engine.connect() as conn:
         for value, expected in [(A, True), (Point(2, 2), False)]:
             assert conn.scalar(sa.select(postgresql.array_agg(c.g).contains([value]))) is expected
+
+
+def test_a_name_that_is_written_twice_before_its_column_is_converted_each_time(any_engine):
+    n, g = filled(any_engine, Shifted(Point, 4326)).n.table.alias().c
+    hits = (sa.func.nullif(g, sa.bindparam("p")).is_(None) for _ in range(2))
+    with any_engine.connect() as conn:
+        rows = conn.execute(sa.select(*hits).order_by(n), {"p": A.wkt})
+        assert rows.all() == [(True, True), (False, False)]
+
+
+@pytest.mark.parametrize("variant", [False, True])
+def test_the_distance_of_an_operator_is_compared_with_a_number(engine, variant):
+    type_ = GEOMETRY(Point, 4326)
+    c = filled(engine, sa.Text().with_variant(type_, "postgresql") if variant else type_)
+    assert found(engine, c, c.g.op("<->")(A) < 0.5) == [1]

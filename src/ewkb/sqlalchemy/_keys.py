@@ -75,7 +75,8 @@ def _own_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None
 
 def _foreign_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
     value, type_ = state.dict.get(name), column.type
-    if value is not None and not (state.has_identity and name in state.unmodified):
+    is_loaded = name in state.unmodified and (state.has_identity or column.default is None)
+    if value is not None and not is_loaded:
         if (stored := _stored(type_, value)) is None:
             stored = conn.scalar(select(cast(value, type_)))
         state.dict[name] = stored

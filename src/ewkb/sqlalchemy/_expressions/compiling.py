@@ -83,6 +83,7 @@ class _Latecomer(Meeting):
             except CompileError:  # so it has not been written
                 continue
             self.bind_names.pop(bind, None)
+            self._mends.pop(bind.key, None)  # that of an earlier use
             self._mend(typed, old)
 
     def _mend(self, bind: Any, old: str) -> None:
@@ -92,10 +93,10 @@ class _Latecomer(Meeting):
             self.process(private.retyped(bind, type_), skip_bind_expression=True)
         else:
             new = self.process(bind, literal_binds=self._is_literal)
-            self._mends[private.identity_of(bind)] = old, new
+            self._mends[bind.key] = old, new
 
     def visit_bindparam(self, bindparam: Any, *arguments: Any, **kw: Any) -> Any:
-        if mend := self._mends.get(private.identity_of(bindparam)):
+        if mend := self._mends.get(bindparam.key):
             return mend[0]
         return super().visit_bindparam(bindparam, *arguments, **kw)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from numbers import Number
 from typing import Any
 
 from sqlalchemy import (
@@ -18,6 +19,7 @@ from sqlalchemy import (
     any_,
     column,
     func,
+    literal,
     type_coerce,
 )
 from sqlalchemy.sql import operators
@@ -103,6 +105,8 @@ def list_in(value: Any) -> Any:
 
 def compared_type(type_: Any, op: Any, value: Any) -> Any:
     """The type of a value that SQLAlchemy itself puts beside a column, as in a tuple."""
+    if isinstance(value, Number) and op in _ORDERS:  # `op("<->")` has the type of its column
+        return literal(value).type
     if not is_comparison(op) and not isinstance(type_, _PostGISType):
         return type(type_).coerce_compared_value(type_, op, value)
     if op in MEMBERSHIP and decorators.is_plain(type_) and not type_._is_operand:  # a short cut
