@@ -27,7 +27,7 @@ class SpatialCompiler(Meeting):
     def visit_binary(self, binary: Any, *arguments: Any, **kw: Any) -> Any:
         if isinstance(binary, Operation) or (ours := _comparison(binary)) is None:
             return super().visit_binary(binary, *arguments, **kw)
-        if ours.operator in MEMBERSHIP:
+        if is_among_tuples(binary):
             return super().visit_binary(ours, *arguments, **kw)
         return f"({self.process(ours, **kw)})"
 
