@@ -308,12 +308,18 @@ EARLY = ["reversed", "case of a value", "tuple of values", "their nullif", "tupl
 EARLY = [f"{mode}selected {name}" for name in EARLY for mode in ("", "literal ")][:-1]
 CONSTRUCTS = [*CONDITIONS, *WRITES, *LITERAL, *EARLY]
 # SQLAlchemy writes their operators without a schema.
-UNNAMED = ("op", "between", "order", "reversed op", "reversed order", "tuple order")
+UNNAMED = ("op", "between", "order", "reversed op", "reversed order", "reversed in", "tuple order")
+# PostgreSQL compares no array of a domain with one of its base type.
+OF_ARRAYS = ("contains", "array ==", "array_append")
 
 
 def may_refuse(construct, column, point, is_off_path):
     if is_off_path and construct in UNNAMED:
         return True
+    if construct in OF_ARRAYS and "domain" in column.table.name:
+        return True
+    if construct == "insert choices" and column.converts_in_sql:
+        return True  # for asyncpg, SQLAlchemy miscounts a parameter that each row has twice
     return point.srid != KINDS[column.kind][2] and bool(point.srid or column.converts_in_sql)
 
 
