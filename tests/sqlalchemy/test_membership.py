@@ -400,6 +400,13 @@ def test_sqlalchemys_own_array_converts_its_items(any_engine):
             assert conn.scalar(sa.select(postgresql.array_agg(c.g).contains([value]))) is expected
 
 
+def test_text_in_a_choice_is_converted_for_each_of_many_rows(any_engine):
+    table = create_table(any_engine, Shifted(Point, 4326))
+    insert = table.insert().values(g=sa.case((sa.true(), A.wkt))).returning(table.c.g)
+    with any_engine.connect() as conn:
+        assert conn.scalars(insert, [{"id": 1}, {"id": 2}]).all() == [Point(2, 2, srid=4326)] * 2
+
+
 def test_a_name_that_is_written_twice_before_its_column_is_converted_each_time(any_engine):
     n, g = filled(any_engine, Shifted(Point, 4326)).n.table.alias().c
     hits = (sa.func.nullif(g, sa.bindparam("p")).is_(None) for _ in range(2))

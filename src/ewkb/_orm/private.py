@@ -148,6 +148,14 @@ def compile_as_usual(item: Any, compiler: Any, **kw: Any) -> str:
     return str(type(item)._compiler_dispatch(item, compiler, **kw))
 
 
+def replace_in_rows(compiler: Any, old: str, new: str) -> None:
+    """An INSERT of many rows keeps two more copies of the text of its VALUES."""
+    if kept := compiler._insertmanyvalues:
+        cells = [(*c[:2], c[2].replace(old, new), *c[3:]) for c in kept.insert_crud_params]
+        row = kept.single_values_expr.replace(old, new)
+        compiler._insertmanyvalues = kept._replace(single_values_expr=row, insert_crud_params=cells)
+
+
 class Expanding(Compiler):  # type: ignore[misc]
     """Lets `expanded` rewrite the placeholders of a list, which are made at each execution."""
 

@@ -84,16 +84,7 @@ class _Latecomer(Meeting):
                 continue
             self.bind_names.pop(bind, None)
             self._mends.pop(bind.key, None)  # that of an earlier use
-            self._mend(typed, old)
-
-    def _mend(self, bind: Any, old: str) -> None:
-        if self.isinsert and self.for_executemany and not bind.expanding:
-            # The text of its VALUES is in use elsewhere, so it stays as it is.
-            type_ = Member(getattr(bind.type, "decorator", bind.type), spatial_type(bind.type))
-            self.process(private.retyped(bind, type_), skip_bind_expression=True)
-        else:
-            new = self.process(bind, literal_binds=self._is_literal)
-            self._mends[bind.key] = old, new
+            self._mends[bind.key] = old, self.process(typed, literal_binds=is_literal)
 
     def visit_bindparam(self, bindparam: Any, *arguments: Any, **kw: Any) -> Any:
         if mend := self._mends.get(bindparam.key):
@@ -103,9 +94,12 @@ class _Latecomer(Meeting):
     def __setattr__(self, name: str, value: Any) -> None:
         while name == "string" and self._mends:
             old, new = self._mends.popitem()[1]
-            if self._is_literal and value.count(old) > 1:  # one of them may be mere text
+            is_twice = self._is_literal and value.count(old) > 1  # one may be mere text
+            is_counted = self.positional and self.isinsert and self.for_executemany
+            if is_twice or (is_counted and new.count("%(") > 1):
                 raise CompileError(Member.WAY_OUT)
             value = value.replace(old, new)
+            private.replace_in_rows(self, old, new)
         super().__setattr__(name, value)
 
 
