@@ -209,3 +209,17 @@ def test_index_true_is_gist_where_load_dialect_impl_picks_our_type(engine):
     create_table(engine, Picked(), index=True)
     (index,) = sa.inspect(engine).get_indexes("t")
     assert index["dialect_options"]["postgresql_using"] == "gist"
+
+
+def test_a_choice_lets_a_value_by_that_the_decorator_does(engine):
+    class ForText(Swapped):
+        cache_ok = True
+
+        def coerce_compared_value(self, op, value):
+            return self.impl if isinstance(value, Point) else self
+
+    table = create_table(engine, ForText())
+    with engine.begin() as conn:
+        conn.execute(table.insert(), {"g": None})
+        choices = (func.coalesce(table.c.g, each).ST_X() for each in (Point(1, 2), "POINT(1 2)"))
+        assert conn.execute(select(*choices)).one() == (1, 2)

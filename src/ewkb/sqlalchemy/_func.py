@@ -11,7 +11,7 @@ from ewkb._orm import result_type, spatial_type
 from ewkb.sqlalchemy._comparator import AllFunctions
 from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.inference import CHOOSERS, is_open, result_types
+from ewkb.sqlalchemy._expressions.inference import CHOOSERS, result_types
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._expressions.records import RecordArray, RecordType
 from ewkb.sqlalchemy._functions.others import OtherFunctions
@@ -59,8 +59,13 @@ def _array_agg(*values: Any, **options: Any) -> Any:
     return sqlalchemy.func.array_agg(*values, **options)
 
 
-def _is_value(given: Any) -> bool:
-    return is_open(given) if is_sql(given) else given is not None
+def _choice(company: Company, value: Any) -> Any:
+    """Type a value for now: the result may meet a column that asks for more."""
+    typed, usual = company.operand(value), company.operand_type()
+    if typed is value or typed.type._static_cache_key != usual._static_cache_key:
+        return typed  # SQL, a box, or what the decorator has chosen to pass by
+    (provisional := usual.copy())._of_bare_value = True
+    return sqlalchemy.type_coerce(value, provisional)
 
 
 def _chooser(name: str, *values: Any, **options: Any) -> Any:
@@ -69,12 +74,7 @@ def _chooser(name: str, *values: Any, **options: Any) -> Any:
     types = [getattr(each, "type", None) for each in company.values if is_sql(each)]
     shapes = [each for each in types if hasattr(spatial_type(each), "srid")]
     if shapes and not any(isinstance(each, sqlalchemy.ARRAY) for each in types):
-        type_ = company.operand_type().copy()
-        type_._of_bare_value = True  # the result may meet a column that asks for more
-        values = tuple(
-            sqlalchemy.type_coerce(each, type_) if _is_value(each) else each
-            for each in company.values
-        )
+        values = tuple(None if each is None else _choice(company, each) for each in company.values)
         options.setdefault("type_", shapes[0])
     return getattr(sqlalchemy.func, name)(*values, **options)
 
