@@ -336,16 +336,36 @@ def test_a_lambda_statement_takes_each_new_value(any_engine):
             assert [conn.scalar(each) for each in statements(value, [value])] == [row] * 3
 
 
-@pytest.mark.parametrize("value", [A, A.wkt])
-def test_a_value_in_a_check_takes_the_columns_srid(any_engine, value):
+def is_a(g):
+    return sa.func.nullif(A.wkt, g).is_(None) & (sa.literal(A) == g)
+
+
+@pytest.mark.parametrize(
+    "forbid_a",
+    [
+        lambda g: sa.CheckConstraint(~is_a(g)),
+        lambda g: sa.Index("i", "n", unique=True, postgresql_where=is_a(g)),
+        lambda g: sa.Index("i", sa.func.nullif(g, B.wkt), unique=True),
+        lambda g: postgresql.ExcludeConstraint(("n", "="), using="btree", where=is_a(g)),
+        lambda g: sa.Column("c", sa.Integer, sa.Computed(sa.case((is_a(g), 1)), True), unique=True),
+    ],
+    ids=["check", "partial index", "index", "exclusion", "generated"],
+)
+def test_a_value_in_ddl_takes_the_columns_srid(any_engine, forbid_a):
     g = sa.Column("g", GEOMETRY(Point, 4326))
-    check = sa.CheckConstraint(sa.func.nullif(g, value).is_not(None))
-    table = sa.Table("t", sa.MetaData(), g, check)
+    item = forbid_a(sa.column("g", g.type))
+    table = sa.Table("t", sa.MetaData(), sa.Column("n", sa.Integer), g, item)
     with any_engine.connect() as conn:
         table.create(conn)
-        conn.execute(table.insert(), {"g": B})
+        conn.execute(table.insert(), [{"n": 1, "g": B}] * 2)
         with pytest.raises(sa.exc.IntegrityError):
-            conn.execute(table.insert(), {"g": A})
+            conn.execute(table.insert(), [{"n": 1, "g": A}] * 2)
+
+
+def test_a_geography_in_a_tuple_is_found_as_the_server_stores_it(any_engine):
+    c = filled(any_engine, GEOGRAPHY(Point), Point(190, 0))
+    among = sa.tuple_(c.n, c.g).in_([(2, Point(190, 0))])
+    assert (found(any_engine, c, among), found(any_engine, c, ~among)) == ([2], [1])
 
 
 def test_text_takes_the_srid_where_sqlalchemy_asks_no_type(any_engine):
@@ -362,19 +382,12 @@ def test_text_takes_the_srid_where_sqlalchemy_asks_no_type(any_engine):
                 assert found(any_engine, c, condition) == [row], str(condition)
 
 
-def test_a_literal_that_is_written_before_its_column_is_replaced_or_refused(make_engine):
-    g, engine = sa.Column("g", GEOMETRY(Point, 4326)), make_engine(plugins=[])
-    options = {"compile_kwargs": {"literal_binds": True}}
-    early, stored = sa.literal(A.wkt) == g, A.with_srid(4326).ewkb.hex().upper()
-    assert str(early.compile(engine, **options)) == f"'{stored}'::geometry = g"
-    with pytest.raises(sa.exc.CompileError, match="register"):
-        (early & (sa.column("name") == A.wkt)).compile(engine, **options)
-    check = sa.CheckConstraint(sa.func.coalesce(A.with_srid(4326), A, g).is_not(None))
-    with pytest.raises(sa.exc.CompileError, match="register"):
-        sa.Table("t", sa.MetaData(), g, check).create(engine)
-    whole = (sa.literal("SRID=4326;POINT(1 2)") == g).compile(engine, **options)
-    assert str(whole) == "'SRID=4326;POINT(1 2)' = t.g"
-    assert type(sa.literal(1).compile(engine)) is type(engine.dialect).statement_compiler
+def test_a_literal_that_is_written_before_its_column_takes_its_srid(any_engine):
+    g = sa.Column("g", GEOMETRY(Point, 4326))
+    early = sa.func.nullif(A.wkt, g).is_(None) & (sa.column("name") == A.wkt)
+    text = str(early.compile(any_engine, compile_kwargs={"literal_binds": True}))
+    assert A.with_srid(4326).ewkb.hex().upper() in text
+    assert text.endswith("name = 'POINT(1 2)'")
 
 
 def test_choices_that_share_their_branches_are_each_visited_once(engine):

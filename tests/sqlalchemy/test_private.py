@@ -1,7 +1,6 @@
 """Each private thing of SQLAlchemy that `_private` and `row_columns` rely on."""
 
 import pickle
-from contextlib import nullcontext
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
@@ -94,25 +93,24 @@ def test_every_name_that_a_released_pickle_can_hold_resolves():
             assert pickle.loads(f"cewkb.sqlalchemy.{module}\n{name}\n.".encode()).__name__ == name
 
 
-def test_cached_processors_are_asked_of_the_outermost_type_alone():
+def test_a_dialect_keeps_the_processors_that_were_asked_for():
     asked = []
 
-    class Inner(_private.Hooks, UserDefinedType):
-        def _outermost(self, dialect):
-            asked.append(self)
-            return nullcontext()
+    class Telling(UserDefinedType):
+        cache_ok = True
+
+        def bind_processor(self, dialect):
+            return asked.append("bind") or str
 
         def literal_processor(self, dialect):
-            return str
+            return asked.append("literal") or str
 
-    class Outer(sa.TypeDecorator):
-        impl = Inner
-
-    inner = Inner()
-    for type_ in (inner, Outer()):
-        sa.literal(1, type_).compile(compile_kwargs={"literal_binds": True})
-        assert sa.literal(1, type_).compile()._bind_processors == {}
-    assert asked == [inner, inner]
+    value, dialect = sa.literal(1, Telling()), postgresql.dialect()
+    _private.ask_for_processors(value.type, dialect, literal=True)
+    assert asked == ["bind", "literal"]
+    assert str(value.compile(dialect=dialect, compile_kwargs={"literal_binds": True})) == "1"
+    assert value.compile(dialect=dialect)._bind_processors == {"param_1": str}
+    assert asked == ["bind", "literal"]
 
 
 def test_bind_clone_and_identifying_key():
@@ -146,22 +144,10 @@ def test_data_of_values():
     assert _private.cells_of(_private.table_of(table.scalar_values()).c.b) == [2, 4]
 
 
-def test_type_memos_hold_a_decorator_with_the_type_that_it_picks():
-    class Outer(sa.TypeDecorator):
-        impl = sa.Text
-
-    outer, dialect = Outer(), postgresql.dialect()
-    adapted = outer.dialect_impl(dialect)
-    assert (adapted, False) in _private.adapted_types(dialect, "bind_processor")
-    outer._cached_bind_processor(dialect)
-    assert (adapted, True) in _private.adapted_types(dialect, "bind_processor")
-
-
-def test_compiler_dispatch_of_one_table_and_one_column():
-    table = sa.Table("t", sa.MetaData(), sa.Column("a"), sa.Column("b"))
-    for item in (table, table.c.a):
-        _private.compile_with(item, lambda *a, **kw: _private.compile_as_usual(*a, **kw).upper())
-    assert str(table.select()).split() == ["SELECT", "T.A,", "t.b", "FROM", "T"]
+def test_render_exprs_of_an_exclusion():
+    a, b = sa.column("a") + 1, sa.column("b") > 0
+    found = _private.expressions_of(postgresql.ExcludeConstraint((a, "="), where=b))
+    assert sorted(map(str, found)) == ["a + :a_1", "b > :b_1"]
 
 
 def test_literal_execute_expanding_parameter_writes_the_placeholders():

@@ -1,11 +1,12 @@
 """Every kind of column, form of value and construct, judged by the same thing in plain SQL.
 
-The result is equal, or there is an error. A registered engine may refuse only what `may_refuse`
-lists. CI runs a seeded sample; EWKB_FUZZ_SECONDS runs as much of the whole as fits.
+The result is equal, or there is an error. Only what `may_refuse` lists may be refused.
+CI runs a seeded sample; EWKB_FUZZ_SECONDS runs as much of the whole as fits.
 """
 
 import itertools
 import random
+import re
 import time
 from typing import NamedTuple
 
@@ -277,11 +278,6 @@ def upsert(table, value):
     return insert.on_conflict_do_update(index_elements=["id"], set_={"g": value})
 
 
-def seen(insert):
-    """Without this, an engine that is not registered calls no code of ours for text."""
-    return insert.returning(insert.table.c.g)
-
-
 # Each makes the value that of the row with the id 1 or 9.
 WRITES = {
     "insert": lambda t, v: t.insert().values(id=9, g=v),
@@ -289,16 +285,16 @@ WRITES = {
     "update": lambda t, v: t.update().where(t.c.id == 1).values(g=v),
     "update bindparam": lambda t, v: (t.update().where(t.c.id == 1).values(g=P), {"p": v}),
     "upsert": upsert,
-    "insert a choice": lambda t, v: seen(t.insert().values(id=9, g=sa.case((sa.true(), v)))),
+    "insert a choice": lambda t, v: t.insert().values(id=9, g=sa.case((sa.true(), v))),
     "insert choices": lambda t, v: (
-        seen(t.insert().values(g=sa.case((sa.true(), v)))),
+        t.insert().values(g=sa.case((sa.true(), v))).returning(t.c.id),
         [{"id": 8}, {"id": 9}],
     ),
-    "insert rows of choices": lambda t, v: seen(
-        t.insert().values([(n, sa.case((sa.true(), v))) for n in (8, 9)])
+    "insert rows of choices": lambda t, v: t.insert().values(
+        [(n, sa.case((sa.true(), v))) for n in (8, 9)]
     ),
     "insert rows": lambda t, v: t.insert().values([{"id": n, "g": v} for n in (8, 9)]),
-    "insert a select": lambda t, v: seen(t.insert().from_select(t.c, sa.select(9, sa.literal(v)))),
+    "insert a select": lambda t, v: t.insert().from_select(t.c, sa.select(9, sa.literal(v))),
     "update a choice": lambda t, v: t.update().values(g=sa.case((t.c.id == 1, v), else_=t.c.g)),
 }
 LITERAL = [f"literal {name}" for name in ("==", "in", "tuple in", "case ==", "insert")]
@@ -306,14 +302,23 @@ LITERAL += [f"literal {name}" for name in ("reversed", "case of a value")]
 # The condition is a result, over an alias: it is written before anything of ours is met.
 EARLY = ["reversed", "case of a value", "tuple of values", "their nullif", "tuple bindparam"]
 EARLY = [f"{mode}selected {name}" for name in EARLY for mode in ("", "literal ")][:-1]
-CONSTRUCTS = [*CONDITIONS, *WRITES, *LITERAL, *EARLY]
+# Over `table()` and `column()`, which tell their types nothing.
+LIGHT = ["==", "in", "reversed", "case of a value", "their nullif", "tuple ==", "tuple in"]
+LIGHT = [f"light {name}" for name in (*LIGHT, "any reversed", "insert", "insert a choice")]
+CONSTRUCTS = [*CONDITIONS, *WRITES, *LITERAL, *EARLY, *LIGHT]
 # SQLAlchemy writes their operators without a schema.
 UNNAMED = ("op", "between", "order", "reversed op", "reversed order", "reversed in", "tuple order")
 # PostgreSQL compares no array of a domain with one of its base type.
 OF_ARRAYS = ("contains", "array ==", "array_append")
 
 
-def may_refuse(construct, column, point, is_off_path):
+# SQLAlchemy writes <>, which PostGIS has from 3.5 on. Only a registered engine replaces it.
+UNEQUAL = ("bindparam not in", "tuple !=")
+
+
+def may_refuse(construct, column, point, is_off_path, registered=True):
+    if not registered and construct in UNEQUAL:
+        return True
     if is_off_path and construct in UNNAMED:
         return True
     if construct in OF_ARRAYS and "domain" in column.table.name:
@@ -356,6 +361,8 @@ class Sweep:
     def found(self, conn, construct, column, value, name):
         table, item = column.table, "[1]" * column.is_array
         table = table.alias() if "selected" in name else table
+        if "light" in name:
+            table = sa.table(table.name, *(sa.column(each.name, each.type) for each in table.c))
         if construct in WRITES:
             made = WRITES[construct](table, [value] if item else value)
         else:
@@ -380,7 +387,7 @@ class Sweep:
 
     def run(self, conn, column, name, registered):
         self.fill(conn, column)
-        construct = name.removeprefix("literal ").removeprefix("selected ")
+        construct = re.sub("^(literal )?(selected |light )?", "", name)
         for point, value in column.forms():
             expected = self.expected(construct, column, point)
             try:
@@ -389,8 +396,8 @@ class Sweep:
                 is_crash = isinstance(
                     getattr(error, "orig", None), (AttributeError, AssertionError)
                 )
-                is_allowed = may_refuse(construct, column, point, self.is_off_path)
-                if not is_crash and (not registered or is_allowed):
+                is_allowed = may_refuse(construct, column, point, self.is_off_path, registered)
+                if is_allowed and not is_crash:
                     continue
                 found = f"refused: {str(error).splitlines()[0]}"
             finally:

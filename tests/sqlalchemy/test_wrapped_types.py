@@ -54,6 +54,13 @@ class OnTheSpot(Reprojected):
         return GEOMETRY(Point, self.impl.srid).bind_processor(dialect)
 
 
+class Late(Reprojected):
+    cache_ok = True
+
+    def bind_processor(self, dialect):
+        return lambda value: self.impl.bind_processor(dialect)(value)
+
+
 class Coercing(Reprojected):
     cache_ok = True
 
@@ -84,7 +91,7 @@ class Plain(sa.TypeDecorator):
     cache_ok = True
 
 
-REPROJECTING = [Reprojected, AsForGeoAlchemy2, ThroughAHelper, OnTheSpot, Coercing, Projected]
+REPROJECTING = [Reprojected, AsForGeoAlchemy2, ThroughAHelper, OnTheSpot, Late, Coercing, Projected]
 
 
 def test_a_reprojection_works_however_it_is_written(any_engine, plain):
@@ -148,12 +155,20 @@ def test_a_tuple_converts_its_values(any_engine, plain):
         assert conn.scalars(later, {"p": [(1, BERLIN), (2, BERLIN)]}).all() == [True, False]
 
 
-def test_a_tuple_that_no_compiler_of_ours_sees_is_refused(make_engine):
-    engine = make_engine(plugins=[])
-    create_table(engine, GEOMETRY(Point, 3857))
+def test_a_tuple_of_columns_in_no_table_converts_its_values(any_engine):
+    table = create_table(any_engine, Reprojected(Point, 3857))
     n, g = light(Reprojected(Point, 3857)).c
-    with engine.connect() as conn, pytest.raises(sa.exc.StatementError, match="unconverted"):
-        conn.execute(select(n).where(sa.tuple_(n, g).in_([(1, BERLIN)])))
+    with any_engine.connect() as conn:
+        conn.execute(table.insert(), {"g": BERLIN})
+        assert conn.scalar(select(n).where(sa.tuple_(n, g).in_([(1, BERLIN)]))) == 1
+
+
+def test_one_parameter_feeds_columns_that_each_reproject_it(any_engine, plain):
+    table = create_table(any_engine, Reprojected(Point, 3857), Reprojected(Point, 32631))
+    both = table.insert().values(g=sa.bindparam("p"), h=sa.bindparam("p"))
+    with any_engine.connect() as conn:
+        stored = conn.execute(both.returning(table.c.g, table.c.h), {"p": BERLIN}).one()
+    assert stored == (transformed(plain, 3857), transformed(plain, 32631))
 
 
 def test_a_decorator_on_no_column_gives_a_tuple_its_srid(make_engine):

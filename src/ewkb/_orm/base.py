@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABCMeta
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import copy
 from typing import Any, ClassVar, TypeVar
@@ -13,12 +13,12 @@ from sqlalchemy.engine import Dialect
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.types import UserDefinedType
 
+from ewkb._orm import private
 from ewkb._orm.location import prefix_of
-from ewkb._orm.private import Hooks, is_cast_of_parameter, lend_hooks, without_cache_key
 
 T = TypeVar("T")
 # The type that a value has to fit, or None if SQL has yet to convert it: a decorator asks its
-# `impl` for a processor without a word of that. It is unset under a type that is not ours.
+# `impl` for a processor without a word of that.
 demands: ContextVar[Any] = ContextVar("demands")
 
 
@@ -35,11 +35,11 @@ class _Decorable(ABCMeta):
     """`impl = GEOMETRY` in the body of a class calls this."""
 
     def __set_name__(cls, owner: type, name: str) -> None:
-        lend_hooks(cls, owner, name)
+        private.add_to_cache_key(owner, name)
 
 
 # sqlacodegen instantiates the base classes of a column's type, unless they have an underscore.
-class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
+class _PostGISType(private.Hooks, UserDefinedType[T], metaclass=_Decorable):
     """A type has methods whose results are of the other types, so those are found by name."""
 
     cache_ok = True
@@ -56,11 +56,11 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
             cls._by_name[result_of] = cls
 
     def __set_name__(self, owner: type, name: str) -> None:
-        lend_hooks(type(self), owner, name)
+        private.add_to_cache_key(owner, name)
 
     def copy(self, **kw: Any) -> Any:
         """SQLAlchemy's calls `__init__` again, with only the arguments that it can guess."""
-        return without_cache_key(copy(self))
+        return private.without_cache_key(copy(self))
 
     def adapt(self, cls: Any, **kw: Any) -> Any:
         adapted = self.copy() if cls is type(self) and not kw else super().adapt(cls, **kw)
@@ -68,9 +68,8 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
         return adapted
 
     def dialect_impl(self, dialect: Dialect) -> Any:
-        """Decorators that pick one instance each get their own, which tells them apart."""
-        impl = super().dialect_impl(dialect)
-        return copy(impl) if isinstance(impl, _PostGISType) else impl
+        private.check_watches()
+        return super().dialect_impl(dialect)
 
     # A decorator or a subclass may build on these two, and SQLAlchemy's return None: a NULL.
     def bind_expression(self, bindvalue: Any) -> Any:
@@ -79,17 +78,9 @@ class _PostGISType(Hooks, UserDefinedType[T], metaclass=_Decorable):
     def column_expression(self, colexpr: Any) -> Any:
         return colexpr
 
-    @staticmethod
-    def _compared_as(decorator: Any, op: Any) -> Any:
-        """Return the type of a value that SQLAlchemy compares with a decorator of this class."""
-        return decorator
-
     def _is_bare(self) -> bool:
         """Tell a type that says only "a geometry"."""
         return self._of_bare_value
-
-    def _outermost(self, dialect: Dialect) -> Any:
-        return nullcontext()
 
     def _sql_name(self) -> str:
         """Return the name without a typmod."""
@@ -110,7 +101,7 @@ def result_type(name: str, *arguments: Any) -> Any:
 def _compile_type(type_: _PostGISType[Any], compiler: Any, **kw: Any) -> str:
     # A parameter need not fit the column yet: a decorator's `bind_expression` may convert it.
     # The items of an ARRAY are not adapted, and the server fits them.
-    is_bare = is_cast_of_parameter(kw) and type_._is_adapted
+    is_bare = private.is_cast_of_parameter(kw) and type_._is_adapted
     name = type_._sql_name() if is_bare else type_.get_col_spec()
     # This is the first that a type which `load_dialect_impl` imports sees of its column.
     type_._attached_to(kw.get("type_expression"))

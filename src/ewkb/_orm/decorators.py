@@ -11,8 +11,7 @@ from sqlalchemy.types import TypeEngine
 
 from ewkb._errors import silenced
 from ewkb._orm.base import _PostGISType, result_type
-from ewkb._orm.location import state_of
-from ewkb._orm.private import adapted_types, variants_of
+from ewkb._orm.private import variants_of
 
 POSTGRESQL = postgresql.dialect()  # type: ignore[no-untyped-call,unused-ignore]
 
@@ -39,6 +38,10 @@ def innermost(type_: Any) -> Any:
     return innermost(type_.data_type) if isinstance(type_, postgresql.DOMAIN) else type_
 
 
+def is_ours(type_: Any) -> bool:
+    return isinstance(innermost(type_), _PostGISType)
+
+
 class _ThisThread:
     """A warning filter's pattern, which matches whatever this thread says."""
 
@@ -63,40 +66,6 @@ def picked_by(decorator: TypeDecorator[Any], dialect: Any = POSTGRESQL) -> Any:
     return picked if is_type else decorator.impl_instance
 
 
-def askers_convert(type_: Any, method: str, dialect: Any) -> set[bool]:
-    """Tell, of the foreign types that may be asking for a processor, whether they convert in SQL.
-
-    They are those that hold `type_`. If none does, it was made on the spot, by one that has a
-    `method` of its own. A converting one counts only while its call may be under way.
-    """
-    met = [(_held(each), is_done) for each, is_done in adapted_types(dialect, method)]
-    if holders := [chain for chain, _ in met if chain[-1] is type_]:
-        return {any(_has_own(chain, "bind_expression") for chain in holders)}
-    if _has_own([type_], method):  # a subclass asks for itself
-        return set()
-    return {
-        in_sql
-        for chain, is_done in met
-        if _has_own(chain, method) and not geoalchemy2_name(chain[-1])
-        if not (in_sql := _has_own(chain, "bind_expression"))
-        or not (is_done or _states_demands(chain, dialect))
-    }
-
-
-def _held(type_: Any) -> list[Any]:
-    return [type_, *(_held(type_.impl_instance) if isinstance(type_, TypeDecorator) else ())]
-
-
-def _states_demands(chain: list[Any], dialect: Any) -> bool:
-    is_seen = state_of(dialect).registered and isinstance(chain[-1], _PostGISType)
-    return is_seen or hasattr(type(chain[0]), "_outermost")
-
-
-def _has_own(chain: list[Any], *methods: str) -> bool:
-    found = (getattr(type(each), name, None) for each in chain for name in methods)
-    return any(m and m.__module__.partition(".")[0] not in ("sqlalchemy", "ewkb") for m in found)
-
-
 def overrides(type_: Any, *methods: str, dialect: Any = POSTGRESQL) -> bool:
     """Tell whether the application has written one of these, in a decorator or in a subclass."""
     if isinstance(type_, _PostGISType):
@@ -104,7 +73,8 @@ def overrides(type_: Any, *methods: str, dialect: Any = POSTGRESQL) -> bool:
     chain = layers(type_, dialect)
     while isinstance(chain[-1], postgresql.DOMAIN):
         chain += layers(chain[-1].data_type, dialect)
-    return _has_own(chain, *methods)
+    found = (getattr(type(each), name, None) for each in chain for name in methods)
+    return any(m and m.__module__.partition(".")[0] not in ("sqlalchemy", "ewkb") for m in found)
 
 
 def converts_in_sql(type_: Any, dialect: Any = POSTGRESQL) -> bool:
@@ -124,8 +94,8 @@ def is_plain(type_: Any) -> bool:
 
 def spatial_type(type_: Any) -> Any:
     """Return our type of an expression or of its items, or None. GeoAlchemy2's are translated."""
-    is_ours = isinstance(type_, _PostGISType) and not variants_of(type_)
-    if is_ours or isinstance(type_ := innermost(type_), _PostGISType):
+    is_itself = isinstance(type_, _PostGISType) and not variants_of(type_)
+    if is_itself or isinstance(type_ := innermost(type_), _PostGISType):
         return vars(type_).get("plain", type_)  # that of a `DecoratedOperand`
     if (name := geoalchemy2_name(type_)) in ("geometry", "geography"):
         return result_type(name, None, max(type_.srid, 0))

@@ -5,8 +5,8 @@ tests/sqlalchemy/test_private.py fails by name when one of these goes.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 from sqlalchemy import (
@@ -21,6 +21,8 @@ from sqlalchemy import (
     tuple_,
     values,
 )
+from sqlalchemy.exc import CompileError
+from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.base import SchemaEventTarget
 from sqlalchemy.sql.cache_key import NO_CACHE
 from sqlalchemy.sql.compiler import SQLCompiler
@@ -63,15 +65,6 @@ class Hooks(SchemaEventTarget):
     def _attached_to(self, column: object) -> None:
         """Fit the column to this type."""
 
-    def _cached_bind_processor(self: Any, dialect: Any) -> Any:
-        """Only the outermost type of a parameter is asked by these two names."""
-        with self._outermost(dialect):
-            return TypeEngine._cached_bind_processor(self, dialect)
-
-    def _cached_literal_processor(self: Any, dialect: Any) -> Any:
-        with self._outermost(dialect):
-            return TypeEngine._cached_literal_processor(self, dialect)
-
     @cached_property
     def _static_cache_key(self) -> Any:
         """SQLAlchemy's holds only the attributes that are named as arguments of `__init__`."""
@@ -99,38 +92,23 @@ def without_cache_key(type_: Any) -> Any:
     return type_
 
 
-def lend_hooks(impl: Any, decorator: Any, name: str) -> None:
-    """Give a class whose `impl` is ours what SQLAlchemy does not pass on to an `impl`.
-
-    That is being the outermost type, a say in a tuple, and a part in the cache key.
-    """
-    if name != "impl" or not issubclass(decorator, TypeDecorator):
-        return
+def add_to_cache_key(decorator: Any, name: str) -> None:
+    """The key of a decorator leaves out its `impl`, which it may make of any arguments."""
 
     def key(self: Any) -> Any:
         return (_key_of(super(decorator, self)._static_cache_key), _key_of(self.impl))
 
-    def coerce(self: Any, op: Any, value: Any) -> Any:
-        chosen = super(decorator, self).coerce_compared_value(op, value)
-        return impl._compared_as(chosen, op)
-
-    if "coerce_compared_value" not in vars(decorator):
-        decorator.coerce_compared_value = coerce
-    for hook in ("_cached_bind_processor", "_cached_literal_processor", "_outermost"):
-        setattr(decorator, hook, getattr(impl, hook))
-    if "_static_cache_key" not in vars(decorator):
+    is_impl = name == "impl" and issubclass(decorator, TypeDecorator)
+    if is_impl and "_static_cache_key" not in vars(decorator):
         decorator._static_cache_key = memo = cached_property(key)
         memo.__set_name__(decorator, "_static_cache_key")
 
 
-def adapted_types(dialect: Any, method: str) -> list[tuple[Any, bool]]:
-    """Return the types that a dialect has met, and whether it has their processor already.
-
-    A decorator tells nothing to the type that it picks, and only this holds the two together.
-    """
-    # Other threads add to it. `copy()` allocates midway, where a collection may drop an entry.
-    memos = list(dialect._type_memos.data.values())
-    return [(memo["impl"], method.removesuffix("_processor") in memo) for memo in memos]
+def ask_for_processors(type_: Any, dialect: Any, *, literal: bool) -> None:
+    """The dialect keeps the answers, and gives them whenever SQLAlchemy asks later."""
+    type_._cached_bind_processor(dialect)
+    if literal:
+        type_._cached_literal_processor(dialect)
 
 
 def process_as(wrapper: Any, inner: TypeEngine[Any]) -> None:
@@ -139,21 +117,43 @@ def process_as(wrapper: Any, inner: TypeEngine[Any]) -> None:
     vars(wrapper)["operator_classes"] = getattr(inner, "operator_classes", None)  # from 2.1 on
 
 
-def compile_with(item: Any, compile_item: Any) -> None:
-    """`@compiles` is for a whole class, and a column's type hears nothing of its compilation."""
-    vars(item)["_compiler_dispatch"] = partial(compile_item, item)
+_watched: dict[Any, tuple[Any, Any]] = {}
 
 
-def compile_as_usual(item: Any, compiler: Any, **kw: Any) -> str:
-    return str(type(item)._compiler_dispatch(item, compiler, **kw))
+def before_compiling(cls: Any, watch: Callable[..., None]) -> None:
+    """`@compiles` has one place for a class, which is the application's: this goes around that."""
+    usual = cls._compiler_dispatch
+    compiles(cls, "ewkb")(watch)  # so that later ones only add to its table
+    table = cls._compiler_dispatcher
+    known = dict(table.specs)
+
+    def dispatch(item: Any, compiler: Any, **kw: Any) -> Any:
+        watch(item, compiler, **kw)
+        return (usual if table.specs == known else table)(item, compiler, **kw)
+
+    cls._compiler_dispatch = dispatch
+    _watched[cls] = dispatch, watch
 
 
-def replace_in_rows(compiler: Any, old: str, new: str) -> None:
-    """An INSERT of many rows keeps two more copies of the text of its VALUES."""
-    if kept := compiler._insertmanyvalues:
-        cells = [(*c[:2], c[2].replace(old, new), *c[3:]) for c in kept.insert_crud_params]
-        row = kept.single_values_expr.replace(old, new)
-        compiler._insertmanyvalues = kept._replace(single_values_expr=row, insert_crud_params=cells)
+def check_watches() -> None:
+    """`deregister` takes ours away too, and values of this statement may be written already."""
+    lost = {cls: watch for cls, (ours, watch) in _watched.items() if cls._compiler_dispatch != ours}
+    for cls, watch in lost.items():
+        before_compiling(cls, watch)
+    if lost:
+        raise CompileError(
+            f"ewkb's compiler hook on {next(iter(lost)).__name__} had been removed, so values might"
+            " go unconverted; it is back, so run the statement again"
+        )
+
+
+def expressions_of(item: Any) -> list[Any]:
+    """Return the SQL in a check, a generated column, an exclusion or a CREATE INDEX."""
+    item = getattr(item, "element", item)
+    found = [getattr(item, name, None) for name in ("sqltext", "where")]
+    found += [each[0] for each in getattr(item, "_render_exprs", ())]
+    found += [*getattr(item, "expressions", ()), *getattr(item, "dialect_kwargs", {}).values()]
+    return [each for each in found if isinstance(each, ClauseElement)]
 
 
 class Expanding(Compiler):  # type: ignore[misc]

@@ -9,20 +9,21 @@ from typing import Any
 from sqlalchemy import cast, event, select, type_coerce
 from sqlalchemy.orm import MANYTOONE, Mapper
 
+from ewkb._core import Geometry
 from ewkb._errors import Error
-from ewkb._orm import _PostGISType, decorators
-from ewkb.sqlalchemy._expressions.operands import is_sql, wraps_longitude
+from ewkb._orm import decorators
+from ewkb.sqlalchemy._expressions.operands import is_sql
 
 
 @event.listens_for(Mapper, "mapper_configured")
 def _watch(mapper: Mapper[Any], cls: type) -> None:
-    if not any(map(_is_spatial, mapper.columns)):
+    if not any(decorators.is_ours(each.type) for each in mapper.columns):
         return
     parents = (each for each in mapper.relationships if each.direction is MANYTOONE)
     keys = {*mapper.primary_key, *(column for each in parents for column in each.local_columns)}
     for attribute in mapper.column_attrs:
         column = attribute.columns[-1]
-        if (column in keys or column.foreign_keys) and _is_spatial(column):
+        if (column in keys or column.foreign_keys) and decorators.is_ours(column.type):
             assign = partial(_assign, column.type)
             event.listen(getattr(cls, attribute.key), "set", assign, retval=True)
             when, settle = ("before", _own_key) if column.primary_key else ("after", _foreign_key)
@@ -32,8 +33,9 @@ def _watch(mapper: Mapper[Any], cls: type) -> None:
         vars(mapper)["identity_key_from_primary_key"] = partial(_identity, mapper)
 
 
-def _is_spatial(column: Any) -> bool:
-    return isinstance(decorators.innermost(column.type), _PostGISType)
+def _wraps_longitude(value: Geometry) -> bool:
+    """Tell a geography that PostGIS stores with other longitudes."""
+    return not value.is_empty and max(map(abs, value.bounds[::2])) > 180
 
 
 def _stored(type_: Any, value: Any) -> Any:
@@ -41,7 +43,7 @@ def _stored(type_: Any, value: Any) -> Any:
     if value is not None and decorators.is_plain(type_) and hasattr(type_, "srid"):
         with suppress(Error):  # SQL, or a value for the flush to refuse
             stored = type_._fit()(value)
-            if not type_._geography or (stored.srid and not wraps_longitude(stored)):
+            if not type_._geography or (stored.srid and not _wraps_longitude(stored)):
                 return type_.result_processor(decorators.POSTGRESQL, None)(stored)
     return None
 

@@ -31,7 +31,6 @@ from ewkb._orm import (
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray  # pickles name it here
 from ewkb.sqlalchemy._expressions.calls import Call
-from ewkb.sqlalchemy._expressions.compiling import compile_spatial
 from ewkb.sqlalchemy._expressions.equality import Equality, compared_type, variant_comparator
 
 
@@ -39,7 +38,7 @@ from ewkb.sqlalchemy._expressions.equality import Equality, compared_type, varia
 @event.listens_for(TypeDecorator, "after_parent_attach")
 def _attach_wrapper(type_: Any, column: object) -> None:
     """A domain passes nothing to the type inside it, nor does a decorator to one that it picks."""
-    if isinstance(decorators.innermost(type_), _PostGISType):
+    if decorators.is_ours(type_):
         is_item = isinstance(undecorated(getattr(column, "type", None)), ARRAY)
         if isinstance(type_, DOMAIN) and not is_item:
             private.process_as(type_, type_.data_type)
@@ -52,12 +51,10 @@ def _follow_foreign_keys(table: Table, metadata: object) -> None:
     pending, seen = list(table.c), set()
     while pending:
         column = pending.pop()
-        if column not in seen and isinstance(decorators.innermost(column.type), _PostGISType):
+        if column not in seen and decorators.is_ours(column.type):
             seen.add(column)
             pending += private.referrers(column)
             private.keep_from_evaluation(column)
-            for item in (column, column.table):
-                private.compile_with(item, compile_spatial)
 
 
 def attach(column: object) -> None:
@@ -65,7 +62,6 @@ def attach(column: object) -> None:
     if not isinstance(column, Column):
         return
     private.keep_from_evaluation(column)
-    private.compile_with(column, compile_spatial)
     outer: Any = column.type
     if isinstance(outer, ARRAY) and isinstance(undecorated(outer.item_type), _PostGISType):
         is_fitted = isinstance(outer, GeometryArray) or "postgresql" in variants_of(outer)
@@ -106,10 +102,8 @@ def _is_identical(x: Any, y: Any) -> bool:
 
 
 def _complete(column: Column[Any], table: Table) -> None:
-    if not isinstance(type_ := decorators.innermost(column.type), _PostGISType):
-        return
-    private.compile_with(table, compile_spatial)
-    if not isinstance(undecorated(column.type), ARRAY):
+    if decorators.is_ours(column.type) and not isinstance(undecorated(column.type), ARRAY):
+        type_ = decorators.innermost(column.type)
         _use_gist(column, table, type_)
         _promote_default(column.server_default, type_)
         if column.server_default is not None:

@@ -6,29 +6,18 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, ClassVar, Literal
 
-from sqlalchemy import BindParameter
 from sqlalchemy.engine import Dialect
 from sqlalchemy.types import TypeEngine
 
 from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
-from ewkb._orm import (
-    _PostGISType,
-    decorators,
-    demanding,
-    demands,
-    private,
-    spatial_type,
-    undecorated,
-)
+from ewkb._orm import _PostGISType, demands
 from ewkb._postgis import MULTIS, Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
 from ewkb.sqlalchemy._cells import to_value
 from ewkb.sqlalchemy._comparator import SpatialComparator
-from ewkb.sqlalchemy._expressions.calls import Placed
-from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, compared_type
-from ewkb.sqlalchemy._expressions.operands import DecoratedOperand, Member
+from ewkb.sqlalchemy._expressions.equality import compared_type
 from ewkb.sqlalchemy._schema import attach
 
 
@@ -107,42 +96,14 @@ class _SpatialType(_PostGISType[Geometry]):
     def _fit(self) -> Callable[[object], Geometry]:
         return self._column().fit
 
-    def _demanded_fit(self, method: str, dialect: Dialect) -> Callable[[object], Geometry]:
+    def _demanded_fit(self) -> Callable[[object], Geometry]:
         """A value that SQL has yet to convert goes as it is, and the server checks the result."""
-        try:
-            demanded = demands.get()
-        except LookupError:
-            in_sql = decorators.askers_convert(self, method, dialect)
-        else:
-            if getattr(demanded, "_is_operand", False):
-                knows_more = self.srid and not demanded.srid  # made on the spot, over a bare `impl`
-                return (self._operand() if knows_more else demanded)._fit()
-            in_sql = {demanded is None}
-        if self._is_operand or not (True in in_sql or decorators.converts_in_sql(self, dialect)):
-            return self._fit()
-        as_it_is = Column(self._geography, 0, -1, 0, as_geometry).fit
-        # Where it may be either, only a value with an SRID means the same to both.
-        return _LabelledComparand()._fit() if len(in_sql) > 1 and self.srid else as_it_is
-
-    def _outermost(self, dialect: Dialect) -> Any:
-        # A decorator's `type_coerce(value, self.impl)` has an adapted type.
-        is_final = not getattr(self, "_is_adapted", False)
-        is_final &= not decorators.converts_in_sql(self, dialect)
-        return demanding(decorators.innermost(undecorated(self, dialect)) if is_final else None)
-
-    def bind_expression(self, bind: Any) -> Any:
-        """A parameter comes here with its outermost type, unless a decorator keeps it."""
-        outer = bind.type if isinstance(bind, BindParameter) else None
-        if not outer or isinstance(outer, DecoratedOperand) or decorators.converts_in_sql(outer):
-            return bind
-        if isinstance(outer, _SpatialType):
-            return Placed(bind) if outer._is_operand or outer._is_bare() else bind
-        return private.retyped(bind, DecoratedOperand(outer, self))
-
-    @staticmethod
-    def _compared_as(decorator: Any, op: Any) -> Any:
-        is_unseen = op in MEMBERSHIP and decorators.converts_in_sql(decorator)
-        return Member(decorator, spatial_type(decorator)) if is_unseen else decorator
+        if getattr(demanded := demands.get(self), "_is_operand", False):
+            knows_more = self.srid and not demanded.srid  # made on the spot, over a bare `impl`
+            return (self._operand() if knows_more else demanded)._fit()
+        if demanded is None and not self._is_operand:
+            return Column(self._geography, 0, -1, 0, as_geometry).fit
+        return self._fit()
 
     def get_col_spec(self, **kw: Any) -> str:
         return self._column().sql
@@ -156,7 +117,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return getattr(shapes, self.geometry_type) if self.geometry_type else Geometry
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        fit = self._demanded_fit("bind_processor", dialect)
+        fit = self._demanded_fit()
         is_psycopg = dialect.driver in ("psycopg", "psycopg_async")
 
         # Bytes and hex need no OID: the cast in the statement converts them.
@@ -170,7 +131,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return as_bytes if is_psycopg or dialect.name == "sqlite" else as_hex
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        fit = self._demanded_fit("literal_processor", dialect)
+        fit = self._demanded_fit()
         return lambda value: self._literal(fit(value).ewkb.hex().upper(), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:

@@ -10,7 +10,7 @@ from sqlalchemy.sql import operators
 from ewkb._orm import decorators, private
 from ewkb.sqlalchemy._expressions.arguments import Company
 from ewkb.sqlalchemy._expressions.calls import Operation
-from ewkb.sqlalchemy._expressions.compiling import Meeting, look_at
+from ewkb.sqlalchemy._expressions.compiling import Meeting
 from ewkb.sqlalchemy._expressions.equality import DISTINCTION, MEMBERSHIP, equal
 from ewkb.sqlalchemy._expressions.inference import is_shape, type_of
 from ewkb.sqlalchemy._expressions.meetings import is_among_tuples
@@ -18,11 +18,6 @@ from ewkb.sqlalchemy._expressions.meetings import is_among_tuples
 
 class SpatialCompiler(Meeting):
     """Goes before the dialect's own. SQLAlchemy's `=` would not be found off the search_path."""
-
-    def process(self, obj: Any, **kw: Any) -> Any:
-        if self.statement is None:  # an expression in DDL
-            look_at(self, obj)
-        return super().process(obj, **kw)
 
     def visit_binary(self, binary: Any, *arguments: Any, **kw: Any) -> Any:
         if isinstance(binary, Operation) or (ours := _comparison(binary)) is None:
@@ -40,7 +35,8 @@ class SpatialCompiler(Meeting):
     def visit_nullif_func(self, call: Any, **kw: Any) -> Any:
         if len(values := list(call.clauses)) != 2 or not any(map(is_shape, values)):
             return ".".join([*call.packagenames, call.name]) + self.function_argspec(call, **kw)
-        return self.process(sa.case((equal(*values), sa.null()), else_=values[0]), **kw)
+        choice = sa.case((equal(*values), sa.null()), else_=values[0])
+        return f"({self.process(choice, **kw)})"  # an index takes a call bare, but no CASE
 
 
 def _comparison(binary: Any) -> Any:
@@ -69,8 +65,7 @@ def _comparison(binary: Any) -> Any:
 
 
 def _as_member(value: Any) -> Any:
-    """IN cannot name its operator's schema, so what has a type on both sides goes as bytes."""
-    is_typed = is_shape(value) and (
-        type_of(value)._geography or decorators.converts_in_sql(value.type)
-    )
+    """IN cannot name its operator's schema, so a geometry that SQL converts goes as bytes."""
+    is_converted = is_shape(value) and decorators.converts_in_sql(value.type)
+    is_typed = is_converted and not type_of(value)._geography
     return sa.cast(value, sa.LargeBinary) if is_typed else value

@@ -10,7 +10,6 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
-from sqlalchemy.sql import operators
 from sqlalchemy.types import NullType, UserDefinedType
 
 from ewkb._core import Box2D, Box3D, Raster
@@ -29,7 +28,6 @@ from ewkb.sqlalchemy._expressions.calls import Call, Placed
 from ewkb.sqlalchemy._expressions.inference import branches, is_bare, is_open, type_of
 from ewkb.sqlalchemy._expressions.operands import (
     DecoratedOperand,
-    Member,
     awaiting,
     is_sql,
     spells_geometry,
@@ -87,8 +85,6 @@ class Company:
             other = type(own).coerce_compared_value(own, operator, value)
             chosen = chosen if other is own else _decorator_of(other)
         plain = getattr(self.shape, "_awaited_operand", self.shape)
-        if operator in (operators.in_op, operators.not_in_op):
-            return Member(chosen or plain, plain)
         return DecoratedOperand(chosen, plain) if chosen else plain
 
     def array_type(self) -> GeometryArray:

@@ -14,6 +14,7 @@ from sqlalchemy import (
     column,
 )
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql import operators
 
 from ewkb._orm import prefix_of
 
@@ -71,7 +72,7 @@ class Operation(BinaryExpression[Any]):
 
 
 class Placed(Grouping[Any]):
-    """A parameter that looks where it stands, or SQL whose parameters take this one's type."""
+    """SQL whose parameters take this one's type."""
 
     inherit_cache = True
 
@@ -95,6 +96,18 @@ def _compile_by_dialect(forms: ByDialect, compiler: Any, **kw: Any) -> str:
 def _compile_call(call: Call, compiler: Any, **kw: Any) -> str:
     prefix = prefix_of(compiler.dialect, unless_usual=isinstance(call, ForeignCall))
     return f"{prefix}{compiler.visit_function(call, **kw)}"
+
+
+@compiles(Operation)
+def _compile_operation(operation: Operation, compiler: Any, **kw: Any) -> str:
+    operator: Any = operation.operator
+    symbol = "=" if operator in (operators.eq, operators.ne) else operator.opstring
+    if prefix := prefix_of(compiler.dialect, escaped=False):
+        symbol = f"OPERATOR({prefix}{symbol})"
+    kw["override_operator"] = operators.custom_op(symbol)
+    text: str = compiler.visit_binary(operation, **kw)
+    # PostGIS has no <> before 3.5, and none for geography.
+    return f"NOT ({text})" if operator is operators.ne else text
 
 
 @compiles(Field)

@@ -29,7 +29,7 @@ from ewkb._orm import _PostGISType, decorators, private
 from ewkb.sqlalchemy._expressions.arguments import Company
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import ByDialect, Operation
-from ewkb.sqlalchemy._expressions.operands import Member, is_sql
+from ewkb.sqlalchemy._expressions.operands import is_sql
 
 _LISTS = (list, tuple, set, frozenset)
 MEMBERSHIP = (operators.in_op, operators.not_in_op)
@@ -109,8 +109,8 @@ def compared_type(type_: Any, op: Any, value: Any) -> Any:
         return literal(value).type
     if not is_comparison(op) and not isinstance(type_, _PostGISType):
         return type(type_).coerce_compared_value(type_, op, value)
-    if op in MEMBERSHIP and decorators.is_plain(type_) and not type_._is_operand:  # a short cut
-        return Member(comparand := type_._comparand(), comparand)
+    if decorators.is_plain(type_) and not type_._is_operand:  # a short cut
+        return type_._comparand()
     return Company([column("", type_)], promotes=True).operand_type(op, value)
 
 

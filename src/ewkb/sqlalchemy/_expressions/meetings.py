@@ -24,7 +24,20 @@ from ewkb.sqlalchemy._expressions.inference import (
     is_vague,
     with_depths,
 )
-from ewkb.sqlalchemy._expressions.operands import ConvertedMember, spells_geometry
+from ewkb.sqlalchemy._expressions.operands import ConvertedMember, Member, spells_geometry
+
+
+def uses_our_types(root: Any) -> bool:
+    """A column leads to its subquery, and an INSERT or UPDATE to the columns of its table."""
+    seen, pending = {}, [root]
+    while pending:
+        if id(node := pending.pop()) not in seen and isinstance(node, sa.ClauseElement):
+            seen[id(node)] = node
+            if isinstance(node, sa.ColumnElement) and decorators.is_ours(node.type):
+                return True
+            pending += [*node.get_children(), getattr(node, "table", None)]
+            pending += [each for pair in private.assignments(node) for each in pair]
+    return False
 
 
 def types_in(root: Any) -> dict[str, list[Any]]:
@@ -110,12 +123,15 @@ def _members(among: Any) -> dict[str, list[Any]]:
     types = list(among.right.type.types)
     for place, member in enumerate(among.left.clauses):
         if is_shape(member):
+            company, in_sql = (
+                Company([member], promotes=True),
+                decorators.converts_in_sql(member.type),
+            )
+            plain, given = company.shape, company.operand_type(among.operator)
             # The keys that `selectinload` has read are converted already.
-            is_stored = among.right.key == "primary_keys"
-            type_ = Company([member], promotes=True).operand_type(among.operator)
-            if decorators.converts_in_sql(member.type):
-                type_ = ConvertedMember(type_.plain if is_stored else type_.decorator, type_.plain)
-            types[place] = type_
+            is_stored = in_sql and among.right.key == "primary_keys"
+            cls = ConvertedMember if in_sql or plain._geography else Member
+            types[place] = cls(plain if is_stored else getattr(given, "decorator", plain), plain)
     return {private.identity_of(among.right): [sa.TupleType(*types)]}
 
 

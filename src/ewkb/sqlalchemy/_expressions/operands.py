@@ -20,19 +20,25 @@ from sqlalchemy.engine import Dialect
 from sqlalchemy.orm.util import AliasedClass
 
 from ewkb._core import Geometry
-from ewkb._errors import InvalidTypeError, InvalidValueError
 from ewkb._interop import as_geometry
 from ewkb._orm import _PostGISType, decorators, demanding, result_type, state_of
 from ewkb._wkb import looks_like_hex, looks_like_wkt
-from ewkb.sqlalchemy._expressions.calls import Call, Placed
+from ewkb.sqlalchemy._expressions.calls import Call
 
 
 class DecoratedOperand(_PostGISType[Any]):
     """A value goes through a decorator, a subclass or a variant, and then has to fit `plain`."""
 
+    _dialect: Dialect  # of a dialect's copy, since `bind_expression` is not told
+
     def __init__(self, decorator: Any, plain: Any) -> None:
         self.decorator = decorator
         self.plain = plain
+
+    def dialect_impl(self, dialect: Dialect) -> Any:
+        impl = super().dialect_impl(dialect)
+        impl._dialect = dialect
+        return impl
 
     def get_col_spec(self, **kw: Any) -> str:
         return str(self.plain._sql_name())
@@ -47,8 +53,10 @@ class DecoratedOperand(_PostGISType[Any]):
         in_sql = decorators.converts_in_sql(self.decorator, dialect)
         with demanding(None if in_sql else self.plain):
             decorated = getattr(self.decorator.dialect_impl(dialect), kind)(dialect)
-        if in_sql or not decorated or not self.plain._is_operand:
+        if not decorated or not (in_sql or self.plain._is_operand):
             return decorated
+        if in_sql:  # the decorator may put off asking its `impl` until it has a value
+            return demanding(None)(decorated)
         plain = getattr(self.plain, kind)(dialect)
 
         def process(value: object) -> Any:
@@ -62,7 +70,7 @@ class DecoratedOperand(_PostGISType[Any]):
         return process
 
     def bind_expression(self, bindvalue: Any) -> Any:
-        return Placed(bindvalue)
+        return self.converted(bindvalue, self._dialect)
 
     def converted(self, bind: Any, dialect: Dialect) -> Any:
         """Return what the decorator makes of the parameter, as the column would store it."""
@@ -86,65 +94,34 @@ class DecoratedOperand(_PostGISType[Any]):
 
 
 class Member(DecoratedOperand):
-    """A value without a cast and a `bind_expression`, as SQLAlchemy writes it in `(a, b) IN (...)`.
+    """A geometry in the list of `(a, b) IN (...)`, where SQLAlchemy writes no cast.
 
-    Where the server finds no operator of PostGIS's, as for NOT IN before 3.5, it compares a
-    geometry as text and a geography as bytes. So the value is spelled as the server would.
+    Where the server finds no operator of PostGIS's, as for NOT IN before 3.5, it compares that as
+    text. So the value is spelled as the server would.
     """
 
-    WAY_OUT = (
-        "SQLAlchemy writes this value before it asks the column's type, so it would be compared"
-        " unconverted; call ewkb.sqlalchemy.register(engine)"
-    )
-
     def _processor(self, kind: str, dialect: Dialect) -> Any:
-        if dialect.name != "postgresql":
-            return super()._processor(kind, dialect)
-        if decorators.converts_in_sql(self.decorator):
-            return self._refuse
         process = super()._processor(kind, dialect)
-        if kind == "literal_processor" and not self.plain._geography:
-            return lambda value: process(value).partition("::")[0]
+        if dialect.name != "postgresql":
+            return process
         if kind == "literal_processor":
-            return lambda value: process(value) + "::bytea" * state_of(dialect).registered
-        return lambda value: (
-            None if (cell := process(value)) is None else self._spelled(cell, dialect)
-        )
-
-    def _refuse(self, value: object) -> None:
-        raise InvalidTypeError(self.WAY_OUT)
-
-    def _spelled(self, cell: Any, dialect: Any) -> Any:
-        value = as_geometry(cell)
-        if not self.plain._geography:
-            return value.ewkb.hex().upper()
-        value = value if value.srid else value.with_srid(4326)
-        if wraps_longitude(value):
-            raise InvalidValueError("in a tuple, give a geography's longitudes within ±180")
-        if state_of(dialect).registered or dialect.driver in ("psycopg", "psycopg_async"):
-            return value.ewkb
-        if dialect.driver == "psycopg2":
-            return dialect.loaded_dbapi.extensions.AsIs(self._literal(value.ewkb.hex(), dialect))
-        return value.ewkb.hex()
+            return lambda value: process(value).partition("::")[0]
+        return lambda value: (cell := process(value)) and as_geometry(cell).ewkb.hex().upper()
 
 
 class ConvertedMember(DecoratedOperand):
-    """A value in such a list that SQL converts. Our compiler writes that around each."""
+    """A geography in such a list, or what SQL converts. Our compiler writes that around each."""
 
     def around(self, dialect: Any) -> Callable[[str], str]:
         value = self.converted(cast(literal_column("\0"), self.plain._operand(0)), dialect)
-        value = cast(value, LargeBinary) if state_of(dialect).registered else value
+        if state_of(dialect).registered and not self.plain._geography:
+            value = cast(value, LargeBinary)
         text = str(value.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
         return lambda member: text.replace("\0", member)
 
     def literal_processor(self, dialect: Dialect) -> Any:
         around, process = self.around(dialect), super().literal_processor(dialect)
         return lambda value: around(process(value))
-
-
-def wraps_longitude(value: Geometry) -> bool:
-    """Tell a geography that PostGIS stores with other longitudes."""
-    return not value.is_empty and max(map(abs, value.bounds[::2])) > 180
 
 
 def _takes_no_geometry(process: Callable[[Any], Any], value: object) -> bool:
