@@ -37,7 +37,10 @@ INTERPRETED = "^(fetchall, binary|read_table|read_frame|write_table, appending)$
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks")
     parser.add_argument(
-        "--seconds", type=float, default=20, help="how long a race near its target may last"
+        "--seconds",
+        type=float,
+        default=20,
+        help="how long a race near its target may last; thrice that if its rounds are slow",
     )
     parser.add_argument("--workloads", nargs="+", choices=NAMES, default=NAMES)
     parser.add_argument(

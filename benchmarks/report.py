@@ -68,8 +68,8 @@ def setting(url: str, seconds: float) -> str:
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES.split())
     gdal = subprocess.check_output(["ogr2ogr", "--version"], text=True).split(",")[0]
     return (
-        f"Races of up to {seconds:.0f} seconds on {os.cpu_count()} cores"
-        f" ({cpu[1] if cpu else 'unknown CPU'},"
+        f"Races of up to {seconds:.0f} seconds ({3 * seconds:.0f} for slow work) on"
+        f" {os.cpu_count()} cores ({cpu[1] if cpu else 'unknown CPU'},"
         f" {platform.system()}), with PostgreSQL {postgres} and PostGIS {postgis} on loopback."
         f" CPython {platform.python_version()}, {packages}, and ogr2ogr of {gdal}."
     )
