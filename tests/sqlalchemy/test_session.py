@@ -227,6 +227,30 @@ def test_a_key_in_any_form_names_the_object_before_a_flush(engine, base):
         assert session.scalars(select(site.n)).all() == [3]
 
 
+@pytest.mark.parametrize(
+    ("type_", "given"),
+    [
+        (Plain(Point, 4326), "POINT({} 2)"),
+        (Reprojected(Point, 3857), "SRID=4326;POINT({} 2)"),
+        (GEOGRAPHY(Point), "POINT(19{} 2)"),
+    ],
+    ids=repr,
+)
+def test_an_update_by_a_key_that_the_server_converts_changes_the_object(
+    any_engine, base, type_, given
+):
+    site, _ = sites_and_visits(base, type_)
+    base.metadata.create_all(any_engine)
+    with Session(any_engine) as session:
+        session.add_all(sites := [site(g=given.format(n)) for n in range(3)])
+        session.flush()
+        session.execute(sa.update(site), [{"g": given.format(n), "n": n + 7} for n in (0, 2)])
+        assert [each.n for each in sites] == [7, 0, 9]
+        unseen = sa.update(site).execution_options(synchronize_session=False)
+        session.execute(unseen, [{"g": given.format(1), "n": 8}])
+        assert (sites[1].n, session.scalar(select(sa.func.sum(site.n)))) == (0, 24)
+
+
 def test_a_decorated_key_that_was_saved_in_bulk_joins_a_session(engine, base):
     site, _ = sites_and_visits(base, Plain(Point, 4326))
     base.metadata.create_all(engine)

@@ -6,13 +6,16 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from sqlalchemy import cast, event, select, type_coerce
-from sqlalchemy.orm import MANYTOONE, Mapper
+from sqlalchemy import cast, event, select, tuple_, type_coerce
+from sqlalchemy.orm import MANYTOONE, Mapper, Session
+from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
 from ewkb._core import Geometry
 from ewkb._errors import Error
 from ewkb._orm import decorators
 from ewkb.sqlalchemy._expressions.operands import is_sql
+
+_KEYS_PER_QUERY = 500
 
 
 @event.listens_for(Mapper, "mapper_configured")
@@ -31,6 +34,13 @@ def _watch(mapper: Mapper[Any], cls: type) -> None:
                 event.listen(mapper, moment, partial(settle, attribute.key, column), raw=True)
     if any(hasattr(each.type, "_fit") for each in mapper.primary_key):
         vars(mapper)["identity_key_from_primary_key"] = partial(_identity, mapper)
+    if _server_makes_key(mapper) and not event.contains(Session, "do_orm_execute", _synchronize):
+        event.listen(Session, "do_orm_execute", _synchronize)
+
+
+def _server_makes_key(mapper: Any) -> bool:
+    types = [each.type for each in mapper.primary_key if decorators.is_ours(each.type)]
+    return any(not decorators.is_plain(each) or getattr(each, "_geography", 0) for each in types)
 
 
 def _wraps_longitude(value: Geometry) -> bool:
@@ -60,6 +70,27 @@ def _identity(mapper: Any, primary_key: Any, identity_token: Any = None) -> Any:
     """`get` and an update by primary key look their objects up by this."""
     settled = map(_settled, (each.type for each in mapper.primary_key), primary_key)
     return type(mapper).identity_key_from_primary_key(mapper, tuple(settled), identity_token)
+
+
+def _synchronize(execution: Any) -> Any:
+    """An update by primary key misses the objects whose keys only the server can convert."""
+    session, mapper = execution.session, execution.is_update and execution.bind_mapper
+    is_wanted = execution.execution_options.get("synchronize_session", "auto")
+    if not (mapper and is_wanted and execution.is_executemany and _server_makes_key(mapper)):
+        return None
+    result, rows, held = execution.invoke_statement(), execution.parameters, session.identity_map
+    own = [mapper.get_property_by_column(each).key for each in mapper.primary_key]
+    names = sorted({name for row in rows for name in row if name in mapper.column_attrs} - {*own})
+    keys = [tuple(map(row.get, own)) for row in rows if row.keys() >= {*own}]
+    columns = [getattr(mapper.class_, name) for name in (*own, *names)]
+    if any(isinstance(each, mapper.class_) for each in held.values()):
+        for start in range(0, len(keys), _KEYS_PER_QUERY):
+            among = tuple_(*columns[: len(own)]).in_(keys[start : start + _KEYS_PER_QUERY])
+            for row in session.execute(select(*columns).where(among)):
+                found = held.get(mapper.identity_key_from_primary_key(row[: len(own)]))
+                for name in () if found is None else instance_state(found).unmodified & {*names}:
+                    set_committed_value(found, name, row[len(own) + names.index(name)])
+    return result
 
 
 def _own_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
