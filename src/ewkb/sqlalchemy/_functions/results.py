@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,7 @@ from sqlalchemy import (
     Text,
     tuple_,
 )
-from sqlalchemy.types import NullType
+from sqlalchemy.types import NullType, TypeEngine
 
 from ewkb._core import Box2D, Box3D
 from ewkb._errors import Error
@@ -28,10 +29,27 @@ from ewkb._orm import result_type, spatial_type
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._expressions.records import COMPOSITES, RecordType
-from ewkb.sqlalchemy._functions.methods import ChainedMethod, Given, Method
+from ewkb.sqlalchemy._functions.methods import ChainedMethod, Given, Method, T
 
 if TYPE_CHECKING:
     from sqlalchemy import Function
+
+
+def _always(type_: TypeEngine[T]) -> Callable[..., Method[Function[T]]]:
+    return partial(Method, lambda given: type_)
+
+
+boolean = _always(Boolean())
+number = _always(Double[float]())
+numbers = _always(ARRAY[Any](Double()))
+integer = _always(Integer())
+count = _always(BigInteger())
+text = _always(Text())
+binary = _always(LargeBinary())
+untyped = _always(NullType())  # only the driver can type it
+box2d = partial(ChainedMethod, lambda given: result_type("box", "box2d"))
+box3d = partial(ChainedMethod, lambda given: result_type("box", "box3d"))
+raster = partial(ChainedMethod, lambda given: result_type("raster"))
 
 
 def shape(shapes: int = 0) -> ChainedMethod:
@@ -46,12 +64,12 @@ def shape_or_box() -> ChainedMethod:
 
 def relabelled() -> ChainedMethod:
     """A shape in the SRID that the last argument gives, if that is a plain number."""
-
     return ChainedMethod(lambda given: _in_srid(given.company.shape, _srid_argument(given, -1)))
 
 
 def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> ChainedMethod:
-    """A shape from numbers, text or bytes. Its SRID is an argument, or else `srid`."""
+    """A shape from functools import partial
+    from numbers, text or bytes. Its SRID is an argument, or else `srid`."""
 
     def result(given: Given) -> Any:
         argument = srid if srid_at is None else _srid_argument(given, srid_at, srid)
@@ -98,49 +116,9 @@ def shapes() -> Method[Function[list[Any]]]:
     return Method(lambda given: GeometryArray(given.company.shape))
 
 
-def box2d(shapes: int = 0, *, reads: bool = False) -> ChainedMethod:
-    return ChainedMethod(lambda given: result_type("box", "box2d"), shapes, reads)
-
-
-def box3d(shapes: int = 0) -> ChainedMethod:
-    return ChainedMethod(lambda given: result_type("box", "box3d"), shapes)
-
-
 def same_box() -> ChainedMethod:
     """A box of the kind of the first argument."""
     return ChainedMethod(lambda given: _box_of(given) or result_type("box", "box3d"))
-
-
-def raster(*, reads: bool = False) -> ChainedMethod:
-    return ChainedMethod(lambda given: result_type("raster"), reads=reads)
-
-
-def boolean(shapes: int = 0) -> Method[Function[bool]]:
-    return Method(lambda given: Boolean(), shapes)
-
-
-def number(shapes: int = 0) -> Method[Function[float]]:
-    return Method(lambda given: Double(), shapes)
-
-
-def numbers() -> Method[Function[list[Any]]]:
-    return Method(lambda given: ARRAY(Double()))
-
-
-def integer(shapes: int = 0) -> Method[Function[int]]:
-    return Method(lambda given: Integer(), shapes)
-
-
-def count() -> Method[Function[int]]:
-    return Method(lambda given: BigInteger())
-
-
-def text(*, reads: bool = False) -> Method[Function[str]]:
-    return Method(lambda given: Text(), reads=reads)
-
-
-def binary(*, reads: bool = False) -> Method[Function[bytes]]:
-    return Method(lambda given: LargeBinary(), reads=reads)
 
 
 def record(fields: str) -> Method[Function[Any]]:
@@ -151,11 +129,6 @@ def record(fields: str) -> Method[Function[Any]]:
 def either(test: Callable[[Given], bool], yes: Method[Any], no: Method[Any]) -> Method[Any]:
     """A function whose overloads have different results."""
     return Method(lambda given: (yes if test(given) else no).result(given))
-
-
-def untyped(*, reads: bool = False) -> Method[Function[Any]]:
-    """A result that only the driver can type."""
-    return Method(lambda given: NullType(), reads=reads)
 
 
 def matrix() -> Method[Function[Any]]:
