@@ -38,8 +38,14 @@ def innermost(type_: Any) -> Any:
     return innermost(type_.data_type) if isinstance(type_, postgresql.DOMAIN) else type_
 
 
+def is_stock(type_: Any) -> bool:
+    """Tell, at little cost, one of SQLAlchemy's own types that holds no other."""
+    is_theirs = type(type_).__module__.startswith("sqlalchemy.")
+    return is_theirs and not (isinstance(type_, (ARRAY, postgresql.DOMAIN)) or variants_of(type_))
+
+
 def is_ours(type_: Any) -> bool:
-    return isinstance(innermost(type_), _PostGISType)
+    return not is_stock(type_) and isinstance(innermost(type_), _PostGISType)
 
 
 class _ThisThread:

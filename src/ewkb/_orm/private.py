@@ -70,14 +70,14 @@ class Hooks(SchemaEventTarget):
         """SQLAlchemy's holds only the attributes that are named as arguments of `__init__`."""
         held = {k: v for k, v in vars(self).items() if k not in _MEMOS}
         held |= {f"on {name}": each for name, each in variants_of(self).items()}  # type: ignore[arg-type]
-        key = (type(self), *((name, _key_of(held[name])) for name in sorted(held)))
+        key = (type(self), *((name, key_of(held[name])) for name in sorted(held)))
         return (object(),) if getattr(self, "cache_ok", None) is False else key
 
 
 _MEMOS = {*dir(TypeEngine), *dir(SchemaEventTarget)}
 
 
-def _key_of(value: Any) -> Any:
+def key_of(value: Any) -> Any:
     """A parameter's key takes "do not cache" for one more key, so that has to equal no other."""
     key = value._static_cache_key if isinstance(value, TypeEngine) else value
     try:
@@ -96,7 +96,7 @@ def add_to_cache_key(decorator: Any, name: str) -> None:
     """The key of a decorator leaves out its `impl`, which it may make of any arguments."""
 
     def key(self: Any) -> Any:
-        return (_key_of(super(decorator, self)._static_cache_key), _key_of(self.impl))
+        return (key_of(super(decorator, self)._static_cache_key), key_of(self.impl))
 
     is_impl = name == "impl" and issubclass(decorator, TypeDecorator)
     if is_impl and "_static_cache_key" not in vars(decorator):

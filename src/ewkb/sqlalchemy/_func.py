@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy
 
-from ewkb._orm import result_type, spatial_type
+from ewkb._orm import private, result_type, spatial_type
 from ewkb.sqlalchemy._comparator import AllFunctions
 from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
@@ -62,7 +62,7 @@ def _array_agg(*values: Any, **options: Any) -> Any:
 def _choice(company: Company, value: Any) -> Any:
     """Type a value for now: the result may meet a column that asks for more."""
     typed, usual = company.operand(value), company.operand_type()
-    if typed is value or typed.type._static_cache_key != usual._static_cache_key:
+    if typed is value or private.key_of(typed.type) != private.key_of(usual):
         return typed  # SQL, a box, or what the decorator has chosen to pass by
     (provisional := usual.copy())._of_bare_value = True
     return sqlalchemy.type_coerce(value, provisional)

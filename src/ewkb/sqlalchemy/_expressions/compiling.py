@@ -64,7 +64,8 @@ def _watch_parameter(bind: Any, compiler: Any, **kw: Any) -> None:
         return
     # A decorator's `type_coerce(value, self.impl)` has an adapted type.
     is_passed_on = kw.get("skip_bind_expression") and getattr(bind.type, "_is_adapted", False)
-    if is_passed_on or decorators.converts_in_sql(bind.type, dialect):
+    is_stock = decorators.is_stock(bind.type)
+    if is_passed_on or (not is_stock and decorators.converts_in_sql(bind.type, dialect)):
         is_literal = bind.literal_execute or kw.get("literal_binds") or kw.get("literal_execute")
         with demanding(None):
             private.ask_for_processors(bind.type, dialect, literal=bool(is_literal))
@@ -85,11 +86,11 @@ for _ddl in (sa.CheckConstraint, sa.Computed, ExcludeConstraint, CreateIndex):
     private.before_compiling(_ddl, _watch_ddl)
 
 
-def _look_at(compiler: Any, *roots: Any) -> dict[int, Any]:
-    known: dict[int, Any] = vars(compiler).setdefault("_ewkb_meetings", {})
+def _look_at(compiler: Any, *roots: Any) -> Any:
+    known, foreign = vars(compiler).setdefault("_ewkb_meetings", ({}, {}))
     for root in roots:
         if id(root) not in known:
-            is_ours = state_of(compiler.dialect).registered or uses_our_types(root)
+            is_ours = state_of(compiler.dialect).registered or uses_our_types(root, foreign)
             known[id(root)] = root, types_in(root) if is_ours else {}
     return known
 

@@ -106,7 +106,7 @@ def is_open(value: Any) -> bool:
 
 
 def is_vague(type_: Any) -> bool:
-    return is_bare(type_) or (type(type_) in _OF_VALUES and not spatial_type(type_))
+    return not decorators.is_ours(type_) if type(type_) in _OF_VALUES else is_bare(type_)
 
 
 def is_bare(type_: Any) -> bool:

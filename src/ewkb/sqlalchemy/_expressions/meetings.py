@@ -27,16 +27,20 @@ from ewkb.sqlalchemy._expressions.inference import (
 from ewkb.sqlalchemy._expressions.operands import ConvertedMember, Member, spells_geometry
 
 
-def uses_our_types(root: Any) -> bool:
-    """A column leads to its subquery, and an INSERT or UPDATE to the columns of its table."""
+def uses_our_types(root: Any, foreign: dict[int, Any]) -> bool:
+    """`foreign` gathers the elements that hold none, so that no subquery is searched twice."""
     seen, pending = {}, [root]
     while pending:
-        if id(node := pending.pop()) not in seen and isinstance(node, sa.ClauseElement):
-            seen[id(node)] = node
-            if isinstance(node, sa.ColumnElement) and decorators.is_ours(node.type):
-                return True
-            pending += [*node.get_children(), getattr(node, "table", None)]
-            pending += [each for pair in private.assignments(node) for each in pair]
+        node = pending.pop()
+        # Not `isinstance`: SQLAlchemy's `assert_compile` has a statement that refuses any access.
+        if id(node) in seen or id(node) in foreign or not issubclass(type(node), sa.ClauseElement):
+            continue
+        seen[id(node)] = node
+        if isinstance(node, sa.ColumnElement) and decorators.is_ours(node.type):
+            return True
+        pending += [node.table] if isinstance(node, sa.ColumnClause) else node.get_children()
+        pending += [each for pair in private.assignments(node) for each in pair]
+    foreign |= seen
     return False
 
 
@@ -57,8 +61,8 @@ def types_in(root: Any) -> dict[str, list[Any]]:
                     others = found.get(key, [])
                     found[key] = [type_, *others] if promotes else [*others, type_]
                     settled |= {(key, promotes)}
-        if isinstance(node, sa.BinaryExpression):
-            _check_tables_of_values(node)
+            if isinstance(node, sa.BinaryExpression):
+                _check_tables_of_values(sides)
         children = [*node.get_children(), *(value for _, value in private.assignments(node))]
         pending += [(each, settled) for each in children]
     return found
@@ -97,19 +101,18 @@ def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[str, Any]]:
             yield key, whole if outer > depth else company.operand_type()
 
 
-def _check_tables_of_values(comparison: Any) -> None:
+def _check_tables_of_values(sides: list[Any]) -> None:
     """The parameters of `values()` are made as it is written, from the types of its columns."""
-    for sides, _ in meetings(comparison):
-        found = (each for side in sides for each in branches(side))
-        columns = (each for each in found if isinstance(getattr(each, "table", None), sa.Values))
-        cells = [cell for each in columns if is_vague(each.type) for cell in private.cells_of(each)]
-        if cells and (company := Company(sides, promotes=True)).has_column:
-            fit = company.shape._fit()
-            if any(fit(cell) != as_geometry(cell) for cell in cells if spells_geometry(cell)):
-                raise CompileError(
-                    "a geometry in values() lacks the SRID or the Multi of what it is compared"
-                    " with; give its column() that one's type"
-                )
+    found = (each for side in sides for each in branches(side))
+    columns = (each for each in found if isinstance(getattr(each, "table", None), sa.Values))
+    cells = [cell for each in columns if is_vague(each.type) for cell in private.cells_of(each)]
+    if cells and (company := Company(sides, promotes=True)).has_column:
+        fit = company.shape._fit()
+        if any(fit(cell) != as_geometry(cell) for cell in cells if spells_geometry(cell)):
+            raise CompileError(
+                "a geometry in values() lacks the SRID or the Multi of what it is compared with;"
+                " give its column() that one's type"
+            )
 
 
 def is_among_tuples(node: Any) -> bool:
