@@ -187,6 +187,7 @@ CONDITIONS = {
     "bindparam any": (named(lambda n, g: g == sa.any_(P), listed), SAME),
     "bindparam twice": (named(lambda n, g: (g == P) & func.ST_Intersects(g, P)), SAME),
     "cast": (lambda n, g, v: g == sa.cast(v, GEOMETRY), SAME),
+    "cast of a list": (lambda n, g, v: g == sa.any_(sa.cast([v], sa.ARRAY(GEOMETRY))), SAME),
     "function": (lambda n, g, v: func.ST_DWithin(g, v, 0.1), "ST_DWithin(g, V, 0.1)"),
     "function of a bindparam": (
         lambda n, g, v: func.ST_Intersects(g, sa.bindparam("p", v)),
@@ -227,6 +228,10 @@ CONDITIONS = {
     ),
     "unnest": (lambda n, g, v: only(sa.func.unnest(array_of(g))).scalar_subquery() == v, SAME),
     "unnest a list": (lambda n, g, v: g.in_(sa.select(sa.func.unnest([v]).column_valued())), SAME),
+    "unnest a typed list": (
+        lambda n, g, v: g.in_(sa.select(sa.func.unnest(sa.literal([v], sa.ARRAY(GEOMETRY))))),
+        SAME,
+    ),
     "array of a subquery": (
         lambda n, g, v: sa.any_(sa.func.array(only(g).scalar_subquery())) == v,
         SAME,

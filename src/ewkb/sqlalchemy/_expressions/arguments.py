@@ -96,6 +96,8 @@ class Company:
             value = as_sql(value)
             if not is_open(value):
                 return value
+            if isinstance(value.type, sa.ARRAY):
+                return sa.type_coerce(_parameter_in(value), self.array_type())
             value = _parameter_in(value)
         elif isinstance(value, (Box2D, Box3D)):
             if self.shape._geography:

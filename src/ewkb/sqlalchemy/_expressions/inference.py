@@ -13,7 +13,7 @@ from sqlalchemy.sql.selectable import SelectStatementGrouping
 from sqlalchemy.types import NullType
 
 from ewkb._core import Raster
-from ewkb._orm import decorators, spatial_type
+from ewkb._orm import decorators, spatial_type, variants_of
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
 # The functions of SQL that return one of their arguments.
@@ -110,6 +110,8 @@ def is_vague(type_: Any) -> bool:
 
 
 def is_bare(type_: Any) -> bool:
+    if type(type_) in (sa.ARRAY, postgresql.ARRAY) and not variants_of(type_):
+        type_ = type_.item_type
     return decorators.is_plain(type_) and type_._is_bare()
 
 
