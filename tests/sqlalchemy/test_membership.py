@@ -1,6 +1,7 @@
 """Equality: in lists, tuples and subqueries, and under ANY and ALL."""
 
 import pickle
+from functools import partial
 
 import numpy
 import pytest
@@ -244,8 +245,9 @@ def test_an_srid_in_a_column_is_no_silent_miss(engine):
     c = filled(engine)
     for g in (c.g.ST_SetSRID(c.n + 4325), func.ST_Point(1, 2, c.n + 4325)):
         assert found(engine, c, g == A.with_srid(4326)) == [1]
-        with pytest.raises(sa.exc.StatementError, match="only the server knows"):
-            found(engine, c, g == A)
+        for value in (A, sa.literal(A, GEOMETRY(Point))):
+            with pytest.raises(sa.exc.StatementError, match="only the server knows"):
+                found(engine, c, g == value)
     in_tile = func.ST_AsMVTGeom(c.g, ewkb.Box2D(0, 0, 4, 4), 4)
     assert found(engine, c, in_tile == A) == [1]
 
@@ -256,6 +258,30 @@ def test_a_parameter_with_a_value_takes_the_columns_srid(any_engine):
         given = sa.bindparam("p", value)
         assert found(any_engine, c, c.g.ST_Intersects(given)) == [row]
         assert found(any_engine, c, func.ST_Collect(c.g, given).ST_Envelope() == c.g) == [row]
+
+
+@pytest.mark.parametrize(
+    ("stored", "given"),
+    [
+        (GEOMETRY(Point, 4326), GEOMETRY(Point)),
+        (GEOMETRY(Point, 4326), GEOMETRY(load_as="shapely")),
+        (GEOGRAPHY(Point, 4269), GEOGRAPHY()),
+        (Moved(Point, 4326), Moved()),
+        (Shifted(Point, 4326), Shifted()),
+    ],
+    ids=repr,
+)
+def test_a_value_whose_own_type_has_no_srid_takes_the_columns(any_engine, stored, given):
+    c = filled(any_engine, stored)
+    for value, row in [(A, 1), (B.wkt, 2)]:
+        for typed in (sa.literal, sa.type_coerce, sa.cast, partial(sa.bindparam, "p")):
+            for condition in (
+                c.g == typed(value, given),
+                typed(value, given) == c.g,
+                sa.func.nullif(c.g, typed(value, given)).is_(None),
+                c.g.in_(sa.select(sa.func.unnest(sa.literal([value], sa.ARRAY(given))))),
+            ):
+                assert found(any_engine, c, condition) == [row], str(condition)
 
 
 def test_one_parameter_cannot_take_two_srids(any_engine):

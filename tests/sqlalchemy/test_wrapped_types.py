@@ -186,6 +186,38 @@ def test_an_array_refuses_items_that_sql_should_convert_on_the_way_out(engine):
         conn.execute(select(func.array_agg(table.c.g)))
 
 
+def test_a_decorator_around_an_array_is_not_passed_by(any_engine, plain):
+    def backwards(item):
+        class Backwards(sa.TypeDecorator):
+            impl = sa.ARRAY(item)
+            cache_ok = True
+
+            def process_bind_param(self, value, dialect):
+                return value[::-1]
+
+        return Backwards()
+
+    class AllReprojected(sa.TypeDecorator):
+        impl = sa.ARRAY(GEOMETRY(Point, 3857))
+        cache_ok = True
+
+        def bind_expression(self, value):
+            each = sa.func.unnest(value).column_valued()
+            return sa.func.array(select(sa.func.ST_Transform(each, 3857)).scalar_subquery())
+
+    def first(items, type_):
+        given = sa.func.unnest(sa.cast(sa.literal(items, type_), sa.ARRAY(GEOMETRY)))
+        with any_engine.connect() as conn:
+            return conn.scalar(select(sa.type_coerce(given, GEOMETRY)))
+
+    assert first([Point(1, 2), BERLIN], backwards(GEOMETRY(Point, 4326))) == BERLIN
+    assert first([BERLIN], AllReprojected()) == transformed(plain, 3857)
+    with pytest.raises(sa.exc.DBAPIError, match=r"unknown.*SRID"):
+        first([Point(13, 52)], AllReprojected())
+    with pytest.raises(sa.exc.StatementError, match="stored unconverted"):
+        first([Point(13, 52)], backwards(Reprojected(Point, 3857)))
+
+
 def test_an_array_outside_a_table_gives_its_items_its_srid(any_engine):
     items = sa.literal([Point(1, 2), Point(3, 4)], sa.ARRAY(GEOMETRY(Point, 4326)))
     with any_engine.connect() as conn:

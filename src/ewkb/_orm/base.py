@@ -100,9 +100,7 @@ def result_type(name: str, *arguments: Any) -> Any:
 @compiles(_PostGISType)
 def _compile_type(type_: _PostGISType[Any], compiler: Any, **kw: Any) -> str:
     # A parameter need not fit the column yet: a decorator's `bind_expression` may convert it.
-    # The items of an ARRAY are not adapted, and the server fits them.
-    is_bare = private.is_cast_of_parameter(kw) and type_._is_adapted
-    name = type_._sql_name() if is_bare else type_.get_col_spec()
+    name = type_._sql_name() if private.is_cast_of_parameter(kw) else type_.get_col_spec()
     # This is the first that a type which `load_dialect_impl` imports sees of its column.
     type_._attached_to(kw.get("type_expression"))
     return f"{prefix_of(compiler.dialect)}{name}"

@@ -93,6 +93,9 @@ class _SpatialType(_PostGISType[Geometry]):
         is_default = not (self._is_operand or self._geography or self.dims or self.srid)
         return self._of_bare_value or (is_default and self.load_as == "ewkb")
 
+    def _has_srid(self) -> bool:
+        return bool(self.srid) or isinstance(self, (_LonLatOperand, _LabelledComparand))
+
     def _fit(self) -> Callable[[object], Geometry]:
         return self._column().fit
 

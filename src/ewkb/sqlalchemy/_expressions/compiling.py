@@ -26,7 +26,7 @@ from ewkb._orm import (
     undecorated,
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.inference import is_open
+from ewkb.sqlalchemy._expressions.inference import is_open, lacks_srid
 from ewkb.sqlalchemy._expressions.meetings import types_in, uses_our_types
 from ewkb.sqlalchemy._expressions.operands import ConvertedMember, DecoratedOperand
 
@@ -96,32 +96,44 @@ def _look_at(compiler: Any, *roots: Any) -> Any:
 
 
 def _typed_by_place(bind: Any, compiler: Any) -> Any:
-    """Give a parameter that has no type of its own that of what it meets."""
-    if not (is_open(bind) or isinstance(bind.type, sa.TupleType)):
+    """Give a parameter the type of what it meets, or only the SRID if it has a type of its own."""
+    has_none = is_open(bind) or isinstance(bind.type, sa.TupleType)
+    if not (has_none or lacks_srid(bind)):
         return bind
     # The ORM compiles a statement of its own making, which only the stack has.
     roots = compiler.statement, *(entry["selectable"] for entry in compiler.stack)
     for _, found in _look_at(compiler, *roots).values():
         if types := found.get(private.identity_of(bind)):
             _refuse_several_srids(*types)
-            return private.retyped(bind, types[0])
+            if has_none:
+                return private.retyped(bind, types[0])
+            if (met := spatial_type(types[0]))._has_srid():
+                return _fitted(bind, met._operand())
     return bind
 
 
 def _converting(bind: Any, dialect: Any) -> Any:
     """SQLAlchemy writes no cast for a decorator of a decorator, and converts no item in SQL."""
-    outer, inner = bind.type, undecorated(bind.type, dialect)
-    if inner is not outer and isinstance(inner, _PostGISType) and hasattr(inner, "srid"):
-        return private.retyped(bind, DecoratedOperand(outer, inner))
+    inner = undecorated(bind.type, dialect)
+    if inner is not bind.type and isinstance(inner, _PostGISType) and hasattr(inner, "srid"):
+        return _fitted(bind, inner)
     is_foreign = isinstance(inner, sa.ARRAY) and not isinstance(inner, GeometryArray)
-    if (
-        is_foreign
-        and hasattr(plain := spatial_type(inner), "srid")
-        and decorators.converts_in_sql(inner.item_type)
-    ):
-        item = DecoratedOperand(inner.item_type, plain._comparand())
-        return private.retyped(bind, GeometryArray(item, dimensions=1))
+    is_shapes = is_foreign and hasattr(spatial_type(inner), "srid")
+    if is_shapes and decorators.converts_in_sql(inner.item_type):
+        return _fitted(bind, spatial_type(inner)._comparand())
     return bind
+
+
+def _fitted(bind: Any, plain: Any) -> Any:
+    """Let the value, or each of its items, pass through its own type and then fit `plain`."""
+    if not isinstance(inner := undecorated(bind.type), sa.ARRAY):
+        return private.retyped(bind, DecoratedOperand(bind.type, plain))
+    if not decorators.converts(bind.type):
+        items = GeometryArray(DecoratedOperand(inner.item_type, plain), dimensions=1)
+        return private.retyped(bind, items)
+    # A decorator around the array would be lost. Ours refuses the items that SQL should convert.
+    is_skipped = decorators.converts_in_sql(inner.item_type)
+    return private.retyped(bind, GeometryArray.like(inner)) if is_skipped else bind
 
 
 def _shared(bind: Any, compiler: Any) -> Any:

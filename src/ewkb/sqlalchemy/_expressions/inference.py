@@ -105,6 +105,16 @@ def is_open(value: Any) -> bool:
     return isinstance(value, sa.BindParameter) and is_vague(value.type)
 
 
+def lacks_srid(value: Any) -> bool:
+    """Tell a parameter with a spatial type of its own, which leaves the SRID open."""
+    value = value.typed_expression if isinstance(value, sa.TypeCoerce) else value
+    value = value.clause if isinstance(value, sa.Cast) else value
+    if not (isinstance(value, sa.BindParameter) and decorators.is_ours(value.type)):
+        return False
+    own = spatial_type(value.type)
+    return getattr(own, "srid", None) == 0 and not own._is_operand
+
+
 def is_vague(type_: Any) -> bool:
     return not decorators.is_ours(type_) if type(type_) in _OF_VALUES else is_bare(type_)
 

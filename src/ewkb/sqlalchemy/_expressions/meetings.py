@@ -22,6 +22,7 @@ from ewkb.sqlalchemy._expressions.inference import (
     is_open,
     is_shape,
     is_vague,
+    lacks_srid,
     with_depths,
 )
 from ewkb.sqlalchemy._expressions.operands import ConvertedMember, Member, spells_geometry
@@ -91,7 +92,7 @@ def meetings(node: Any) -> Iterator[tuple[list[Any], bool]]:
 
 def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[str, Any]]:
     found = [pair for side in sides for pair in with_depths(side)]
-    opened = [(each, depth) for each, depth in found if is_open(each)]
+    opened = [(each, depth) for each, depth in found if is_open(each) or lacks_srid(each)]
     if opened and (company := Company(sides, promotes=promotes)).has_column:
         # A list that stands in for a column's whole array has that one's type.
         arrays = (each.type for each, depth in found if not depth and depth_of(each) > 0)
