@@ -321,9 +321,10 @@ def test_a_table_of_values_that_would_miss_its_row_is_refused(any_engine):
     for type_, value in [(GEOMETRY(), A.with_srid(4326)), (GEOMETRY(srid=4326), A)]:
         for condition in conditions(type_, value):
             assert found(any_engine, c, condition) == [1]
-    for condition in (*conditions(GEOMETRY(), A), *conditions(None, A), *conditions(None, A.wkt)):
-        with pytest.raises(sa.exc.CompileError, match="give its column"):
-            found(any_engine, c, condition)
+    for type_, value in [(GEOMETRY(), A), (GEOMETRY(Point), A), (None, A), (None, A.wkt)]:
+        for condition in conditions(type_, value):
+            with pytest.raises(sa.exc.CompileError, match="give its column"):
+                found(any_engine, c, condition)
 
 
 def test_a_list_that_sql_converts_may_be_empty_or_null(any_engine):

@@ -106,7 +106,8 @@ def _check_tables_of_values(sides: list[Any]) -> None:
     """The parameters of `values()` are made as it is written, from the types of its columns."""
     found = (each for side in sides for each in branches(side))
     columns = (each for each in found if isinstance(getattr(each, "table", None), sa.Values))
-    cells = [cell for each in columns if is_vague(each.type) for cell in private.cells_of(each)]
+    loose = (each for each in columns if is_vague(each.type) or _has_no_srid(each.type))
+    cells = [cell for each in loose for cell in private.cells_of(each)]
     if cells and (company := Company(sides, promotes=True)).has_column:
         fit = company.shape._fit()
         if any(fit(cell) != as_geometry(cell) for cell in cells if spells_geometry(cell)):
@@ -114,6 +115,10 @@ def _check_tables_of_values(sides: list[Any]) -> None:
                 "a geometry in values() lacks the SRID or the Multi of what it is compared with;"
                 " give its column() that one's type"
             )
+
+
+def _has_no_srid(type_: Any) -> bool:
+    return decorators.is_plain(type_) and getattr(type_, "srid", None) == 0
 
 
 def is_among_tuples(node: Any) -> bool:
