@@ -12,8 +12,21 @@ from typing import Any
 
 from alembic.autogenerate import render
 from alembic.autogenerate.api import AutogenContext
+from alembic.util.sqla_compat import _literal_bindparam
+from sqlalchemy import BindParameter
+from sqlalchemy.ext.compiler import compiles
 
+from ewkb._orm import decorators, private
 from ewkb.alembic._expressions import unescaped, without_parameters
+
+
+@compiles(_literal_bindparam, "postgresql")
+def _compile_inline_literal(bind: Any, compiler: Any, **kw: Any) -> str:
+    """That of `op.inline_literal` has no public class, and would pass by a column's conversion."""
+    if not (decorators.is_stock(bind.type) or decorators.is_ours(bind.type)):
+        return str(compiler.render_literal_bindparam(bind, **kw))
+    (usual := private.retyped(bind, bind.type)).__class__ = BindParameter
+    return str(compiler.process(usual, **kw | {"literal_binds": True}))
 
 
 def add_filters(
