@@ -284,15 +284,62 @@ def test_a_value_whose_own_type_has_no_srid_takes_the_columns(any_engine, stored
                 assert found(any_engine, c, condition) == [row], str(condition)
 
 
-def test_one_parameter_cannot_take_two_srids(any_engine):
-    c = filled(any_engine)
-    moved, named, value = c.g.ST_SetSRID(3857), sa.bindparam("p", A), sa.literal(A)
-    for condition in (
-        (c.g == named) & (moved == named),
-        sa.func.nullif(c.g, value).is_(None) & sa.func.nullif(moved, value).is_(None),
-    ):
-        with pytest.raises(sa.exc.CompileError, match=r"SRIDs \[3857, 4326\]"):
-            found(any_engine, c, condition)
+@pytest.mark.parametrize("registered", [False, True])
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_each_use_of_a_parameter_is_converted_for_its_own_column(url, driver, registered):
+    stored = {
+        "point": (GEOMETRY(Point, 4326), "SRID=4326;POINT(1 2)"),
+        "name": (sa.String(), "POINT(1 2)"),
+        "multi": (GEOMETRY("MultiPoint", 4326), "SRID=4326;MULTIPOINT((1 2))"),
+        "mercator": (GEOMETRY(srid=3857), "SRID=3857;POINT(1 2)"),
+        "python": (Moved(Point, 4326), "SRID=4326;POINT(2 0)"),
+        "sql": (Shifted(Point, 4326), "SRID=4326;POINT(2 2)"),
+    }
+    table = sa.Table("t", sa.MetaData(), *(sa.Column(k, v[0]) for k, v in stored.items()))
+    given = sa.bindparam("p")
+
+    def body(engine):
+        with engine.connect() as conn:
+            table.create(conn)
+            insert = table.insert().values(dict.fromkeys(stored, given)).returning(*table.c)
+            for row in conn.execute(insert, [{"p": A.wkt}] * 2).all():
+                assert list(map(str, row)) == [text for _, text in stored.values()]
+            for columns in (list(table.c), list(table.c)[::-1]):
+                query = sa.select(*(each == given for each in columns))
+                for value in (A, B):
+                    assert set(conn.execute(query, {"p": value.wkt}).first()) == {value is A}
+                query = sa.select(*(each.in_(given) for each in columns))
+                assert set(conn.execute(query, {"p": [B.wkt, A.wkt]}).first()) == {True}
+            same = table.c.python == given, table.c.point == given
+            groups = sa.select(sa.func.count(), *same).group_by(*same)
+            assert conn.execute(groups, {"p": A.wkt}).all() == [(2, True, True)]
+
+    on_driver(driver, url, body, registered=registered)
+
+
+@pytest.mark.parametrize(
+    "other", [GEOMETRY(Point, 3857), GEOMETRY("MultiPoint", 4326), Moved(Point, 4326), sa.Text()]
+)
+def test_uses_that_cannot_be_told_apart_have_to_convert_alike(any_engine, other):
+    c = create_table(any_engine, GEOMETRY(Point, 4326), other).c
+    for value in (sa.bindparam("p", A.wkt), sa.literal(A.wkt)):
+        query = sa.select(sa.func.nullif(c.g, value), sa.func.nullif(c.h, value))
+        with pytest.raises(sa.exc.CompileError, match="convert it differently"):
+            query.compile(any_engine)
+
+
+def test_a_choice_may_hold_a_value_of_another_srid(any_engine):
+    c, other = filled(any_engine), A.with_srid(3857)
+    choice = sa.case((c.n == 1, c.g), else_=other)
+    assert found(any_engine, c, sa.func.ST_SRID(choice) == 3857) == [2]
+    with pytest.raises(sa.exc.StatementError, match="SRID 3857"):
+        found(any_engine, c, choice == c.g)
+
+
+def test_sqlites_own_choices_take_the_columns_srid():
+    c = filled(engine := sa.create_engine("sqlite://"))
+    assert found(engine, c, sa.func.ifnull(A.wkt, c.g) == c.g) == [1]
+    assert found(engine, c, sa.func.iif(c.n > 0, B.wkt, A.wkt) == c.g) == [2]
 
 
 def test_a_value_in_a_union_or_an_upsert_takes_the_columns_srid(any_engine):
@@ -349,18 +396,20 @@ def test_a_default_is_found_on_sqlite():
         assert conn.scalar(sa.select(table.c.id).where(table.c.g == A)) == 1
 
 
-def test_a_lambda_statement_takes_each_new_value(any_engine):
-    c = filled(any_engine)
+@pytest.mark.parametrize("stored", [None, Shifted(Point, 4326)])
+def test_a_lambda_statement_takes_each_new_value(any_engine, stored):
+    c = filled(any_engine, stored)
     n, g = c.n, c.g
 
     def statements(one, many):
         yield sa.lambda_stmt(lambda: sa.select(n).where(g == one))
         yield sa.lambda_stmt(lambda: sa.select(n).where(g.in_(many)))
+        yield sa.select(n).where(lambda: g.in_(many))
         yield sa.lambda_stmt(lambda: sa.select(n).where(g == sa.case((n > 0, one))))
 
     with any_engine.connect() as conn:
         for value, row in [(A, 1), (B, 2), (A.wkt, 1), (B.wkt, 2)]:
-            assert [conn.scalar(each) for each in statements(value, [value])] == [row] * 3
+            assert [conn.scalar(each) for each in statements(value, [value])] == [row] * 4
 
 
 def is_a(g):

@@ -150,8 +150,20 @@ def test_render_exprs_of_an_exclusion():
     assert sorted(map(str, found)) == ["a + :a_1", "b > :b_1"]
 
 
+def test_truncate_bindparam_names_a_placeholder_that_gets_the_value_of_its_key():
+    class Renaming(_private.Placeholders):
+        def named(self, bind, name):
+            return "other"
+
+    compiled = Renaming(psycopg.dialect(), sa.bindparam("p"))
+    assert (str(compiled), compiled.construct_params({"p": 1})) == ("%(other)s", {"other": 1})
+
+
 def test_literal_execute_expanding_parameter_writes_the_placeholders():
-    class Shouting(_private.Expanding):
+    class Shouting(_private.Placeholders):
+        def named(self, bind, name):
+            return name
+
         def expanded(self, bind, text):
             return text.upper()
 

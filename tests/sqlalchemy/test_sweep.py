@@ -43,11 +43,6 @@ def flipping_processor(self, dialect):
     return lambda value: process(flip_in_python(self, value, dialect))
 
 
-def flipping_literal(self, dialect):
-    process = type(self).__base__.literal_processor(self, dialect)
-    return lambda value: process(flipped(value))
-
-
 def decorated(impl, **members):
     return type("Decorated", (sa.TypeDecorator,), {"impl": impl, "cache_ok": True, **members})
 
@@ -84,10 +79,7 @@ def wrappings(cls, shape, srid):
         "sql": (sql, move),
         "picked": (decorated(sa.Text, load_dialect_impl=pick)(), "{}"),
         "picked_sql": (decorated(sa.Text, load_dialect_impl=pick, bind_expression=in_sql)(), move),
-        "sub_python": (
-            subclass(bind_processor=flipping_processor, literal_processor=flipping_literal),
-            flip,
-        ),
+        "sub_python": (subclass(bind_processor=flipping_processor), flip),
         "sub_sql": (subclass(bind_expression=in_sql), move),
         "variant": (variant(plain), "{}"),
         "variant_python": (variant(python), flip),
@@ -184,6 +176,10 @@ CONDITIONS = {
     "bindparam with a value": (lambda n, g, v: g == sa.bindparam("p", v), SAME),
     "bindparam in": (named(lambda n, g: g.in_(P), listed), SAME),
     "bindparam not in": (named(lambda n, g: ~g.in_(P), listed), OTHER),
+    "bindparam in, inlined": (
+        lambda n, g, v: g.in_(sa.bindparam("p", [v], expanding=True, literal_execute=True)),
+        SAME,
+    ),
     "bindparam any": (named(lambda n, g: g == sa.any_(P), listed), SAME),
     "bindparam twice": (named(lambda n, g: (g == P) & func.ST_Intersects(g, P)), SAME),
     "cast": (lambda n, g, v: g == sa.cast(v, GEOMETRY), SAME),
@@ -264,6 +260,7 @@ CONDITIONS = {
     ),
     "reversed": (lambda n, g, v: sa.literal(v) == g, SAME),
     "tuple of values": (lambda n, g, v: sa.tuple_(n < 3, g) == sa.tuple_(True, v), PAIRED),
+    "row": (lambda n, g, v: sa.func.row(g, n) == sa.func.row(v, n), SAME),
     "case of a value": (lambda n, g, v: sa.case((v, 1), value=g, else_=0) == 1, SAME),
     "their nullif": (lambda n, g, v: sa.func.nullif(g, v).is_(None), "nullif(g, V) IS NULL"),
     "their nullif in a choice": (
@@ -312,18 +309,33 @@ LIGHT = ["==", "in", "reversed", "case of a value", "their nullif", "tuple ==", 
 LIGHT = [f"light {name}" for name in (*LIGHT, "any reversed", "insert", "insert a choice")]
 CONSTRUCTS = [*CONDITIONS, *WRITES, *LITERAL, *EARLY, *LIGHT]
 # SQLAlchemy writes their operators without a schema.
-UNNAMED = ("op", "between", "order", "reversed op", "reversed order", "reversed in", "tuple order")
+UNNAMED = (
+    "op",
+    "between",
+    "order",
+    "reversed op",
+    "reversed order",
+    "reversed in",
+    "tuple order",
+    "row",
+)
 # PostgreSQL compares no array of a domain with one of its base type.
 OF_ARRAYS = ("contains", "array ==", "array_append")
 
 
 # SQLAlchemy writes <>, which PostGIS has from 3.5 on. Only a registered engine replaces it.
-UNEQUAL = ("bindparam not in", "tuple !=")
+UNEQUAL = ("tuple !=",)
 
 
 def may_refuse(construct, column, point, is_off_path, registered=True):
     if not registered and construct in UNEQUAL:
         return True
+    if (
+        not registered
+        and column.converts_in_sql
+        and construct in ("tuple not in", "tuple bindparam")
+    ):
+        return True  # it goes as VALUES, where asyncpg's other parameters become text
     if is_off_path and construct in UNNAMED:
         return True
     if construct in OF_ARRAYS and "domain" in column.table.name:

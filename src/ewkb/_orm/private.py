@@ -156,8 +156,13 @@ def expressions_of(item: Any) -> list[Any]:
     return [each for each in found if isinstance(each, ClauseElement)]
 
 
-class Expanding(Compiler):  # type: ignore[misc]
-    """Lets `expanded` rewrite the placeholders of a list, which are made at each execution."""
+class Placeholders(Compiler):  # type: ignore[misc]
+    """Lets `named` choose a placeholder's name, and `expanded` rewrite those of a list."""
+
+    def _truncate_bindparam(self, bind: Any) -> str:
+        name: str = self.named(bind, super()._truncate_bindparam(bind))
+        self.bind_names[bind] = name
+        return name
 
     def _literal_execute_expanding_parameter(self, name: str, bind: Any, *a: Any, **kw: Any) -> Any:
         values, text = super()._literal_execute_expanding_parameter(name, bind, *a, **kw)
@@ -171,9 +176,9 @@ def retyped(bind: BindParameter[Any], type_: Any, *, whole: bool = False) -> Bin
     return bind
 
 
-def identity_of(bind: BindParameter[Any]) -> str:
-    """It is the same for the copies that the ORM and `type_coerce` make."""
-    return bind._identifying_key
+def identity_of(bind: BindParameter[Any]) -> tuple[str, type]:
+    """It is the same for the copies that the ORM makes, but not for one that a column has typed."""
+    return bind._identifying_key, type(bind.type)
 
 
 def assignments(node: Any) -> Iterator[tuple[Any, Any]]:

@@ -27,6 +27,7 @@ class _SpatialType(_PostGISType[Geometry]):
     comparator_factory = SpatialComparator
     _geography: ClassVar[bool]
     _is_operand: ClassVar[bool] = False
+    _keeps_srids = False
 
     def __init__(
         self,
@@ -89,6 +90,11 @@ class _SpatialType(_PostGISType[Geometry]):
         comparand.srid = operand.srid
         return comparand
 
+    def _beside(self) -> _SpatialType:
+        """Return the type of a value in a choice, which SQL may mix with another SRID."""
+        (beside := self.copy())._keeps_srids = True
+        return beside  # type: ignore[no-any-return]
+
     def _is_bare(self) -> bool:
         is_default = not (self._is_operand or self._geography or self.dims or self.srid)
         return self._of_bare_value or (is_default and self.load_as == "ewkb")
@@ -97,7 +103,11 @@ class _SpatialType(_PostGISType[Geometry]):
         return bool(self.srid) or isinstance(self, (_LonLatOperand, _LabelledComparand))
 
     def _fit(self) -> Callable[[object], Geometry]:
-        return self._column().fit
+        fit = self._column().fit
+        if not self._keeps_srids:
+            return fit
+        own = self._operand(0)._fit()
+        return lambda cell: value if (value := own(cell)).srid else fit(value)
 
     def _demanded_fit(self) -> Callable[[object], Geometry]:
         """A value that SQL has yet to convert goes as it is, and the server checks the result."""

@@ -7,11 +7,10 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.sql import operators
 
-from ewkb._orm import decorators, private
-from ewkb.sqlalchemy._expressions.arguments import Company
+from ewkb._orm import decorators
 from ewkb.sqlalchemy._expressions.calls import Operation
 from ewkb.sqlalchemy._expressions.compiling import Meeting
-from ewkb.sqlalchemy._expressions.equality import DISTINCTION, MEMBERSHIP, equal
+from ewkb.sqlalchemy._expressions.equality import DISTINCTION, compile_among, equal, is_among_values
 from ewkb.sqlalchemy._expressions.inference import is_shape, type_of
 from ewkb.sqlalchemy._expressions.meetings import is_among_tuples
 
@@ -20,6 +19,8 @@ class SpatialCompiler(Meeting):
     """Goes before the dialect's own. SQLAlchemy's `=` would not be found off the search_path."""
 
     def visit_binary(self, binary: Any, *arguments: Any, **kw: Any) -> Any:
+        if is_among_values(binary):
+            return compile_among(binary, self, **kw)
         if isinstance(binary, Operation) or (ours := _comparison(binary)) is None:
             return super().visit_binary(binary, *arguments, **kw)
         if is_among_tuples(binary):
@@ -42,19 +43,10 @@ class SpatialCompiler(Meeting):
 def _comparison(binary: Any) -> Any:
     left, op, right = binary.left, binary.operator, binary.right
     is_equality = op in (operators.eq, operators.ne)
-    is_list = op in MEMBERSHIP and isinstance(right, sa.BindParameter)
     if not isinstance(left, sa.Tuple):
         is_distinction = op in DISTINCTION and not isinstance(right, sa.Null)
         if (is_equality or is_distinction) and (is_shape(left) or is_shape(right)):
             return equal(left, right, op)
-        if is_list and is_shape(left):
-            items = Company([left], promotes=True).array_type()
-            among = sa.any_(private.retyped(right, items, whole=True))
-            return (
-                equal(left, among)
-                if op is operators.in_op
-                else equal(left, sa.all_(among.element), operators.ne)
-            )
     elif is_equality and isinstance(right, sa.Tuple) and any(map(is_shape, left.clauses)):
         pairs = zip(left.clauses, right.clauses, strict=True)
         same = sa.and_(*(equal(a, b) if is_shape(a) else a == b for a, b in pairs))

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import ExcludeConstraint
+from sqlalchemy.dialects.postgresql import DOMAIN, ExcludeConstraint
 from sqlalchemy.exc import CompileError
 from sqlalchemy.schema import CreateIndex
 from sqlalchemy.sql import operators
@@ -35,11 +35,24 @@ _DIALECTS = ("postgresql", "sqlite", "default")
 extended: Any = cache(lambda base, mixin: type(base.__name__, (mixin, base), {}))
 
 
-class Meeting(private.Expanding):
+class Meeting(private.Placeholders):
     def visit_bindparam(self, bindparam: Any, *arguments: Any, **kw: Any) -> Any:
         if not kw.get("skip_bind_expression"):
-            bindparam = _shared(_converting(_typed_by_place(bindparam, self), self.dialect), self)
-        return super().visit_bindparam(bindparam, *arguments, **kw)
+            bindparam = _converting(_typed_by_place(bindparam, self), self.dialect)
+        first = self.binds.get(bindparam.key)
+        text = super().visit_bindparam(bindparam, *arguments, **kw)
+        if first is not None and self.bind_names.get(bindparam) != self.bind_names[first]:
+            self.binds[bindparam.key] = first
+        return text
+
+    def named(self, bind: Any, name: str) -> str:
+        """A placeholder has one processor, so a use that converts otherwise gets another."""
+        types = self.binds.get(bind.key, bind).type, bind.type
+        if types[0] is types[1] or not any(map(decorators.is_ours, types)):
+            return name
+        first, own = map(_conversion, types)
+        names = self.__dict__.setdefault("_ewkb_names", {})
+        return name if first == own else names.setdefault((bind.key, own), f"ewkb{len(names)}")
 
     def expanded(self, bind: Any, text: str) -> str:
         """SQLAlchemy applies no `bind_expression` to the members of tuples."""
@@ -103,20 +116,45 @@ def _typed_by_place(bind: Any, compiler: Any) -> Any:
     # The ORM compiles a statement of its own making, which only the stack has.
     roots = compiler.statement, *(entry["selectable"] for entry in compiler.stack)
     for _, found in _look_at(compiler, *roots).values():
-        if types := found.get(private.identity_of(bind)):
-            _refuse_several_srids(*types)
-            if has_none:
-                return private.retyped(bind, types[0])
-            if (met := spatial_type(types[0]))._has_srid():
-                return _fitted(bind, met._operand())
+        if met := found.get(private.identity_of(bind)):
+            if (type_ := _common_type(met)) is not None and has_none:
+                return private.retyped(bind, type_)
+            if type_ is not None and (plain := spatial_type(type_))._has_srid():
+                return _fitted(bind, plain._operand())
     return bind
+
+
+def _common_type(met: list[tuple[Any, bool]]) -> Any:
+    """The compiler cannot tell which use of an untyped parameter it is writing."""
+    plain = [(spatial_type(each), promotes) for each, promotes in met]
+    srids = {getattr(each, "srid", 0) for each, _ in plain} - {0}
+    multis = {getattr(each, "geometry_type", None) for each, promotes in plain if promotes}
+    kinds = {each and decorators.converts(each) and type(_decorator_in(each)) for each, _ in met}
+    if max(len(srids), len(multis), len(kinds)) > 1:
+        raise CompileError(
+            "one parameter meets columns that convert it differently; give each its own"
+        )
+    return max(met, key=lambda each: (getattr(spatial_type(each[0]), "srid", 0), each[1]))[0]
+
+
+def _decorator_in(type_: Any) -> Any:
+    return vars(type_).get("decorator", type_)
+
+
+def _conversion(type_: Any) -> Any:
+    """A decorator that is not cached has no key, but the uses of one column have one instance."""
+    if isinstance(type_, DecoratedOperand):
+        return type(type_), id(type_.decorator), private.key_of(type_.plain)
+    return private.key_of(type_)
 
 
 def _converting(bind: Any, dialect: Any) -> Any:
     """SQLAlchemy writes no cast for a decorator of a decorator, and converts no item in SQL."""
     inner = undecorated(bind.type, dialect)
-    if inner is not bind.type and isinstance(inner, _PostGISType) and hasattr(inner, "srid"):
-        return _fitted(bind, inner)
+    while isinstance(inner, DOMAIN):
+        inner = undecorated(inner.data_type, dialect)
+    if isinstance(inner, _PostGISType) and hasattr(inner, "srid"):
+        return bind if decorators.is_plain(bind.type) else _fitted(bind, inner)
     is_foreign = isinstance(inner, sa.ARRAY) and not isinstance(inner, GeometryArray)
     is_shapes = is_foreign and hasattr(spatial_type(inner), "srid")
     if is_shapes and decorators.converts_in_sql(inner.item_type):
@@ -134,23 +172,3 @@ def _fitted(bind: Any, plain: Any) -> Any:
     # A decorator around the array would be lost. Ours refuses the items that SQL should convert.
     is_skipped = decorators.converts_in_sql(inner.item_type)
     return private.retyped(bind, GeometryArray.like(inner)) if is_skipped else bind
-
-
-def _shared(bind: Any, compiler: Any) -> Any:
-    """The uses of a named parameter get one value, so it has to suit them all."""
-    earlier = compiler.binds.get(bind.key, bind).type
-    if earlier is bind.type or all(map(decorators.converts_in_sql, (earlier, bind.type))):
-        return bind
-    old, new = spatial_type(earlier), spatial_type(bind.type)
-    if not (hasattr(old, "srid") and hasattr(new, "srid")) or old._geography != new._geography:
-        return bind
-    _refuse_several_srids(old, new)
-    is_stricter = (old.srid, bool(old.geometry_type)) > (new.srid, bool(new.geometry_type))
-    return private.retyped(bind, earlier) if is_stricter else bind
-
-
-def _refuse_several_srids(*types: Any) -> None:
-    if len(srids := sorted({getattr(spatial_type(each), "srid", 0) for each in types} - {0})) > 1:
-        raise CompileError(
-            f"one parameter meets the SRIDs {srids}; give each a parameter of its own"
-        )

@@ -7,6 +7,7 @@ from numbers import Number
 from typing import Any
 
 from sqlalchemy import (
+    BinaryExpression,
     BindParameter,
     Boolean,
     CollectionAggregate,
@@ -15,6 +16,7 @@ from sqlalchemy import (
     Null,
     ScalarSelect,
     SelectBase,
+    Tuple,
     all_,
     any_,
     column,
@@ -22,6 +24,7 @@ from sqlalchemy import (
     literal,
     type_coerce,
 )
+from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
 from sqlalchemy.types import TypeEngine
 
@@ -29,6 +32,7 @@ from ewkb._orm import _PostGISType, decorators, private
 from ewkb.sqlalchemy._expressions.arguments import Company
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import ByDialect, Operation
+from ewkb.sqlalchemy._expressions.inference import is_shape
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
 _LISTS = (list, tuple, set, frozenset)
@@ -54,7 +58,9 @@ class Equality(TypeEngine.Comparator[Any]):
                 op, None, **kwargs
             )
         if (ours := _comparison(self.expr, op, value)) is None:
-            return super().operate(op, *other, **kwargs)
+            usual: Any = super().operate(op, *other, **kwargs)
+            is_among = is_among_values(usual)
+            return Among(usual.left, usual.right, op, type_=Boolean()) if is_among else usual
         if op in (operators.eq, operators.ne):
             return ours
         # Other databases have neither ANY nor arrays.
@@ -92,6 +98,25 @@ def equal(left: Any, right: Any, op: Any = operators.eq) -> Any:
     if op is operators.ne and isinstance(right, CollectionAggregate):
         right = (all_ if right.operator is operators.any_op else any_)(right.element)
     return Operation(left, right, op, type_=Boolean())
+
+
+def is_among_values(test: Any) -> bool:
+    is_in = isinstance(test, BinaryExpression) and test.operator in MEMBERSHIP
+    is_list = is_in and isinstance(test.right, BindParameter) and not isinstance(test.left, Tuple)
+    return is_list and is_shape(test.left)
+
+
+class Among(BinaryExpression[bool]):
+    """`in_` of a parameter. It is rewritten late, since a lambda statement replaces that."""
+
+    inherit_cache = True
+
+
+@compiles(Among, "postgresql")
+def compile_among(among: Any, compiler: Any, **kw: Any) -> str:
+    items = Company([among.left], promotes=True).array_type()
+    test = equal(among.left, any_(private.retyped(among.right, items, whole=True)))
+    return f"({compiler.process(test if among.operator is operators.in_op else ~test, **kw)})"
 
 
 def list_in(value: Any) -> Any:

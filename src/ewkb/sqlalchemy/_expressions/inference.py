@@ -20,11 +20,12 @@ from ewkb.sqlalchemy._expressions.operands import is_sql
 CHOOSERS = ("coalesce", "nullif", "greatest", "least")
 # Those and others that pass arguments on, with the depth in an array that each gains thereby.
 _PASSED_ON: dict[str, Iterable[int | None]] = {
-    **dict.fromkeys((*CHOOSERS, "array_cat"), repeat(0)),
+    **dict.fromkeys((*CHOOSERS, "ifnull", "array_cat"), repeat(0)),
     **dict.fromkeys(("first_value", "last_value", "nth_value", "any_value"), (0,)),
     **dict.fromkeys(("lag", "lead"), (0, None, 0)),
     **dict.fromkeys(("array", "array_agg"), (1,)),
     **dict.fromkeys(("array_append", "array_remove", "array_replace"), (0, 1, 1)),
+    "iif": (None, 0, 0),
     "array_prepend": (1, 0),
     "unnest": (-1,),
 }
@@ -105,13 +106,18 @@ def is_open(value: Any) -> bool:
     return isinstance(value, sa.BindParameter) and is_vague(value.type)
 
 
+def uncast(value: Any) -> Any:
+    """Return what is compiled inside casts. `type_coerce` makes a copy of a parameter."""
+    if isinstance(value, sa.TypeCoerce) and isinstance(value.clause, sa.BindParameter):
+        return value.typed_expression
+    return uncast(value.clause) if isinstance(value, (sa.Cast, sa.TypeCoerce)) else value
+
+
 def lacks_srid(value: Any) -> bool:
     """Tell a parameter with a spatial type of its own, which leaves the SRID open."""
-    value = value.typed_expression if isinstance(value, sa.TypeCoerce) else value
-    value = value.clause if isinstance(value, sa.Cast) else value
-    if not (isinstance(value, sa.BindParameter) and decorators.is_ours(value.type)):
+    if not (isinstance(bind := uncast(value), sa.BindParameter) and decorators.is_ours(bind.type)):
         return False
-    own = spatial_type(value.type)
+    own = spatial_type(bind.type)
     return getattr(own, "srid", None) == 0 and not own._is_operand
 
 

@@ -23,6 +23,7 @@ from ewkb.sqlalchemy._expressions.inference import (
     is_shape,
     is_vague,
     lacks_srid,
+    uncast,
     with_depths,
 )
 from ewkb.sqlalchemy._expressions.operands import ConvertedMember, Member, spells_geometry
@@ -45,10 +46,13 @@ def uses_our_types(root: Any, foreign: dict[int, Any]) -> bool:
     return False
 
 
-def types_in(root: Any) -> dict[str, list[Any]]:
-    """Return the types that the parameters take. The outermost comparison, or meeting, decides."""
-    found: dict[str, list[Any]] = {}
-    seen, pending = {}, [(root, frozenset[tuple[str, bool]]())]
+def types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
+    """Return the types that each parameter meets, and whether it is compared or assigned there.
+
+    Of nested meetings, the outermost comparison decides, or else the outermost choice.
+    """
+    found: dict[Any, list[tuple[Any, bool]]] = {}
+    seen, pending = {}, [(root, dict[Any, tuple[Any, bool]]())]
     while pending:
         node, settled = pending.pop()
         if id(node) in seen or not isinstance(node, sa.ClauseElement):
@@ -58,10 +62,9 @@ def types_in(root: Any) -> dict[str, list[Any]]:
             found |= _members(node)
         for sides, promotes in meetings(node):
             for key, type_ in _types_at(sides, promotes):
-                if not settled & {(key, True), (key, promotes)}:
-                    others = found.get(key, [])
-                    found[key] = [type_, *others] if promotes else [*others, type_]
-                    settled |= {(key, promotes)}
+                if (outer := settled.get(key)) is None or promotes > outer[1]:
+                    settled = {**settled, key: (met := (type_, promotes))}
+                    found[key] = [*(each for each in found.get(key, ()) if each is not outer), met]
             if isinstance(node, sa.BinaryExpression):
                 _check_tables_of_values(sides)
         children = [*node.get_children(), *(value for _, value in private.assignments(node))]
@@ -90,16 +93,25 @@ def meetings(node: Any) -> Iterator[tuple[list[Any], bool]]:
             yield from ((sides, True) for sides in _by_position([column, value]))
 
 
-def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[str, Any]]:
+def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[Any, Any]]:
+    """The type is None beside a column that is not spatial."""
     found = [pair for side in sides for pair in with_depths(side)]
-    opened = [(each, depth) for each, depth in found if is_open(each) or lacks_srid(each)]
-    if opened and (company := Company(sides, promotes=promotes)).has_column:
+    given = [(each, depth) for each, depth in found if is_open(each) or lacks_srid(each)]
+    keys = [(private.identity_of(uncast(each)), depth) for each, depth in given]
+    if keys and (company := Company(sides, promotes=promotes)).has_column:
+        company.shape = company.shape if promotes else company.shape._beside()
         # A list that stands in for a column's whole array has that one's type.
         arrays = (each.type for each, depth in found if not depth and depth_of(each) > 0)
         whole, outer = next(arrays, None) or company.array_type(), depth_of(*sides)
-        for each, depth in opened:
-            key = private.identity_of(getattr(each, "clause", each))
-            yield key, whole if outer > depth else company.operand_type()
+        yield from (
+            (key, whole if outer > depth else company.operand_type()) for key, depth in keys
+        )
+    elif promotes and any(_is_typed_column(each) for each, _ in found):
+        yield from ((key, None) for key, _ in keys)
+
+
+def _is_typed_column(value: Any) -> bool:
+    return isinstance(value, sa.ColumnClause) and not isinstance(value.type, sa.types.NullType)
 
 
 def _check_tables_of_values(sides: list[Any]) -> None:
@@ -128,7 +140,7 @@ def is_among_tuples(node: Any) -> bool:
     return is_list and any(map(is_shape, node.left.clauses))
 
 
-def _members(among: Any) -> dict[str, list[Any]]:
+def _members(among: Any) -> dict[Any, list[tuple[Any, bool]]]:
     types = list(among.right.type.types)
     for place, member in enumerate(among.left.clauses):
         if is_shape(member):
@@ -141,7 +153,7 @@ def _members(among: Any) -> dict[str, list[Any]]:
             is_stored = in_sql and among.right.key == "primary_keys"
             cls = ConvertedMember if in_sql or plain._geography else Member
             types[place] = cls(plain if is_stored else getattr(given, "decorator", plain), plain)
-    return {private.identity_of(among.right): [sa.TupleType(*types)]}
+    return {private.identity_of(among.right): [(sa.TupleType(*types), True)]}
 
 
 def _by_position(sides: Any) -> Iterator[list[Any]]:
@@ -151,7 +163,7 @@ def _by_position(sides: Any) -> Iterator[list[Any]]:
 
 def _rows(node: Any) -> list[list[Any]]:
     """Spell tuples, lists of them and SELECTs as rows, and anything else as a row of one."""
-    if isinstance(node, sa.Tuple):
+    if isinstance(node, sa.Tuple) or (isinstance(node, sa.Function) and node.name.lower() == "row"):
         return [list(node.clauses)]
     if isinstance(node, sa.Select):
         return [list(node.selected_columns)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sqlalchemy import (
@@ -16,6 +17,7 @@ from sqlalchemy import (
     inspect,
     literal_column,
 )
+from sqlalchemy.dialects.postgresql import DOMAIN
 from sqlalchemy.engine import Dialect
 from sqlalchemy.orm.util import AliasedClass
 
@@ -32,6 +34,8 @@ class DecoratedOperand(_PostGISType[Any]):
     _dialect: Dialect  # of a dialect's copy, since `bind_expression` is not told
 
     def __init__(self, decorator: Any, plain: Any) -> None:
+        while isinstance(decorator, DOMAIN):  # it has processors only once it is on a table
+            decorator = decorator.data_type
         self.decorator = decorator
         self.plain = plain
 
@@ -47,7 +51,14 @@ class DecoratedOperand(_PostGISType[Any]):
         return self._processor("bind_processor", dialect)
 
     def literal_processor(self, dialect: Dialect) -> Any:
-        return self._processor("literal_processor", dialect)
+        own = partial(decorators.overrides, self.decorator, dialect=dialect)
+        is_spatial = isinstance(decorators.undecorated(self.decorator, dialect), _PostGISType)
+        has_literal = own("literal_processor", "process_literal_param")
+        if has_literal or not (is_spatial and own("bind_processor")):
+            return self._processor("literal_processor", dialect)
+        # SQLAlchemy would pass by the conversion.
+        process, spell = self.bind_processor(dialect), self.plain._literal
+        return lambda value: spell(as_geometry(process(value)).ewkb.hex().upper(), dialect)
 
     def _processor(self, kind: str, dialect: Dialect) -> Any:
         in_sql = decorators.converts_in_sql(self.decorator, dialect)
@@ -100,13 +111,15 @@ class Member(DecoratedOperand):
     text. So the value is spelled as the server would.
     """
 
-    def _processor(self, kind: str, dialect: Dialect) -> Any:
-        process = super()._processor(kind, dialect)
+    def bind_processor(self, dialect: Dialect) -> Any:
+        process = super().bind_processor(dialect)
         if dialect.name != "postgresql":
             return process
-        if kind == "literal_processor":
-            return lambda value: process(value).partition("::")[0]
         return lambda value: (cell := process(value)) and as_geometry(cell).ewkb.hex().upper()
+
+    def literal_processor(self, dialect: Dialect) -> Any:
+        process = super().literal_processor(dialect)
+        return lambda value: process(value).partition("::")[0]
 
 
 class ConvertedMember(DecoratedOperand):
