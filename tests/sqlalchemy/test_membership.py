@@ -324,12 +324,14 @@ def test_uses_that_cannot_be_told_apart_have_to_convert_alike(any_engine, other)
     c = create_table(any_engine, GEOMETRY(Point, 4326), other).c
     for value in (sa.bindparam("p", A.wkt), sa.literal(A.wkt)):
         query = sa.select(sa.func.nullif(c.g, value), sa.func.nullif(c.h, value))
-        with pytest.raises(sa.exc.CompileError, match="convert it differently"):
-            query.compile(any_engine)
+        for statement in (query, c.g.table.insert().values(g=value, h=value)):
+            with pytest.raises(sa.exc.CompileError, match="convert it differently"):
+                statement.compile(any_engine)
 
 
-def test_a_choice_may_hold_a_value_of_another_srid(any_engine):
-    c, other = filled(any_engine), A.with_srid(3857)
+@pytest.mark.parametrize("type_", [None, GEOMETRY(Point)])
+def test_a_choice_may_hold_a_value_of_another_srid(any_engine, type_):
+    c, other = filled(any_engine), sa.literal(A.with_srid(3857), type_)
     choice = sa.case((c.n == 1, c.g), else_=other)
     assert found(any_engine, c, sa.func.ST_SRID(choice) == 3857) == [2]
     with pytest.raises(sa.exc.StatementError, match="SRID 3857"):

@@ -246,9 +246,12 @@ def test_an_update_by_a_key_that_the_server_converts_changes_the_object(
         session.flush()
         session.execute(sa.update(site), [{"g": given.format(n), "n": n + 7} for n in (0, 2)])
         assert [each.n for each in sites] == [7, 0, 9]
+        many = [{"g": given.format(n % 2 * 2), "n": n} for n in range(-240, 10)]
+        session.execute(sa.update(site), many)
+        assert [each.n for each in sites] == [8, 0, 9]
         unseen = sa.update(site).execution_options(synchronize_session=False)
         session.execute(unseen, [{"g": given.format(1), "n": 8}])
-        assert (sites[1].n, session.scalar(select(sa.func.sum(site.n)))) == (0, 24)
+        assert (sites[1].n, session.scalar(select(sa.func.sum(site.n)))) == (0, 25)
 
 
 def test_a_decorated_key_that_was_saved_in_bulk_joins_a_session(engine, base):

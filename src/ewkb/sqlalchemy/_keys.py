@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from sqlalchemy import cast, event, select, tuple_, type_coerce
+from sqlalchemy import cast, event, select, type_coerce
 from sqlalchemy.orm import MANYTOONE, Mapper, Session
 from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
@@ -15,7 +15,7 @@ from ewkb._errors import Error
 from ewkb._orm import decorators
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
-_KEYS_PER_QUERY = 500
+_KEYS_PER_QUERY = 100  # of at most 1,664 results
 
 
 @event.listens_for(Mapper, "mapper_configured")
@@ -78,18 +78,19 @@ def _synchronize(execution: Any) -> Any:
     is_wanted = execution.execution_options.get("synchronize_session", "auto")
     if not (mapper and is_wanted and execution.is_executemany and _server_makes_key(mapper)):
         return None
-    result, rows, held = execution.invoke_statement(), execution.parameters, session.identity_map
-    own = [mapper.get_property_by_column(each).key for each in mapper.primary_key]
-    names = sorted({name for row in rows for name in row if name in mapper.column_attrs} - {*own})
-    keys = [tuple(map(row.get, own)) for row in rows if row.keys() >= {*own}]
-    columns = [getattr(mapper.class_, name) for name in (*own, *names)]
-    if any(isinstance(each, mapper.class_) for each in held.values()):
-        for start in range(0, len(keys), _KEYS_PER_QUERY):
-            among = tuple_(*columns[: len(own)]).in_(keys[start : start + _KEYS_PER_QUERY])
-            for row in session.execute(select(*columns).where(among)):
-                found = held.get(mapper.identity_key_from_primary_key(row[: len(own)]))
-                for name in () if found is None else instance_state(found).unmodified & {*names}:
-                    set_committed_value(found, name, row[len(own) + names.index(name)])
+    result, held = execution.invoke_statement(), session.identity_map
+    own = {mapper.get_property_by_column(each).key: each.type for each in mapper.primary_key}
+    rows = [row for row in execution.parameters if row.keys() >= own.keys()]
+    is_held = any(isinstance(each, mapper.class_) for each in held.values())
+    for start in range(0, len(rows) if is_held else 0, _KEYS_PER_QUERY):
+        some = rows[start : start + _KEYS_PER_QUERY]
+        keys = select(*(cast(row[name], type_) for row in some for name, type_ in own.items()))
+        cells = iter(session.execute(keys, bind_arguments=execution.bind_arguments).one())
+        for row in some:
+            key = mapper.identity_key_from_primary_key([next(cells) for _ in own])
+            if (found := held.get(key)) is not None:
+                for name in instance_state(found).unmodified & (row.keys() - own.keys()):
+                    set_committed_value(found, name, row[name])
     return result
 
 

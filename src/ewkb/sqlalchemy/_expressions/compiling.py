@@ -62,11 +62,8 @@ class Meeting(private.Placeholders):
         wraps = [each.around(self.dialect) if each in converted else str for each in types]
         start, _, rest = text[:-1].partition("(")
         has_geometry = not all(each.plain._geography for each in converted)
-        if (
-            bind.expand_op is operators.not_in_op
-            and has_geometry
-            and not state_of(self.dialect).registered
-        ):
+        is_negated = bind.expand_op is operators.not_in_op
+        if is_negated and has_geometry and not state_of(self.dialect).registered:
             start = "VALUES "  # a plain list would need <>, which PostGIS has only from 3.5 on
         rows = (zip(wraps, row.split(", "), strict=True) for row in rest.split("), ("))
         return start + ", ".join(f"({', '.join(wrap(v) for wrap, v in row)})" for row in rows)
@@ -120,7 +117,7 @@ def _typed_by_place(bind: Any, compiler: Any) -> Any:
             if (type_ := _common_type(met)) is not None and has_none:
                 return private.retyped(bind, type_)
             if type_ is not None and (plain := spatial_type(type_))._has_srid():
-                return _fitted(bind, plain._operand())
+                return _fitted(bind, plain if plain._keeps_srids else plain._operand())
     return bind
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Iterator
 from typing import Any
 
@@ -52,7 +53,7 @@ def types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
     Of nested meetings, the outermost comparison decides, or else the outermost choice.
     """
     found: dict[Any, list[tuple[Any, bool]]] = {}
-    seen, pending = {}, [(root, dict[Any, tuple[Any, bool]]())]
+    seen, pending = {}, [(root, ChainMap[Any, tuple[Any, bool]]())]
     while pending:
         node, settled = pending.pop()
         if id(node) in seen or not isinstance(node, sa.ClauseElement):
@@ -60,15 +61,16 @@ def types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
         seen[id(node)] = node
         if is_among_tuples(node):
             found |= _members(node)
+        here = {}
         for sides, promotes in meetings(node):
             for key, type_ in _types_at(sides, promotes):
                 if (outer := settled.get(key)) is None or promotes > outer[1]:
-                    settled = {**settled, key: (met := (type_, promotes))}
+                    here[key] = met = type_, promotes
                     found[key] = [*(each for each in found.get(key, ()) if each is not outer), met]
             if isinstance(node, sa.BinaryExpression):
                 _check_tables_of_values(sides)
         children = [*node.get_children(), *(value for _, value in private.assignments(node))]
-        pending += [(each, settled) for each in children]
+        pending += [(each, settled.new_child(here) if here else settled) for each in children]
     return found
 
 
@@ -103,9 +105,8 @@ def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[Any, Any]]:
         # A list that stands in for a column's whole array has that one's type.
         arrays = (each.type for each, depth in found if not depth and depth_of(each) > 0)
         whole, outer = next(arrays, None) or company.array_type(), depth_of(*sides)
-        yield from (
-            (key, whole if outer > depth else company.operand_type()) for key, depth in keys
-        )
+        for key, depth in keys:
+            yield key, whole if outer > depth else company.operand_type()
     elif promotes and any(_is_typed_column(each) for each, _ in found):
         yield from ((key, None) for key, _ in keys)
 
@@ -144,10 +145,8 @@ def _members(among: Any) -> dict[Any, list[tuple[Any, bool]]]:
     types = list(among.right.type.types)
     for place, member in enumerate(among.left.clauses):
         if is_shape(member):
-            company, in_sql = (
-                Company([member], promotes=True),
-                decorators.converts_in_sql(member.type),
-            )
+            company = Company([member], promotes=True)
+            in_sql = decorators.converts_in_sql(member.type)
             plain, given = company.shape, company.operand_type(among.operator)
             # The keys that `selectinload` has read are converted already.
             is_stored = in_sql and among.right.key == "primary_keys"
