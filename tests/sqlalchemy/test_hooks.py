@@ -63,6 +63,7 @@ def test_statements_without_our_types_are_compiled_as_without_us():
     show = """
 import geoalchemy2
 
+sqlite = sa.create_engine("sqlite://")
 n, s = sa.column("n", sa.Integer), sa.column("s", sa.Text)
 theirs, wkt = sa.column("g", geoalchemy2.Geometry("POINT", 4326)), "POINT(1 2)"
 table = sa.Table("t", sa.MetaData(), sa.Column("s", sa.Text), sa.CheckConstraint(s != wkt))
@@ -78,5 +79,11 @@ for statement in (
     print(compiled, type(compiled))
     for each in (*getattr(compiled, "bind_names", ()), *(compiled._result_columns or ())):
         print(type(each.type))
+try:
+    sa.schema.CreateIndex(sa.Index("i", table.c.s.concat(postgresql.array([1])))).compile(sqlite)
+except sa.exc.CompileError as error:
+    print(error.element_type)
 """
-    assert printed("import ewkb.sqlalchemy", show) == printed(show)
+    alone = printed(show)
+    assert "array" in alone[-1]
+    assert printed("import ewkb.sqlalchemy", show) == alone

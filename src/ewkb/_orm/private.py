@@ -129,6 +129,7 @@ def before_compiling(cls: Any, watch: Callable[..., None]) -> None:
 
     def dispatch(item: Any, compiler: Any, **kw: Any) -> Any:
         watch(item, compiler, **kw)
+        # Even a table without entries would reword an error.
         return (usual if table.specs == known else table)(item, compiler, **kw)
 
     cls._compiler_dispatch = dispatch
