@@ -79,8 +79,9 @@ for statement in (
     print(compiled, type(compiled))
     for each in (*getattr(compiled, "bind_names", ()), *(compiled._result_columns or ())):
         print(type(each.type))
+index = sa.Index("i", sa.func.f(table.c.s, postgresql.array([1])))
 try:
-    sa.schema.CreateIndex(sa.Index("i", table.c.s.concat(postgresql.array([1])))).compile(sqlite)
+    sa.schema.CreateIndex(index).compile(sqlite)
 except sa.exc.CompileError as error:
     print(error.element_type)
 """

@@ -284,6 +284,14 @@ def test_a_value_whose_own_type_has_no_srid_takes_the_columns(any_engine, stored
                 assert found(any_engine, c, condition) == [row], str(condition)
 
 
+@pytest.mark.parametrize("item", [GEOMETRY(), GEOMETRY(Point)], ids=repr)
+def test_a_typed_list_of_lists_takes_the_columns_srid(any_engine, item):
+    table = create_table(any_engine, sa.ARRAY(GEOMETRY(Point, 4326)))
+    with any_engine.connect() as conn:
+        conn.execute(table.insert(), {"g": [[A], [B]]})
+        assert conn.scalar(sa.select(table.c.g == sa.literal([[A], [B]], sa.ARRAY(item)))) is True
+
+
 @pytest.mark.parametrize("registered", [False, True])
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_each_use_of_a_parameter_is_converted_for_its_own_column(url, driver, registered):

@@ -163,9 +163,10 @@ def _fitted(bind: Any, plain: Any) -> Any:
     """Let the value, or each of its items, pass through its own type and then fit `plain`."""
     if not isinstance(inner := undecorated(bind.type), sa.ARRAY):
         return private.retyped(bind, DecoratedOperand(bind.type, plain))
+    in_sql = decorators.converts_in_sql(inner.item_type)
     if not decorators.converts(bind.type):
-        items = GeometryArray(DecoratedOperand(inner.item_type, plain), dimensions=1)
-        return private.retyped(bind, items)
+        item = DecoratedOperand(inner.item_type, plain)
+        dimensions = 1 if in_sql else inner.dimensions  # the conversion would flatten more
+        return private.retyped(bind, GeometryArray(item, dimensions=dimensions))
     # A decorator around the array would be lost. Ours refuses the items that SQL should convert.
-    is_skipped = decorators.converts_in_sql(inner.item_type)
-    return private.retyped(bind, GeometryArray.like(inner)) if is_skipped else bind
+    return private.retyped(bind, GeometryArray.like(inner)) if in_sql else bind

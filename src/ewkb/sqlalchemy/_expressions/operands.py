@@ -119,6 +119,8 @@ class Member(DecoratedOperand):
 
     def literal_processor(self, dialect: Dialect) -> Any:
         process = super().literal_processor(dialect)
+        if dialect.name != "postgresql":
+            return process
         return lambda value: process(value).partition("::")[0]
 
 
