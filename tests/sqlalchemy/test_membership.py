@@ -337,6 +337,18 @@ def test_uses_that_cannot_be_told_apart_have_to_convert_alike(any_engine, other)
                 statement.compile(any_engine)
 
 
+@pytest.mark.parametrize("other", [GEOMETRY(Point, 3857), Moved(Point, 4326)])
+def test_one_list_of_tuples_has_to_convert_alike_everywhere(any_engine, other):
+    table = create_table(any_engine, GEOMETRY(Point, 4326), other)
+    n, g, h = table.c
+    first, again, second = (sa.tuple_(n, each).in_(sa.bindparam("p")) for each in (g, g, h))
+    with any_engine.connect() as conn:
+        conn.execute(table.insert(), {"g": A})
+        assert conn.execute(sa.select(first, again), {"p": [(1, A)]}).one() == (True, True)
+        with pytest.raises(sa.exc.CompileError, match="convert it differently"):
+            conn.execute(sa.select(first, second), {"p": [(1, A)]})
+
+
 @pytest.mark.parametrize("type_", [None, GEOMETRY(Point)])
 def test_a_choice_may_hold_a_value_of_another_srid(any_engine, type_):
     c, other = filled(any_engine), sa.literal(A.with_srid(3857), type_)

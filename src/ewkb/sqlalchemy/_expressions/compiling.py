@@ -126,7 +126,7 @@ def _common_type(met: list[tuple[Any, bool]]) -> Any:
     plain = [(spatial_type(each), promotes) for each, promotes in met]
     srids = {getattr(each, "srid", 0) for each, _ in plain} - {0}
     multis = {getattr(each, "geometry_type", None) for each, promotes in plain if promotes}
-    kinds = {each and decorators.converts(each) and type(_decorator_in(each)) for each, _ in met}
+    kinds = {_converter(each) for each, _ in met}
     if max(len(srids), len(multis), len(kinds)) > 1:
         raise CompileError(
             "one parameter meets columns that convert it differently; give each its own"
@@ -134,8 +134,11 @@ def _common_type(met: list[tuple[Any, bool]]) -> Any:
     return max(met, key=lambda each: (getattr(spatial_type(each[0]), "srid", 0), each[1]))[0]
 
 
-def _decorator_in(type_: Any) -> Any:
-    return vars(type_).get("decorator", type_)
+def _converter(type_: Any) -> Any:
+    """Return the class that converts a value, False if none does, and None for no type of ours."""
+    if isinstance(type_, sa.TupleType):
+        return tuple((_converter(each), private.key_of(spatial_type(each))) for each in type_.types)
+    return type_ and decorators.converts(type_) and type(vars(type_).get("decorator", type_))
 
 
 def _conversion(type_: Any) -> Any:

@@ -59,8 +59,9 @@ def types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
         if id(node) in seen or not isinstance(node, sa.ClauseElement):
             continue
         seen[id(node)] = node
-        if is_among_tuples(node):
-            found |= _members(node)
+        if isinstance(node, sa.BinaryExpression) and is_among_tuples(node):
+            rows: Any = node.right
+            found.setdefault(private.identity_of(rows), []).append((_members(node), True))
         here = {}
         for sides, promotes in meetings(node):
             for key, type_ in _types_at(sides, promotes):
@@ -141,7 +142,7 @@ def is_among_tuples(node: Any) -> bool:
     return is_list and any(map(is_shape, node.left.clauses))
 
 
-def _members(among: Any) -> dict[Any, list[tuple[Any, bool]]]:
+def _members(among: Any) -> sa.TupleType:
     types = list(among.right.type.types)
     for place, member in enumerate(among.left.clauses):
         if is_shape(member):
@@ -152,7 +153,7 @@ def _members(among: Any) -> dict[Any, list[tuple[Any, bool]]]:
             is_stored = in_sql and among.right.key == "primary_keys"
             cls = ConvertedMember if in_sql or plain._geography else Member
             types[place] = cls(plain if is_stored else getattr(given, "decorator", plain), plain)
-    return {private.identity_of(among.right): [(sa.TupleType(*types), True)]}
+    return sa.TupleType(*types)
 
 
 def _by_position(sides: Any) -> Iterator[list[Any]]:
