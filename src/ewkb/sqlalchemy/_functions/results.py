@@ -68,8 +68,7 @@ def relabelled() -> ChainedMethod:
 
 
 def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> ChainedMethod:
-    """A shape from functools import partial
-    from numbers, text or bytes. Its SRID is an argument, or else `srid`."""
+    """A shape from numbers, text or bytes. Its SRID is an argument, or else `srid`."""
 
     def result(given: Given) -> Any:
         argument = srid if srid_at is None else _srid_argument(given, srid_at, srid)
