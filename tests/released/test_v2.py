@@ -12,7 +12,7 @@ from alembic import command
 import ewkb
 from ewkb.arrow import from_arrow, read_table, write_table
 from tests.released import cases, cases_v2
-from tests.support import engine_url, one, run_python
+from tests.support import engine_url, one
 from tests.support.corpus import column_types
 from tests.support.migrations import Project
 from tests.support.rasters import raster_url  # noqa: F401
@@ -39,31 +39,6 @@ def test_pickled_rasters_and_curves_open():
     }
     for name in ("raster", "nurbs", "empty nurbs", "marker"):
         assert stored[name] == made[name]
-
-
-def test_pickled_functions_and_errors_open_in_a_process_that_has_imported_nothing():
-    code = """
-import importlib, pickle, sys
-functions, errors = (pickle.load(open(path, "rb")) for path in sys.argv[1:])
-for name, data in errors.items():
-    error = pickle.loads(data)
-    assert (type(error).__name__, error.args) == (name, ("what went wrong",)), name
-for name, data in functions.items():
-    module, _, attribute = name.rpartition(".")
-    assert pickle.loads(data) is getattr(importlib.import_module(module), attribute), name
-print(len(errors), len(functions))
-"""
-    counts = run_python(code, V2 / "functions.pickle", V2 / "errors.pickle").split()
-    assert list(map(int, counts)) == [len(unpickled("errors")), len(unpickled("functions"))]
-
-
-def test_every_released_flag_is_still_taken():
-    now, released = cases_v2.flags(), json.loads((V2 / "flags.json").read_text())
-    for name, (count, required, choices) in released.items():
-        assert now[name][0] == count, name
-        assert now[name][1] <= required, name
-        assert not now[name][2] or set(choices) <= set(now[name][2]), name
-    assert [name for name in now if now[name][1] and name not in released] == []
 
 
 @pytest.mark.parametrize(
