@@ -19,7 +19,7 @@ from typing import Any
 
 import ewkb
 from ewkb import _cli
-from ewkb._exports.tables import open_table
+from ewkb._textfiles.tables import open_table
 
 SIZE = 30_000
 CAP = 400_000_000  # bytes of address space, beyond what the imports take

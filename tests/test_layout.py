@@ -13,7 +13,7 @@ ORDER = [
     ["_core"],
     ["_interop"],
     ["_postgis"],
-    ["_exports", "_link", "_adapters", "_asyncpg_codecs", "_orm"],
+    ["_textfiles", "_link", "_adapters", "_asyncpg_codecs", "_orm"],
     ["_rows"],
     ["psycopg", "asyncpg"],
     ["_tables"],

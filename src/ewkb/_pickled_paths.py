@@ -2,8 +2,8 @@
 
 import sys
 
-# By the public package that they were in. Unpickling imports that first.
-_NOW_IN = {
+# Modules that were renamed, by the public package that they were in. Unpickling imports that first.
+_RENAMED = {
     "ewkb": {
         "_boxes": "ewkb",
         "_convert": "ewkb",
@@ -14,19 +14,7 @@ _NOW_IN = {
         "_shapely": "ewkb",
         "_streams": "ewkb",
     },
-    "ewkb.arrow": {
-        "_reading": "ewkb._tables.reading",
-        "_reading.cursor": "ewkb._tables.reading.cursor",
-        "_wire": "ewkb._tables.wire",
-        "_wire.encoders": "ewkb._tables.wire.encoders",
-        "_wire.faults": "ewkb._tables.wire.faults",
-    },
-    "ewkb.geopandas": {"_readers": "ewkb._frames.readers"},
-    "ewkb.psycopg": {
-        "_bulk": "ewkb.psycopg",
-        "_bulk.copy_rows": "ewkb.psycopg",
-        "_catalog": "ewkb._adapters",
-    },
+    "ewkb.psycopg": {"_bulk": "ewkb.psycopg", "_bulk.copy_rows": "ewkb.psycopg"},
     "ewkb.sqlalchemy": {
         "_arguments": "ewkb.sqlalchemy._expressions.arguments",
         "_arrays": "ewkb.sqlalchemy._expressions.arrays",
@@ -36,8 +24,36 @@ _NOW_IN = {
         "_records": "ewkb.sqlalchemy._expressions.records",
     },
 }
+# Modules that are gone, with their packages. Of these, pickles name only the errors below.
+_GONE = """
+    _exports _exports.json_stream
+    arrow._reading arrow._reading.cursor arrow._wire arrow._wire.encoders arrow._wire.faults
+    geopandas._readers psycopg._catalog
+"""
+_ERRORS_NOW_IN = {
+    "CursorEndedError": "ewkb._tables.reading.cursor",
+    "JSONError": "ewkb._textfiles.json_stream",
+    "OutOfRangeError": "ewkb._tables.wire.encoders",
+    "PostGISMissingError": "ewkb._adapters.catalog",
+    "UnfitError": "ewkb._tables.wire.faults",
+    "UnheldError": "ewkb._frames.readers",
+}
 
 
 def keep_resolving(package: str) -> None:
-    for then, now in _NOW_IN[package].items():
+    """Let the old names of a package's modules be imported."""
+    for then, now in _RENAMED[package].items():
         sys.modules[f"{package}.{then}"] = sys.modules[now]
+
+
+def _find_error(name: str) -> object:
+    if name not in _ERRORS_NOW_IN:
+        raise AttributeError(name)
+    return getattr(__import__(_ERRORS_NOW_IN[name], fromlist=[name]), name)
+
+
+# One empty module stands in for all that are gone. It imports an error's new module only on demand,
+# since that may need pyarrow or pandas.
+_stand_in = type(sys)("ewkb._gone")
+vars(_stand_in)["__getattr__"] = _find_error
+sys.modules.update(dict.fromkeys([f"ewkb.{name}" for name in _GONE.split()], _stand_in))

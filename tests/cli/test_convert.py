@@ -7,7 +7,7 @@ import pytest
 
 import ewkb
 from ewkb._cli import main
-from ewkb._exports import decoding
+from ewkb._textfiles import decoding
 from tests.support.samples import PT
 
 EWKT = "SRID=4326;POINT(1 2)\nSRID=4326;LINESTRING(0 0,1 1)\n"

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 import ewkb
-from ewkb._exports.tables import open_table
+from ewkb._textfiles.tables import open_table
 from tests.support import left_out
 
 A, B = "SRID=4326;POINT(1 2)", "SRID=4326;LINESTRING(0 0,1 1)"

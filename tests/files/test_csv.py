@@ -7,7 +7,7 @@ import geopandas
 import pytest
 
 import ewkb
-from ewkb._exports import tables
+from ewkb._textfiles import tables
 from ewkb.files import FileWarning, dump_file, load_file
 from tests.files.making import column_of, noted, texts
 from tests.support import one

@@ -17,7 +17,7 @@ from typing import NoReturn
 
 from ewkb._cli.wording import as_flag, for_the_shell
 from ewkb._errors import Error
-from ewkb._exports import spelled_by
+from ewkb._textfiles import spelled_by
 
 __all__ = ["main"]
 

@@ -13,7 +13,7 @@ from ewkb._cli.flags import add_text_flags, srid_flag
 from ewkb._cli.wording import for_the_shell
 from ewkb._core import Geometry, dumps, dumps_geojson, iter_load
 from ewkb._errors import DecodeError, Error, InvalidValueError
-from ewkb._exports import (
+from ewkb._textfiles import (
     STARTS_VALUE,
     Input,
     Table,

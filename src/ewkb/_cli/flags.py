@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ewkb._errors import Error, brief
-from ewkb._exports import codec_name, separator_of
+from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
 
 

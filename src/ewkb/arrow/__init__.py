@@ -5,7 +5,6 @@ from ewkb._errors import require as _require
 _require("pyarrow", "arrow")
 _require("pyproj", "arrow")
 
-from ewkb import _pickled_paths  # noqa: E402
 from ewkb import _tables as _engine  # noqa: E402
 from ewkb.arrow._tables import (  # noqa: E402
     read_batches,
@@ -27,4 +26,3 @@ __all__ = [
 ]
 
 _WkbType = _engine.WkbType  # pickled tables name it
-_pickled_paths.keep_resolving(__name__)

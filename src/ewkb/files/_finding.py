@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ewkb._errors import Error, InvalidValueError, MissingExtraError
-from ewkb._exports import open_table
+from ewkb._textfiles import open_table
 from ewkb.files import _formats as formats
 from ewkb.files._archives import Unpacker, is_archive
 from ewkb.files._formats import Format

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ewkb._errors import Error, InvalidValueError, add_context, check_choice
-from ewkb._exports import codec_name, separator_of
 from ewkb._link import Link, Progress, finish
 from ewkb._rows import quote_table
 from ewkb._tables import connection, writing
+from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
 from ewkb.files._finding import Contents, stem_of
 from ewkb.files._formats import RASTER, refuse_options

@@ -1,5 +1,5 @@
 """Warnings, and the names of options in messages. The readers of text share them."""
 
-from ewkb._exports import FileWarning, option, warn
+from ewkb._textfiles import FileWarning, option, warn
 
 __all__ = ["FileWarning", "option", "warn"]

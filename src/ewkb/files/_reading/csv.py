@@ -19,9 +19,9 @@ import pyarrow.csv
 
 from ewkb._core import from_wkt
 from ewkb._errors import DecodeError, Error
-from ewkb._exports import Table, missing_geometry, open_table, under_option
 from ewkb._interop import as_geometry
 from ewkb._tables import Geo, wire
+from ewkb._textfiles import Table, missing_geometry, open_table, under_option
 from ewkb.files._columns import like
 from ewkb.files._notices import option, warn
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb

@@ -11,9 +11,9 @@ import pyarrow
 import pyarrow.compute
 
 from ewkb._errors import InvalidValueError
-from ewkb._exports import json_stream
 from ewkb._postgis import SqlType, array_literal
 from ewkb._tables import wire
+from ewkb._textfiles import json_stream
 from ewkb.files._notices import option
 
 _TEXT = pyarrow.large_string()

@@ -19,10 +19,10 @@ import pyarrow
 
 from ewkb._core import COMPILED
 from ewkb._errors import DecodeError, Error
-from ewkb._exports import Cursor, Input, Text, json_stream, records
 from ewkb._postgis import common_code
 from ewkb._tables import Geo, wire
 from ewkb._text import geojson_parser
+from ewkb._textfiles import Cursor, Input, Text, json_stream, records
 from ewkb._wkb import header
 from ewkb.files._columns import free_name, wkb_types
 from ewkb.files._notices import warn

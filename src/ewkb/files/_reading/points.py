@@ -11,9 +11,9 @@ import pyarrow
 import pyarrow.compute
 
 from ewkb._errors import Error, InvalidValueError, SRIDError
-from ewkb._exports import is_geometry, is_null, pairs, place_of, read_cell
 from ewkb._link import place
 from ewkb._tables import Geo, is_serialised, wire
+from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell
 from ewkb.files._columns import free_name
 from ewkb.files._notices import option, warn
 from ewkb.files._reading.layer import TEXT, Layer, Reading, wkb

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-import ewkb._exports.pairs as pairs
+import ewkb._textfiles.pairs as pairs
 from ewkb._errors import DecodeError, Error, brief
-from ewkb._exports.cells import NO_SEPARATOR, RULE, Row, aligned, delimited
-from ewkb._exports.notices import option
-from ewkb._exports.values import STARTS_VALUE, is_null, read_cell, tidy
+from ewkb._textfiles.cells import NO_SEPARATOR, RULE, Row, aligned, delimited
+from ewkb._textfiles.notices import option
+from ewkb._textfiles.values import STARTS_VALUE, is_null, read_cell, tidy
 
 Splitter = Callable[..., Iterator[Row]]  # takes lines, and the number of the `first`
 

@@ -6,12 +6,12 @@ import io
 import re
 from collections.abc import Generator, Iterable, Iterator
 
-import ewkb._exports.json_stream as json_stream
+import ewkb._textfiles.json_stream as json_stream
 from ewkb._core import Geometry
 from ewkb._errors import DecodeError, Error
-from ewkb._exports.cursor import Cursor
-from ewkb._exports.values import QUOTES, is_null, read_node, read_plain, tidy, unquote
 from ewkb._text import srid_named
+from ewkb._textfiles.cursor import Cursor
+from ewkb._textfiles.values import QUOTES, is_null, read_node, read_plain, tidy, unquote
 
 # Where a value stands in the input, and the value, None for a missing one, or what is wrong.
 Outcome = tuple[str, Geometry | Error | None]

@@ -10,7 +10,7 @@ from tempfile import SpooledTemporaryFile
 from typing import Any, NamedTuple
 
 from ewkb._errors import DecodeError
-from ewkb._exports.cursor import Cursor
+from ewkb._textfiles.cursor import Cursor
 from ewkb._wkb import MAX_DEPTH
 
 _SPACE = re.compile(r"[ \t\n\r]+")

@@ -4,7 +4,7 @@ import io
 import warnings
 
 import ewkb
-from ewkb._exports import open_table
+from ewkb._textfiles import open_table
 from ewkb.files._reading.csv import Rows
 from ewkb.files._reading.layer import Reading
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from ewkb._errors import DecodeError, InvalidValueError, brief
-from ewkb._exports.notices import option
+from ewkb._textfiles.notices import option
 from ewkb._wkb import foreign_formats
 
 _MARKS = (

@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from ewkb._errors import DecodeError
-from ewkb._exports.values import STARTS_VALUE
+from ewkb._textfiles.values import STARTS_VALUE
 
 Row = tuple[int, list[str]]  # with the number of its first line
 

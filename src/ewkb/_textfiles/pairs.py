@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from math import isfinite
 
 from ewkb._errors import DecodeError, brief
-from ewkb._exports.values import is_null, tidy
+from ewkb._textfiles.values import is_null, tidy
 
 _AROUND = r"(?i)(?:decimal[ _]?)?(?:{})(?:[ _]?(?:dd|deg)| ?[(\[](?:\xb0|deg|degrees)[)\]])?"
 _LONGITUDE = re.compile(_AROUND.format("lon|lng|long|longitude"))

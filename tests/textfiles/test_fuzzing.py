@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.exports import fuzz_csv, fuzz_json_stream
 from tests.support.generated import generated
+from tests.textfiles import fuzz_csv, fuzz_json_stream
 
 TARGETS = pytest.mark.parametrize("target", [fuzz_csv, fuzz_json_stream], ids=["csv", "json"])
 PIECES = st.sampled_from(

@@ -7,9 +7,9 @@ import re
 
 from ewkb._core import Geometry, read_geojson, under_srid
 from ewkb._errors import DecodeError, brief
-from ewkb._exports.notices import option
 from ewkb._interop import as_geometry
 from ewkb._text import parse_json
+from ewkb._textfiles.notices import option
 from ewkb._wkb import KINDS
 
 QUOTES = {'"': '"', "'": "'", "\u201c": "\u201d", "\u2018": "\u2019"}

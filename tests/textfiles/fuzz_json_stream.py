@@ -4,7 +4,7 @@ import io
 import warnings
 
 import ewkb
-from ewkb._exports import records
+from ewkb._textfiles import records
 from ewkb.files._reading.geojson import Survey
 from ewkb.files._reading.layer import Reading
 
