@@ -13,7 +13,7 @@ ORDER = [
     ["_core"],
     ["_interop"],
     ["_postgis"],
-    ["_textfiles", "_link", "_adapters", "_asyncpg_codecs", "_orm"],
+    ["_textfiles", "_db", "_orm"],
     ["_rows"],
     ["psycopg", "asyncpg"],
     ["_tables"],
@@ -40,6 +40,8 @@ SQLALCHEMY_ORDER = [
     "_engine",
     "",
 ]
+# These have no list of re-exports, since each module may load only what it needs.
+BY_MODULE = {"_errors", "_pickled_paths", "_db", "_bulk"}
 RANK = {package: rank for rank, line in enumerate(ORDER) for package in line}
 SOURCES = {
     ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__"): path
@@ -106,8 +108,8 @@ def is_offered(named, name):
     """Tell a package itself, or what a chain of `__all__` lists leads to from a package."""
     if "ewkb" in (named, named.rpartition(".")[0]) and name == named:
         return True
-    if named == "ewkb" or named in ("ewkb._errors", "ewkb._pickled_paths"):
-        return True
+    if named == "ewkb" or package_of(named) in BY_MODULE:
+        return not name.startswith("_") or named == "ewkb"
     parent, _, last = named.rpartition(".")
     is_face = SOURCES[named].name == "__init__.py"
     return is_face and name in offered(named) and is_offered(parent, last)

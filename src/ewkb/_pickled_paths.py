@@ -26,7 +26,7 @@ _RENAMED = {
 }
 # Modules that are gone, with their packages. Of these, pickles name only the errors below.
 _GONE = """
-    _exports _exports.json_stream
+    _adapters _adapters.catalog _exports _exports.json_stream
     arrow._reading arrow._reading.cursor arrow._wire arrow._wire.encoders arrow._wire.faults
     geopandas._readers psycopg._catalog
 """
@@ -34,7 +34,7 @@ _ERRORS_NOW_IN = {
     "CursorEndedError": "ewkb._tables.reading.cursor",
     "JSONError": "ewkb._textfiles.json_stream",
     "OutOfRangeError": "ewkb._tables.wire.encoders",
-    "PostGISMissingError": "ewkb._adapters.catalog",
+    "PostGISMissingError": "ewkb._db.catalog",
     "UnfitError": "ewkb._tables.wire.faults",
     "UnheldError": "ewkb._frames.readers",
 }

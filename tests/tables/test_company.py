@@ -13,7 +13,7 @@ import pytest
 import sqlalchemy as sa
 
 import ewkb
-from ewkb._link import turns
+from ewkb._db import locking
 from ewkb.arrow import read_batches, read_table, read_table_async, write_table, write_table_async
 from ewkb.geopandas import iter_frames, write_frame
 from ewkb.psycopg import copy_rows, copy_rows_async
@@ -225,7 +225,7 @@ def test_a_call_that_the_source_waits_for_on_another_thread_is_refused_in_time(p
         with ThreadPoolExecutor(1) as pool:
             yield from pool.submit(read_table, plain, "SELECT 1 AS id").result().to_batches()
 
-    monkeypatch.setattr(turns, "STALL", 0.1)
+    monkeypatch.setattr(locking, "STALL", 0.1)
     with pytest.raises(ewkb.Error, match="no rows from its source"):
         write_table(plain, "t", stream(batches()), if_exists="append")
     assert ids(plain) == []

@@ -48,12 +48,12 @@ RESUMABLE = inspect.CO_ASYNC_GENERATOR | inspect.CO_COROUTINE | inspect.CO_GENER
 
 
 def interrupted(call, number):
-    """Raise KeyboardInterrupt where a signal would: as the nth function of `_link` starts."""
+    """Raise KeyboardInterrupt where a signal would: as the nth function of `_db` starts."""
 
     def trace(frame, event, argument):
         nonlocal number
         code = frame.f_code
-        if "_link" in code.co_filename and not code.co_flags & RESUMABLE:
+        if "_db" in code.co_filename and not code.co_flags & RESUMABLE:
             number -= 1
             if not number:
                 raise KeyboardInterrupt

@@ -12,7 +12,8 @@ import ewkb.arrow
 import ewkb.geopandas
 import ewkb.psycopg
 from ewkb import Point
-from ewkb._link import Link, finish
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
 from ewkb._postgis import FIXED_TYPES, SQL_TYPES_QUERY, SqlTypes
 from ewkb.arrow import read_batches, read_table, write_table
 from ewkb.geopandas import iter_frames, read_frame

@@ -14,7 +14,7 @@ def session(url: str) -> Iterator[Any]:
     """Connect, and make every failure an `Error`."""
     import psycopg
 
-    from ewkb._link import connect
+    from ewkb._db.connecting import connect
 
     try:
         with connect(url) as conn:

@@ -10,9 +10,9 @@ from psycopg.adapt import PyFormat, Transformer
 from psycopg.pq import Format
 from psycopg.types.json import Json, Jsonb
 
+from ewkb._db.connection import Link
 from ewkb._errors import Error, InvalidValueError
 from ewkb._frames.values import plain, with_nulls
-from ewkb._link import Link
 from ewkb._postgis import TableColumn
 from ewkb._rows import field_for
 from ewkb._tables import wire

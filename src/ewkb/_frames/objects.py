@@ -15,10 +15,12 @@ import numpy
 import psycopg
 import pyarrow
 
+from ewkb._db.connection import Link
+from ewkb._db.error_location import place
+from ewkb._db.pipeline import Statement
 from ewkb._errors import Error, add_context
 from ewkb._frames.json_objects import JsonSpeller
 from ewkb._frames.values import item_classes, plain, with_nulls
-from ewkb._link import Link, Statement, place
 from ewkb._postgis import SqlType, TableColumn
 from ewkb._rows import field_for, fields_for
 from ewkb._tables import wire

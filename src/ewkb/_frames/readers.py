@@ -14,12 +14,13 @@ import pyarrow
 from geopandas.array import GeometryArray
 from psycopg.pq import Format
 
+from ewkb._db.connection import Link
+from ewkb._db.error_location import place
 from ewkb._errors import Error, warn
 from ewkb._frames.dtypes import DTYPES, objects
 from ewkb._frames.json_objects import has_standard_loader, load_at_once
 from ewkb._frames.shapes import shapes_of
 from ewkb._interop import without_collection
-from ewkb._link import Link, place
 from ewkb._rows import JsonString, mark_json
 from ewkb._tables import reading, wire
 

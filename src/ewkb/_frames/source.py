@@ -14,6 +14,8 @@ import shapely
 from geopandas.array import GeometryDtype
 
 from ewkb._core import Geometry
+from ewkb._db.connection import Link
+from ewkb._db.error_location import place
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._frames.notes import comment
 from ewkb._frames.object_types import objects_type
@@ -21,7 +23,6 @@ from ewkb._frames.objects import each_of, objects_encoder
 from ewkb._frames.shapes import cells_of_shapes, survey_shapes
 from ewkb._frames.values import without_missing
 from ewkb._interop import as_geometry, is_shapely
-from ewkb._link import Link, place
 from ewkb._postgis import TableColumn, common_code, split_typmod
 from ewkb._rows import find_postgis, is_missing
 from ewkb._tables import geo_of, is_serialised, wire, writing

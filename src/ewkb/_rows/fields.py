@@ -20,9 +20,9 @@ from psycopg.adapt import Transformer
 from psycopg.types.json import Json, Jsonb
 
 from ewkb._core import Box2D, Box3D, as_raster
+from ewkb._db.connection import Link
 from ewkb._errors import InvalidTypeError
 from ewkb._interop import as_geometry
-from ewkb._link import Link
 from ewkb._postgis import Column, SqlType, TableColumn, array_literal, split_typmod
 from ewkb._rows.json_cells import json_text, json_texts
 from ewkb._rows.missing import is_missing_mark

@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import psycopg
 
+from ewkb._db.connection import Link
+from ewkb._db.error_location import insert_blaming
+from ewkb._db.pipeline import Statement
+from ewkb._db.statement_queue import Rows
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link, Rows, Statement, insert_blaming
 from ewkb._postgis import Table, TableColumn
 from ewkb._rows.tables import scratch_name
 

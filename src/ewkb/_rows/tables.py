@@ -6,9 +6,12 @@ import os
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
-from ewkb._adapters import PostGISMissingError, install
+from ewkb._db.adapters import install
+from ewkb._db.catalog import PostGISMissingError
+from ewkb._db.connection import Link
+from ewkb._db.pipeline import Statement
+from ewkb._db.statement_queue import Rows
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link, Rows, Statement
 from ewkb._postgis import (
     COLUMN_TYPES_QUERY,
     COLUMNS_QUERY,

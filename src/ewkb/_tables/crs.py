@@ -7,7 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ewkb._link import Link, Rows, finish, is_foreign_thread
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
+from ewkb._db.self_deadlock import is_foreign_thread
+from ewkb._db.statement_queue import Rows
 from ewkb._rows import find_postgis
 from ewkb._wkb import srids
 

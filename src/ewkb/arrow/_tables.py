@@ -7,7 +7,8 @@ from typing import Any
 
 import pyarrow
 
-from ewkb._link import Progress, finish
+from ewkb._db.locking import finish
+from ewkb._db.progress import Progress
 from ewkb._tables.connection import (
     AsyncConnectable,
     Connectable,

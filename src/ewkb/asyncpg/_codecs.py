@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import asyncpg
 
-from ewkb._asyncpg_codecs import install
+from ewkb._db.asyncpg_codecs import install
 from ewkb._errors import Error, InvalidTypeError
 from ewkb._interop import check_load_as
 from ewkb._postgis import TYPES_QUERY, catalog, find_geometry, spatial_types

@@ -12,8 +12,10 @@ import dask_geopandas
 from psycopg import sql
 
 from ewkb import geopandas
+from ewkb._db.connecting import connect
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
 from ewkb._errors import InvalidValueError, SRIDError
-from ewkb._link import Link, connect, finish
 from ewkb._postgis import TableColumn
 from ewkb._rows import find_table, key_names, quote_table, scratch_name
 from ewkb._tables import crs_of, reading

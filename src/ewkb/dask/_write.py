@@ -11,9 +11,12 @@ import pandas
 import psycopg
 
 from ewkb import geopandas
+from ewkb._db.connecting import connect
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
+from ewkb._db.progress import metered
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
 from ewkb._frames import FrameSource, common_type
-from ewkb._link import Link, connect, finish, metered
 from ewkb._postgis import SqlType, TableColumn, common_code, split_typmod
 from ewkb._rows import find_table, find_types, scratch_name
 from ewkb._tables import writing

@@ -7,8 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link, finish
 from ewkb._rows import find_table, quote_table
 from ewkb._tables import connection
 from ewkb.files._formats import RASTER, format_named_by, refuse_options

@@ -9,8 +9,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
+from ewkb._db.progress import Progress
 from ewkb._errors import Error, InvalidValueError, add_context, check_choice
-from ewkb._link import Link, Progress, finish
 from ewkb._rows import quote_table
 from ewkb._tables import connection, writing
 from ewkb._textfiles import codec_name, separator_of

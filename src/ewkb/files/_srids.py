@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from ewkb._db.connection import Link
 from ewkb._errors import SRIDError
-from ewkb._link import Link
 from ewkb._tables import writing
 from ewkb.files._notices import option, warn
 

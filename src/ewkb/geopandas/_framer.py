@@ -10,9 +10,10 @@ from geopandas.array import GeometryArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from ewkb._db.connection import Link
+from ewkb._db.statement_queue import Rows
 from ewkb._errors import InvalidValueError, SRIDError, brief
 from ewkb._frames import reader_for, restored
-from ewkb._link import Link, Rows
 from ewkb._tables import reading
 
 _COMMENTS_QUERY = """

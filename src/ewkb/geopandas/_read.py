@@ -7,7 +7,7 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
-from ewkb._link import finish
+from ewkb._db.locking import finish
 from ewkb._tables import connection, reading
 from ewkb.geopandas._framer import Framer
 

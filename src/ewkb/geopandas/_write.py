@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import pandas
 
+from ewkb._db.locking import finish
+from ewkb._db.progress import Progress
 from ewkb._frames import FrameSource
-from ewkb._link import Progress, finish
 from ewkb._tables import connection, writing
 
 

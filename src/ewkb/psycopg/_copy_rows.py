@@ -11,8 +11,12 @@ from psycopg.abc import Buffer
 from psycopg.copy import Copy, Writer
 from psycopg.types.string import BytesBinaryDumper
 
+from ewkb._db.connection import AsyncLink, Link
+from ewkb._db.copying import HEADER, TRAILER, Pipe
+from ewkb._db.error_location import place
+from ewkb._db.locking import finish
+from ewkb._db.progress import Progress, metered
 from ewkb._errors import Error, InvalidValueError, add_context
-from ewkb._link import HEADER, TRAILER, AsyncLink, Link, Pipe, Progress, finish, metered, place
 from ewkb._postgis import Table, TableColumn
 from ewkb._rows import (
     BINARY,

@@ -8,7 +8,8 @@ from typing import Any, Literal
 from psycopg import AsyncConnection, Connection
 from psycopg.pq import TransactionStatus
 
-from ewkb._adapters import fetch, fetch_async, install
+from ewkb._db.adapters import install
+from ewkb._db.catalog import fetch, fetch_async
 from ewkb._errors import InvalidTypeError
 from ewkb._interop import check_load_as
 from ewkb._postgis import TYPES_QUERY, spatial_types

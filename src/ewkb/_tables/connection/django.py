@@ -11,8 +11,8 @@ import psycopg
 from psycopg import sql
 from psycopg.types.json import JsonbLoader
 
+from ewkb._db.connection import Link
 from ewkb._errors import InvalidTypeError, InvalidValueError
-from ewkb._link import Link
 from ewkb._tables.connection.requests import Request
 
 

@@ -10,9 +10,10 @@ import psycopg
 
 import ewkb._tables.connection.django as django
 import ewkb._tables.connection.sqlalchemy as alchemy
-from ewkb import _link
+from ewkb._db import connecting
+from ewkb._db.cancelling import concluded
+from ewkb._db.connection import AsyncLink, Link
 from ewkb._errors import InvalidTypeError, is_instance
-from ewkb._link import AsyncLink, Link
 
 if TYPE_CHECKING:
     import sqlalchemy
@@ -49,7 +50,7 @@ def connect(conn: Any) -> Iterator[Link]:
             yield link
     else:
         if isinstance(conn, str):
-            lent: Any = _link.connect(conn, autocommit=False)
+            lent: Any = connecting.connect(conn, autocommit=False)
         elif is_instance(conn, "psycopg_pool", "ConnectionPool"):
             lent = conn.connection()
         elif is_instance(conn, "sqlalchemy", "Engine"):
@@ -80,7 +81,7 @@ async def connect_async(conn: Any) -> AsyncIterator[Link]:
             raise
     else:
         if isinstance(conn, str):
-            lent: Any = await _link.connect_async(conn)
+            lent: Any = await connecting.connect_async(conn)
         elif is_instance(conn, "psycopg_pool", "AsyncConnectionPool"):
             lent = conn.connection()
         elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncEngine"):
@@ -90,7 +91,7 @@ async def connect_async(conn: Any) -> AsyncIterator[Link]:
         async with AsyncExitStack() as stack:
             async with connect_async(await stack.enter_async_context(lent)) as link:
                 yield link
-            await _link.concluded(link.conn, stack.pop_all().aclose())
+            await concluded(link.conn, stack.pop_all().aclose())
 
 
 def _wrong(conn: object, wanted: str) -> InvalidTypeError:

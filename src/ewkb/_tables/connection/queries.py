@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import ewkb._tables.connection.django as django
 import ewkb._tables.connection.sqlalchemy as alchemy
+from ewkb._db.connection import Link
 from ewkb._errors import InvalidTypeError
-from ewkb._link import Link
 from ewkb._tables.connection.requests import Request
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow
 from pyarrow import types
 
+from ewkb._db.connection import Link
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, warn
-from ewkb._link import Link
 from ewkb._postgis import FIXED_TYPES
 from ewkb._tables.geoarrow import wkb_field
 from ewkb._tables.reading.objects import ObjectColumn

@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 import psycopg
 from psycopg.pq import TransactionStatus
 
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
+from ewkb._db.self_deadlock import holding
 from ewkb._errors import Error, InvalidValueError
-from ewkb._link import Link, finish, holding
 from ewkb._rows import scratch_name
 from ewkb._tables.connection import Request, connect, request
 from ewkb._tables.reading.result import Builder, Result

@@ -9,9 +9,10 @@ from psycopg.adapt import Transformer
 from psycopg.pq import Format
 
 from ewkb._core import Geometry
+from ewkb._db.connection import Link
+from ewkb._db.error_location import place
 from ewkb._errors import add_context
 from ewkb._interop import as_geometry, is_shapely
-from ewkb._link import Link, place
 from ewkb._postgis import SqlType
 from ewkb._rows import ask_adapters, install_adapters
 from ewkb._tables.reading.readers import Reader, ResultColumn

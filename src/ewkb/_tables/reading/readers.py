@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ewkb._link import Link
+from ewkb._db.connection import Link
 from ewkb._postgis import SqlType
 from ewkb._tables.wire import Cells
 

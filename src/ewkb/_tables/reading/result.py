@@ -12,8 +12,9 @@ import psycopg
 from psycopg.pq.abc import PGresult
 
 import ewkb._tables.reading.spelling as spelling
+from ewkb._db.connection import Link
+from ewkb._db.pipeline import Statement
 from ewkb._errors import Error, InvalidValueError, add_context
-from ewkb._link import Link, Statement
 from ewkb._postgis import LIKELY_TYPES_QUERY, SQL_TYPES_QUERY, SqlTypes
 from ewkb._rows import echo, find_types, install_adapters
 from ewkb._tables.connection import Request

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ewkb._adapters import PostGISMissingError
+from ewkb._db.catalog import PostGISMissingError
+from ewkb._db.connection import Link
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
 from ewkb._interop import as_geometry
-from ewkb._link import Link
 from ewkb._postgis import SqlType, split_typmod
 from ewkb._rows import ask_postgis, find_postgis
 from ewkb._tables.crs import Definition, Systems, coded_definition

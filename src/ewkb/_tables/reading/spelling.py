@@ -8,7 +8,8 @@ from contextlib import suppress
 
 import psycopg
 
-from ewkb._link import Link, Statement
+from ewkb._db.connection import Link
+from ewkb._db.pipeline import Statement
 from ewkb._postgis import SqlType
 from ewkb._rows import echo
 from ewkb._tables.reading.readers import Reader

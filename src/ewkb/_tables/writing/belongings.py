@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 
+from ewkb._db.connection import Link
+from ewkb._db.statement_queue import Rows
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link, Rows
 
 _GRANTS_QUERY = """
 SELECT DISTINCT 'the grant of ' || a.privilege_type || coalesce(' (' || g.attname || ')', '')

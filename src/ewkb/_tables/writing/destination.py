@@ -8,8 +8,9 @@ from contextlib import asynccontextmanager
 import psycopg
 from psycopg import sql
 
+from ewkb._db.connection import Link
+from ewkb._db.error_location import place
 from ewkb._errors import Error, InvalidValueError, warn
-from ewkb._link import Link, place
 from ewkb._postgis import Table, TableColumn, split_typmod
 from ewkb._rows import Assignment, Stage, ask_postgis, ask_table, quote_table, scratch_name
 from ewkb._tables.crs import Systems

@@ -13,8 +13,12 @@ from typing import Any, NamedTuple
 import numpy
 import psycopg
 
+from ewkb._db.connection import Link
+from ewkb._db.copying import Pipe
+from ewkb._db.error_location import place
+from ewkb._db.progress import Meter, metered
+from ewkb._db.statement_queue import Rows
 from ewkb._interop import as_geometry
-from ewkb._link import Link, Meter, Pipe, Rows, metered, place
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
 from ewkb._rows import Assignment, find_postgis, insert_values
 from ewkb._tables.wire import INTEGERS, BadCellError, Cells, Encoder, geometries, loops

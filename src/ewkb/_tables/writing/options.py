@@ -10,9 +10,11 @@ from typing import Literal, get_args
 
 import psycopg
 
-from ewkb._adapters import PostGISMissingError
+from ewkb._db.catalog import PostGISMissingError
+from ewkb._db.connection import Link
+from ewkb._db.pipeline import Statement
+from ewkb._db.progress import Progress
 from ewkb._errors import InvalidTypeError, InvalidValueError, check_choice
-from ewkb._link import Link, Progress, Statement
 from ewkb._rows import key_names
 
 IfExists = Literal["fail", "append", "delete_rows", "replace"]

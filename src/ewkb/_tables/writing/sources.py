@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ewkb._db.connection import Link
 from ewkb._errors import Error, InvalidValueError, add_context, warn
 from ewkb._interop import as_geometry
-from ewkb._link import Link
 from ewkb._postgis import Column, Table, TableColumn, split_typmod
 from ewkb._rows import find_postgis
 from ewkb._tables.crs import Systems

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import psycopg
 
-from ewkb._link import Link
+from ewkb._db.connection import Link
 
 # The word in the name of each constraint, and the one that AddRasterConstraints takes.
 KEYWORDS = {

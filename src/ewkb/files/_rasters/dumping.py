@@ -12,8 +12,9 @@ import psycopg
 from psycopg.rows import tuple_row
 
 from ewkb._core import Raster
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
 from ewkb._errors import InvalidValueError, SRIDError, require
-from ewkb._link import Link, finish
 from ewkb._postgis import catalog
 from ewkb._wkb import raster_format, raster_tiles
 from ewkb.files._rasters.tiles import Tiles, find_spatial_types

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from operator import index
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ewkb._db.connection import Link
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
-from ewkb._link import Link
 from ewkb._wkb import raster_format, raster_tiles
 from ewkb.files._notices import option
 

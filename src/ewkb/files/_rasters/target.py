@@ -7,8 +7,8 @@ from typing import Any
 
 import psycopg
 
+from ewkb._db.connection import Link
 from ewkb._errors import InvalidValueError
-from ewkb._link import Link
 from ewkb._postgis import CatalogType, catalog
 from ewkb._rows import quote_table
 from ewkb.files._notices import option, warn

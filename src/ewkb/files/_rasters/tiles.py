@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ewkb._link import Link
+from ewkb._db.connection import Link
 from ewkb._postgis import TYPES_QUERY, CatalogType, spatial_types
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow.compute
 
-from ewkb._link import Link
+from ewkb._db.connection import Link
 from ewkb._tables import wire
 from ewkb.files._notices import warn
 

@@ -10,8 +10,8 @@ import numpy
 import pyarrow
 import pyarrow.compute
 
+from ewkb._db.error_location import place
 from ewkb._errors import Error, InvalidValueError, SRIDError
-from ewkb._link import place
 from ewkb._tables import Geo, is_serialised, wire
 from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell
 from ewkb.files._columns import free_name

@@ -9,9 +9,9 @@ from typing import Any
 import numpy
 import pyarrow
 
+from ewkb._db.connection import Link
 from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
-from ewkb._link import Link
 from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
 from ewkb._rows import find_table
 from ewkb._tables import crs_of, wire, writing

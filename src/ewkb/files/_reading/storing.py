@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import psycopg
 
+from ewkb._db.connection import Link
 from ewkb._errors import DecodeError, InvalidValueError
-from ewkb._link import Link
 from ewkb._tables import writing
 from ewkb.files._columns import free_name, like
 from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, refuse_options

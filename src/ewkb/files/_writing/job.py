@@ -10,8 +10,8 @@ from typing import Any
 import numpy
 
 from ewkb._core import loads
+from ewkb._db.error_location import place
 from ewkb._errors import Error, InvalidValueError, add_context
-from ewkb._link import place
 from ewkb._tables import Geo, geo_of, wire
 from ewkb._wkb import rules
 from ewkb.files._columns import wkb_types

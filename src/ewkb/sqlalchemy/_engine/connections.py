@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import Engine, Transaction
 from sqlalchemy.engine import ExceptionContext
 
-from ewkb._asyncpg_codecs import install as install_codecs
+from ewkb._db.asyncpg_codecs import install as install_codecs
 from ewkb._orm import catalog, location, state_of
 from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
 
@@ -79,7 +79,7 @@ def _discover(engine: Engine, pooled: Any, transaction: Transaction | None) -> N
     known.types |= {oid: each for each in types for oid in (each.oid, each.array_oid)}
     location.settle(engine, geometry.quoted_schema, geometry.visible, transaction)
     if hasattr(pooled.driver_connection, "adapters"):  # psycopg 3
-        from ewkb._adapters import install  # the other drivers need no libpq
+        from ewkb._db.adapters import install
 
         install(pooled.driver_connection, types)
     elif state.decodes and engine.dialect.driver == "asyncpg":

@@ -10,11 +10,11 @@ from itertools import cycle
 import psycopg
 from psycopg.pq import TransactionStatus
 
-import ewkb._link.cancelling as cancelling
+from ewkb._db import cancelling
+from ewkb._db.internals import depth_of
+from ewkb._db.locking import Savepoint
+from ewkb._db.statement_queue import Line
 from ewkb._errors import InvalidValueError
-from ewkb._link.internals import depth_of
-from ewkb._link.line import Line
-from ewkb._link.turns import Savepoint
 
 # One that an interrupt has left must not pass for the next, nor many names fill statistics.
 _numbers = cycle(range(16))

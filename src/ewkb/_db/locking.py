@@ -16,11 +16,11 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ewkb._db.internals import set_depth
 from ewkb._errors import InvalidValueError
-from ewkb._link.internals import set_depth
 
 if TYPE_CHECKING:
-    from ewkb._link.protocol import Answer
+    from ewkb._db.pipeline import Answer
 
 T = TypeVar("T")
 

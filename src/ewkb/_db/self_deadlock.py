@@ -18,11 +18,11 @@ import psycopg
 from psycopg.abc import PQGen
 from psycopg.pq import TransactionStatus
 
-import ewkb._link.turns as turns
+from ewkb._db import locking
+from ewkb._db.locking import Turn, finish, stalled
+from ewkb._db.savepoints import savepoint
+from ewkb._db.statement_queue import Line
 from ewkb._errors import InvalidValueError
-from ewkb._link.line import Line
-from ewkb._link.savepoints import savepoint
-from ewkb._link.turns import Turn, finish, stalled
 
 T = TypeVar("T")
 
@@ -61,7 +61,7 @@ class Holder:
             turn = self.link.conn.lock
             return isinstance(turn, Turn) and turn.is_stalled
         # It may be behind the call's source, in a library or a thread that reads ahead.
-        is_stalled = time.monotonic() > self._moved_at + turns.STALL
+        is_stalled = time.monotonic() > self._moved_at + locking.STALL
         return link.streams and (self._opener == me or self._is_foreign or is_stalled)
 
     async def blocks(self, pid: int) -> bool:

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 import psycopg
 
+from ewkb._db.connection import Link
+from ewkb._db.pipeline import Explainer, Statement
 from ewkb._errors import add_context
-from ewkb._link.link import Link
-from ewkb._link.protocol import Explainer, Statement
 
 # The classes of SQLSTATE that one row can cause: data, constraints, check options, a trigger's
 # exception, PostGIS's errors, and row-level security.

@@ -18,10 +18,10 @@ from psycopg.pq import PipelineStatus, TransactionStatus
 from psycopg.pq.abc import PGresult
 from psycopg.rows import tuple_row
 
-import ewkb._link.turns as turns
+from ewkb._db import locking
+from ewkb._db.internals import PostgresQuery, forget_prepared
+from ewkb._db.pipeline import Answer, Consumer, Explainer, Flight, Statement
 from ewkb._errors import InvalidValueError
-from ewkb._link.internals import PostgresQuery, forget_prepared
-from ewkb._link.protocol import Answer, Consumer, Explainer, Flight, Statement
 from ewkb._postgis import decoded
 
 _CURSORS_QUERY = "SELECT name FROM pg_catalog.pg_cursors WHERE name = ANY (%s::text[])"
@@ -67,7 +67,7 @@ class Line:
         return bool(self.conn.pgconn.parameter_status(b"client_encoding") == b"UTF8")
 
     @property
-    def held(self) -> turns.Turn:
+    def held(self) -> locking.Turn:
         """The turn that the caller is in."""
         return self.conn.lock  # type: ignore[no-any-return]
 
@@ -79,7 +79,9 @@ class Line:
 
     # Turns
 
-    async def _take(self, own: turns.Turn, borrows: bool, waits: bool) -> tuple[turns.Turn, bool]:
+    async def _take(
+        self, own: locking.Turn, borrows: bool, waits: bool
+    ) -> tuple[locking.Turn, bool]:
         return own.take(borrows, waits)
 
     @asynccontextmanager
@@ -88,7 +90,7 @@ class Line:
 
         Unless it `waits`, a connection that is in use is a `BlockingIOError`.
         """
-        turn = own = turns.Turn(self.conn, self.flush)
+        turn = own = locking.Turn(self.conn, self.flush)
         entered = False
         try:
             turn, entered = await self._take(own, borrows, waits)
@@ -133,12 +135,12 @@ class Line:
     def drop_cursors(self, *names: str) -> None:
         """Close cursors now, or else at the next chance: the garbage collector must not wait."""
         _dropped.setdefault(self.conn, []).extend(names)
-        turn = turns.Turn(self.conn, self.flush)
+        turn = locking.Turn(self.conn, self.flush)
         try:
             with suppress(psycopg.Error, InvalidValueError):
                 if turn.try_lock(0):
                     self._check_usable()
-                    turns.finish(self._close_dropped())
+                    locking.finish(self._close_dropped())
         finally:
             turn.end()
 
@@ -267,7 +269,7 @@ class Line:
 
     # Savepoints
 
-    async def undo(self, savepoint: turns.Savepoint) -> None:
+    async def undo(self, savepoint: locking.Savepoint) -> None:
         """Roll back to before a savepoint, from whatever state the connection is in."""
         turn, opening = self.held, savepoint.opening
         try:

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 from psycopg.abc import Buffer
 
+from ewkb._db.connection import Link
+from ewkb._db.error_location import blaming_copy
+from ewkb._db.pipeline import Answer, Flight
 from ewkb._errors import InvalidValueError
-from ewkb._link.blame import blaming_copy
-from ewkb._link.link import Link
-from ewkb._link.protocol import Answer, Flight
 from ewkb._postgis import Table
 
 HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)

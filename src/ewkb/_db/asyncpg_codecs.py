@@ -8,8 +8,6 @@ from ewkb._core import Geometry, Raster, as_raster, load_binary, parse_box
 from ewkb._interop import as_geometry, load_shapely
 from ewkb._postgis import CatalogType
 
-__all__ = ["install"]
-
 
 async def install(
     conn: Any, types: list[CatalogType], load_as: str = "ewkb", rasters: bool = False

@@ -1,11 +1,11 @@
-"""What `_link/internals.py` takes from psycopg beyond its documented interface."""
+"""What `_db/internals.py` takes from psycopg beyond its documented interface."""
 
 import importlib
 
 import psycopg
 import pytest
 
-from ewkb._link import internals
+from ewkb._db import internals
 
 
 @pytest.mark.parametrize(

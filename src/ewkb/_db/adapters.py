@@ -12,7 +12,6 @@ from psycopg.pq import Format
 from psycopg.types import TypeInfo
 from psycopg.types.composite import CompositeInfo, register_composite
 
-from ewkb._adapters.catalog import geometry_type
 from ewkb._core import (
     Box2D,
     Box3D,
@@ -24,6 +23,7 @@ from ewkb._core import (
     load_text,
     parse_box,
 )
+from ewkb._db.catalog import geometry_type
 from ewkb._interop import as_geometry, load_shapely
 from ewkb._postgis import CatalogType, catalog
 

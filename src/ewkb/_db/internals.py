@@ -3,7 +3,7 @@
 - `PostgresQuery` turns placeholders and values into what libpq sends. A cursor does that only while
   it runs a query, and then gives no access to the chunks of the result.
 - `generators` and `error_from_result` wait for libpq and raise its errors as a cursor does.
-- `conn.lock` keeps other threads and tasks out; see `turns`.
+- `conn.lock` keeps other threads and tasks out; see `locking`.
 - `conn._num_transactions` makes psycopg refuse a commit in the middle of our call.
 - `conn._prepared` holds statements that go stale when their table is dropped.
 """

@@ -14,13 +14,10 @@ from typing import Any
 from psycopg import sql
 from psycopg.abc import PQGen
 
-import ewkb._link.cancelling as cancelling
-import ewkb._link.savepoints as savepoints
-import ewkb._link.standoffs as standoffs
-import ewkb._link.turns as turns
+from ewkb._db import cancelling, locking, savepoints, self_deadlock
+from ewkb._db.pipeline import Answer
+from ewkb._db.statement_queue import Line, Rows
 from ewkb._errors import InvalidValueError
-from ewkb._link.line import Line, Rows
-from ewkb._link.protocol import Answer
 
 # With these, the text of any value reads back the same under any settings.
 _EXACT_TEXT = {
@@ -70,11 +67,11 @@ class Link(Line):
     @contextmanager
     def pulling(self, *, refuses: bool = False) -> Iterator[None]:
         """Wait for a source in this block. It may use the connection, unless the call `refuses`."""
-        with self.held.lending(refuses), standoffs.holding(self, is_reader=False):
+        with self.held.lending(refuses), self_deadlock.holding(self, is_reader=False):
             yield
 
     def _watched(self, steps: PQGen[None]) -> PQGen[None]:
-        return standoffs.watched(self, self._backend_pid, steps) if self._pid else steps
+        return self_deadlock.watched(self, self._backend_pid, steps) if self._pid else steps
 
     def _backend_pid(self) -> int:
         result = self._pid and self._pid.result
@@ -90,7 +87,7 @@ class Link(Line):
     async def atomic(self, *, borrows: bool = False) -> AsyncIterator[None]:
         """Take a turn, do all or nothing, in UTF-8, and leave the caller's transaction usable."""
         async with self.turn(borrows=borrows), self.savepoint():
-            if self.streams or standoffs.others(self):
+            if self.streams or self_deadlock.others(self):
                 self._pid = self.send("SELECT pg_catalog.pg_backend_pid()")  # a pooler hides it
                 self._pid.urgent = True
             if self.is_utf8:
@@ -123,7 +120,9 @@ class AsyncLink(Link):
 
     is_async = True
 
-    async def _take(self, own: turns.Turn, borrows: bool, waits: bool) -> tuple[turns.Turn, bool]:
+    async def _take(
+        self, own: locking.Turn, borrows: bool, waits: bool
+    ) -> tuple[locking.Turn, bool]:
         self.task = asyncio.current_task()
         return await own.take_async()
 

@@ -11,7 +11,7 @@ from psycopg.abc import Buffer, PQGen
 from psycopg.pq import ConnStatus, ExecStatus, Format, PipelineStatus, TransactionStatus
 from psycopg.pq.abc import PGconn, PGresult
 
-from ewkb._link.internals import error_from_result, fetch, send
+from ewkb._db.internals import error_from_result, fetch, send
 
 Consumer = Callable[[PGresult], object]
 # Given a statement's error, it raises a better one. The connection is free for queries.
