@@ -13,7 +13,7 @@ from setuptools.errors import BaseError, CCompilerError
 CORE = os.environ.get("EWKB_CORE", "")
 if CORE not in ("", "compiled", "interpreted"):
     sys.exit(f"EWKB_CORE must be compiled or interpreted, not {CORE!r}")
-INLINE_ONLY = {"raw", "digits", "received"}
+INLINE_ONLY = {"raw", "digits", "pgresult"}
 
 
 class BuildAllOrNothing(build_ext):

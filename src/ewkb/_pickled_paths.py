@@ -26,17 +26,19 @@ _RENAMED = {
 }
 # Modules that are gone, with their packages. Of these, pickles name only the errors below.
 _GONE = """
-    _adapters _adapters.catalog _exports _exports.json_stream
+    _adapters _adapters.catalog _exports _exports.json_stream _frames _frames.readers
+    _tables _tables.reading _tables.reading.cursor
+    _tables.wire _tables.wire.encoders _tables.wire.faults
     arrow._reading arrow._reading.cursor arrow._wire arrow._wire.encoders arrow._wire.faults
     geopandas._readers psycopg._catalog
 """
 _ERRORS_NOW_IN = {
-    "CursorEndedError": "ewkb._tables.reading.cursor",
+    "CursorEndedError": "ewkb._bulk.read.cursor",
     "JSONError": "ewkb._textfiles.json_stream",
-    "OutOfRangeError": "ewkb._tables.wire.encoders",
+    "OutOfRangeError": "ewkb._bulk.wire.encoders",
     "PostGISMissingError": "ewkb._db.catalog",
-    "UnfitError": "ewkb._tables.wire.faults",
-    "UnheldError": "ewkb._frames.readers",
+    "UnfitError": "ewkb._bulk.wire.errors",
+    "UnheldError": "ewkb._bulk.pandas.readers",
 }
 
 

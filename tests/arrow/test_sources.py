@@ -13,7 +13,7 @@ import shapely
 
 import ewkb
 from ewkb import Point
-from ewkb._tables.writing import StreamSource
+from ewkb._bulk.write.sources import StreamSource
 from ewkb.arrow import from_arrow, read_table, to_arrow, write_table
 from ewkb.geopandas import write_frame
 from tests.support import one, run_python

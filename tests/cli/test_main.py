@@ -59,7 +59,7 @@ def test_no_message_of_the_table_engine_keeps_a_keyword():
         r"if_exists|upsert_on|skip_unchanged|primary_key|force_dims|(reproject|schema)=|types\["
     )
     root = Path(ewkb.__file__).parent
-    paths = [path for part in ("_tables", "_rows", "_db") for path in (root / part).rglob("*.py")]
+    paths = [path for part in ("_bulk", "_db") for path in (root / part).rglob("*.py")]
     nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))]
     docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
     texts = [str(n.value) for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]

@@ -20,7 +20,7 @@ import pytest
 import sqlalchemy as sa
 
 import ewkb
-from ewkb._tables import WkbType
+from ewkb._bulk.geoarrow import WkbType
 from ewkb.files import FileWarning, dump_file, layers, load_file
 from tests.files.making import column_of, make, noted, ogr2ogr, texts
 from tests.support import one

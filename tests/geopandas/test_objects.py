@@ -16,7 +16,7 @@ import shapely
 from psycopg.types.json import Jsonb, set_json_dumps, set_json_loads
 
 import ewkb
-from ewkb._frames import FrameSource
+from ewkb._bulk.pandas.source import FrameSource
 from ewkb.geopandas import read_frame, write_frame
 from ewkb.psycopg import copy_rows
 from tests.support import one

@@ -3,8 +3,11 @@
 import struct
 
 import ewkb
+from ewkb._bulk.wire import geometries, numeric
+from ewkb._bulk.wire.cells import Cells
+from ewkb._bulk.wire.decoders import decoder_for
+from ewkb._bulk.wire.errors import BadCellError, UnfitError
 from ewkb._postgis import SqlType
-from ewkb._tables.wire import BadCellError, Cells, UnfitError, decoder_for, geometries, numeric
 
 
 def _type(name, **more):

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from psycopg.types.json import Json
 
 import ewkb
-from ewkb._tables import writing
+from ewkb._bulk.pandas import source as frame_source
+from ewkb._bulk.write import sources
 from ewkb.arrow import from_arrow, read_table, write_table
 from ewkb.geopandas import read_frame, write_frame
 from tests.support.corpus import column_types, contents
@@ -157,7 +158,7 @@ def check(conn, rng, monkeypatch):
     if ids and mode in ("upsert", "delete_rows", "replace"):
         conn.execute("INSERT INTO t (id, g) VALUES (0, NULL)")
     before = contents(conn, "t") if options["if_exists"] != "fail" else None
-    for module in (writing, writing.sources):
+    for module in (sources, frame_source):
         monkeypatch.setattr(module, "CHUNK_BYTES", rng.choice([300, 1 << 19]))
 
     if rng.random() < 0.5:

@@ -5,7 +5,7 @@ from ewkb._errors import require as _require
 _require("pyarrow", "arrow")
 _require("pyproj", "arrow")
 
-from ewkb import _tables as _engine  # noqa: E402
+from ewkb._bulk import geoarrow as _geoarrow  # noqa: E402
 from ewkb.arrow._tables import (  # noqa: E402
     read_batches,
     read_table,
@@ -25,4 +25,4 @@ __all__ = [
     "write_table_async",
 ]
 
-_WkbType = _engine.WkbType  # pickled tables name it
+_WkbType = _geoarrow.WkbType  # pickled tables name it

@@ -7,19 +7,17 @@ from typing import Any
 
 import pyarrow
 
+from ewkb._bulk.options import IfExists, Key, Options
+from ewkb._bulk.progress import Progress
+from ewkb._bulk.read.columns import Tables
+from ewkb._bulk.read.cursor import check_size
+from ewkb._bulk.read.result import read_whole
+from ewkb._bulk.read.streams import read_stream
+from ewkb._bulk.write.callers_data import CallersData
+from ewkb._bulk.write.loading import write
+from ewkb._db.connectable import AsyncConnectable, Connectable, connect, connect_async
 from ewkb._db.locking import finish
-from ewkb._db.progress import Progress
-from ewkb._tables.connection import (
-    AsyncConnectable,
-    Connectable,
-    Query,
-    connect,
-    connect_async,
-    request,
-    request_async,
-)
-from ewkb._tables.reading import Tables, check_size, read_stream, read_whole
-from ewkb._tables.writing import CallersData, IfExists, Key, Options, write
+from ewkb._db.queries import Query, request, request_async
 
 
 def read_table(conn: Connectable, query: Query, params: Any = None) -> pyarrow.Table:

@@ -7,12 +7,14 @@ from typing import Any
 
 import pyarrow
 
+from ewkb._bulk.arrow_streams import stream_of
+from ewkb._bulk.geoarrow import Geo, geo_of, is_serialised, wkb_field
+from ewkb._bulk.rows.missing import is_missing
+from ewkb._bulk.wire.cells import wkb_array
+from ewkb._bulk.wire.errors import BadCellError
 from ewkb._core import Geometry
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
 from ewkb._interop import as_geometry, reference_systems
-from ewkb._rows import is_missing
-from ewkb._tables import Geo, geo_of, is_serialised, stream_of, wkb_field
-from ewkb._tables.wire import BadCellError, wkb_array
 
 
 def to_arrow(values: Iterable[object]) -> pyarrow.Array:

@@ -12,13 +12,15 @@ import dask_geopandas
 from psycopg import sql
 
 from ewkb import geopandas
+from ewkb._bulk.catalog import find_table, quote_table, scratch_name
+from ewkb._bulk.crs import crs_of
+from ewkb._bulk.read.cursor import check_size
+from ewkb._bulk.write.inserts import key_names
 from ewkb._db.connecting import connect
 from ewkb._db.connection import Link
 from ewkb._db.locking import finish
 from ewkb._errors import InvalidValueError, SRIDError
 from ewkb._postgis import TableColumn
-from ewkb._rows import find_table, key_names, quote_table, scratch_name
-from ewkb._tables import crs_of, reading
 
 _NULLABLE = {"bool": "boolean", "int16": "Int16", "int32": "Int32", "int64": "Int64"}
 
@@ -40,7 +42,7 @@ def read_frame(
 
         frame = read_frame(url, "parcels", partition_on="id", npartitions=8)
     """
-    reading.check_size("npartitions", npartitions)
+    check_size("npartitions", npartitions)
     with connect(url) as conn:
         link = Link(conn)
         select, chosen, conditions, facts = finish(

@@ -11,15 +11,19 @@ import pandas
 import psycopg
 
 from ewkb import geopandas
+from ewkb._bulk.catalog import find_table, find_types, scratch_name
+from ewkb._bulk.options import Options
+from ewkb._bulk.pandas.object_types import common_type
+from ewkb._bulk.pandas.source import FrameSource
+from ewkb._bulk.progress import metered
+from ewkb._bulk.write.destination import Destination
+from ewkb._bulk.write.loading import assignment_for
+from ewkb._bulk.write.sources import Definition, Source, shape_type
 from ewkb._db.connecting import connect
 from ewkb._db.connection import Link
 from ewkb._db.locking import finish
-from ewkb._db.progress import metered
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
-from ewkb._frames import FrameSource, common_type
 from ewkb._postgis import SqlType, TableColumn, common_code, split_typmod
-from ewkb._rows import find_table, find_types, scratch_name
-from ewkb._tables import writing
 
 _PARTS_QUERY = """SELECT oid::regclass::text FROM pg_catalog.pg_class
 WHERE relkind = 'r' AND pg_catalog.starts_with(relname, %s)"""
@@ -56,10 +60,10 @@ def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
     """
     if not hasattr(frame, "to_delayed"):
         raise InvalidTypeError(f"expected a Dask frame, not {type(frame).__name__}")
-    settings = writing.Options(**options)
+    settings = Options(**options)
     with connect(url) as conn:
         link = Link(conn)
-        destination = writing.Destination(link, table, FrameSource(frame._meta), settings)
+        destination = Destination(link, table, FrameSource(frame._meta), settings)
         job = finish(_begin(url, destination))
     try:
         tasks = map(
@@ -75,7 +79,7 @@ def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
         _end(job)
 
 
-async def _begin(url: str, destination: writing.Destination) -> _Job:
+async def _begin(url: str, destination: Destination) -> _Job:
     link, options = destination.link, destination.options
     async with link.atomic():
         schema, types = await destination.foresee()
@@ -113,7 +117,7 @@ def _write_part(job: _Job, number: int, frame: Any) -> _Part:
         return _Part(table, rows, {label: each.dtype for (label, each), held in pairs if held})
 
 
-class _Parts(writing.Source):
+class _Parts(Source):
     def __init__(self, parts: list[_Part], columns: list[dict[str, TableColumn]]) -> None:
         super().__init__(list(columns[0]))
         self.parts = parts
@@ -127,21 +131,21 @@ class _Parts(writing.Source):
         found = [(part, each[name]) for part, each in zip(self.parts, self._columns, strict=True)]
         return [each for each in found if name in each[0].dtypes] or found[:1]
 
-    async def define(self, link: Link, name: str) -> writing.Definition:
+    async def define(self, link: Link, name: str) -> Definition:
         (part, first), *_ = found = self.telling(name)
         declared = {column.declared for _, column in found}
         if len(declared) == 1:
             ((comment,),) = await link.fetch(_COMMENT_QUERY, [part.table, name])
-            return writing.Definition(first.declared, comment)
+            return Definition(first.declared, comment)
         if not all(column.type.is_shape for _, column in found):
             return await self._as_computed(link, name)
         codes, dims, srids = map(set, zip(*(split_typmod(c.typmod) for _, c in found), strict=True))
         if len(dims) > 1 or len(srids) > 1:  # no typmod takes them all
-            return writing.Definition(first.type.sql)
+            return Definition(first.type.sql)
         code = common_code(codes)
-        return writing.Definition(await writing.shape_type(link, False, code, *dims, *srids))
+        return Definition(await shape_type(link, False, code, *dims, *srids))
 
-    async def _as_computed(self, link: Link, name: str) -> writing.Definition:
+    async def _as_computed(self, link: Link, name: str) -> Definition:
         """Define a column whose partitions differ as that of the computed frame would be."""
         found = self.telling(name)
         joined = pandas.concat([pandas.Series([], dtype=part.dtypes[name]) for part, _ in found])
@@ -149,7 +153,7 @@ class _Parts(writing.Source):
             return await FrameSource(joined.to_frame(name)).define(link, name)
         names = {_AS_OBJECTS.get(each.type.name, each.type.name) for _, each in found}
         try:
-            return writing.Definition(f"pg_catalog.{common_type(name, names)}")
+            return Definition(f"pg_catalog.{common_type(name, names)}")
         except InvalidTypeError:
             declared = " or ".join(sorted({each.declared for _, each in found}))
             raise InvalidTypeError(
@@ -186,13 +190,11 @@ def _converted(cell: str, held: SqlType, common: SqlType) -> str:
     return f"{cell}::{common.sql}"
 
 
-async def _publish(
-    link: Link, table: str, job: _Job, parts: list[_Part], options: writing.Options
-) -> int:
+async def _publish(link: Link, table: str, job: _Job, parts: list[_Part], options: Options) -> int:
     async with link.atomic():
         await link.run(f"LOCK {link.quote(job.schema, job.name)}")
         source = _Parts(parts, [(await find_table(link, part.table)).columns for part in parts])
-        destination = writing.Destination(link, table, source, replace(options, schema=job.schema))
+        destination = Destination(link, table, source, replace(options, schema=job.schema))
         with metered(options.progress, destination.name, source.total) as meter:
             async with destination.opened():
                 await _insert(destination, source)
@@ -200,12 +202,12 @@ async def _publish(
     return source.total
 
 
-async def _insert(destination: writing.Destination, source: _Parts) -> None:
+async def _insert(destination: Destination, source: _Parts) -> None:
     link, columns = destination.link, destination.columns
     common = {column.name: await source.common(link, column.name) for column in columns}
     types = common.values()
     assignments = [
-        await writing.assignment_for(link, column, each.name, parses=True)
+        await assignment_for(link, column, each.name, parses=True)
         for column, each in zip(columns, types, strict=True)
     ]
     stage = destination.stage(assignments)

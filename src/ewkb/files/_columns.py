@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy
 
+from ewkb._bulk.wire.cells import Cells
 from ewkb._postgis import MULTIS
-from ewkb._tables import wire
 from ewkb._wkb import kinds
 
 COVERING = b"ewkb:covering"  # marks the column of boxes that a dump adds to GeoParquet
@@ -30,7 +30,7 @@ def like(name: str, names: Iterable[str]) -> str | None:
     return name if name in found else found[0] if len(found) == 1 else None
 
 
-def wkb_types(cells: wire.Cells) -> tuple[Any, Any]:
+def wkb_types(cells: Cells) -> tuple[Any, Any]:
     """Return the type code and the dimensions of each value. What is no WKB has the code 0."""
     sizes = numpy.frombuffer(cells.sizes, "<i4").clip(0)
     data, rows = numpy.frombuffer(cells.data, "u1"), numpy.flatnonzero(sizes >= 5)

@@ -7,11 +7,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from ewkb._bulk.catalog import find_table, quote_table
+from ewkb._db.connectable import Connectable, connect
 from ewkb._db.connection import Link
 from ewkb._db.locking import finish
+from ewkb._db.queries import Query, request
 from ewkb._errors import InvalidValueError
-from ewkb._rows import find_table, quote_table
-from ewkb._tables import connection
 from ewkb.files._formats import RASTER, format_named_by, refuse_options
 from ewkb.files._gdal import SHAPEFILE
 from ewkb.files._notices import option
@@ -24,9 +25,9 @@ _BPCHAR = 1042
 
 
 def dump_file(
-    conn: connection.Connectable,
+    conn: Connectable,
     path: str | os.PathLike[str],
-    query: connection.Query | None = None,
+    query: Query | None = None,
     params: Any = None,
     *,
     table: str | None = None,
@@ -69,7 +70,7 @@ def dump_file(
             if kind is RASTER:
                 from ewkb.files import _rasters
 
-                asked = connection.request(link, query, params)
+                asked = request(link, query, params)
                 return _rasters.dump(link.conn, asked.query, asked.params, draft)
             padded = await _padded(link, query, params) if kind.driver == SHAPEFILE else []
             with read_batches(link.origin or link.conn, query, params, batch_size=_BATCH) as rows:
@@ -77,13 +78,13 @@ def dump_file(
                 kind.code("_writing").write(job)
             return job.count
 
-    with ExitStack() as held, replacing(target) as draft, connection.connect(conn) as link:
+    with ExitStack() as held, replacing(target) as draft, connect(conn) as link:
         amount = finish(write(link, query, draft, held))
     return Count.of([Part(str(given), amount, {})])
 
 
 async def _padded(link: Link, query: Any, params: Any) -> list[int]:
     """Return the places of the `char(n)` columns, which Arrow does not tell from text."""
-    asked = connection.request(link, query, params)
+    asked = request(link, query, params)
     shape = await link.describe(link.statement(asked.query, asked.params))
     return [at for at in range(shape.nfields) if shape.ftype(at) == _BPCHAR]

@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from ewkb._bulk.catalog import quote_table
+from ewkb._bulk.options import IfExists, Key, Options
+from ewkb._bulk.progress import Progress
+from ewkb._db.connectable import Connectable, connect
 from ewkb._db.connection import Link
 from ewkb._db.locking import finish
-from ewkb._db.progress import Progress
 from ewkb._errors import Error, InvalidValueError, add_context, check_choice
-from ewkb._rows import quote_table
-from ewkb._tables import connection, writing
 from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
 from ewkb.files._finding import Contents, stem_of
@@ -38,7 +39,7 @@ def layers(path: str | os.PathLike[str]) -> list[str]:
 
 
 def load_file(
-    conn: connection.Connectable,
+    conn: Connectable,
     path: str | os.PathLike[str],
     table: str | None = None,
     *,
@@ -46,11 +47,11 @@ def load_file(
     layer: str | None = None,
     all_layers: bool = False,
     srid: int | None = None,
-    if_exists: writing.IfExists = "fail",
+    if_exists: IfExists = "fail",
     spatial_index: bool = True,
     progress: Progress = None,
-    primary_key: writing.Key = None,
-    upsert_on: writing.Key = None,
+    primary_key: Key = None,
+    upsert_on: Key = None,
     skip_unchanged: bool = False,
     types: Mapping[str, str] | None = None,
     rename: Mapping[str, str] | None = None,
@@ -117,7 +118,7 @@ def load_file(
         "overviews": overviews,
         "skip_empty": skip_empty,
     }
-    options = writing.Options(**of_tables, **of_rows)
+    options = Options(**of_tables, **of_rows)
     given = {**of_rows, **of_tiles, **reading.of_text, "rename": rename}
     given = {name: value for name, value in given.items() if value is not False}
 
@@ -163,7 +164,7 @@ def load_file(
         if any(each is not RASTER for each in kinds):  # these ask for what happens anyway
             allowed += [name for name, value in _USUAL.items() if given[name] == value]
         refuse_options(given, allowed, kinds[0].name)
-        with connection.connect(conn) as link:
+        with connect(conn) as link:
             return Count.of(finish(load_all(link, entries)))
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from ewkb._bulk.write.sources import srid_for
 from ewkb._db.connection import Link
 from ewkb._errors import SRIDError
-from ewkb._tables import writing
 from ewkb.files._notices import option, warn
 
 
@@ -19,7 +19,7 @@ async def file_srid(
 ) -> int:
     """`given` stands in for a CRS that is missing or has no SRID. `way` tells how to transform."""
     try:
-        srid = await writing.srid_for(link, column, crs, given or 0, *likely)
+        srid = await srid_for(link, column, crs, given or 0, *likely)
     except SRIDError as error:
         if given is None:
             raise UnmatchedError(

@@ -10,11 +10,14 @@ from geopandas.array import GeometryArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from ewkb._bulk.pandas.column_comments import restored
+from ewkb._bulk.pandas.readers import reader_for
+from ewkb._bulk.read.readers import Reader, ResultColumn
+from ewkb._bulk.read.result import Result
+from ewkb._bulk.read.shapes import SerialisedColumn
 from ewkb._db.connection import Link
 from ewkb._db.statement_queue import Rows
 from ewkb._errors import InvalidValueError, SRIDError, brief
-from ewkb._frames import reader_for, restored
-from ewkb._tables import reading
 
 _COMMENTS_QUERY = """
 SELECT objoid::int8, objsubid, description FROM pg_catalog.pg_description
@@ -32,22 +35,22 @@ class Framer:
         except CRSError:
             raise SRIDError(f"crs={brief(crs)} is none that PROJ knows") from None
 
-    def reader(self, link: Link, column: reading.ResultColumn) -> reading.Reader:
+    def reader(self, link: Link, column: ResultColumn) -> Reader:
         serialised = column.type.name == "bytea" or column.type.is_text
         if column.name == self._active and serialised and not column.process:
-            return reading.SerialisedColumn(link, column, self.reader)
+            return SerialisedColumn(link, column, self.reader)
         if column.type.is_shape:
             self._spatial.append(column.name)
             is_active = column.name == (self._active or self._spatial[0])
             column = column._replace(crs=self._crs, is_active=is_active)
         return reader_for(link, column)
 
-    def prepare(self, result: reading.Result) -> None:
+    def prepare(self, result: Result) -> None:
         self._choose(self._spatial, result)
         if tables := list({reader.column.origin[0] for reader in result.readers} - {0}):
             self._comments = result.link.ask(_COMMENTS_QUERY, [tables])
 
-    async def build(self, result: reading.Result, taken: list[Any]) -> GeoDataFrame:
+    async def build(self, result: Result, taken: list[Any]) -> GeoDataFrame:
         notes = {row[:2]: row[2] for row in (await self._comments if self._comments else ())}
         data, spatial = {}, []
         index = pandas.RangeIndex(result.start, result.start + result.count)
@@ -62,7 +65,7 @@ class Framer:
         active = self._choose(spatial, result)
         return GeoDataFrame(pandas.DataFrame(data, index, copy=False), geometry=active, copy=False)
 
-    def _choose(self, spatial: list[str], result: reading.Result) -> str:
+    def _choose(self, spatial: list[str], result: Result) -> str:
         active = self._active or next(iter(spatial), "")
         if active not in spatial:
             names = [reader.column.name for reader in result.readers]

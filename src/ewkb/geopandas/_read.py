@@ -7,14 +7,17 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
+from ewkb._bulk.read.cursor import check_size, read_parts
+from ewkb._bulk.read.result import read_whole
+from ewkb._db.connectable import AsyncConnectable, Connectable, connect, connect_async
 from ewkb._db.locking import finish
-from ewkb._tables import connection, reading
+from ewkb._db.queries import Query, request, request_async
 from ewkb.geopandas._framer import Framer
 
 
 def read_frame(
-    conn: connection.Connectable,
-    query: connection.Query,
+    conn: Connectable,
+    query: Query,
     params: Any = None,
     *,
     geometry: str | None = None,
@@ -32,14 +35,14 @@ def read_frame(
 
         frame = read_frame(conn, "SELECT * FROM countries WHERE continent = %s", ["Africa"])
     """
-    with connection.connect(conn) as link:
-        request = connection.request(link, query, params)
-        return finish(reading.read_whole(link, request, Framer(geometry, crs)))
+    with connect(conn) as link:
+        asked = request(link, query, params)
+        return finish(read_whole(link, asked, Framer(geometry, crs)))
 
 
 async def read_frame_async(
-    conn: connection.AsyncConnectable,
-    query: connection.Query,
+    conn: AsyncConnectable,
+    query: Query,
     params: Any = None,
     *,
     geometry: str | None = None,
@@ -49,14 +52,14 @@ async def read_frame_async(
 
     frame = await read_frame_async(conn, "TABLE countries")
     """
-    async with connection.connect_async(conn) as link:
-        request = await connection.request_async(link, query, params)
-        return await reading.read_whole(link, request, Framer(geometry, crs))
+    async with connect_async(conn) as link:
+        asked = await request_async(link, query, params)
+        return await read_whole(link, asked, Framer(geometry, crs))
 
 
 def iter_frames(
-    conn: connection.Connectable,
-    query: connection.Query,
+    conn: Connectable,
+    query: Query,
     params: Any = None,
     *,
     geometry: str | None = None,
@@ -70,5 +73,5 @@ def iter_frames(
         for frame in iter_frames(conn, "SELECT * FROM parcels"):
             print(frame.area.sum())
     """
-    reading.check_size("chunk_size", chunk_size)
-    yield from reading.read_parts(conn, query, params, chunk_size, Framer(geometry, crs))
+    check_size("chunk_size", chunk_size)
+    yield from read_parts(conn, query, params, chunk_size, Framer(geometry, crs))

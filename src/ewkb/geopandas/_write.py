@@ -6,23 +6,25 @@ from collections.abc import Mapping
 
 import pandas
 
+from ewkb._bulk.options import IfExists, Key, Options
+from ewkb._bulk.pandas.source import FrameSource
+from ewkb._bulk.progress import Progress
+from ewkb._bulk.write.loading import write
+from ewkb._db.connectable import AsyncConnectable, Connectable, connect, connect_async
 from ewkb._db.locking import finish
-from ewkb._db.progress import Progress
-from ewkb._frames import FrameSource
-from ewkb._tables import connection, writing
 
 
 def write_frame(
-    conn: connection.Connectable,
+    conn: Connectable,
     table: str,
     frame: pandas.DataFrame,
     *,
     schema: str | None = None,
-    if_exists: writing.IfExists = "fail",
+    if_exists: IfExists = "fail",
     spatial_index: bool = True,
     progress: Progress = None,
-    primary_key: writing.Key = None,
-    upsert_on: writing.Key = None,
+    primary_key: Key = None,
+    upsert_on: Key = None,
     types: Mapping[str, str] | None = None,
     reproject: bool = False,
     force_dims: bool = False,
@@ -41,7 +43,7 @@ def write_frame(
 
         write_frame(conn, "parcels", frame, if_exists="append", upsert_on="id")
     """
-    options = writing.Options(
+    options = Options(
         schema,
         if_exists,
         spatial_index,
@@ -53,21 +55,21 @@ def write_frame(
         force_dims,
         skip_unchanged,
     )
-    with connection.connect(conn) as link:
-        return finish(writing.write(link, table, FrameSource(frame), options))
+    with connect(conn) as link:
+        return finish(write(link, table, FrameSource(frame), options))
 
 
 async def write_frame_async(
-    conn: connection.AsyncConnectable,
+    conn: AsyncConnectable,
     table: str,
     frame: pandas.DataFrame,
     *,
     schema: str | None = None,
-    if_exists: writing.IfExists = "fail",
+    if_exists: IfExists = "fail",
     spatial_index: bool = True,
     progress: Progress = None,
-    primary_key: writing.Key = None,
-    upsert_on: writing.Key = None,
+    primary_key: Key = None,
+    upsert_on: Key = None,
     types: Mapping[str, str] | None = None,
     reproject: bool = False,
     force_dims: bool = False,
@@ -77,7 +79,7 @@ async def write_frame_async(
 
     await write_frame_async(conn, "parcels", frame)
     """
-    options = writing.Options(
+    options = Options(
         schema,
         if_exists,
         spatial_index,
@@ -89,5 +91,5 @@ async def write_frame_async(
         force_dims,
         skip_unchanged,
     )
-    async with connection.connect_async(conn) as link:
-        return await writing.write(link, table, FrameSource(frame), options)
+    async with connect_async(conn) as link:
+        return await write(link, table, FrameSource(frame), options)

@@ -11,26 +11,17 @@ from psycopg.abc import Buffer
 from psycopg.copy import Copy, Writer
 from psycopg.types.string import BytesBinaryDumper
 
+from ewkb._bulk.catalog import find_table, quote_table
+from ewkb._bulk.progress import Progress, metered
+from ewkb._bulk.rows.converter import BINARY, INSERT, TEXT, Converter
+from ewkb._bulk.rows.fields import fields_for
+from ewkb._bulk.write.inserts import Assignment, Stage, insert_values, key_names
 from ewkb._db.connection import AsyncLink, Link
 from ewkb._db.copying import HEADER, TRAILER, Pipe
 from ewkb._db.error_location import place
 from ewkb._db.locking import finish
-from ewkb._db.progress import Progress, metered
 from ewkb._errors import Error, InvalidValueError, add_context
 from ewkb._postgis import Table, TableColumn
-from ewkb._rows import (
-    BINARY,
-    INSERT,
-    TEXT,
-    Assignment,
-    Converter,
-    Stage,
-    fields_for,
-    find_table,
-    insert_values,
-    key_names,
-    quote_table,
-)
 from ewkb.psycopg._register import check_connection
 
 Row = Iterable[Any]

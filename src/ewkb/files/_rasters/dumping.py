@@ -25,7 +25,7 @@ def dump(conn: psycopg.Connection[Any], query: Any, params: Any, draft: Path) ->
     from ewkb._interop import rasterio_datasets
 
     require("pyarrow", "rasterio")
-    from ewkb._tables import crs_of
+    from ewkb._bulk.crs import crs_of
 
     # The size of the file is known only after the last tile, so the tiles wait on the disk.
     with tempfile.TemporaryFile(dir=draft.parent) as file:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import psycopg
 
 import ewkb.files._rasters.overviews as overview_tables
+from ewkb._bulk.progress import Progress, metered
 from ewkb._db.connection import Link
 from ewkb._db.locking import finish
-from ewkb._db.progress import Progress, metered
 from ewkb._errors import InvalidValueError, check_choice, require
 from ewkb._wkb import raster_tiles, srids
 from ewkb.files._notices import option, warn

@@ -7,10 +7,10 @@ from typing import Any
 
 import psycopg
 
+from ewkb._bulk.catalog import quote_table
 from ewkb._db.connection import Link
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import CatalogType, catalog
-from ewkb._rows import quote_table
 from ewkb.files._notices import option, warn
 from ewkb.files._rasters.constraints import GROWING, STANDARD, Constraints
 

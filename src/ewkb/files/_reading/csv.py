@@ -17,10 +17,11 @@ import pyarrow
 import pyarrow.compute
 import pyarrow.csv
 
+from ewkb._bulk.geoarrow import Geo
+from ewkb._bulk.wire.errors import BadCellError
 from ewkb._core import from_wkt
 from ewkb._errors import DecodeError, Error
 from ewkb._interop import as_geometry
-from ewkb._tables import Geo, wire
 from ewkb._textfiles import Table, missing_geometry, open_table, under_option
 from ewkb.files._columns import like
 from ewkb.files._notices import option, warn
@@ -76,7 +77,7 @@ class Rows:
                     columns = self._with_points(columns, self._points)
                 else:
                     columns[at] = geometries(cells[at], self._srid)
-            except wire.BadCellError as fault:
+            except BadCellError as fault:
                 raise fault.located(f"line {part[fault.index][0]}") from None
             yield columns
 
@@ -85,9 +86,7 @@ class Rows:
             self._decimals.see(columns[self._table.pair[0]])
         columns = points.add(columns)
         if columns[-1].null_count and self._empty == "error":
-            raise wire.BadCellError(
-                columns[-1].to_pylist().index(None), DecodeError(missing_geometry())
-            )
+            raise BadCellError(columns[-1].to_pylist().index(None), DecodeError(missing_geometry()))
         if self._empty == "skip":
             return [each.filter(columns[-1].is_valid()) for each in columns]
         return columns
@@ -114,7 +113,7 @@ class Rows:
                 ]
             columns[at] = pyarrow.array(values, pyarrow.large_binary())
             return columns
-        except (Error, UnicodeError, pyarrow.ArrowInvalid, wire.BadCellError):
+        except (Error, UnicodeError, pyarrow.ArrowInvalid, BadCellError):
             return None
 
     @staticmethod

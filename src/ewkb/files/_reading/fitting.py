@@ -10,9 +10,10 @@ from typing import Any
 import pyarrow
 import pyarrow.compute
 
+from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, after, encoder_for
+from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import SqlType, array_literal
-from ewkb._tables import wire
 from ewkb._textfiles import json_stream
 from ewkb.files._notices import option
 
@@ -22,36 +23,36 @@ _ZONES = {b"timestamp": None, b"timestamptz": "UTC"}
 Step = Callable[[Any], Any]
 
 
-def fitted_encoder(field: Any, target: SqlType, syntax: str) -> wire.Encoder:
+def fitted_encoder(field: Any, target: SqlType, syntax: str) -> Encoder:
     """`syntax` is that of the layer."""
     if conversion := _conversion(field, target, syntax == "json"):
         sent, convert = conversion
-        encoder = wire.after(convert, wire.encoder_for(sent, target))
+        encoder = after(convert, encoder_for(sent, target))
     else:
-        encoder = wire.encoder_for(field, target)
+        encoder = encoder_for(field, target)
     if syntax == "csv" and field.type == _TEXT and not target.is_text:
-        return wire.after(_without_blanks, encoder)
+        return after(_without_blanks, encoder)
     return encoder
 
 
 def _conversion(field: Any, target: SqlType, from_json: bool) -> tuple[Any, Step] | None:
     """Return the field to send in place of this one, and what converts its arrays."""
-    tag, text = (field.metadata or {}).get(wire.TYPE_KEY), pyarrow.field(field.name, _TEXT)
+    tag, text = (field.metadata or {}).get(TYPE_KEY), pyarrow.field(field.name, _TEXT)
     is_string = field.type in (pyarrow.string(), _TEXT)
-    is_json = wire.is_json(field.type)
-    if target.element and (is_json or is_string):
+    holds_json = is_json(field.type)
+    if target.element and (holds_json or is_string):
         separator = ":" if target.innermost.is_shape else ";" if target.name == "_box" else ","
-        return text, _each(partial(_as_array, separator, is_json))
+        return text, _each(partial(_as_array, separator, holds_json))
     if target.name in ("json", "jsonb"):
         return (text, _each(json.dumps)) if from_json and is_string and not tag else None
-    if from_json and is_json:
+    if from_json and holds_json:
         return text, _each(lambda cell: json.loads(cell) if cell.startswith('"') else cell)
     if is_string and tag in _ZONES and tag == target.name.encode():
         times = pyarrow.field(field.name, pyarrow.timestamp("us", _ZONES[tag]))
         return times, partial(_as_times, times)
     # The server's cast from a float keeps 15 digits.
     if target.innermost.name == "numeric" and (spelled := _floats_as_text(field.type)):
-        numbers = pyarrow.field(field.name, spelled, metadata={wire.TYPE_KEY: "numeric"})
+        numbers = pyarrow.field(field.name, spelled, metadata={TYPE_KEY: "numeric"})
         return numbers, lambda array: array.cast(spelled)
     return None
 

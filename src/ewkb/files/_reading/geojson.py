@@ -17,10 +17,11 @@ from typing import IO, Any
 
 import pyarrow
 
+from ewkb._bulk.geoarrow import Geo
+from ewkb._bulk.wire.cells import Cells
 from ewkb._core import COMPILED
 from ewkb._errors import DecodeError, Error
 from ewkb._postgis import common_code
-from ewkb._tables import Geo, wire
 from ewkb._text import geojson_parser
 from ewkb._textfiles import Cursor, Input, Text, json_stream, records
 from ewkb._wkb import header
@@ -134,7 +135,7 @@ class Survey:
         return None if value is None else value.ewkb
 
     def _flush(self) -> None:
-        rows, cells = self._rows, wire.Cells.of_values(self._shapes)
+        rows, cells = self._rows, Cells.of_values(self._shapes)
         if not rows:
             return
         self._first = self._first or next(filter(None, self._shapes), None)
@@ -171,7 +172,7 @@ class Survey:
         self._waiting.seek(0)
         for _ in range(self._batch_count):
             held, shapes = pickle.load(self._waiting)
-            cells = wire.Cells(*shapes)
+            cells = Cells(*shapes)
             arrays = [
                 _array(held.get(key) or [None] * cells.length, *column)
                 for key, column in columns.items()

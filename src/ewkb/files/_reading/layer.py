@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 import pyarrow
 
+from ewkb._bulk.geoarrow import Geo
+from ewkb._bulk.wire.encoders import TYPE_KEY
 from ewkb._postgis import common_code, parse_type_name
-from ewkb._tables import Geo, wire
 from ewkb.files._formats import Format
 from ewkb.files._gdal import file_errors
 from ewkb.files._reading.locales import Decimals
@@ -87,7 +88,7 @@ def wkb(name: str) -> Any:
 
 def text_field(name: str, sql_type: str = "") -> Any:
     """Text that the server parses, as it does a literal."""
-    return pyarrow.field(name, TEXT, metadata={wire.TYPE_KEY: sql_type} if sql_type else None)
+    return pyarrow.field(name, TEXT, metadata={TYPE_KEY: sql_type} if sql_type else None)
 
 
 def declared_code(names: list[str]) -> int:

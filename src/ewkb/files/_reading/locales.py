@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow.compute
 
+from ewkb._bulk.wire.errors import BadCellError
 from ewkb._db.connection import Link
-from ewkb._tables import wire
 from ewkb.files._notices import warn
 
 _COMMA = r"^(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$"
@@ -39,7 +39,7 @@ class Decimals:
         if not self._has_commas:
             return array
         if (at := _first(array, _GROUPED)) >= 0:
-            raise wire.BadCellError(
+            raise BadCellError(
                 at,
                 f"the file has decimal commas, so the point in {array[at].as_py()!r} may mark"
                 " thousands; save it without grouping, or load the column as text",
@@ -65,7 +65,7 @@ class Dates:
         is_doubtful = self._month_first and not self._is_chosen
         if is_doubtful and (at := _first(array, _YEAR_LAST.format("."))) >= 0:
             found = array[at].as_py()
-            raise wire.BadCellError(at, f"{found!r} may start with its day or its month; {way}")
+            raise BadCellError(at, f"{found!r} may start with its day or its month; {way}")
         if not self._is_told and (at := _first(array, _YEAR_LAST.format("/-"))) >= 0:
             self._is_told = True
             warn(

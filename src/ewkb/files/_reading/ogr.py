@@ -11,8 +11,9 @@ from typing import Any
 
 import pyarrow
 
+from ewkb._bulk.geoarrow import Geo, geo_of
+from ewkb._bulk.wire.encoders import TYPE_KEY
 from ewkb._errors import InvalidValueError
-from ewkb._tables import Geo, geo_of, wire
 from ewkb.files._columns import MULTI, free_name
 from ewkb.files._formats import OTHER
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
@@ -135,7 +136,7 @@ def _with_times(layer: Layer, info: dict[str, Any]) -> Layer:
             texts = first[0][place].drop_null()[:1].to_pylist() if first else []
             is_local = texts and not re.search(r"(Z|[-+]\d\d(:?\d\d)?)$", texts[0][10:])
             tag = "timestamp" if is_local else "timestamptz"
-            fields[place] = fields[place].with_metadata({wire.TYPE_KEY: tag, ZONED: ""})
+            fields[place] = fields[place].with_metadata({TYPE_KEY: tag, ZONED: ""})
     return layer._replace(fields=fields, batches=chain(first, layer.batches))
 
 

@@ -14,9 +14,10 @@ import numpy
 import pyarrow
 import pyarrow.parquet
 
+from ewkb._bulk.geoarrow import Geo, geo_of
+from ewkb._bulk.write.sources import range_indexes
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import common_code
-from ewkb._tables import Geo, geo_of, writing
 from ewkb.files._columns import COVERING
 from ewkb.files._gdal import file_errors
 from ewkb.files._reading.layer import (
@@ -106,7 +107,7 @@ def _part(path: Path, entry: Entry) -> Layer:
             raise InvalidValueError(f"{entry.shown}: intervals in {name} cannot be read")
         field = pyarrow.field(name, pyarrow.month_day_nano_interval())
         layer = layer.converted(layer.names.index(name), field, _intervals)
-    for name, labels in writing.range_indexes(schema).items():
+    for name, labels in range_indexes(schema).items():
         layer = _with_index(layer, name, labels)
     for folder in path.relative_to(entry.path).parts[:-1]:
         layer = _with_partition(layer, *map(unquote, folder.split("=", 1)))

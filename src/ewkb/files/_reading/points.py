@@ -10,9 +10,11 @@ import numpy
 import pyarrow
 import pyarrow.compute
 
+from ewkb._bulk.geoarrow import Geo, is_serialised
+from ewkb._bulk.wire.cells import Cells
+from ewkb._bulk.wire.errors import BadCellError
 from ewkb._db.error_location import place
 from ewkb._errors import Error, InvalidValueError, SRIDError
-from ewkb._tables import Geo, is_serialised, wire
 from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell
 from ewkb.files._columns import free_name
 from ewkb.files._notices import option, warn
@@ -71,7 +73,7 @@ class Points:
                 columns[at] = numbers
             values = numbers.to_numpy(zero_copy_only=False)
             if (far := abs(values) > (limit if self._in_degrees else 1e300)).any():
-                raise wire.BadCellError(
+                raise BadCellError(
                     int(far.argmax()),
                     f"{name!r} is {values[far][0]}, which is beyond {limit} degrees; if the two are"
                     f" swapped or no degrees, give {option('xy')} and {option('srid')}",
@@ -79,7 +81,7 @@ class Points:
             ordinates.append(values)
         x, y = ordinates
         if (half := numpy.isnan(x) != numpy.isnan(y)).any():
-            raise wire.BadCellError(
+            raise BadCellError(
                 int(half.argmax()), "only one of {!r} and {!r} has a number".format(*self._names)
             )
         if not self._is_told and (word := next(filter(_is_error, words), None)):
@@ -91,7 +93,7 @@ class Points:
         points["x"], points["y"] = x, y
         return [
             *columns,
-            wire.Cells.of_records(points, numpy.isnan(x)).binary(pyarrow.large_binary()),
+            Cells.of_records(points, numpy.isnan(x)).binary(pyarrow.large_binary()),
         ]
 
     def _numbers(self, array: Any, name: str) -> Any:
@@ -112,7 +114,7 @@ class Points:
             try:
                 values.append(pairs.number(text, self._may_group))
             except Error as error:
-                raise wire.BadCellError(index, f"in column {name!r}, {error}") from None
+                raise BadCellError(index, f"in column {name!r}, {error}") from None
         return pyarrow.array(values, pyarrow.float64())
 
 
@@ -197,7 +199,7 @@ def geometries(texts: Any, srid: int | None) -> Any:
         try:
             values.append(None if text is None or is_null(text) else read_cell(text, srid).ewkb)
         except Error as error:
-            raise wire.BadCellError(index, error) from None
+            raise BadCellError(index, error) from None
     return pyarrow.array(values, pyarrow.large_binary())
 
 
@@ -206,7 +208,7 @@ def _numbered(batches: Iterator[list[Any]], convert: Any, name: str = "") -> Ite
     for columns in batches:
         try:
             yield convert(columns)
-        except wire.BadCellError as fault:
+        except BadCellError as fault:
             row = rows + fault.index + 1
             raise fault.located(place(row, name) if name else f"row {row}") from None
         rows += len(columns[0])

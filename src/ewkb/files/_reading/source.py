@@ -9,12 +9,17 @@ from typing import Any
 import numpy
 import pyarrow
 
+from ewkb._bulk.catalog import find_table
+from ewkb._bulk.crs import crs_of
+from ewkb._bulk.options import Options
+from ewkb._bulk.wire.cells import Cells
+from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, after
+from ewkb._bulk.wire.errors import BadCellError
+from ewkb._bulk.write.sources import IDENTITY, Definition, StreamSource, shape_type
 from ewkb._db.connection import Link
 from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
 from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
-from ewkb._rows import find_table
-from ewkb._tables import crs_of, wire, writing
 from ewkb._wkb import kinds
 from ewkb.files._columns import like, wkb_types
 from ewkb.files._notices import option, warn
@@ -42,7 +47,7 @@ class MixedTypesError(Exception):
         self.column = column
 
 
-class FileSource(writing.StreamSource):
+class FileSource(StreamSource):
     """The `typed` columns have a type from the caller, and the `mixed` take any geometry."""
 
     def __init__(
@@ -66,7 +71,7 @@ class FileSource(writing.StreamSource):
         self._typed = typed
         self._codes: dict[str, int] = {}  # of the new columns that take one type
 
-    def filled(self, table: Table, options: writing.Options) -> list[str]:
+    def filled(self, table: Table, options: Options) -> list[str]:
         """A table that exists may spell a column otherwise, and may number its rows itself."""
         spare = [name for name in table.columns if name not in self.names]
         shapes = [name for name in spare if table.columns[name].type.is_shape]
@@ -101,14 +106,14 @@ class FileSource(writing.StreamSource):
                 )
             yield chunk
 
-    async def define(self, link: Link, name: str) -> writing.Definition:
+    async def define(self, link: Link, name: str) -> Definition:
         self._created = True
         if name == self._id:
-            return writing.Definition(writing.IDENTITY)
+            return Definition(IDENTITY)
         if (geo := self.geos[name]) is None:
             field = self._field(name)
-            if (field.metadata or {}).get(wire.TYPE_KEY) == b"numeric" and field.type == "double":
-                return writing.Definition("pg_catalog.numeric")  # a dump has made it a double
+            if (field.metadata or {}).get(TYPE_KEY) == b"numeric" and field.type == "double":
+                return Definition("pg_catalog.numeric")  # a dump has made it a double
             return await super().define(link, name)
         code = 0 if name in self._mixed else geo.code
         if code:
@@ -117,8 +122,8 @@ class FileSource(writing.StreamSource):
             srid = self._srid
         else:
             srid = await self._source_srid(link, name) or self._own_srid(name)
-        declared = await writing.shape_type(link, geo.spherical, code, max(geo.dims, 0), srid)
-        return writing.Definition(declared, open_dims=declared.endswith(")"))
+        declared = await shape_type(link, geo.spherical, code, max(geo.dims, 0), srid)
+        return Definition(declared, open_dims=declared.endswith(")"))
 
     def _own_srid(self, name: str) -> int:
         """Return the SRID that the first values carry."""
@@ -128,10 +133,10 @@ class FileSource(writing.StreamSource):
         try:
             cells = geo.cells(self._first.column(self._places[name])[:1000]).values()
             return max((as_geometry(data).srid for data in cells if data is not None), default=0)
-        except (Error, wire.BadCellError):  # the load itself names the row
+        except (Error, BadCellError):  # the load itself names the row
             return 0
 
-    async def encoder(self, link: Link, column: TableColumn) -> wire.Encoder:
+    async def encoder(self, link: Link, column: TableColumn) -> Encoder:
         name = column.name
         if (geo := self.geos[name]) is None:
             field = self._field(name)
@@ -140,9 +145,9 @@ class FileSource(writing.StreamSource):
             encoder = fitted_encoder(field, column.type, self._syntax)
             if field.type in (pyarrow.string(), TEXT):
                 if column.type.name in _NUMBERS and self._decimals:
-                    return wire.after(self._decimals.with_points, encoder)
+                    return after(self._decimals.with_points, encoder)
                 if column.type.name in _MOMENTS and encoder.name == "text":
-                    return wire.after((await Dates.of(link, name)).checked, encoder)
+                    return after((await Dates.of(link, name)).checked, encoder)
             return encoder
         wanted = split_typmod(column.typmod)[2] if column.type.is_shape else 0
         cells = geo.cells
@@ -152,19 +157,19 @@ class FileSource(writing.StreamSource):
             srid = wanted or (4326 if column.type.name == "geography" else 0)
             if not (self._reproject and srid and (target := crs_of(link.conn, srid))):
                 raise
-            from ewkb.files._reading.moving import Mover  # with pyproj
+            from ewkb.files._reading.reproject import Mover  # with pyproj
 
             cells = Mover(geo, target).cells
         if not srid and self._srid is None and not self._own_srid(name):
             taken = f"takes the column's SRID, {wanted}" if wanted else "gets SRID 0"
             warn(f"the file has no CRS, so {name!r} {taken}; give one with {option('srid')}")
 
-        def checked(array: Any) -> wire.Cells:
+        def checked(array: Any) -> Cells:
             return self._checked(name, cells(array))
 
-        return wire.Encoder("geometry", checked, srid=srid)
+        return Encoder("geometry", checked, srid=srid)
 
-    def _checked(self, name: str, cells: wire.Cells) -> wire.Cells:
+    def _checked(self, name: str, cells: Cells) -> Cells:
         if code := self._codes.get(name):
             single = kinds.get(code).plain_member if code in MULTIS else code
             if not numpy.isin(wkb_types(cells)[0], (0, code, single)).all():

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import psycopg
 
+from ewkb._bulk.options import Options
+from ewkb._bulk.write.loading import write
 from ewkb._db.connection import Link
 from ewkb._errors import DecodeError, InvalidValueError
-from ewkb._tables import writing
 from ewkb.files._columns import free_name, like
 from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, refuse_options
 from ewkb.files._notices import option, warn
@@ -20,9 +21,7 @@ from ewkb.files._results import Part
 _SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")
 
 
-async def store(
-    link: Link, entry: Entry, table: str, reading: Reading, options: writing.Options
-) -> Part:
+async def store(link: Link, entry: Entry, table: str, reading: Reading, options: Options) -> Part:
     """A file that has other geometry types than it declares is read again, for a wider column."""
     mixed: set[str] = set()
     while True:
@@ -36,7 +35,7 @@ async def store(
                 _check_names(link, layer)
                 spelled = _spelled(options, layer)
                 source = FileSource(layer, reading, spelled.types or (), mixed)
-                count = await writing.write(link, table, source, spelled)
+                count = await write(link, table, source, spelled)
                 if not count and options.if_exists == "delete_rows":
                     warn(f"{entry.shown} has no rows, so {source.table_name} is empty now")
                 return Part(source.table_name, count, source.shapes)
@@ -49,7 +48,7 @@ async def store(
             raise DecodeError(f"{entry.shown}: {error}\n{advice}") from None
 
 
-def _refuse_spatial_options(entry: Entry, reading: Reading, options: writing.Options) -> None:
+def _refuse_spatial_options(entry: Entry, reading: Reading, options: Options) -> None:
     given = {
         "srid": reading.srid,
         "reproject": options.reproject or None,
@@ -94,7 +93,7 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name)).casefold()
 
 
-def _spelled(options: writing.Options, layer: Layer) -> writing.Options:
+def _spelled(options: Options, layer: Layer) -> Options:
     """Options may name a column in another letter case. The key defaults to the feature id."""
 
     def own(name: str) -> str:

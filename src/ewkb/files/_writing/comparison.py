@@ -10,9 +10,9 @@ import numpy
 import pyarrow
 from pyarrow import compute, types
 
+from ewkb._bulk.wire.cells import Cells
 from ewkb._core import loads
 from ewkb._errors import InvalidValueError
-from ewkb._tables import wire
 from ewkb._wkb import header, walk
 from ewkb.files._columns import SINGLE, wkb_types
 from ewkb.files._notices import option, warn
@@ -104,7 +104,7 @@ class Comparison:
 
 def _outline(array: Any) -> Any:
     """What stays of each geometry when its rings are wound the other way."""
-    cells = wire.Cells.of_binary(array)
+    cells = Cells.of_binary(array)
     return [*wkb_types(cells), numpy.frombuffer(cells.sizes, "<i4")]
 
 

@@ -8,16 +8,18 @@ from typing import Any
 import pyarrow
 from pyarrow import compute, types
 
+from ewkb._bulk.wire.cells import Cells
+from ewkb._bulk.wire.json_texts import json_text
+from ewkb._bulk.wire.layouts import is_json
 from ewkb._core import dumps_geojson, loads
 from ewkb._errors import InvalidValueError
-from ewkb._tables import wire
 from ewkb.files._formats import GEOJSON_LINES
 from ewkb.files._notices import option, warn
 from ewkb.files._writing.job import Job
 from ewkb.files._writing.texts import TEXT, as_text, has, holds, is_exact_number
 
 _LARGE = pyarrow.large_string()
-_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=wire.json_text).encode
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=json_text).encode
 
 
 def write(job: Job) -> None:
@@ -58,7 +60,7 @@ def write(job: Job) -> None:
             rows = compute.binary_join_element_wise(
                 *large, null_handling="replace", null_replacement="null"
             )
-            data = wire.Cells.of_binary(rows).data
+            data = Cells.of_binary(rows).data
             file.write(data if in_lines or job.count else data[1:])
         file.write(b"" if in_lines else b"\n]}\n")
     if with_nulls:
@@ -85,7 +87,7 @@ def _cells(field: Any, array: Any) -> Any:
         except (ValueError, OverflowError):
             raise _unfit(field) from None
     texts = as_text(field.name, array)
-    if wire.is_json(kind):  # its line ends are only white space
+    if is_json(kind):  # its line ends are only white space
         return compute.utf8_trim(compute.replace_substring_regex(texts, "[\r\n]", " "), " \t")
     if types.is_integer(kind) or types.is_boolean(kind) or types.is_decimal(kind):
         return texts

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy
 
+from ewkb._bulk.geoarrow import Geo, geo_of
+from ewkb._bulk.wire.cells import Cells
 from ewkb._core import loads
 from ewkb._db.error_location import place
 from ewkb._errors import Error, InvalidValueError, add_context
-from ewkb._tables import Geo, geo_of, wire
 from ewkb._wkb import rules
 from ewkb.files._columns import wkb_types
 from ewkb.files._formats import Format
@@ -71,7 +72,7 @@ class Job:
             self.count += len(batch)
 
     def _note(self, name: str, array: Any, curves: bool, measures: bool) -> None:
-        codes, dims = wkb_types(wire.Cells.of_binary(array))
+        codes, dims = wkb_types(Cells.of_binary(array))
         self.shapes[name].types |= {
             divmod(each, 4) for each in numpy.unique(codes * 4 + dims).tolist() if each
         }

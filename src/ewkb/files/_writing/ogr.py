@@ -15,10 +15,10 @@ from typing import Any
 import numpy
 import pyarrow
 
+from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
 from ewkb._interop import reference_systems
 from ewkb._postgis import type_name
-from ewkb._tables import wire
 from ewkb.files._columns import SINGLE, free_name
 from ewkb.files._formats import FLATGEOBUF, GEOPACKAGE, SHAPES, ZIPPED_SHAPES
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
@@ -42,7 +42,7 @@ def write(job: Job) -> None:
         _check_shapefile(job, name)
 
     def lacks(field: Any) -> bool:
-        is_lost_json = wire.is_json(field.type) and job.format is not GEOPACKAGE
+        is_lost_json = is_json(field.type) and job.format is not GEOPACKAGE
         return is_lost_json or is_exact_number(field) or holds(field, *lacking)
 
     if job.format is FLATGEOBUF and (days := [f.name for f in job.fields if f.type == "date32"]):

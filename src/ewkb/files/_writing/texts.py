@@ -9,8 +9,10 @@ from typing import Any
 import pyarrow
 from pyarrow import compute, types
 
+from ewkb._bulk.wire.encoders import TYPE_KEY
+from ewkb._bulk.wire.json_texts import json_text
+from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
-from ewkb._tables import wire
 from ewkb.files._notices import option
 
 TEXT = pyarrow.string()
@@ -18,7 +20,7 @@ TEXT = pyarrow.string()
 
 def sql_type(field: Any) -> str:
     """Name the type that a column was read from, where its Arrow type does not tell."""
-    return str((field.metadata or {}).get(wire.TYPE_KEY, b"").decode())
+    return str((field.metadata or {}).get(TYPE_KEY, b"").decode())
 
 
 def is_exact_number(field: Any) -> bool:
@@ -44,7 +46,7 @@ def has(array: Any, pattern: str) -> bool:
 def as_text(name: str, array: Any) -> Any:
     """Arrow's casts are many times quicker than Python's, so they do what they can."""
     kind = array.type
-    if wire.is_json(kind):
+    if is_json(kind):
         return array.storage.cast(TEXT)
     if types.is_timestamp(kind) or types.is_date(kind) or types.is_time(kind):
         return _clocks(name, array)
@@ -87,7 +89,7 @@ def _text(value: Any) -> str | None:
         return f"P{value.months}M{value.days}DT{seconds:f}S"
     if isinstance(value, list):
         return json.dumps(_items(value), ensure_ascii=False)
-    return None if value is None else wire.json_text(value)
+    return None if value is None else json_text(value)
 
 
 def _items(value: Any) -> Any:

@@ -1,0 +1,114 @@
+"""SRIDs to and from pyproj, through `spatial_ref_sys`: not every SRID is an EPSG code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ewkb._bulk.catalog import find_postgis
+from ewkb._db.connection import Link
+from ewkb._db.locking import finish
+from ewkb._db.self_deadlock import is_foreign_thread
+from ewkb._db.statement_queue import Rows
+from ewkb._wkb import srids
+
+if TYPE_CHECKING:  # pyproj is slow to import, and a load of CSV or GeoJSON has no CRS to look up
+    from pyproj import CRS
+
+_OWN = """auth_srid IS DISTINCT FROM srid OR coalesce(auth_name, '') NOT IN ('EPSG', 'ESRI')
+    OR srid > 200000"""
+
+
+class Definition(NamedTuple):
+    """A CRS, whose PROJJSON any thread can have."""
+
+    crs: CRS
+    projjson: str
+
+    def to_json(self) -> str:
+        return self.projjson
+
+
+class Systems:
+    """The reference systems of one database."""
+
+    def __init__(self, link: Link, quoted_schema: str) -> None:
+        self._link = link
+        self._select = (
+            "SELECT srid, auth_name, auth_srid, srtext, proj4text"
+            f" FROM {quoted_schema.replace('%', '%%')}.spatial_ref_sys WHERE"
+        )
+
+    def ask(self, srid: int) -> Rows:
+        """Queue the question for an SRID's row, which the others need not wait for again."""
+        return self._link.ask_once(f"{self._select} srid = %s", [srid])
+
+    async def definition(self, srid: int) -> Definition | None:
+        """Return None for SRID 0, and for one that is not defined."""
+        rows = await self._rows([srid]) if srid else []
+        return _definition(*rows[0][1:]) if rows else None
+
+    async def crs(self, srid: int) -> CRS | None:
+        found = await self.definition(srid)
+        return found.crs if found else None
+
+    async def srid(self, definition: Any, likely: Iterable[int] = ()) -> int:
+        """Find the SRID of whatever pyproj reads. Of several that fit, a `likely` one wins."""
+        from ewkb._interop import reference_systems
+
+        search = reference_systems.Search(definition, likely)
+        for wanted in search.steps():
+            if wanted.codes or wanted.own:
+                rows = await self._link.fetch(
+                    f"{self._select} srid = ANY(%s::int[])"
+                    " OR upper(auth_name) || ':' || auth_srid = ANY(%s::text[])"
+                    + f" OR {_OWN}"
+                    * wanted.own,
+                    [wanted.srids, wanted.codes],
+                )
+            else:
+                rows = await self._rows(wanted.srids)
+            if srid := search.choose(wanted, rows):
+                return srid
+        raise search.failure()
+
+    async def _rows(self, wanted: Iterable[int]) -> list[tuple[Any, ...]]:
+        async with self._link.turn():
+            return [row for asked in list(map(self.ask, wanted)) for row in await asked]
+
+
+@lru_cache(256)
+def _definition(*row: Any) -> Definition | None:
+    from ewkb._interop import reference_systems
+
+    def read() -> Definition | None:
+        crs = reference_systems.defined(*row)
+        return None if crs is None else Definition(crs, crs.to_json())
+
+    if not is_foreign_thread():
+        return read()
+    # On a thread that Python did not start, pyproj frees its context after each callback, and
+    # crashes when it is used in the next.
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(read).result()
+
+
+def coded_definition(srid: int) -> Definition | None:
+    """In a database without PostGIS, an SRID can only be an EPSG or ESRI code."""
+    return _definition(srids.authority(srid), srid)
+
+
+def srid_of(conn: Any, crs: Any) -> int:
+    """Find the SRID of a CRS, on a synchronous psycopg connection."""
+    return finish(_ask(conn, Systems.srid, crs))  # type: ignore[no-any-return]
+
+
+def crs_of(conn: Any, srid: int) -> CRS | None:
+    return finish(_ask(conn, Systems.crs, srid))  # type: ignore[no-any-return]
+
+
+async def _ask(conn: Any, method: Any, argument: Any) -> Any:
+    link = Link(conn)
+    return await method(Systems(link, await find_postgis(link)), argument)

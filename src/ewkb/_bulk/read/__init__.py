@@ -1,0 +1,1 @@
+"""Query results to columns, a chunk at a time."""

@@ -1,0 +1,106 @@
+"""Columns of Python objects, as the connection's own loaders make them of text."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import psycopg
+from psycopg.adapt import Transformer
+from psycopg.pq import Format
+
+from ewkb._bulk.catalog import ask_adapters, install_adapters
+from ewkb._bulk.read.readers import Reader, ResultColumn
+from ewkb._bulk.read.text_cast import spell
+from ewkb._bulk.wire import loops, numeric
+from ewkb._bulk.wire.cells import Cells
+from ewkb._core import Geometry
+from ewkb._db.connection import Link
+from ewkb._db.error_location import place
+from ewkb._errors import add_context
+from ewkb._interop import as_geometry, is_shapely
+from ewkb._postgis import SqlType
+
+# For these, psycopg's binary loader gives what its text loader does.
+_LOADED_ALIKE = {"bytea", "cidr", "date", "inet", "oid", "time", "timetz", "uuid"}
+_LOADED_ALIKE |= {f"_{name}" for name in "bool float8 int2 int4 int8 text uuid varchar".split()}  # noqa: SIM905
+_READ_HERE = ("json", "jsonb", "numeric")
+
+
+def has_own_loader(conn: Any, sql_type: SqlType) -> bool:
+    """Tell that the application has replaced psycopg's text loader for a type."""
+    loader = conn.adapters.get_loader(sql_type.oid, Format.TEXT)
+    return loader is not None and not loader.__module__.startswith(("psycopg", "ewkb"))
+
+
+class ObjectColumn(Reader):
+    """Takes a list. Where a chunk needs no query, it is loaded while the next one comes."""
+
+    wants_text = True
+
+    def __init__(self, column: ResultColumn, link: Link) -> None:
+        super().__init__(column)
+        self._link = link
+        self._values: list[Any] = []
+        self._held: list[tuple[Cells, bool]] = []  # each with whether it is text
+        self._rows = 0
+        self._needs_adapters = column.type.quoted_schema != "pg_catalog" and not column.type.is_text
+        parts = (column.type, column.type.innermost)
+        self._alike = column.type.name in _LOADED_ALIKE and not column.type.innermost.is_domain
+        self._alike &= not any(has_own_loader(link.conn, each) for each in parts)
+        if not (self._alike or column.type.name in _READ_HERE or column.type.is_text):
+            self.spelling = "text"
+
+    def prepare(self, link: Link) -> None:
+        if self._needs_adapters:
+            ask_adapters(link)
+
+    def add(self, cells: Cells) -> None:
+        name = self.column.type.name
+        if self._alike:
+            self._load(cells, Format.BINARY)
+        elif name == "numeric":
+            self._load(Cells(*numeric.to_text(*cells)), Format.TEXT)
+        elif name == "jsonb":
+            self._load(Cells(*loops.reprefix(*cells, 1, b"")), Format.TEXT)
+        elif name == "json" or self.column.type.is_text:
+            self._load(cells, Format.TEXT)
+        else:
+            self._held.append((cells, False))
+
+    def add_text(self, cells: Cells) -> None:
+        self._held.append((cells, True))
+
+    async def take(self, link: Link) -> list[Any]:
+        if self._held and self._needs_adapters:
+            await install_adapters(link)
+            self._needs_adapters = False
+        if self._held and self._held[0][1]:
+            while self._held:
+                self._load(self._held.pop(0)[0], Format.TEXT)
+        elif self._held:
+            async with link.exact_text():
+                await link.flush()  # loaders go by the session's styles
+                while self._held:
+                    cells = await spell(link, self.column.type, self._held.pop(0)[0])
+                    self._load(cells, Format.TEXT)
+        values, self._values = self._values, []
+        return list(map(self.column.process, values)) if self.column.process else values
+
+    def as_buffers(self, values: list[Any]) -> list[bytes | None] | None:
+        """Return the EWKB of what a `TypeDecorator` made, if a spatial column is still that."""
+        spatial = all(v is None or isinstance(v, Geometry) or is_shapely(v) for v in values)
+        if not (spatial and self.column.type.is_shape):
+            return None
+        return [None if value is None else as_geometry(value).ewkb for value in values]
+
+    def _load(self, cells: Cells, form: Format) -> None:
+        load = Transformer(self._link.cursor).get_loader(self.column.type.oid, form).load
+        before = len(self._values)
+        try:
+            loops.load_each(load, *cells, self._values)
+        except (psycopg.DataError, ValueError, OverflowError, RecursionError) as error:
+            error.args = (f"{error}; Python cannot hold it, so select the column ::text",)
+            row = self._rows + len(self._values) - before + 1
+            add_context(error, place(row, self.column.name))
+            raise
+        self._rows += cells.length

@@ -1,0 +1,23 @@
+"""Copy a column out of a `PGresult`, and tell its size. pgresult.pxd is the compiled form."""
+
+from __future__ import annotations
+
+import struct
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from psycopg.pq.abc import PGresult
+
+
+def add_values(values: list[bytes | None], result: PGresult, place: int) -> int:
+    added = [result.get_value(row, place) for row in range(result.ntuples)]
+    values += added
+    return sum(map(len, filter(None, added)))
+
+
+def add_cells(data: bytearray, sizes: bytearray, result: PGresult, place: int) -> int:
+    values: list[bytes | None] = []
+    size = add_values(values, result, place)
+    data += b"".join(filter(None, values))
+    sizes += struct.pack(f"<{len(values)}i", *(-1 if v is None else len(v) for v in values))
+    return size

@@ -1,0 +1,104 @@
+"""Get a psycopg connection from whatever the caller has."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import psycopg
+
+import ewkb._db.django as django
+import ewkb._db.sqlalchemy as alchemy
+from ewkb._db import connecting
+from ewkb._db.cancelling import concluded
+from ewkb._db.connection import AsyncLink, Link
+from ewkb._errors import InvalidTypeError, is_instance
+
+if TYPE_CHECKING:
+    import sqlalchemy
+    from django.db.backends.base.base import BaseDatabaseWrapper
+    from psycopg_pool import AsyncConnectionPool, ConnectionPool
+    from sqlalchemy.ext import asyncio
+
+Connectable: TypeAlias = """psycopg.Connection[Any] | ConnectionPool[Any] | str
+    | sqlalchemy.Engine | sqlalchemy.Connection | BaseDatabaseWrapper"""
+AsyncConnectable: TypeAlias = """psycopg.AsyncConnection[Any] | AsyncConnectionPool[Any] | str
+    | asyncio.AsyncEngine | asyncio.AsyncConnection"""
+
+
+@contextmanager
+def connect(conn: Any) -> Iterator[Link]:
+    """A URL, a pool or an engine lends a connection and commits it. Else that is the caller's."""
+    if isinstance(conn, psycopg.Connection):
+        yield Link(conn)
+    elif is_instance(conn, "sqlalchemy", "Connection"):
+        driver = conn.connection.driver_connection
+        if not isinstance(driver, psycopg.Connection):
+            raise InvalidTypeError("this needs a synchronous postgresql+psycopg:// engine")
+        if not conn.in_transaction():
+            conn.begin()  # as its own execute() would, or its commit() would do nothing
+        try:
+            yield Link(driver, conn, alchemy.schemas_of(conn))
+        except BaseException as error:
+            alchemy.report(conn, error)
+            if driver.closed and not conn.closed:  # or the error of its rollback would hide ours
+                conn.invalidate()
+            raise
+    elif wrapper := django.wrapper_of(conn):
+        with django.connect(wrapper) as link:
+            yield link
+    else:
+        if isinstance(conn, str):
+            lent: Any = connecting.connect(conn, autocommit=False)
+        elif is_instance(conn, "psycopg_pool", "ConnectionPool"):
+            lent = conn.connection()
+        elif is_instance(conn, "sqlalchemy", "Engine"):
+            lent = conn.begin()
+        else:
+            raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
+        with lent as borrowed, connect(borrowed) as link:
+            link.is_lent = True
+            yield link
+
+
+@asynccontextmanager
+async def connect_async(conn: Any) -> AsyncIterator[Link]:
+    if isinstance(conn, psycopg.AsyncConnection):
+        yield AsyncLink(conn)
+    elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncConnection"):
+        driver = (await conn.get_raw_connection()).driver_connection
+        if not isinstance(driver, psycopg.AsyncConnection):
+            raise InvalidTypeError("this needs a postgresql+psycopg:// engine")
+        if not conn.in_transaction():
+            await conn.begin()
+        try:
+            yield AsyncLink(driver, conn, alchemy.schemas_of(conn.sync_connection))
+        except BaseException as error:
+            await conn.run_sync(alchemy.report, error)
+            if driver.closed:
+                await conn.invalidate()
+            raise
+    else:
+        if isinstance(conn, str):
+            lent: Any = await connecting.connect_async(conn)
+        elif is_instance(conn, "psycopg_pool", "AsyncConnectionPool"):
+            lent = conn.connection()
+        elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncEngine"):
+            lent = conn.begin()
+        else:
+            raise _wrong(conn, "an asynchronous psycopg connection or pool, a URL, or SQLAlchemy's")
+        async with AsyncExitStack() as stack:
+            async with connect_async(await stack.enter_async_context(lent)) as link:
+                yield link
+            await concluded(link.conn, stack.pop_all().aclose())
+
+
+def _wrong(conn: object, wanted: str) -> InvalidTypeError:
+    name = type(conn).__name__
+    hint = ""
+    if name.endswith("Session"):
+        hint = "; pass session.connection()"
+    elif name.endswith(("Connection", "Engine", "Pool")):
+        hint = "; the functions that end in _async take the asynchronous ones"
+    return InvalidTypeError(f"expected {wanted}, not {type(conn).__module__}.{name}{hint}")

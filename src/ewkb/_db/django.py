@@ -1,0 +1,80 @@
+"""Django's connections and QuerySets."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import psycopg
+from psycopg import sql
+from psycopg.types.json import JsonbLoader
+
+from ewkb._db.connection import Link
+from ewkb._db.requests import Request
+from ewkb._errors import InvalidTypeError, InvalidValueError
+
+
+def wrapper_of(conn: Any) -> Any:
+    """Return the connection of Django's that `conn` is or stands for, or None."""
+    if (db := sys.modules.get("django.db")) is None:
+        return None
+    conn = db.connections[db.DEFAULT_DB_ALIAS] if conn is db.connection else conn
+    base = sys.modules.get("django.db.backends.base.base")
+    return conn if base and isinstance(conn, base.BaseDatabaseWrapper) else None
+
+
+@contextmanager
+def connect(wrapper: Any) -> Iterator[Link]:
+    wrapper.validate_thread_sharing()
+    wrapper.validate_no_broken_transaction()
+    wrapper.close_if_health_check_failed()
+    wrapper.ensure_connection()
+    if not isinstance(wrapper.connection, psycopg.Connection):
+        raise InvalidTypeError("this needs Django's PostgreSQL engine with psycopg 3")
+    link = Link(wrapper.connection, wrapper)
+    # Django loads it as text, and leaves the parsing to its field.
+    link.cursor.adapters.register_loader("jsonb", JsonbLoader)
+    try:
+        yield link
+    except psycopg.Error:
+        wrapper.errors_occurred = True  # so that Django checks it after the request
+        raise
+
+
+def is_query(query: Any) -> bool:
+    models = sys.modules.get("django.db.models")
+    return bool(models and isinstance(query, models.QuerySet))
+
+
+def request(wrapper: Any, queryset: Any, params: Any) -> Request:
+    if wrapper_of(wrapper) is None:
+        raise InvalidTypeError("a QuerySet needs a connection of Django's")
+    if params is not None:
+        raise InvalidTypeError("a QuerySet takes no params")
+    if queryset._db not in (None, wrapper.alias):
+        raise InvalidValueError(
+            f"the QuerySet is using {queryset._db!r}, but the connection is {wrapper.alias!r};"
+            f" pass connections[{queryset._db!r}]"
+        )
+    if queryset._fields is None:
+        queryset = queryset.values(*_loaded(queryset))
+    query = queryset.query.chain()
+    names = query.selected or [*query.extra_select, *query.values_select, *query.annotation_select]
+    compiler = query.get_compiler(connection=wrapper, elide_empty=False)
+    inner = wrapper.ops.compose_sql(*compiler.as_sql())
+    # Django names its results in Python, and there drops what DISTINCT needs only for its order.
+    places = [sql.Identifier(f"#{place}") for place in range(len(names))]
+    named = map(sql.SQL("{} AS {}").format, places, map(sql.Identifier, names))
+    outer = sql.SQL("SELECT {} FROM ({}) queryset({})")
+    comma = sql.SQL(", ")
+    return Request(outer.format(comma.join(named), sql.SQL(inner), comma.join(places)), None)
+
+
+def _loaded(queryset: Any) -> list[str]:
+    """Name what an instance would hold, after `only` and `defer`."""
+    query = queryset.query
+    mask = query.get_select_mask()
+    fields = [each for each in queryset.model._meta.concrete_fields if not mask or each in mask]
+    return [*(each.attname for each in fields), *query.extra_select, *query.annotation_select]

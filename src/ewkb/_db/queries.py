@@ -1,0 +1,42 @@
+"""Get a psycopg query from whatever the caller has."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import ewkb._db.django as django
+import ewkb._db.sqlalchemy as alchemy
+from ewkb._db.connection import Link
+from ewkb._db.requests import Request
+from ewkb._errors import InvalidTypeError
+
+if TYPE_CHECKING:
+    import psycopg
+    import sqlalchemy
+    from django.db.models import QuerySet
+
+Query: TypeAlias = """str | bytes | psycopg.sql.Composable | sqlalchemy.Executable
+    | sqlalchemy.FromClause | QuerySet[Any, Any]"""
+
+
+def request(link: Link, query: Any, params: Any) -> Request:
+    """Let a framework compile its own statements. Anything else is psycopg's to read."""
+    return _request(link.origin, query, params)
+
+
+async def request_async(link: Link, query: Any, params: Any) -> Request:
+    if link.origin is None:
+        return _request(None, query, params)
+    return await link.origin.run_sync(_request, query, params)  # type: ignore[no-any-return]
+
+
+def _request(origin: Any, query: Any, params: Any) -> Request:
+    if django.is_query(query):
+        return django.request(origin, query, params)
+    module = sys.modules.get("sqlalchemy")
+    if module and isinstance(origin, module.Connection):
+        return alchemy.request(origin, query, params)
+    if module and alchemy.is_statement(query):
+        raise InvalidTypeError("a SQLAlchemy statement needs a SQLAlchemy engine or connection")
+    return Request(query, params)
