@@ -147,15 +147,15 @@ def statements(monkeypatch):
     sent, encoder = [], FrameSource.encoder
 
     class Spy:
-        def __init__(self, link):
-            self._link = link
+        def __init__(self, db):
+            self._db = db
 
         def __getattr__(self, name):
             if name in ("run", "fetch", "exact_text"):
                 sent.append(name)
-            return getattr(self._link, name)
+            return getattr(self._db, name)
 
-    monkeypatch.setattr(FrameSource, "encoder", lambda s, link, c: encoder(s, Spy(link), c))
+    monkeypatch.setattr(FrameSource, "encoder", lambda s, db, c: encoder(s, Spy(db), c))
     return sent
 
 

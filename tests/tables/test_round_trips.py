@@ -12,8 +12,8 @@ import ewkb.arrow
 import ewkb.geopandas
 import ewkb.psycopg
 from ewkb import Point
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._postgis import FIXED_TYPES, SQL_TYPES_QUERY, SqlTypes
 from ewkb.arrow import read_batches, read_table, write_table
 from ewkb.geopandas import iter_frames, read_frame
@@ -151,7 +151,7 @@ def test_an_engine_adds_only_its_commit(proxy, data, plugins):
 
 
 def test_the_types_that_need_no_question_are_what_the_catalog_says(plain):
-    rows = finish(Link(plain).fetch(SQL_TYPES_QUERY, [list(FIXED_TYPES)]))
+    rows = run_sync(BulkConnection(plain).fetch(SQL_TYPES_QUERY, [list(FIXED_TYPES)]))
     types = SqlTypes(list(FIXED_TYPES), rows)
     assert {row[0] for row in rows} >= set(FIXED_TYPES)
     for oid, fixed in FIXED_TYPES.items():

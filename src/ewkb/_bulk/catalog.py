@@ -8,9 +8,9 @@ from typing import Any
 
 from ewkb._db.adapters import install
 from ewkb._db.catalog import PostGISMissingError
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._db.pipeline import Statement
-from ewkb._db.statement_queue import Rows
+from ewkb._db.statement_queue import PendingRows
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import (
     COLUMN_TYPES_QUERY,
@@ -29,11 +29,13 @@ _POSTGIS_QUERY = """SELECT extnamespace::pg_catalog.regnamespace::text FROM pg_c
 WHERE extname = 'postgis'"""
 
 
-async def find_types(link: Link, oids: Sequence[int], known: Sequence[Any] = ()) -> list[SqlType]:
+async def find_types(
+    db: BulkConnection, oids: Sequence[int], known: Sequence[Any] = ()
+) -> list[SqlType]:
     """`known` has rows that a query for types has given already."""
     types = SqlTypes(oids, known)
     while types.missing:
-        rows = await link.fetch(SQL_TYPES_QUERY, [types.missing])
+        rows = await db.fetch(SQL_TYPES_QUERY, [types.missing])
         if not rows:  # as the snapshot of a REPEATABLE READ transaction does not have a new one
             raise InvalidValueError("a type was created or dropped meanwhile; try again")
         types.add(rows)
@@ -44,22 +46,22 @@ def scratch_name() -> str:
     return f"ewkb_{os.urandom(8).hex()}"
 
 
-def quote_table(link: Link, table: str, schema: str | None) -> str:
+def quote_table(db: BulkConnection, table: str, schema: str | None) -> str:
     """Name a table as the caller means it, who may have a map of schemas."""
-    schema = link.schemas.get(schema, schema)
-    return link.quote(table) if schema is None else link.quote(schema, table)
+    schema = db.schemas.get(schema, schema)
+    return db.quote(table) if schema is None else db.quote(schema, table)
 
 
-def ask_table(link: Link, name: str) -> Callable[[], Awaitable[Table]]:
+def queue_table_query(db: BulkConnection, name: str) -> Callable[[], Awaitable[Table]]:
     """Queue the questions about the table with this quoted name, and return what describes it."""
-    asked, types = link.ask(COLUMNS_QUERY, [name]), link.ask(COLUMN_TYPES_QUERY, [name])
+    asked, types = db.queue_query(COLUMNS_QUERY, [name]), db.queue_query(COLUMN_TYPES_QUERY, [name])
 
     async def described() -> Table:
         if not (rows := await asked):
             hint = "; give a schema as schema=" if "." in name and '"."' not in name else ""
             raise InvalidValueError(f"there is no table {name} with columns{hint}")
         columns = {}
-        found = await find_types(link, [row[0] for row in rows], await types)
+        found = await find_types(db, [row[0] for row in rows], await types)
         for each, row in zip(found, rows, strict=True):
             typmod = max(row[1], each.typmod, each.innermost.typmod)
             columns[row[2]] = TableColumn(each, typmod, *row[2:-3])
@@ -68,36 +70,36 @@ def ask_table(link: Link, name: str) -> Callable[[], Awaitable[Table]]:
     return described
 
 
-async def find_table(link: Link, name: str) -> Table:
-    async with link.turn():
-        return await ask_table(link, name)()
+async def find_table(db: BulkConnection, name: str) -> Table:
+    async with db.locked():
+        return await queue_table_query(db, name)()
 
 
-def ask_postgis(link: Link) -> Rows:
-    return link.ask_once(_POSTGIS_QUERY)
+def queue_postgis_query(db: BulkConnection) -> PendingRows:
+    return db.queue_query_once(_POSTGIS_QUERY)
 
 
-async def find_postgis(link: Link) -> str:
+async def find_postgis(db: BulkConnection) -> str:
     """Return the quoted name of PostGIS's schema."""
-    async with link.turn():
-        for (schema,) in await ask_postgis(link):
+    async with db.locked():
+        for (schema,) in await queue_postgis_query(db):
             return schema  # type: ignore[no-any-return]
     raise PostGISMissingError
 
 
-def ask_adapters(link: Link) -> Rows:
-    return link.ask_once(TYPES_QUERY)
+def queue_adapters_query(db: BulkConnection) -> PendingRows:
+    return db.queue_query_once(TYPES_QUERY)
 
 
-async def install_adapters(link: Link) -> None:
+async def install_adapters(db: BulkConnection) -> None:
     """Make the link send and load geometries, if the database has PostGIS."""
-    async with link.turn():
-        if types := spatial_types(await ask_adapters(link)):
-            install(link.cursor, types)
+    async with db.locked():
+        if types := spatial_types(await queue_adapters_query(db)):
+            install(db.cursor, types)
 
 
-async def echo(
-    link: Link,
+async def convert_on_server(
+    db: BulkConnection,
     cells: Sequence[bytes | None],
     oids: Sequence[int],
     *,
@@ -113,6 +115,6 @@ async def echo(
         rows = ",".join([f"(${number}{suffix})" for number in range(1, len(part) + 1)])
         formats = [int(sent_binary)] * len(part)
         sent = Statement(f"VALUES {rows}".encode(), part, oids[start : start + _AT_ONCE], formats)
-        result = await link.run(sent, binary=binary)
+        result = await db.run(sent, binary=binary)
         back += [result.get_value(row, 0) for row in range(len(part))]
     return back

@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ewkb._bulk.catalog import find_postgis
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._db.self_deadlock import is_foreign_thread
-from ewkb._db.statement_queue import Rows
+from ewkb._db.statement_queue import PendingRows
 from ewkb._wkb import srids
 
 if TYPE_CHECKING:  # pyproj is slow to import, and a load of CSV or GeoJSON has no CRS to look up
@@ -34,16 +34,16 @@ class Definition(NamedTuple):
 class Systems:
     """The reference systems of one database."""
 
-    def __init__(self, link: Link, quoted_schema: str) -> None:
-        self._link = link
+    def __init__(self, db: BulkConnection, quoted_schema: str) -> None:
+        self._db = db
         self._select = (
             "SELECT srid, auth_name, auth_srid, srtext, proj4text"
             f" FROM {quoted_schema.replace('%', '%%')}.spatial_ref_sys WHERE"
         )
 
-    def ask(self, srid: int) -> Rows:
+    def ask(self, srid: int) -> PendingRows:
         """Queue the question for an SRID's row, which the others need not wait for again."""
-        return self._link.ask_once(f"{self._select} srid = %s", [srid])
+        return self._db.queue_query_once(f"{self._select} srid = %s", [srid])
 
     async def definition(self, srid: int) -> Definition | None:
         """Return None for SRID 0, and for one that is not defined."""
@@ -61,7 +61,7 @@ class Systems:
         search = reference_systems.Search(definition, likely)
         for wanted in search.steps():
             if wanted.codes or wanted.own:
-                rows = await self._link.fetch(
+                rows = await self._db.fetch(
                     f"{self._select} srid = ANY(%s::int[])"
                     " OR upper(auth_name) || ':' || auth_srid = ANY(%s::text[])"
                     + f" OR {_OWN}"
@@ -75,7 +75,7 @@ class Systems:
         raise search.failure()
 
     async def _rows(self, wanted: Iterable[int]) -> list[tuple[Any, ...]]:
-        async with self._link.turn():
+        async with self._db.locked():
             return [row for asked in list(map(self.ask, wanted)) for row in await asked]
 
 
@@ -102,13 +102,13 @@ def coded_definition(srid: int) -> Definition | None:
 
 def srid_of(conn: Any, crs: Any) -> int:
     """Find the SRID of a CRS, on a synchronous psycopg connection."""
-    return finish(_ask(conn, Systems.srid, crs))  # type: ignore[no-any-return]
+    return run_sync(_ask(conn, Systems.srid, crs))  # type: ignore[no-any-return]
 
 
 def crs_of(conn: Any, srid: int) -> CRS | None:
-    return finish(_ask(conn, Systems.crs, srid))  # type: ignore[no-any-return]
+    return run_sync(_ask(conn, Systems.crs, srid))  # type: ignore[no-any-return]
 
 
 async def _ask(conn: Any, method: Any, argument: Any) -> Any:
-    link = Link(conn)
-    return await method(Systems(link, await find_postgis(link)), argument)
+    db = BulkConnection(conn)
+    return await method(Systems(db, await find_postgis(db)), argument)

@@ -13,7 +13,7 @@ import psycopg
 from ewkb._bulk.progress import Progress
 from ewkb._bulk.write.inserts import key_names
 from ewkb._db.catalog import PostGISMissingError
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._db.pipeline import Statement
 from ewkb._errors import InvalidTypeError, InvalidValueError, check_choice
 
@@ -65,7 +65,9 @@ class Options:
                 raise InvalidValueError(f"{option} names {missing}, but the data has {list(names)}")
 
 
-def ask_types(link: Link, given: Mapping[str, object]) -> Callable[[], Awaitable[dict[str, str]]]:
+def queue_type_checks(
+    db: BulkConnection, given: Mapping[str, object]
+) -> Callable[[], Awaitable[dict[str, str]]]:
     """Queue the check of types' names, and return what gives the server's own spelling of them.
 
     The user's text is never run.
@@ -80,7 +82,9 @@ def ask_types(link: Link, given: Mapping[str, object]) -> Callable[[], Awaitable
         if not isinstance(text, str) or "\0" in text:
             raise InvalidTypeError(f"types[{column!r}] is the name of a SQL type, not {text!r}")
         is_postgis = bool(_POSTGIS_TYPE.match(text))  # it may be off the search_path
-        asked[column] = link.ask(_TYPE_QUERY, [is_postgis, text], explain=partial(explain, column))
+        asked[column] = db.queue_query(
+            _TYPE_QUERY, [is_postgis, text], explain=partial(explain, column)
+        )
 
     async def spelled() -> dict[str, str]:
         shapes = {}
@@ -91,11 +95,11 @@ def ask_types(link: Link, given: Mapping[str, object]) -> Callable[[], Awaitable
             if not oid:
                 raise _no_type(given, column, "there is no such type")
             # So it is one type's name. Only a description of it keeps its modifiers.
-            shapes[column] = oid, link.describe(Statement(f"SELECT NULL::{name}\n".encode()))
+            shapes[column] = oid, db.describe(Statement(f"SELECT NULL::{name}\n".encode()))
         spellings = {}
         for column, (oid, answer) in shapes.items():
             typmod = shape.fmod(0) if (shape := await answer).ftype(0) == oid else -1
-            spellings[column] = link.ask(_SPELLING_QUERY, [oid, typmod])
+            spellings[column] = db.queue_query(_SPELLING_QUERY, [oid, typmod])
         return {column: (await rows)[0][0] for column, rows in spellings.items()}
 
     return spelled

@@ -11,7 +11,7 @@ from ewkb._errors import InvalidTypeError, require
 Progress = bool | Callable[[int], object] | None
 
 
-class Meter:
+class ProgressReporter:
     """Counts rows, and tells a callable of every thousand."""
 
     def __init__(self, callback: Callable[[int], object] | None, bar: Any) -> None:
@@ -29,17 +29,17 @@ class Meter:
 
 
 @contextmanager
-def metered(progress: Progress, table: str, total: int) -> Iterator[Meter]:
+def reporting_progress(progress: Progress, table: str, total: int) -> Iterator[ProgressReporter]:
     if progress is True:
         require("tqdm", "tqdm")
         from tqdm.auto import tqdm
 
         with tqdm(desc=table, total=total or None, unit=" rows") as bar:
-            yield Meter(None, bar)
+            yield ProgressReporter(None, bar)
         return
     if progress not in (None, False) and not callable(progress):
         raise InvalidTypeError(f"progress is True or a callable, not {progress!r}")
-    meter = Meter(progress or None, None)
-    yield meter
-    if progress and (meter.count % 1000 or not meter.count):
-        progress(meter.count)
+    reporter = ProgressReporter(progress or None, None)
+    yield reporter
+    if progress and (reporter.count % 1000 or not reporter.count):
+        progress(reporter.count)

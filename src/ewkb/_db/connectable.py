@@ -12,7 +12,7 @@ import ewkb._db.django as django
 import ewkb._db.sqlalchemy as alchemy
 from ewkb._db import connecting
 from ewkb._db.cancelling import concluded
-from ewkb._db.connection import AsyncLink, Link
+from ewkb._db.connection import AsyncBulkConnection, BulkConnection
 from ewkb._errors import InvalidTypeError, is_instance
 
 if TYPE_CHECKING:
@@ -28,10 +28,10 @@ AsyncConnectable: TypeAlias = """psycopg.AsyncConnection[Any] | AsyncConnectionP
 
 
 @contextmanager
-def connect(conn: Any) -> Iterator[Link]:
+def connect(conn: Any) -> Iterator[BulkConnection]:
     """A URL, a pool or an engine lends a connection and commits it. Else that is the caller's."""
     if isinstance(conn, psycopg.Connection):
-        yield Link(conn)
+        yield BulkConnection(conn)
     elif is_instance(conn, "sqlalchemy", "Connection"):
         driver = conn.connection.driver_connection
         if not isinstance(driver, psycopg.Connection):
@@ -39,15 +39,15 @@ def connect(conn: Any) -> Iterator[Link]:
         if not conn.in_transaction():
             conn.begin()  # as its own execute() would, or its commit() would do nothing
         try:
-            yield Link(driver, conn, alchemy.schemas_of(conn))
+            yield BulkConnection(driver, conn, alchemy.schemas_of(conn))
         except BaseException as error:
             alchemy.report(conn, error)
             if driver.closed and not conn.closed:  # or the error of its rollback would hide ours
                 conn.invalidate()
             raise
     elif wrapper := django.wrapper_of(conn):
-        with django.connect(wrapper) as link:
-            yield link
+        with django.connect(wrapper) as db:
+            yield db
     else:
         if isinstance(conn, str):
             lent: Any = connecting.connect(conn, autocommit=False)
@@ -57,15 +57,15 @@ def connect(conn: Any) -> Iterator[Link]:
             lent = conn.begin()
         else:
             raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
-        with lent as borrowed, connect(borrowed) as link:
-            link.is_lent = True
-            yield link
+        with lent as borrowed, connect(borrowed) as db:
+            db.is_lent = True
+            yield db
 
 
 @asynccontextmanager
-async def connect_async(conn: Any) -> AsyncIterator[Link]:
+async def connect_async(conn: Any) -> AsyncIterator[BulkConnection]:
     if isinstance(conn, psycopg.AsyncConnection):
-        yield AsyncLink(conn)
+        yield AsyncBulkConnection(conn)
     elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncConnection"):
         driver = (await conn.get_raw_connection()).driver_connection
         if not isinstance(driver, psycopg.AsyncConnection):
@@ -73,7 +73,7 @@ async def connect_async(conn: Any) -> AsyncIterator[Link]:
         if not conn.in_transaction():
             await conn.begin()
         try:
-            yield AsyncLink(driver, conn, alchemy.schemas_of(conn.sync_connection))
+            yield AsyncBulkConnection(driver, conn, alchemy.schemas_of(conn.sync_connection))
         except BaseException as error:
             await conn.run_sync(alchemy.report, error)
             if driver.closed:
@@ -89,9 +89,9 @@ async def connect_async(conn: Any) -> AsyncIterator[Link]:
         else:
             raise _wrong(conn, "an asynchronous psycopg connection or pool, a URL, or SQLAlchemy's")
         async with AsyncExitStack() as stack:
-            async with connect_async(await stack.enter_async_context(lent)) as link:
-                yield link
-            await concluded(link.conn, stack.pop_all().aclose())
+            async with connect_async(await stack.enter_async_context(lent)) as db:
+                yield db
+            await concluded(db.conn, stack.pop_all().aclose())
 
 
 def _wrong(conn: object, wanted: str) -> InvalidTypeError:

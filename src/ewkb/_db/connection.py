@@ -1,7 +1,7 @@
 """One body of code for both kinds of connection.
 
-Bulk work is written as coroutines on a `Link`. On a synchronous connection they never suspend, so
-`finish` runs them to their end without an event loop.
+Bulk work is written as coroutines on a `BulkConnection`. On a synchronous connection they never
+suspend, so `run_sync` runs them to their end without an event loop.
 """
 
 from __future__ import annotations
@@ -15,8 +15,8 @@ from psycopg import sql
 from psycopg.abc import PQGen
 
 from ewkb._db import cancelling, locking, savepoints, self_deadlock
-from ewkb._db.pipeline import Answer
-from ewkb._db.statement_queue import Line, Rows
+from ewkb._db.pipeline import PendingResult
+from ewkb._db.statement_queue import PendingRows, StatementQueue
 from ewkb._errors import InvalidValueError
 
 # With these, the text of any value reads back the same under any settings.
@@ -38,7 +38,7 @@ _IS_EXACT_QUERY = """SELECT WHERE pg_catalog.current_setting('DateStyle') LIKE '
     AND pg_catalog.current_setting('array_nulls') = 'on'"""
 
 
-class Link(Line):
+class BulkConnection(StatementQueue):
     """`origin` is the SQLAlchemy or Django connection that lends it, with its map of `schemas`."""
 
     is_lent = False  # by a pool or for a URL, until the call ends
@@ -49,7 +49,7 @@ class Link(Line):
         super().__init__(conn)
         self.origin = origin
         self.schemas = schemas or {}
-        self._pid: Answer | None = None
+        self._pid: PendingResult | None = None
 
     def quote(self, *parts: str) -> str:
         """Quote a name, and refuse one that PostgreSQL would take for another."""
@@ -65,9 +65,9 @@ class Link(Line):
         return len(name if encoding.startswith(("LATIN", "WIN", "ISO", "KOI")) else name.encode())
 
     @contextmanager
-    def pulling(self, *, refuses: bool = False) -> Iterator[None]:
+    def waiting_for_source(self, *, refuses: bool = False) -> Iterator[None]:
         """Wait for a source in this block. It may use the connection, unless the call `refuses`."""
-        with self.held.lending(refuses), self_deadlock.holding(self, is_reader=False):
+        with self.lock.lending(refuses), self_deadlock.holding(self, is_reader=False):
             yield
 
     def _watched(self, steps: PQGen[None]) -> PQGen[None]:
@@ -86,9 +86,9 @@ class Link(Line):
     @asynccontextmanager
     async def atomic(self, *, borrows: bool = False) -> AsyncIterator[None]:
         """Take a turn, do all or nothing, in UTF-8, and leave the caller's transaction usable."""
-        async with self.turn(borrows=borrows), self.savepoint():
+        async with self.locked(borrows=borrows), self.savepoint():
             if self.streams or self_deadlock.others(self):
-                self._pid = self.send("SELECT pg_catalog.pg_backend_pid()")  # a pooler hides it
+                self._pid = self.queue("SELECT pg_catalog.pg_backend_pid()")  # a pooler hides it
                 self._pid.urgent = True
             if self.is_utf8:
                 yield
@@ -104,25 +104,25 @@ class Link(Line):
         async with self._settings(_EXACT_TEXT):
             yield
 
-    def ask_if_exact(self) -> Rows:
+    def queue_exact_text_check(self) -> PendingRows:
         """Queue a query that has a row if the caller's settings spell values exactly too."""
-        return self.ask(_IS_EXACT_QUERY)
+        return self.queue_query(_IS_EXACT_QUERY)
 
     @asynccontextmanager
     async def _settings(self, values: dict[str, str]) -> AsyncIterator[None]:
-        before = self.ask(_SETTINGS_QUERY, [list(values), list(values.values())])
+        before = self.queue_query(_SETTINGS_QUERY, [list(values), list(values.values())])
         yield  # after an error, the rollback restores them
-        self.ask(_SETTINGS_QUERY, [list(values), [row[0] for row in await before]])
+        self.queue_query(_SETTINGS_QUERY, [list(values), [row[0] for row in await before]])
 
 
-class AsyncLink(Link):
+class AsyncBulkConnection(BulkConnection):
     """An asynchronous connection. A cancelled task finishes its exchange before it unwinds."""
 
     is_async = True
 
     async def _take(
-        self, own: locking.Turn, borrows: bool, waits: bool
-    ) -> tuple[locking.Turn, bool]:
+        self, own: locking.ConnectionLock, borrows: bool, waits: bool
+    ) -> tuple[locking.ConnectionLock, bool]:
         self.task = asyncio.current_task()
         return await own.take_async()
 

@@ -11,33 +11,33 @@ import psycopg
 from psycopg import sql
 from psycopg.types.json import JsonbLoader
 
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._db.requests import Request
 from ewkb._errors import InvalidTypeError, InvalidValueError
 
 
 def wrapper_of(conn: Any) -> Any:
     """Return the connection of Django's that `conn` is or stands for, or None."""
-    if (db := sys.modules.get("django.db")) is None:
+    if (module := sys.modules.get("django.db")) is None:
         return None
-    conn = db.connections[db.DEFAULT_DB_ALIAS] if conn is db.connection else conn
+    conn = module.connections[module.DEFAULT_DB_ALIAS] if conn is module.connection else conn
     base = sys.modules.get("django.db.backends.base.base")
     return conn if base and isinstance(conn, base.BaseDatabaseWrapper) else None
 
 
 @contextmanager
-def connect(wrapper: Any) -> Iterator[Link]:
+def connect(wrapper: Any) -> Iterator[BulkConnection]:
     wrapper.validate_thread_sharing()
     wrapper.validate_no_broken_transaction()
     wrapper.close_if_health_check_failed()
     wrapper.ensure_connection()
     if not isinstance(wrapper.connection, psycopg.Connection):
         raise InvalidTypeError("this needs Django's PostgreSQL engine with psycopg 3")
-    link = Link(wrapper.connection, wrapper)
+    db = BulkConnection(wrapper.connection, wrapper)
     # Django loads it as text, and leaves the parsing to its field.
-    link.cursor.adapters.register_loader("jsonb", JsonbLoader)
+    db.cursor.adapters.register_loader("jsonb", JsonbLoader)
     try:
-        yield link
+        yield db
     except psycopg.Error:
         wrapper.errors_occurred = True  # so that Django checks it after the request
         raise

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import psycopg
 
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._db.pipeline import Explainer, Statement
 from ewkb._errors import add_context
 
@@ -17,12 +17,12 @@ from ewkb._errors import add_context
 _CAUSED_BY_A_ROW = ("22", "23", "44", "P0", "XX000", "42501")
 
 
-def place(row: int, column: str | None) -> str:
+def location(row: int, column: str | None) -> str:
     return f'row {row}, column "{column}"' if column else f"row {row}"
 
 
 @contextmanager
-def blaming_copy(labels: Mapping[str, str], rows_before: int) -> Iterator[None]:
+def locating_copy_errors(labels: Mapping[str, str], rows_before: int) -> Iterator[None]:
     """Start the error of a COPY with its place. `labels` has what the caller calls each column."""
     try:
         yield
@@ -32,12 +32,14 @@ def blaming_copy(labels: Mapping[str, str], rows_before: int) -> Iterator[None]:
         if match:
             named = (n for n in sorted(labels, key=len)[::-1] if (match[2] or "").startswith(n))
             column = next(named, error.diag.column_name)
-            add_context(error, place(rows_before + int(match[1]), labels.get(column or "", column)))
+            add_context(
+                error, location(rows_before + int(match[1]), labels.get(column or "", column))
+            )
         raise
 
 
-def insert_blaming(
-    link: Link,
+def queue_located_insert(
+    db: BulkConnection,
     rows: range,
     insert: Callable[[range], Statement | str],
     suspects: Sequence[str],
@@ -53,7 +55,7 @@ def insert_blaming(
     async def search(error: psycopg.Error) -> None:
         if isinstance(error, psycopg.OperationalError):
             return
-        link.send("ROLLBACK TO ewkb_insert")
+        db.queue("ROLLBACK TO ewkb_insert")
         if explain:
             await explain(error)
         part = rows
@@ -61,24 +63,24 @@ def insert_blaming(
             return
         while len(part) > 1:
             half = len(part) // 2
-            part = part[:half] if await _failure(link, insert(part[:half])) else part[half:]
-        if (again := await _failure(link, insert(part))) and again.sqlstate == error.sqlstate:
+            part = part[:half] if await _failure(db, insert(part[:half])) else part[half:]
+        if (again := await _failure(db, insert(part))) and again.sqlstate == error.sqlstate:
             column = again.diag.column_name
             for name in suspects:
-                if not column and await _failure(link, convert(part[0], name)):
+                if not column and await _failure(db, convert(part[0], name)):
                     column = name
-            add_context(again, place(part[0] + 1, column))
+            add_context(again, location(part[0] + 1, column))
             raise again from None
 
-    link.send("SAVEPOINT ewkb_insert")
-    link.send(insert(rows), explain=search)
-    link.send("RELEASE ewkb_insert")
+    db.queue("SAVEPOINT ewkb_insert")
+    db.queue(insert(rows), explain=search)
+    db.queue("RELEASE ewkb_insert")
 
 
-async def _failure(link: Link, attempt: Statement | str) -> psycopg.Error | None:
+async def _failure(db: BulkConnection, attempt: Statement | str) -> psycopg.Error | None:
     try:
-        async with link.savepoint():
-            link.send(attempt)
+        async with db.savepoint():
+            db.queue(attempt)
     except psycopg.OperationalError:  # a cancel, a deadlock or a lost connection
         raise
     except psycopg.Error as error:

@@ -1,9 +1,9 @@
 """Whose turn it is on a connection.
 
 A call holds psycopg's own lock from its first statement to its last, so nobody else's statement,
-commit or rollback falls into its transaction. Meanwhile a `Turn` stands in the lock's place, to let
-in the two that the call may be waiting for: its own thread or task, as when a source queries the
-connection, and our open readers, which another library may pull from any thread.
+commit or rollback falls into its transaction. Meanwhile a `ConnectionLock` stands in the lock's
+place, to let in the two that the call may be waiting for: its own thread or task, as when a source
+queries the connection, and our open readers, which another library may pull from any thread.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from ewkb._db.internals import set_depth
 from ewkb._errors import InvalidValueError
 
 if TYPE_CHECKING:
-    from ewkb._db.pipeline import Answer
+    from ewkb._db.pipeline import PendingResult
 
 T = TypeVar("T")
 
@@ -34,10 +34,10 @@ _POLL = 0.01
 class Savepoint:
     """A savepoint or a transaction of ours."""
 
-    opening: Answer
+    opening: PendingResult
     undo: list[str]
     outer_depth: int  # as psycopg counts
-    closing: Answer | None = None
+    closing: PendingResult | None = None
 
     @property
     def is_kept(self) -> bool:
@@ -49,14 +49,14 @@ class Savepoint:
         return "ROLLBACK AND CHAIN" if self.undo == ["ROLLBACK"] else self.undo[0]
 
 
-class Turn:
+class ConnectionLock:
     """What all that runs in one call's transaction shares. `settle` frees the connection.
 
     Ctrl-C can strike at any call, so `end` undoes whatever part of `take` is done, also twice.
     """
 
     def __init__(self, conn: Any, settle: Callable[[], Awaitable[None]]) -> None:
-        self.queue: list[Answer] = []
+        self.queued: list[PendingResult] = []
         self.end_copy: Callable[[], Awaitable[None]] | None = None  # while a COPY is open
         self.savepoints: list[Savepoint] = []  # that are open
         self.is_busy = False  # in an exchange of ours
@@ -64,7 +64,7 @@ class Turn:
         self._refuses = False  # whether its own thread may not run psycopg's statements now
         self._conn = conn
         lock = conn.lock
-        self._lock: Any = lock._lock if isinstance(lock, Turn) else lock
+        self._lock: Any = lock._lock if isinstance(lock, ConnectionLock) else lock
         self._locked: list[bool] = []
         self._settle = settle
         self._caller = (
@@ -78,12 +78,12 @@ class Turn:
         self._dismissed = 0
         self._failure: BaseException | None = None
 
-    def take(self, borrows: bool, waits: bool) -> tuple[Turn, bool]:
+    def take(self, borrows: bool, waits: bool) -> tuple[ConnectionLock, bool]:
         """Wait for a synchronous connection. Return the turn to be in, and whether to `leave`."""
         timeout = _POLL if waits else 0
         while True:
             held = self._conn.lock
-            if isinstance(held, Turn) and (held.is_mine or (borrows and held.lent_at)):
+            if isinstance(held, ConnectionLock) and (held.is_mine or (borrows and held.lent_at)):
                 if (entered := held.enter(timeout)) is not None:
                     return held, entered
             elif self.try_lock(timeout):
@@ -99,8 +99,8 @@ class Turn:
             self._conn.lock = self
         return self._locked[0]
 
-    async def take_async(self) -> tuple[Turn, bool]:
-        if isinstance(held := self._conn.lock, Turn) and held.is_mine:
+    async def take_async(self) -> tuple[ConnectionLock, bool]:
+        if isinstance(held := self._conn.lock, ConnectionLock) and held.is_mine:
             return held, bool(held.enter())
         while not self._locked:
             try:
@@ -204,7 +204,7 @@ class Turn:
 
     def __enter__(self) -> None:
         if self.is_mine:
-            finish(self._admit())
+            run_sync(self._admit())
         else:
             self._lock.acquire()
 
@@ -243,7 +243,7 @@ def _busy() -> InvalidValueError:
 
 
 def _check_patience(held: object) -> None:
-    if isinstance(held, Turn) and held.is_stalled and not held.is_mine:
+    if isinstance(held, ConnectionLock) and held.is_stalled and not held.is_mine:
         raise stalled()
 
 
@@ -254,7 +254,7 @@ def stalled() -> InvalidValueError:
     )
 
 
-def finish(work: Coroutine[Any, Any, T]) -> T:
+def run_sync(work: Coroutine[Any, Any, T]) -> T:
     """Run a coroutine that uses a synchronous connection, and so never suspends."""
     try:
         work.send(None)

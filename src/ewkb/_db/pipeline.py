@@ -30,7 +30,7 @@ class Statement(NamedTuple):
     formats: Sequence[int] | None = None
 
 
-class Answer:
+class PendingResult:
     """A statement that waits for the next flight. Awaiting it starts that, and gives its result.
 
     `step` is "run", or "prepare" or "describe" for the unnamed statement. `consume` gets each
@@ -75,40 +75,40 @@ class Answer:
             pgconn.send_flush_request()
 
 
-class Flight:
+class Pipeline:
     """One round trip. After an error the server skips the rest, and `error` and `failed` are set.
 
     The generators end early with an error of the client's. Then `drain` must follow.
     """
 
-    def __init__(self, pgconn: PGconn, encoding: str, answers: list[Answer]) -> None:
+    def __init__(self, pgconn: PGconn, encoding: str, queued: list[PendingResult]) -> None:
         self._pgconn = pgconn
         self._encoding = encoding
-        self._answers = answers
+        self._queued = queued
         self._at = 0
         self._is_simple = False
         self._result: PGresult | None = None  # until it is taken, so that Ctrl-C loses none
         self.error: Exception | None = None
-        self.failed: Answer | None = None
-        for answer in answers:
-            answer.is_sent = True
+        self.failed: PendingResult | None = None
+        for pending in queued:
+            pending.is_sent = True
 
-    def fly(self) -> PQGen[None]:
+    def run(self) -> PQGen[None]:
         pgconn = self._pgconn
-        if len(self._answers) > 1:
+        if len(self._queued) > 1:
             pgconn.enter_pipeline_mode()
-        for answer in self._answers:
-            answer.send(pgconn)
+        for pending in self._queued:
+            pending.send(pgconn)
         if pgconn.pipeline_status:
             pgconn.pipeline_sync()
         self._set_mode()
-        yield from self._land()
+        yield from self._receive()
 
     def start_copy(self) -> PQGen[None]:
         """COPY cannot be in a pipeline, but in a simple query it may have company."""
         self._is_simple = True
-        self._pgconn.send_query(b"\n;".join(answer.statement.text for answer in self._answers))
-        yield from self._land()
+        self._pgconn.send_query(b"\n;".join(pending.statement.text for pending in self._queued))
+        yield from self._receive()
 
     def put(self, data: Buffer) -> PQGen[None]:
         view = memoryview(data)
@@ -121,7 +121,7 @@ class Flight:
         yield from self.put(trailer)
         while not self._pgconn.put_copy_end():
             yield from send(self._pgconn)
-        yield from self._land()
+        yield from self._receive()
 
     @property
     def is_over(self) -> bool:
@@ -135,12 +135,12 @@ class Flight:
         self.error = self.error or psycopg.errors.QueryCanceled()
         if self._pgconn.pipeline_status:
             self._pgconn.pipeline_sync()  # an interrupt may have come before the first
-        yield from self._land()
+        yield from self._receive()
         while not self.is_over:
             self._pgconn.put_copy_end(b"interrupted")
-            yield from self._land()
+            yield from self._receive()
 
-    def _land(self) -> PQGen[None]:
+    def _receive(self) -> PQGen[None]:
         pgconn = self._pgconn
         try:
             yield from send(pgconn)
@@ -168,24 +168,24 @@ class Flight:
             pgconn.finish()
 
     def _set_mode(self) -> None:
-        if not self.error and self._at < len(self._answers):
-            chunk = self._answers[self._at].chunk
+        if not self.error and self._at < len(self._queued):
+            chunk = self._queued[self._at].chunk
             if chunk and psycopg.capabilities.has_stream_chunked():  # from libpq 17 on
                 self._pgconn.set_chunked_rows_mode(chunk)
 
     def _take(self, result: PGresult) -> bool:
         """Give a result to its statement, and tell whether to read on."""
-        answer = self._answers[self._at] if self._at < len(self._answers) else None
+        pending = self._queued[self._at] if self._at < len(self._queued) else None
         if result.status == ExecStatus.FATAL_ERROR:
             if not self.error:
-                self.error, self.failed = error_from_result(result, self._encoding), answer
-        elif answer and result.status != ExecStatus.PIPELINE_ABORTED:
-            if answer.consume and result.ntuples and not self.error:
+                self.error, self.failed = error_from_result(result, self._encoding), pending
+        elif pending and result.status != ExecStatus.PIPELINE_ABORTED:
+            if pending.consume and result.ntuples and not self.error:
                 try:
-                    answer.consume(result)
+                    pending.consume(result)
                 except Exception as error:
                     self.error = error
                     return False
             if result.status != ExecStatus.TUPLES_CHUNK:
-                answer.result = result
+                pending.result = result
         return True

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import ewkb._db.django as django
 import ewkb._db.sqlalchemy as alchemy
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._db.requests import Request
 from ewkb._errors import InvalidTypeError
 
@@ -20,15 +20,15 @@ Query: TypeAlias = """str | bytes | psycopg.sql.Composable | sqlalchemy.Executab
     | sqlalchemy.FromClause | QuerySet[Any, Any]"""
 
 
-def request(link: Link, query: Any, params: Any) -> Request:
+def request(db: BulkConnection, query: Any, params: Any) -> Request:
     """Let a framework compile its own statements. Anything else is psycopg's to read."""
-    return _request(link.origin, query, params)
+    return _request(db.origin, query, params)
 
 
-async def request_async(link: Link, query: Any, params: Any) -> Request:
-    if link.origin is None:
+async def request_async(db: BulkConnection, query: Any, params: Any) -> Request:
+    if db.origin is None:
         return _request(None, query, params)
-    return await link.origin.run_sync(_request, query, params)  # type: ignore[no-any-return]
+    return await db.origin.run_sync(_request, query, params)  # type: ignore[no-any-return]
 
 
 def _request(origin: Any, query: Any, params: Any) -> Request:

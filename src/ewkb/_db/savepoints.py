@@ -13,7 +13,7 @@ from psycopg.pq import TransactionStatus
 from ewkb._db import cancelling
 from ewkb._db.internals import depth_of
 from ewkb._db.locking import Savepoint
-from ewkb._db.statement_queue import Line
+from ewkb._db.statement_queue import StatementQueue
 from ewkb._errors import InvalidValueError
 
 # One that an interrupt has left must not pass for the next, nor many names fill statistics.
@@ -21,27 +21,27 @@ _numbers = cycle(range(16))
 
 
 @asynccontextmanager
-async def savepoint(line: Line) -> AsyncIterator[None]:
+async def savepoint(db: StatementQueue) -> AsyncIterator[None]:
     """Undo the block after any error, within a turn. In autocommit it is a transaction."""
-    turn = line.held
-    start, end, undo = _bracket(line)
-    opening = line.send(start)
-    own, is_outermost = Savepoint(opening, undo, depth_of(line.conn)), not turn.depth
+    lock = db.lock
+    start, end, undo = _bracket(db)
+    opening = db.queue(start)
+    own, is_outermost = Savepoint(opening, undo, depth_of(db.conn)), not lock.depth
     try:
-        turn.open(own)
+        lock.open(own)
         yield
-        if turn.queue[-1:] == [opening]:
-            turn.queue.pop()
+        if lock.queued[-1:] == [opening]:
+            lock.queued.pop()
             return
-        if opening.is_sent and not turn.end_copy:
-            check_transaction(line)
-        own.closing = line.send(end) if end else None
-        await line.flush()
+        if opening.is_sent and not lock.end_copy:
+            check_transaction(db)
+        own.closing = db.queue(end) if end else None
+        await db.flush()
     except BaseException as error:
-        if line.conn.lock is not turn:  # it has cleared up for us
+        if db.conn.lock is not lock:  # it has cleared up for us
             raise
         if not own.is_kept:
-            await line.undo(own)
+            await db.undo(own)
             if isinstance(error, psycopg.Rollback):  # the caller's transaction would swallow it
                 message = "psycopg.Rollback was raised; nothing is stored"
                 raise InvalidValueError(message) from error
@@ -52,14 +52,14 @@ async def savepoint(line: Line) -> AsyncIterator[None]:
             error.add_note("The call had done its work by then.")
         raise
     finally:
-        turn.close(own)
+        lock.close(own)
 
 
-def _bracket(line: Line) -> tuple[str, str, list[str]]:
+def _bracket(db: StatementQueue) -> tuple[str, str, list[str]]:
     """Return the statement that opens a block, the one that closes it, and those that undo."""
-    conn = line.conn
-    if line.held.depth or line.status != TransactionStatus.IDLE:
-        name = f"ewkb_{line.held.depth}_{next(_numbers)}"
+    conn = db.conn
+    if db.lock.depth or db.status != TransactionStatus.IDLE:
+        name = f"ewkb_{db.lock.depth}_{next(_numbers)}"
         release = f"RELEASE {name}"
         return f"SAVEPOINT {name}", release, [f"ROLLBACK TO {name}", release]
     start = "BEGIN"
@@ -72,9 +72,9 @@ def _bracket(line: Line) -> tuple[str, str, list[str]]:
     return start, "COMMIT" if conn.autocommit else "", ["ROLLBACK"]
 
 
-def check_transaction(line: Line) -> None:
+def check_transaction(db: StatementQueue) -> None:
     """The server would take a COMMIT for a ROLLBACK without a word, or commit each COPY."""
-    if line.status in (TransactionStatus.IDLE, TransactionStatus.INERROR):
+    if db.status in (TransactionStatus.IDLE, TransactionStatus.INERROR):
         raise InvalidValueError(
             "a statement of the source or of a callback has ended or aborted the transaction"
         )

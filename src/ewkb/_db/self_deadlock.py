@@ -19,9 +19,9 @@ from psycopg.abc import PQGen
 from psycopg.pq import TransactionStatus
 
 from ewkb._db import locking
-from ewkb._db.locking import Turn, finish, stalled
+from ewkb._db.locking import ConnectionLock, run_sync, stalled
 from ewkb._db.savepoints import savepoint
-from ewkb._db.statement_queue import Line
+from ewkb._db.statement_queue import StatementQueue
 from ewkb._errors import InvalidValueError
 
 T = TypeVar("T")
@@ -39,8 +39,8 @@ WITH RECURSIVE waits(pid) AS (
 class Holder:
     """A connection whose transaction waits for the thread, or the task, that last moved it on."""
 
-    def __init__(self, link: Line, is_reader: bool) -> None:
-        self.link = link
+    def __init__(self, db: StatementQueue, is_reader: bool) -> None:
+        self.db = db
         self.is_reader = is_reader
         self.note_caller()
         self._opener = self.thread
@@ -50,27 +50,27 @@ class Holder:
         self._is_foreign = is_foreign_thread()
         self._moved_at = time.monotonic()
 
-    def waits_for(self, link: Line, since: float) -> bool:
-        """Tell that it cannot go on before the call on `link` does, which has waited `since`."""
+    def waits_for(self, db: StatementQueue, since: float) -> bool:
+        """Tell that it cannot go on before the call on `db` does, which has waited `since`."""
         me = threading.get_ident()
         if self._moved_at > since:
             return False
-        if self.thread == me and (not link.is_async or self.task is link.task):
+        if self.thread == me and (not db.is_async or self.task is db.task):
             return True
         if not self.is_reader:
-            turn = self.link.conn.lock
-            return isinstance(turn, Turn) and turn.is_stalled
+            lock = self.db.conn.lock
+            return isinstance(lock, ConnectionLock) and lock.is_stalled
         # It may be behind the call's source, in a library or a thread that reads ahead.
         is_stalled = time.monotonic() > self._moved_at + locking.STALL
-        return link.streams and (self._opener == me or self._is_foreign or is_stalled)
+        return db.streams and (self._opener == me or self._is_foreign or is_stalled)
 
     async def blocks(self, pid: int) -> bool:
-        link = self.link
+        db = self.db
         with suppress(psycopg.Error, InvalidValueError, BlockingIOError):
-            async with link.turn(borrows=True, waits=False):
-                if link.status == TransactionStatus.INTRANS:
-                    async with savepoint(link):
-                        return bool(await link.fetch(_BLOCKS_QUERY, [pid, pid]))
+            async with db.locked(borrows=True, waits=False):
+                if db.status == TransactionStatus.INTRANS:
+                    async with savepoint(db):
+                        return bool(await db.fetch(_BLOCKS_QUERY, [pid, pid]))
         return False
 
     def refusal(self) -> InvalidValueError:
@@ -104,9 +104,9 @@ def _task() -> object:
 
 
 @contextmanager
-def holding(link: Line, *, is_reader: bool) -> Iterator[Holder]:
-    holder = Holder(link, is_reader)
-    if not link.is_async:  # only its own task can ask it
+def holding(db: StatementQueue, *, is_reader: bool) -> Iterator[Holder]:
+    holder = Holder(db, is_reader)
+    if not db.is_async:  # only its own task can ask it
         _holders.add(holder)
     try:
         yield holder
@@ -114,11 +114,11 @@ def holding(link: Line, *, is_reader: bool) -> Iterator[Holder]:
         _holders.discard(holder)
 
 
-def others(link: Line) -> list[Holder]:
-    return [each for each in _holders.copy() if each.link.conn is not link.conn]
+def others(db: StatementQueue) -> list[Holder]:
+    return [each for each in _holders.copy() if each.db.conn is not db.conn]
 
 
-def watched(link: Line, pid: Callable[[], int], steps: PQGen[T]) -> PQGen[T]:
+def watched(db: StatementQueue, pid: Callable[[], int], steps: PQGen[T]) -> PQGen[T]:
     """Pass `steps` on. psycopg wakes it, with nothing ready, several times a second."""
     pause, since = _FIRST_LOOK, time.monotonic()
     try:
@@ -126,8 +126,8 @@ def watched(link: Line, pid: Callable[[], int], steps: PQGen[T]) -> PQGen[T]:
         while True:
             ready = yield wanted
             if not ready and time.monotonic() > since + pause and pid():
-                for holder in others(link):
-                    if holder.waits_for(link, since) and finish(holder.blocks(pid())):
+                for holder in others(db):
+                    if holder.waits_for(db, since) and run_sync(holder.blocks(pid())):
                         raise holder.refusal()
                 pause, since = min(2 * pause, _LAST_LOOK), time.monotonic()
             wanted = steps.send(ready)

@@ -20,7 +20,7 @@ from psycopg.rows import tuple_row
 
 from ewkb._db import locking
 from ewkb._db.internals import PostgresQuery, forget_prepared
-from ewkb._db.pipeline import Answer, Consumer, Explainer, Flight, Statement
+from ewkb._db.pipeline import Consumer, Explainer, PendingResult, Pipeline, Statement
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import decoded
 
@@ -31,21 +31,21 @@ _SAVEPOINTS = (b"BEGIN", b"SAVEPOINT", b"RELEASE", b"ROLLBACK")
 _dropped: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
 
 
-class Rows:
+class PendingRows:
     """The rows of a small query of our own, once they are awaited."""
 
-    def __init__(self, answer: Answer, cursor: Any) -> None:
-        self.answer = answer
+    def __init__(self, pending: PendingResult, cursor: Any) -> None:
+        self.pending = pending
         self._cursor = cursor
 
     def __await__(self) -> Generator[Any, None, list[tuple[Any, ...]]]:
-        result = yield from self.answer.__await__()
+        result = yield from self.pending.__await__()
         loader = Transformer(self._cursor)
         loader.set_pgresult(result)
         return [tuple(map(decoded, row)) for row in loader.load_rows(0, result.ntuples, tuple)]
 
 
-class Line:
+class StatementQueue:
     """A synchronous connection, with adapters of its own in `cursor`."""
 
     is_async = False
@@ -56,7 +56,7 @@ class Line:
         self.streams = False  # whether the call takes its rows from code that is not ours
         factory: Any = psycopg.AsyncCursor if self.is_async else psycopg.Cursor
         self.cursor = factory(conn, row_factory=tuple_row)
-        self._asked: dict[tuple[str, str], Rows] = {}
+        self._asked: dict[tuple[str, str], PendingRows] = {}
 
     @property
     def status(self) -> int:
@@ -67,7 +67,7 @@ class Line:
         return bool(self.conn.pgconn.parameter_status(b"client_encoding") == b"UTF8")
 
     @property
-    def held(self) -> locking.Turn:
+    def lock(self) -> locking.ConnectionLock:
         """The turn that the caller is in."""
         return self.conn.lock  # type: ignore[no-any-return]
 
@@ -80,22 +80,22 @@ class Line:
     # Turns
 
     async def _take(
-        self, own: locking.Turn, borrows: bool, waits: bool
-    ) -> tuple[locking.Turn, bool]:
+        self, own: locking.ConnectionLock, borrows: bool, waits: bool
+    ) -> tuple[locking.ConnectionLock, bool]:
         return own.take(borrows, waits)
 
     @asynccontextmanager
-    async def turn(self, *, borrows: bool = False, waits: bool = True) -> AsyncIterator[None]:
+    async def locked(self, *, borrows: bool = False, waits: bool = True) -> AsyncIterator[None]:
         """Have the connection for a block. One that `borrows` may have it from a waiting write.
 
         Unless it `waits`, a connection that is in use is a `BlockingIOError`.
         """
-        turn = own = locking.Turn(self.conn, self.flush)
+        lock = own = locking.ConnectionLock(self.conn, self.flush)
         entered = False
         try:
-            turn, entered = await self._take(own, borrows, waits)
-            turn.check_free()
-            if turn is own:
+            lock, entered = await self._take(own, borrows, waits)
+            lock.check_free()
+            if lock is own:
                 self._check_usable()
                 await self._close_dropped()
             elif entered:
@@ -104,24 +104,24 @@ class Line:
         finally:
             try:
                 if entered:
-                    turn.leave()
+                    lock.leave()
                 if own.savepoints:  # Ctrl-C has struck between a block and its clearing up
                     await self.undo(own.savepoints[0])
                 own.end()
             finally:
                 own.end()
-            if turn is own and not self.is_async and self.conn in _dropped:
+            if lock is own and not self.is_async and self.conn in _dropped:
                 self.drop_cursors()
 
     async def _settle(self, borrows: bool) -> None:
         """A reader may have nothing to do with the write, and must outlive its failure."""
         try:
-            await self.held.settle()
+            await self.lock.settle()
         except Exception:
             if not borrows or self.conn.closed:
                 raise
             self.drop_queue(0)
-            await self.send(self.held.savepoints[-1].rewind)
+            await self.queue(self.lock.savepoints[-1].rewind)
 
     def _check_usable(self) -> None:
         if self.conn.closed:
@@ -135,25 +135,25 @@ class Line:
     def drop_cursors(self, *names: str) -> None:
         """Close cursors now, or else at the next chance: the garbage collector must not wait."""
         _dropped.setdefault(self.conn, []).extend(names)
-        turn = locking.Turn(self.conn, self.flush)
+        lock = locking.ConnectionLock(self.conn, self.flush)
         try:
             with suppress(psycopg.Error, InvalidValueError):
-                if turn.try_lock(0):
+                if lock.try_lock(0):
                     self._check_usable()
-                    locking.finish(self._close_dropped())
+                    locking.run_sync(self._close_dropped())
         finally:
-            turn.end()
+            lock.end()
 
     async def _close_dropped(self) -> None:
         """Closing a cursor that a commit has ended would abort the caller's next transaction."""
         if self.status != TransactionStatus.INERROR and (names := _dropped.pop(self.conn, None)):
             for (name,) in await self.fetch(_CURSORS_QUERY, [names]):
-                self.send(f"CLOSE {name}")
+                self.queue(f"CLOSE {name}")
             await self.flush()
 
     # Statements
 
-    def send(
+    def queue(
         self,
         statement: Statement | str,
         consume: Consumer | None = None,
@@ -162,81 +162,83 @@ class Line:
         chunk: int = 0,
         explain: Explainer | None = None,
         step: str = "run",
-    ) -> Answer:
+    ) -> PendingResult:
         """Queue one statement, within a turn. A `str` goes as it is, so a % in it means nothing."""
         if isinstance(statement, str):
             statement = Statement(statement.encode(self.conn.info.encoding))
-        answer = Answer(self.flush, statement, step)
-        answer.consume, answer.binary, answer.chunk = consume, binary, chunk
-        answer.explain = explain
-        self.held.queue.append(answer)
-        return answer
+        pending = PendingResult(self.flush, statement, step)
+        pending.consume, pending.binary, pending.chunk = consume, binary, chunk
+        pending.explain = explain
+        self.lock.queued.append(pending)
+        return pending
 
-    def ask(self, query: str, params: Any = None, *, explain: Explainer | None = None) -> Rows:
+    def queue_query(
+        self, query: str, params: Any = None, *, explain: Explainer | None = None
+    ) -> PendingRows:
         """Queue a small query of our own. Nothing is prepared, which suits a pooler."""
-        answer = self.send(self.statement(query, params), binary=True, explain=explain)
-        return Rows(answer, self.cursor)
+        pending = self.queue(self.statement(query, params), binary=True, explain=explain)
+        return PendingRows(pending, self.cursor)
 
-    def ask_once(self, query: str, params: Any = None) -> Rows:
+    def queue_query_once(self, query: str, params: Any = None) -> PendingRows:
         """Queue a query unless this call has asked it already."""
         rows = self._asked.get(key := (query, repr(params)))
-        if rows is None or (rows.answer.is_sent and rows.answer.result is None):
-            rows = self._asked[key] = self.ask(query, params)
+        if rows is None or (rows.pending.is_sent and rows.pending.result is None):
+            rows = self._asked[key] = self.queue_query(query, params)
         return rows
 
-    def describe(self, statement: Statement, explain: Explainer | None = None) -> Answer:
+    def describe(self, statement: Statement, explain: Explainer | None = None) -> PendingResult:
         """Queue the question for the columns of a statement's result, without running it."""
-        self.send(statement, step="prepare", explain=explain)
-        return self.send(statement, step="describe")
+        self.queue(statement, step="prepare", explain=explain)
+        return self.queue(statement, step="describe")
 
     async def run(self, statement: Statement | str, *, binary: bool = False) -> PGresult:
-        async with self.turn():
-            return await self.send(statement, binary=binary)
+        async with self.locked():
+            return await self.queue(statement, binary=binary)
 
     async def fetch(self, query: str, params: Any = None) -> list[tuple[Any, ...]]:
-        async with self.turn():
-            return await self.ask(query, params)
+        async with self.locked():
+            return await self.queue_query(query, params)
 
     async def forget_prepared(self) -> None:
         """Do what psycopg does when it sees that a table is dropped."""
-        await self.exchange(self.flight([]), forget_prepared(self.conn), stop=False)
+        await self.exchange(self.pipeline([]), forget_prepared(self.conn), stop=False)
 
-    def flight(self, answers: list[Answer]) -> Flight:
+    def pipeline(self, queued: list[PendingResult]) -> Pipeline:
         if self.conn.closed:
             raise psycopg.OperationalError("the connection is closed")
-        return Flight(self.conn.pgconn, self.conn.info.encoding, answers)
+        return Pipeline(self.conn.pgconn, self.conn.info.encoding, queued)
 
     async def flush(self) -> None:
         """End any COPY, and send what is queued."""
-        turn = self.held
-        if turn.end_copy:
-            await turn.end_copy()
-        while turn.queue:
-            count = len(turn.queue) if psycopg.capabilities.has_pipeline() else 1  # libpq 14
-            answers, turn.queue = turn.queue[:count], turn.queue[count:]
+        lock = self.lock
+        if lock.end_copy:
+            await lock.end_copy()
+        while lock.queued:
+            count = len(lock.queued) if psycopg.capabilities.has_pipeline() else 1  # libpq 14
+            queued, lock.queued = lock.queued[:count], lock.queued[count:]
             # Cancelling a savepoint's own statement would abort the caller's transaction.
-            stop = not all(each.statement.text.startswith(_SAVEPOINTS) for each in answers)
-            flight = self.flight(answers)
-            await self.exchange(flight, flight.fly(), stop=stop)
+            stop = not all(each.statement.text.startswith(_SAVEPOINTS) for each in queued)
+            pipeline = self.pipeline(queued)
+            await self.exchange(pipeline, pipeline.run(), stop=stop)
 
-    async def exchange(self, flight: Flight, steps: PQGen[None], *, stop: bool = True) -> None:
+    async def exchange(self, pipeline: Pipeline, steps: PQGen[None], *, stop: bool = True) -> None:
         """Wait for steps of a flight. After an interrupt the server is asked to `stop`, or not."""
-        turn = self.held
-        turn.check_free()
-        turn.is_busy = True
+        lock = self.lock
+        lock.check_free()
+        lock.is_busy = True
         try:
             await self._wait(self._watched(steps), stop)
-            if flight.error:
-                raise flight.error
+            if pipeline.error:
+                raise pipeline.error
         except BaseException as error:
-            await self.abandon(flight)
-            turn.is_busy = False
-            if flight.failed and flight.failed.explain and error is flight.error:
+            await self.abandon(pipeline)
+            lock.is_busy = False
+            if pipeline.failed and pipeline.failed.explain and error is pipeline.error:
                 self.drop_queue(0)
-                await flight.failed.explain(error)  # type: ignore[arg-type]
+                await pipeline.failed.explain(error)  # type: ignore[arg-type]
             raise
         finally:
-            turn.is_busy = False
+            lock.is_busy = False
 
     def _watched(self, steps: PQGen[None]) -> PQGen[None]:
         return steps
@@ -247,49 +249,49 @@ class Line:
     async def _cancel(self) -> None:
         self.conn.cancel_safe()
 
-    async def abandon(self, flight: Flight) -> None:
+    async def abandon(self, pipeline: Pipeline) -> None:
         """Stop statements whose results nobody reads any more."""
-        self.held.end_copy = None
-        if not flight.is_over:
+        self.lock.end_copy = None
+        if not pipeline.is_over:
             try:
                 try:
                     await self._cancel()
                 finally:
-                    await self._wait(flight.drain(), True)
+                    await self._wait(pipeline.drain(), True)
             except BaseException as error:
-                if not flight.is_over:
+                if not pipeline.is_over:
                     self.conn.pgconn.finish()
                 if not isinstance(error, psycopg.Error):
                     raise
 
     def drop_queue(self, keep: int) -> None:
-        for answer in self.held.queue[keep:]:
-            answer.is_sent = True  # so that awaiting it fails
-        del self.held.queue[keep:]
+        for pending in self.lock.queued[keep:]:
+            pending.is_sent = True  # so that awaiting it fails
+        del self.lock.queued[keep:]
 
     # Savepoints
 
     async def undo(self, savepoint: locking.Savepoint) -> None:
         """Roll back to before a savepoint, from whatever state the connection is in."""
-        turn, opening = self.held, savepoint.opening
+        lock, opening = self.lock, savepoint.opening
         try:
-            turn.enter()  # after Ctrl-C, a reader may still be fetching
+            lock.enter()  # after Ctrl-C, a reader may still be fetching
             if savepoint.is_kept:
                 return
             if not opening.is_sent:
-                return self.drop_queue(turn.queue.index(opening) if opening in turn.queue else 0)
+                return self.drop_queue(lock.queued.index(opening) if opening in lock.queued else 0)
             self.drop_queue(0)
-            turn.is_busy = False
+            lock.is_busy = False
             try:
-                await self.abandon(Flight(self.conn.pgconn, "utf-8", []))
+                await self.abandon(Pipeline(self.conn.pgconn, "utf-8", []))
             finally:  # also after another cancel
-                turn.dismiss_guests()
+                lock.dismiss_guests()
                 # Ctrl-C may have cost us the answer. An aborted transaction has nothing to lose.
                 is_aborted = self.status == TransactionStatus.INERROR
                 if opening.result is not None or is_aborted or savepoint.undo == ["ROLLBACK"]:
                     await self._roll_back(savepoint.undo)
         finally:
-            turn.close(savepoint)
+            lock.close(savepoint)
 
     async def _roll_back(self, undo: list[str]) -> None:
         for _ in range(3):  # a cancel that came too late may hit these
@@ -297,7 +299,7 @@ class Line:
                 return
             try:
                 for each in undo:
-                    self.send(each)
+                    self.queue(each)
                 return await self.flush()
             except psycopg.Error as error:
                 self.drop_queue(0)

@@ -16,7 +16,7 @@ from ewkb._bulk.read.streams import read_stream
 from ewkb._bulk.write.callers_data import CallersData
 from ewkb._bulk.write.loading import write
 from ewkb._db.connectable import AsyncConnectable, Connectable, connect, connect_async
-from ewkb._db.locking import finish
+from ewkb._db.locking import run_sync
 from ewkb._db.queries import Query, request, request_async
 
 
@@ -40,8 +40,8 @@ def read_table(conn: Connectable, query: Query, params: Any = None) -> pyarrow.T
 
         table = read_table(conn, "SELECT * FROM countries WHERE continent = %s", ["Africa"])
     """
-    with connect(conn) as link:
-        return finish(read_whole(link, request(link, query, params), Tables()))
+    with connect(conn) as db:
+        return run_sync(read_whole(db, request(db, query, params), Tables()))
 
 
 async def read_table_async(
@@ -51,8 +51,8 @@ async def read_table_async(
 
     table = await read_table_async(conn, "TABLE countries")
     """
-    async with connect_async(conn) as link:
-        return await read_whole(link, await request_async(link, query, params), Tables())
+    async with connect_async(conn) as db:
+        return await read_whole(db, await request_async(db, query, params), Tables())
 
 
 def read_batches(
@@ -126,8 +126,8 @@ def write_table(
         force_dims,
         skip_unchanged,
     )
-    with connect(conn) as link:
-        return finish(write(link, table, CallersData(data), options))
+    with connect(conn) as db:
+        return run_sync(write(db, table, CallersData(data), options))
 
 
 async def write_table_async(
@@ -162,5 +162,5 @@ async def write_table_async(
         force_dims,
         skip_unchanged,
     )
-    async with connect_async(conn) as link:
-        return await write(link, table, CallersData(data), options)
+    async with connect_async(conn) as db:
+        return await write(db, table, CallersData(data), options)

@@ -17,8 +17,8 @@ from ewkb._bulk.crs import crs_of
 from ewkb._bulk.read.cursor import check_size
 from ewkb._bulk.write.inserts import key_names
 from ewkb._db.connecting import connect
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._errors import InvalidValueError, SRIDError
 from ewkb._postgis import TableColumn
 
@@ -44,9 +44,9 @@ def read_frame(
     """
     check_size("npartitions", npartitions)
     with connect(url) as conn:
-        link = Link(conn)
-        select, chosen, conditions, facts = finish(
-            _plan(link, quote_table(link, table, schema), columns, partition_on, npartitions)
+        db = BulkConnection(conn)
+        select, chosen, conditions, facts = run_sync(
+            _plan(db, quote_table(db, table, schema), columns, partition_on, npartitions)
         )
         meta: Any = geopandas.read_frame(conn, f"{select} LIMIT 0")
         # An empty result cannot tell what a whole one would: its NULLs, and its SRIDs.
@@ -71,28 +71,28 @@ def read_frame(
 
 
 async def _plan(
-    link: Link, name: str, names: Sequence[str] | None, key_name: str, count: int
+    db: BulkConnection, name: str, names: Sequence[str] | None, key_name: str, count: int
 ) -> tuple[str, list[TableColumn], list[str], Sequence[Any]]:
-    async with link.atomic(), link.exact_text():
-        columns = (await find_table(link, name)).columns
+    async with db.atomic(), db.exact_text():
+        columns = (await find_table(db, name)).columns
         listed = key_names("columns", names) or list(columns)
         if missing := [each for each in (*listed, key_name) if each not in columns]:
             raise InvalidValueError(f"{name} has no column {missing[0]!r}; it has {list(columns)}")
-        chosen, key = [columns[each] for each in listed], link.quote(key_name)
+        chosen, key = [columns[each] for each in listed], db.quote(key_name)
         shares = [number / count for number in range(1, count)]
         cuts = f"percentile_disc(ARRAY{shares}::float8[]) WITHIN GROUP (ORDER BY {key})::text[]"
-        facts = ", ".join(_fact(link, column) for column in chosen)
-        ((bounds, *found),) = await link.fetch(f"SELECT {cuts}, {facts} FROM {name}")
+        facts = ", ".join(_fact(db, column) for column in chosen)
+        ((bounds, *found),) = await db.fetch(f"SELECT {cuts}, {facts} FROM {name}")
     # Each row is below the first bound that is above it, so the ranges are disjoint and whole.
-    literals = [sql.Literal(bound).as_string(link.conn) for bound in dict.fromkeys(bounds or ())]
+    literals = [sql.Literal(bound).as_string(db.conn) for bound in dict.fromkeys(bounds or ())]
     lower = ["true", *(f"{key} >= {literal}" for literal in literals)]
     conditions = [f"{low} AND {key} < {high}" for low, high in zip(lower, literals, strict=False)]
     conditions.append(f"{lower[-1]} OR {key} IS NOT DISTINCT FROM NULL")
-    return f"SELECT {', '.join(map(link.quote, listed))} FROM {name}", chosen, conditions, found
+    return f"SELECT {', '.join(map(db.quote, listed))} FROM {name}", chosen, conditions, found
 
 
-def _fact(link: Link, column: TableColumn) -> str:
-    name = link.quote(column.name)
+def _fact(db: BulkConnection, column: TableColumn) -> str:
+    name = db.quote(column.name)
     if not column.type.is_shape:
         return f"count({name}) < count(*)"
     srid = f"{column.type.quoted_schema}.ST_SRID({name})"

@@ -15,13 +15,13 @@ from ewkb._bulk.catalog import find_table, find_types, scratch_name
 from ewkb._bulk.options import Options
 from ewkb._bulk.pandas.object_types import common_type
 from ewkb._bulk.pandas.source import FrameSource
-from ewkb._bulk.progress import metered
+from ewkb._bulk.progress import reporting_progress
 from ewkb._bulk.write.destination import Destination
 from ewkb._bulk.write.loading import assignment_for
 from ewkb._bulk.write.sources import Definition, Source, shape_type
 from ewkb._db.connecting import connect
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context
 from ewkb._postgis import SqlType, TableColumn, common_code, split_typmod
 
@@ -62,9 +62,9 @@ def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
         raise InvalidTypeError(f"expected a Dask frame, not {type(frame).__name__}")
     settings = Options(**options)
     with connect(url) as conn:
-        link = Link(conn)
-        destination = Destination(link, table, FrameSource(frame._meta), settings)
-        job = finish(_begin(url, destination))
+        db = BulkConnection(conn)
+        destination = Destination(db, table, FrameSource(frame._meta), settings)
+        job = run_sync(_begin(url, destination))
     try:
         tasks = map(
             dask.delayed(_write_part),
@@ -74,17 +74,17 @@ def write_frame(url: str, table: str, frame: Any, **options: Any) -> int:
         )
         parts = dask.compute(*tasks)
         with connect(url) as conn:
-            return finish(_publish(Link(conn), table, job, parts, settings))
+            return run_sync(_publish(BulkConnection(conn), table, job, parts, settings))
     finally:
         _end(job)
 
 
 async def _begin(url: str, destination: Destination) -> _Job:
-    link, options = destination.link, destination.options
-    async with link.atomic():
-        schema, types = await destination.foresee()
+    db, options = destination.db, destination.options
+    async with db.atomic():
+        schema, types = await destination.plan()
         name = scratch_name()
-        await link.run(f"CREATE TABLE {link.quote(schema, name)} ()")
+        await db.run(f"CREATE TABLE {db.quote(schema, name)} ()")
     fitting = {"types": types, "reproject": options.reproject, "force_dims": options.force_dims}
     return _Job(url, schema, name, fitting)
 
@@ -92,8 +92,8 @@ async def _begin(url: str, destination: Destination) -> _Job:
 def _write_part(job: _Job, number: int, frame: Any) -> _Part:
     name = f"{job.name}_{number}"
     with connect(job.url) as conn, conn.transaction():
-        link = Link(conn)
-        finish(link.run(f"LOCK {link.quote(job.schema, job.name)} IN ACCESS SHARE MODE"))
+        db = BulkConnection(conn)
+        run_sync(db.run(f"LOCK {db.quote(job.schema, job.name)} IN ACCESS SHARE MODE"))
         try:  # a second try replaces what the first has stored
             rows = geopandas.write_frame(
                 conn,
@@ -107,9 +107,9 @@ def _write_part(job: _Job, number: int, frame: Any) -> _Part:
         except (Error, psycopg.Error) as error:
             add_context(error, f"partition {number}")
             raise
-        table, columns = link.quote(job.schema, name), FrameSource(frame).series
+        table, columns = db.quote(job.schema, name), FrameSource(frame).series
         tests = (
-            f"EXISTS (SELECT FROM {table} WHERE pg_catalog.num_nulls({link.quote(label)}) = 0)"
+            f"EXISTS (SELECT FROM {table} WHERE pg_catalog.num_nulls({db.quote(label)}) = 0)"
             for label in columns
         )
         (filled,) = conn.execute(f"SELECT {', '.join(tests)}".encode()).fetchall()
@@ -131,26 +131,26 @@ class _Parts(Source):
         found = [(part, each[name]) for part, each in zip(self.parts, self._columns, strict=True)]
         return [each for each in found if name in each[0].dtypes] or found[:1]
 
-    async def define(self, link: Link, name: str) -> Definition:
+    async def define(self, db: BulkConnection, name: str) -> Definition:
         (part, first), *_ = found = self.telling(name)
         declared = {column.declared for _, column in found}
         if len(declared) == 1:
-            ((comment,),) = await link.fetch(_COMMENT_QUERY, [part.table, name])
+            ((comment,),) = await db.fetch(_COMMENT_QUERY, [part.table, name])
             return Definition(first.declared, comment)
         if not all(column.type.is_shape for _, column in found):
-            return await self._as_computed(link, name)
+            return await self._as_computed(db, name)
         codes, dims, srids = map(set, zip(*(split_typmod(c.typmod) for _, c in found), strict=True))
         if len(dims) > 1 or len(srids) > 1:  # no typmod takes them all
             return Definition(first.type.sql)
         code = common_code(codes)
-        return Definition(await shape_type(link, False, code, *dims, *srids))
+        return Definition(await shape_type(db, False, code, *dims, *srids))
 
-    async def _as_computed(self, link: Link, name: str) -> Definition:
+    async def _as_computed(self, db: BulkConnection, name: str) -> Definition:
         """Define a column whose partitions differ as that of the computed frame would be."""
         found = self.telling(name)
         joined = pandas.concat([pandas.Series([], dtype=part.dtypes[name]) for part, _ in found])
         if joined.dtype != object:
-            return await FrameSource(joined.to_frame(name)).define(link, name)
+            return await FrameSource(joined.to_frame(name)).define(db, name)
         names = {_AS_OBJECTS.get(each.type.name, each.type.name) for _, each in found}
         try:
             return Definition(f"pg_catalog.{common_type(name, names)}")
@@ -160,21 +160,21 @@ class _Parts(Source):
                 f"column {name!r} is {declared} by partition; use types="
             ) from None
 
-    async def common(self, link: Link, name: str) -> SqlType:
+    async def common(self, db: BulkConnection, name: str) -> SqlType:
         """Return the type that holds the column of every partition."""
         (_, first), *_ = found = self.telling(name)
         if all(each.type.oid == first.type.oid for _, each in found):
             return first.type
-        ((oid,),) = await link.fetch(_OID_QUERY, [(await self.define(link, name)).declared])
+        ((oid,),) = await db.fetch(_OID_QUERY, [(await self.define(db, name)).declared])
         # For the floats that become decimals. The connection is our own.
-        await link.run("SET LOCAL extra_float_digits = 3")
-        return (await find_types(link, [oid]))[0]
+        await db.run("SET LOCAL extra_float_digits = 3")
+        return (await find_types(db, [oid]))[0]
 
-    def select(self, link: Link, types: dict[str, SqlType]) -> str:
+    def select(self, db: BulkConnection, types: dict[str, SqlType]) -> str:
         selects = []
         for part, held in zip(self.parts, self._columns, strict=True):
             cells = (
-                _converted(link.quote(name), held[name].type, each)
+                _converted(db.quote(name), held[name].type, each)
                 if name in part.dtypes
                 else f"NULL::{each.sql}"
                 for name, each in types.items()
@@ -190,28 +190,30 @@ def _converted(cell: str, held: SqlType, common: SqlType) -> str:
     return f"{cell}::{common.sql}"
 
 
-async def _publish(link: Link, table: str, job: _Job, parts: list[_Part], options: Options) -> int:
-    async with link.atomic():
-        await link.run(f"LOCK {link.quote(job.schema, job.name)}")
-        source = _Parts(parts, [(await find_table(link, part.table)).columns for part in parts])
-        destination = Destination(link, table, source, replace(options, schema=job.schema))
-        with metered(options.progress, destination.name, source.total) as meter:
+async def _publish(
+    db: BulkConnection, table: str, job: _Job, parts: list[_Part], options: Options
+) -> int:
+    async with db.atomic():
+        await db.run(f"LOCK {db.quote(job.schema, job.name)}")
+        source = _Parts(parts, [(await find_table(db, part.table)).columns for part in parts])
+        destination = Destination(db, table, source, replace(options, schema=job.schema))
+        with reporting_progress(options.progress, destination.name, source.total) as reporter:
             async with destination.opened():
                 await _insert(destination, source)
-            meter.reach(source.total)
+            reporter.reach(source.total)
     return source.total
 
 
 async def _insert(destination: Destination, source: _Parts) -> None:
-    link, columns = destination.link, destination.columns
-    common = {column.name: await source.common(link, column.name) for column in columns}
+    db, columns = destination.db, destination.columns
+    common = {column.name: await source.common(db, column.name) for column in columns}
     types = common.values()
     assignments = [
-        await assignment_for(link, column, each.name, parses=True)
+        await assignment_for(db, column, each.name, parses=True)
         for column, each in zip(columns, types, strict=True)
     ]
     stage = destination.stage(assignments)
-    await stage.create_over(source.select(link, common))
+    await stage.create_over(source.select(db, common))
     compared = {
         name: each.sql
         for name, each in common.items()
@@ -224,10 +226,10 @@ async def _insert(destination: Destination, source: _Parts) -> None:
 def _end(job: _Job) -> None:
     try:
         with connect(job.url) as conn:
-            link = Link(conn)
-            finish(link.run(f"DROP TABLE {link.quote(job.schema, job.name)}"))
-            for (name,) in finish(link.fetch(_PARTS_QUERY, [job.name])):
-                finish(link.run(f"DROP TABLE {name}"))
+            db = BulkConnection(conn)
+            run_sync(db.run(f"DROP TABLE {db.quote(job.schema, job.name)}"))
+            for (name,) in run_sync(db.fetch(_PARTS_QUERY, [job.name])):
+                run_sync(db.run(f"DROP TABLE {name}"))
     except psycopg.Error as error:
         warnings.warn(
             f"drop the tables {job.schema}.{job.name}*, which are left: {error}", stacklevel=3

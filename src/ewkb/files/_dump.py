@@ -9,8 +9,8 @@ from typing import Any
 
 from ewkb._bulk.catalog import find_table, quote_table
 from ewkb._db.connectable import Connectable, connect
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._db.queries import Query, request
 from ewkb._errors import InvalidValueError
 from ewkb.files._formats import RASTER, format_named_by, refuse_options
@@ -61,30 +61,30 @@ def dump_file(
     refuse_options(options, (kind.writes or "").split(), kind.name)
     target = given.resolve()  # a link stays a link
 
-    async def write(link: Link, query: Any, draft: Path, held: ExitStack) -> Any:
+    async def write(db: BulkConnection, query: Any, draft: Path, held: ExitStack) -> Any:
         # Outside a transaction, the server would store the whole result for the cursor.
-        async with link.atomic():
+        async with db.atomic():
             if query is None:
-                found = await find_table(link, quote_table(link, table or "", schema))
+                found = await find_table(db, quote_table(db, table or "", schema))
                 query = f"SELECT * FROM {found.name}"
             if kind is RASTER:
                 from ewkb.files import _rasters
 
-                asked = request(link, query, params)
-                return _rasters.dump(link.conn, asked.query, asked.params, draft)
-            padded = await _padded(link, query, params) if kind.driver == SHAPEFILE else []
-            with read_batches(link.origin or link.conn, query, params, batch_size=_BATCH) as rows:
+                asked = request(db, query, params)
+                return _rasters.dump(db.conn, asked.query, asked.params, draft)
+            padded = await _padded(db, query, params) if kind.driver == SHAPEFILE else []
+            with read_batches(db.origin or db.conn, query, params, batch_size=_BATCH) as rows:
                 job = Job(kind, rows, target, draft, layer or stem, escape_formulas, padded, held)
                 kind.code("_writing").write(job)
             return job.count
 
-    with ExitStack() as held, replacing(target) as draft, connect(conn) as link:
-        amount = finish(write(link, query, draft, held))
+    with ExitStack() as held, replacing(target) as draft, connect(conn) as db:
+        amount = run_sync(write(db, query, draft, held))
     return Count.of([Part(str(given), amount, {})])
 
 
-async def _padded(link: Link, query: Any, params: Any) -> list[int]:
+async def _padded(db: BulkConnection, query: Any, params: Any) -> list[int]:
     """Return the places of the `char(n)` columns, which Arrow does not tell from text."""
-    asked = request(link, query, params)
-    shape = await link.describe(link.statement(asked.query, asked.params))
+    asked = request(db, query, params)
+    shape = await db.describe(db.statement(asked.query, asked.params))
     return [at for at in range(shape.nfields) if shape.ftype(at) == _BPCHAR]

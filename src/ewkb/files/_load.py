@@ -13,8 +13,8 @@ from ewkb._bulk.catalog import quote_table
 from ewkb._bulk.options import IfExists, Key, Options
 from ewkb._bulk.progress import Progress
 from ewkb._db.connectable import Connectable, connect
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._errors import Error, InvalidValueError, add_context, check_choice
 from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
@@ -122,28 +122,28 @@ def load_file(
     given = {**of_rows, **of_tiles, **reading.of_text, "rename": rename}
     given = {name: value for name, value in given.items() if value is not False}
 
-    async def load(link: Link, entry: Entry, name: str) -> Part:
+    async def load(db: BulkConnection, entry: Entry, name: str) -> Part:
         if entry.format is not RASTER:
             return await store(
-                link, entry, name, reading._replace(is_one_of_many=all_layers), options
+                db, entry, name, reading._replace(is_one_of_many=all_layers), options
             )
         from ewkb.files import _rasters
 
         # The map is applied once, here: the schemas of overviews come from the catalog.
-        asked = of_tables | of_tiles | {"schema": link.schemas.get(schema, schema)}
+        asked = of_tables | of_tiles | {"schema": db.schemas.get(schema, schema)}
         tiles = _rasters.load(
-            link.conn, entry.path, name, layer=entry.layer, srid=reading.srid, **asked
+            db.conn, entry.path, name, layer=entry.layer, srid=reading.srid, **asked
         )
         return Part(name, tiles, {})
 
-    async def load_all(link: Link, entries: dict[str, Entry]) -> list[Part]:
+    async def load_all(db: BulkConnection, entries: dict[str, Entry]) -> list[Part]:
         parts = []
-        async with link.atomic():
+        async with db.atomic():
             if table and schema is None:
-                await _refuse_dots(link, table)
+                await _refuse_dots(db, table)
             for name, entry in entries.items():
                 try:
-                    parts.append(await load(link, entry, name))
+                    parts.append(await load(db, entry, name))
                 except Error as error:
                     if all_layers:
                         add_context(error, f"layer {entry.name!r}")
@@ -164,8 +164,8 @@ def load_file(
         if any(each is not RASTER for each in kinds):  # these ask for what happens anyway
             allowed += [name for name, value in _USUAL.items() if given[name] == value]
         refuse_options(given, allowed, kinds[0].name)
-        with connect(conn) as link:
-            return Count.of(finish(load_all(link, entries)))
+        with connect(conn) as db:
+            return Count.of(run_sync(load_all(db, entries)))
 
 
 def _pair(xy: str | Sequence[str] | None, column: str | None) -> tuple[str, str] | None:
@@ -196,10 +196,10 @@ def _by_table(entries: list[Entry]) -> dict[str, Entry]:
     return dict(zip(names, entries, strict=True))
 
 
-async def _refuse_dots(link: Link, table: str) -> None:
+async def _refuse_dots(db: BulkConnection, table: str) -> None:
     """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
     query = "SELECT WHERE pg_catalog.to_regclass(%s) IS NULL"
-    if "." in table and await link.fetch(query, [quote_table(link, table, None)]):
+    if "." in table and await db.fetch(query, [quote_table(db, table, None)]):
         schema, _, name = table.partition(".")
         raise InvalidValueError(
             f"the table {table!r} has a dot in its name; give {option('schema', schema)} and"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ewkb._bulk.write.sources import srid_for
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import SRIDError
 from ewkb.files._notices import option, warn
 
@@ -15,11 +15,11 @@ class UnmatchedError(SRIDError):
 
 
 async def file_srid(
-    link: Link, column: str, crs: Any, given: int | None, *likely: int, way: str
+    db: BulkConnection, column: str, crs: Any, given: int | None, *likely: int, way: str
 ) -> int:
     """`given` stands in for a CRS that is missing or has no SRID. `way` tells how to transform."""
     try:
-        srid = await srid_for(link, column, crs, given or 0, *likely)
+        srid = await srid_for(db, column, crs, given or 0, *likely)
     except SRIDError as error:
         if given is None:
             raise UnmatchedError(

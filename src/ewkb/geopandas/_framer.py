@@ -15,8 +15,8 @@ from ewkb._bulk.pandas.readers import reader_for
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.result import Result
 from ewkb._bulk.read.shapes import SerialisedColumn
-from ewkb._db.connection import Link
-from ewkb._db.statement_queue import Rows
+from ewkb._db.connection import BulkConnection
+from ewkb._db.statement_queue import PendingRows
 from ewkb._errors import InvalidValueError, SRIDError, brief
 
 _COMMENTS_QUERY = """
@@ -29,26 +29,26 @@ class Framer:
     def __init__(self, active: str | None, crs: Any) -> None:
         self._active = active
         self._spatial: list[str] = []
-        self._comments: Rows | None = None
+        self._comments: PendingRows | None = None
         try:
             self._crs = None if crs is None else CRS.from_user_input(crs)
         except CRSError:
             raise SRIDError(f"crs={brief(crs)} is none that PROJ knows") from None
 
-    def reader(self, link: Link, column: ResultColumn) -> Reader:
+    def reader(self, db: BulkConnection, column: ResultColumn) -> Reader:
         serialised = column.type.name == "bytea" or column.type.is_text
         if column.name == self._active and serialised and not column.process:
-            return SerialisedColumn(link, column, self.reader)
+            return SerialisedColumn(db, column, self.reader)
         if column.type.is_shape:
             self._spatial.append(column.name)
             is_active = column.name == (self._active or self._spatial[0])
             column = column._replace(crs=self._crs, is_active=is_active)
-        return reader_for(link, column)
+        return reader_for(db, column)
 
     def prepare(self, result: Result) -> None:
         self._choose(self._spatial, result)
         if tables := list({reader.column.origin[0] for reader in result.readers} - {0}):
-            self._comments = result.link.ask(_COMMENTS_QUERY, [tables])
+            self._comments = result.db.queue_query(_COMMENTS_QUERY, [tables])
 
     async def build(self, result: Result, taken: list[Any]) -> GeoDataFrame:
         notes = {row[:2]: row[2] for row in (await self._comments if self._comments else ())}

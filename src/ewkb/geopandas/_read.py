@@ -10,7 +10,7 @@ from geopandas import GeoDataFrame
 from ewkb._bulk.read.cursor import check_size, read_parts
 from ewkb._bulk.read.result import read_whole
 from ewkb._db.connectable import AsyncConnectable, Connectable, connect, connect_async
-from ewkb._db.locking import finish
+from ewkb._db.locking import run_sync
 from ewkb._db.queries import Query, request, request_async
 from ewkb.geopandas._framer import Framer
 
@@ -35,9 +35,9 @@ def read_frame(
 
         frame = read_frame(conn, "SELECT * FROM countries WHERE continent = %s", ["Africa"])
     """
-    with connect(conn) as link:
-        asked = request(link, query, params)
-        return finish(read_whole(link, asked, Framer(geometry, crs)))
+    with connect(conn) as db:
+        asked = request(db, query, params)
+        return run_sync(read_whole(db, asked, Framer(geometry, crs)))
 
 
 async def read_frame_async(
@@ -52,9 +52,9 @@ async def read_frame_async(
 
     frame = await read_frame_async(conn, "TABLE countries")
     """
-    async with connect_async(conn) as link:
-        asked = await request_async(link, query, params)
-        return await read_whole(link, asked, Framer(geometry, crs))
+    async with connect_async(conn) as db:
+        asked = await request_async(db, query, params)
+        return await read_whole(db, asked, Framer(geometry, crs))
 
 
 def iter_frames(

@@ -11,7 +11,7 @@ from ewkb._bulk.pandas.source import FrameSource
 from ewkb._bulk.progress import Progress
 from ewkb._bulk.write.loading import write
 from ewkb._db.connectable import AsyncConnectable, Connectable, connect, connect_async
-from ewkb._db.locking import finish
+from ewkb._db.locking import run_sync
 
 
 def write_frame(
@@ -55,8 +55,8 @@ def write_frame(
         force_dims,
         skip_unchanged,
     )
-    with connect(conn) as link:
-        return finish(write(link, table, FrameSource(frame), options))
+    with connect(conn) as db:
+        return run_sync(write(db, table, FrameSource(frame), options))
 
 
 async def write_frame_async(
@@ -91,5 +91,5 @@ async def write_frame_async(
         force_dims,
         skip_unchanged,
     )
-    async with connect_async(conn) as link:
-        return await write(link, table, FrameSource(frame), options)
+    async with connect_async(conn) as db:
+        return await write(db, table, FrameSource(frame), options)

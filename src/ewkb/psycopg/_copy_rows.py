@@ -12,14 +12,14 @@ from psycopg.copy import Copy, Writer
 from psycopg.types.string import BytesBinaryDumper
 
 from ewkb._bulk.catalog import find_table, quote_table
-from ewkb._bulk.progress import Progress, metered
+from ewkb._bulk.progress import Progress, reporting_progress
 from ewkb._bulk.rows.converter import BINARY, INSERT, TEXT, Converter
 from ewkb._bulk.rows.fields import fields_for
-from ewkb._bulk.write.inserts import Assignment, Stage, insert_values, key_names
-from ewkb._db.connection import AsyncLink, Link
-from ewkb._db.copying import HEADER, TRAILER, Pipe
-from ewkb._db.error_location import place
-from ewkb._db.locking import finish
+from ewkb._bulk.write.inserts import Assignment, StagingTable, insert_values, key_names
+from ewkb._db.connection import AsyncBulkConnection, BulkConnection
+from ewkb._db.copying import HEADER, TRAILER, CopyWriter
+from ewkb._db.error_location import location
+from ewkb._db.locking import run_sync
 from ewkb._errors import Error, InvalidValueError, add_context
 from ewkb._postgis import Table, TableColumn
 from ewkb.psycopg._register import check_connection
@@ -57,8 +57,10 @@ def copy_rows(
         copy_rows(conn, "cities", [("Berlin", "POINT(13.4 52.5)")], columns=["name", "location"])
     """
     check_connection(conn, Connection, "copy_rows_async")
-    return finish(
-        _load(Link(conn), table, rows, columns, schema, progress, upsert_on, skip_unchanged)
+    return run_sync(
+        _load(
+            BulkConnection(conn), table, rows, columns, schema, progress, upsert_on, skip_unchanged
+        )
     )
 
 
@@ -79,12 +81,12 @@ async def copy_rows_async(
     """
     check_connection(conn, AsyncConnection, "copy_rows")
     return await _load(
-        AsyncLink(conn), table, rows, columns, schema, progress, upsert_on, skip_unchanged
+        AsyncBulkConnection(conn), table, rows, columns, schema, progress, upsert_on, skip_unchanged
     )
 
 
 async def _load(
-    link: Link,
+    db: BulkConnection,
     table_name: str,
     rows: Any,
     names: Sequence[str] | None,
@@ -93,16 +95,18 @@ async def _load(
     upsert_on: str | Sequence[str] | None,
     skip_unchanged: bool,
 ) -> int:
-    quoted, key = quote_table(link, table_name, schema), key_names("upsert_on", upsert_on)
+    quoted, key = quote_table(db, table_name, schema), key_names("upsert_on", upsert_on)
     if skip_unchanged and not key:
         raise InvalidValueError("skip_unchanged goes with upsert_on")
-    link.streams = not isinstance(rows, (list, tuple))
-    async with link.atomic():
-        table = await find_table(link, quoted)
+    db.streams = not isinstance(rows, (list, tuple))
+    async with db.atomic():
+        table = await find_table(db, quoted)
         columns = table.choose(names)
-        fields = await fields_for(link, columns)
+        fields = await fields_for(db, columns)
         stage = (
-            Stage(link, table, list(map(Assignment, columns)), key, skip_unchanged) if key else None
+            StagingTable(db, table, list(map(Assignment, columns)), key, skip_unchanged)
+            if key
+            else None
         )
         if stage:
             await stage.create([column.declared for column in columns])
@@ -110,17 +114,17 @@ async def _load(
             columns = [c._replace(name=n) for c, n in zip(columns, stage.columns, strict=True)]
         binary = all(column.type.binary for column in columns)
         mode = INSERT if not table.takes_copy else BINARY if binary else TEXT
-        with metered(progress, quoted, length_hint(rows)) as meter:
+        with reporting_progress(progress, quoted, length_hint(rows)) as reporter:
 
             def report(count: int) -> None:
-                with link.held.using():  # unlike the rows, a callback may use the connection
-                    meter.reach(count)
+                with db.lock.using():  # unlike the rows, a callback may use the connection
+                    reporter.reach(count)
 
             converter = Converter(fields, mode, report)
-            await _Loader(link, table, columns, converter, rows).run()
+            await _Loader(db, table, columns, converter, rows).run()
             if stage:
                 await stage.publish(converter.count)
-            meter.reach(converter.count)
+            reporter.reach(converter.count)
     return converter.count
 
 
@@ -136,13 +140,18 @@ class _Collector(Writer):
 
 class _Loader:
     def __init__(
-        self, link: Link, table: Table, columns: list[TableColumn], converter: Converter, rows: Any
+        self,
+        db: BulkConnection,
+        table: Table,
+        columns: list[TableColumn],
+        converter: Converter,
+        rows: Any,
     ) -> None:
-        self._link = link
+        self._db = db
         self._table = table
         self._columns = columns
         self._converter = converter
-        awaited = isinstance(link, AsyncLink) and isinstance(rows, AsyncIterable)
+        awaited = isinstance(db, AsyncBulkConnection) and isinstance(rows, AsyncIterable)
         self._rows: Any = aiter(rows) if awaited else iter(rows)
         self._awaited = awaited
         self._held: list[Any] = []
@@ -151,42 +160,42 @@ class _Loader:
         self._send: Callable[[], Awaitable[None]] = self._insert_held
 
     async def run(self) -> None:
-        link, pipe = self._link, None
-        with link.pulling(refuses=True):
+        db, writer = self._db, None
+        with db.waiting_for_source(refuses=True):
             for mode in (BINARY, TEXT):
                 if self._converter.mode == mode:
-                    pipe = await self._copy(mode == BINARY)
+                    writer = await self._copy(mode == BINARY)
             if self._converter.mode == INSERT:
                 self._send = self._insert_held
                 await self._pump(self._hold)
                 await self._insert_held()
-        if pipe and self._converter.mode != INSERT:
-            await pipe.close()
+        if writer and self._converter.mode != INSERT:
+            await writer.close()
 
-    async def _copy(self, binary: bool) -> Pipe:
-        link, converter = self._link, self._converter
+    async def _copy(self, binary: bool) -> CopyWriter:
+        db, converter = self._db, self._converter
         # By OID, psycopg would pick the DB-API wrapper's dumper, which is not compiled.
-        link.cursor.adapters.register_dumper(None, BytesBinaryDumper)
+        db.cursor.adapters.register_dumper(None, BytesBinaryDumper)
         pairs = zip(self._columns, converter.fields, strict=True)
         labels = {column.name: field.name for column, field in pairs}
-        pipe = Pipe(link, self._table, labels, binary, converter.count)
-        copy = Copy(link.cursor, binary=binary, writer=_Collector(self._ready))
+        writer = CopyWriter(db, self._table, labels, binary, converter.count)
+        copy = Copy(db.cursor, binary=binary, writer=_Collector(self._ready))
         if binary:
             copy.set_types([field.wire_type for field in converter.fields])
-        header = len(HEADER) * binary  # the pipe has its own, as it may start several COPYs
+        header = len(HEADER) * binary  # the writer has its own, as it may start several COPYs
 
         async def send(trailer: int = 0) -> None:
             nonlocal header
             data, header = memoryview(self._ready.pop())[header:], 0
             if len(data) > trailer:
-                await pipe.write(data[: len(data) - trailer], converter.count)
+                await writer.write(data[: len(data) - trailer], converter.count)
 
         self._send = send
         await self._pump(copy.write_row)
         copy.finish(None)
         if self._ready:
             await send(len(TRAILER) * binary)
-        return pipe
+        return writer
 
     async def _pump(self, write: Callable[[list[Any]], Any]) -> None:
         """Write rows until they end, or one needs the next mode."""
@@ -223,7 +232,7 @@ class _Loader:
                     if cell is not None and not isinstance(cell, bytes):
                         field.parameter(cell)
                 except Error as reason:
-                    add_context(reason, place(converter.count, field.name))
+                    add_context(reason, location(converter.count, field.name))
                     raise reason from error
         raise error
 
@@ -239,6 +248,4 @@ class _Loader:
         assignments = list(map(Assignment, self._columns))
         before = self._converter.count - len(rows)
         labels = [field.name for field in self._converter.fields]
-        await insert_values(
-            self._link, self._table, assignments, rows, before, labels, binary=False
-        )
+        await insert_values(self._db, self._table, assignments, rows, before, labels, binary=False)

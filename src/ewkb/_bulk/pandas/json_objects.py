@@ -15,7 +15,7 @@ from ewkb._bulk.rows.fields import field_for
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.json_texts import spell_json
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import Error, InvalidValueError
 from ewkb._postgis import TableColumn
 
@@ -29,8 +29,8 @@ def _calls(adapter: Any, function: Any) -> bool:
     return is_own and getattr(adapter, function.__name__, None) is function
 
 
-def has_standard_loader(link: Link, oid: int) -> bool:
-    return _calls(Transformer(link.cursor).get_loader(oid, Format.TEXT), json.loads)
+def has_standard_loader(db: BulkConnection, oid: int) -> bool:
+    return _calls(Transformer(db.cursor).get_loader(oid, Format.TEXT), json.loads)
 
 
 def load_at_once(cells: Cells, version: int) -> list[Any] | None:
@@ -49,8 +49,8 @@ def load_at_once(cells: Cells, version: int) -> list[Any] | None:
 class JsonSpeller:
     """Spells values as the connection's JSON dumper does."""
 
-    def __init__(self, link: Link, column: TableColumn) -> None:
-        self._field = field_for(link, column, ())
+    def __init__(self, db: BulkConnection, column: TableColumn) -> None:
+        self._field = field_for(db, column, ())
         # None is how JSON's null is read, and where SQL's is not allowed it can mean nothing else.
         self._null = b"null" if column.not_null else None
         wrapped = (Jsonb if column.type.name == "jsonb" else Json)(None)

@@ -22,8 +22,8 @@ from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, OutOfRangeError, after, encoder_for
 from ewkb._bulk.wire.errors import BadCellError
-from ewkb._db.connection import Link
-from ewkb._db.error_location import place
+from ewkb._db.connection import BulkConnection
+from ewkb._db.error_location import location
 from ewkb._db.pipeline import Statement
 from ewkb._errors import Error, add_context
 from ewkb._postgis import SqlType, TableColumn
@@ -48,12 +48,12 @@ _CAST_BYTES = 1 << 24  # sent to be cast in one statement
 
 
 async def objects_encoder(
-    link: Link, column: TableColumn, values: Any, classes: set[type]
+    db: BulkConnection, column: TableColumn, values: Any, classes: set[type]
 ) -> tuple[Any, Encoder]:
     """Return the values to send, and their encoder. What Arrow does not take goes as its text."""
     target = column.type
     if target.name in ("json", "jsonb"):
-        speller = JsonSpeller(link, column)
+        speller = JsonSpeller(db, column)
         return values, _through(target, _TEXT, partial(_json, speller))
     if not classes:
         return values, _through(target, pyarrow.null(), lambda part: pyarrow.nulls(len(part)))
@@ -66,7 +66,7 @@ async def objects_encoder(
             return values, _through(target, pyarrow.large_list(way[0]), listed, *way[2:])
         if float in kinds and element.name not in ("float4", "float8", "numeric"):
             values = list(map(with_nulls, values))  # among other classes, NaN is a gap
-    texts = await _as_inserted(link, column, values)
+    texts = await _as_inserted(db, column, values)
     return numpy.array(texts, object), _through(target, _TEXT, _packed)
 
 
@@ -165,9 +165,9 @@ def each_of(spell: Callable[[Any], bytes | None], values: Any) -> list[bytes | N
     return cells
 
 
-async def _as_inserted(link: Link, column: TableColumn, values: Any) -> list[Any]:
+async def _as_inserted(db: BulkConnection, column: TableColumn, values: Any) -> list[Any]:
     """Spell each cell as the column parses it. The server casts those that INSERT would cast."""
-    field = field_for(link, column)
+    field = field_for(db, column)
     texts: list[bytes | None] = [None] * len(values)
     is_numeric = column.type.name == "numeric" and column.typmod < 0
     rows_of = defaultdict(list)  # by the OID of a type that may have a cast
@@ -179,23 +179,25 @@ async def _as_inserted(link: Link, column: TableColumn, values: Any) -> list[Any
                 if oid and not (is_numeric and isinstance(value, float)):
                     rows_of[oid].append(row)
         except Error as error:
-            add_context(error, place(row + 1, column.name))
+            add_context(error, location(row + 1, column.name))
             raise
     if not rows_of:
         return texts
-    if not (oids := rows_of.keys() & (await fields_for(link, [column]))[0].cast_oids):
+    if not (oids := rows_of.keys() & (await fields_for(db, [column]))[0].cast_oids):
         return texts
     try:
-        async with nullcontext() if column.type.innermost.is_text else link.exact_text():
+        async with nullcontext() if column.type.innermost.is_text else db.exact_text():
             for oid in sorted(oids):
-                await _cast(link, texts, rows_of[oid], oid, column.type.unlimited)
+                await _cast(db, texts, rows_of[oid], oid, column.type.unlimited)
     except psycopg.DataError as error:
         add_context(error, f'column "{column.name}"')
         raise
     return texts
 
 
-async def _cast(link: Link, texts: list[Any], rows: list[int], oid: int, target: str) -> None:
+async def _cast(
+    db: BulkConnection, texts: list[Any], rows: list[int], oid: int, target: str
+) -> None:
     """Replace the texts in `rows`, which are of the type `oid`, by those of their casts."""
     info, text = psycopg.postgres.types[oid], psycopg.postgres.types["text"]
     query = f"""SELECT v::pg_catalog.{info.name}{"" if oid == info.oid else "[]"}::{target}
@@ -205,6 +207,6 @@ async def _cast(link: Link, texts: list[Any], rows: list[int], oid: int, target:
         part = rows[start : start + step]
         cells = Cells.of_values([texts[row] for row in part])
         array, _ = loops.join_arrays(*cells, len(part).to_bytes(4, "little"), 1, text.oid)
-        result = await link.run(Statement(query.encode(), [array], [text.array_oid], [1]))
+        result = await db.run(Statement(query.encode(), [array], [text.array_oid], [1]))
         for number, row in enumerate(part):
             texts[row] = result.get_value(number, 0)

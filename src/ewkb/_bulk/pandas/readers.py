@@ -25,8 +25,8 @@ from ewkb._bulk.rows.json_cells import JsonString, mark_json
 from ewkb._bulk.wire import numeric
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.datetime import DAY, INTERVAL
-from ewkb._db.connection import Link
-from ewkb._db.error_location import place
+from ewkb._db.connection import BulkConnection
+from ewkb._db.error_location import location
 from ewkb._errors import Error, warn
 from ewkb._interop import without_collection
 
@@ -37,11 +37,11 @@ class UnheldError(Error, psycopg.DataError):
     """pandas cannot hold a value."""
 
 
-def reader_for(link: Link, column: ResultColumn) -> Reader:
+def reader_for(db: BulkConnection, column: ResultColumn) -> Reader:
     if column.type.is_shape and not column.process:
         return Shapes(column)
-    if column.process or _dtypes(column) is None or has_own_loader(link.conn, column.type):
-        return _Objects(column, link)
+    if column.process or _dtypes(column) is None or has_own_loader(db.conn, column.type):
+        return _Objects(column, db)
     return _Durations(column) if column.type.name == "interval" else _Typed(column)
 
 
@@ -58,7 +58,7 @@ def _dtype(name: str) -> Any:
 
 def _unheld(column: ResultColumn, row: int, what: str) -> UnheldError:
     return UnheldError(
-        f"{place(row, column.name)}: pandas cannot hold {what}; select the column ::text, or"
+        f"{location(row, column.name)}: pandas cannot hold {what}; select the column ::text, or"
         f" as CASE WHEN isfinite({column.name}) THEN {column.name} END"
     )
 
@@ -69,8 +69,8 @@ class _Typed(ArrowColumn):
         self.settled = True
         self._rows = 0
 
-    async def take(self, link: Link) -> Any:
-        field, chunks = await super().take(link)
+    async def take(self, db: BulkConnection) -> Any:
+        field, chunks = await super().take(db)
         array, dtypes = pyarrow.chunked_array(chunks, field.type), _dtypes(self.column)
         assert dtypes is not None
         self._rows += len(array)
@@ -109,7 +109,7 @@ class _Durations(Reader):
         self._chunks.append(values)
         self._rows += len(values)
 
-    async def take(self, link: Link) -> Any:
+    async def take(self, db: BulkConnection) -> Any:
         chunks, self._chunks = self._chunks, self._chunks[:1]
         return pandas.Series(numpy.concatenate(chunks), copy=False)
 
@@ -134,15 +134,15 @@ _AT_ONCE = {("date", "DateLoader"): _dates, ("numeric", "NumericLoader"): _decim
 
 
 class _Objects(ObjectColumn):
-    def __init__(self, column: ResultColumn, link: Link) -> None:
-        super().__init__(column, link)
+    def __init__(self, column: ResultColumn, db: BulkConnection) -> None:
+        super().__init__(column, db)
         self._shapes = Shapes(column._replace(typmod=-1))
         if (element := column.type.element) and element.name in ("json", "jsonb"):
-            mark_json(link.cursor, element.oid)
+            mark_json(db.cursor, element.oid)
         is_json = column.type.name in ("json", "jsonb")
         self._at_once: Callable[[Cells], list[Any] | None] | None = None
-        loader = link.conn.adapters.get_loader(column.type.oid, Format.TEXT)
-        if is_json and has_standard_loader(link, column.type.oid):
+        loader = db.conn.adapters.get_loader(column.type.oid, Format.TEXT)
+        if is_json and has_standard_loader(db, column.type.oid):
             self._at_once = partial(load_at_once, version=int(column.type.name == "jsonb"))
         elif loader and loader.__module__.startswith("psycopg"):
             self._at_once = _AT_ONCE.get((column.type.name, loader.__name__))
@@ -155,14 +155,14 @@ class _Objects(ObjectColumn):
             else:
                 super().add(cells)
 
-    async def take(self, link: Link) -> Any:
-        values = await super().take(link)
+    async def take(self, db: BulkConnection) -> Any:
+        values = await super().take(db)
         column = self.column
         if column.process:
             if (buffers := self.as_buffers(values)) is None:
                 return objects(values).infer_objects()
             self._shapes.add_values(buffers)
-            return await self._shapes.take(link)
+            return await self._shapes.take(db)
         if column.type.name in ("json", "jsonb") and str in map(type, values):
             values = [JsonString(value) if type(value) is str else value for value in values]
         if dtypes := _dtypes(column):  # the application has a loader of its own
@@ -179,16 +179,16 @@ class Shapes(Reader):
         self._chunks = [numpy.empty(0, object)]
         self._warned = False
 
-    def prepare(self, link: Link) -> None:
-        self._srids.prepare(link)
+    def prepare(self, db: BulkConnection) -> None:
+        self._srids.prepare(db)
 
     def add_values(self, values: list[bytes | None]) -> None:
         self._chunks.append(shapes_of(values, self._srids.seen))
         self._srids.check()
 
-    async def take(self, link: Link) -> Any:
+    async def take(self, db: BulkConnection) -> Any:
         chunks, self._chunks = self._chunks, self._chunks[:1]
-        crs, srid = await self._srids.crs(link), self._srids.check()
+        crs, srid = await self._srids.crs(db), self._srids.check()
         if crs is None and srid and not self._warned:
             self._warned = True
             message = f"spatial_ref_sys does not define SRID {srid}, so the frame has no CRS"

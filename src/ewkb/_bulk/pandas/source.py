@@ -35,8 +35,8 @@ from ewkb._bulk.write.sources import (
     srid_for,
 )
 from ewkb._core import Geometry
-from ewkb._db.connection import Link
-from ewkb._db.error_location import place
+from ewkb._db.connection import BulkConnection
+from ewkb._db.error_location import location
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, is_shapely
 from ewkb._postgis import TableColumn, common_code, split_typmod
@@ -55,33 +55,33 @@ class FrameSource(Source):
         self._sent: dict[str, Any] = {}  # for each column, an array to cut the chunks from
         self._row_bytes = 2.0
 
-    async def define(self, link: Link, name: str) -> Definition:
+    async def define(self, db: BulkConnection, name: str) -> Definition:
         series = self.series[name]
         if isinstance(series.dtype, GeometryDtype):
             codes, dims, srids = survey_shapes(numpy.asarray(series.array))
             if series.array.crs is not None:
-                srids = {await srid_for(link, name, series.array.crs)}
-            return await _shape_column(link, name, codes, dims, srids)
+                srids = {await srid_for(db, name, series.array.crs)}
+            return await _shape_column(db, name, codes, dims, srids)
         if (stream := _marked_shapes(name, series)) is not None:
-            return await stream.define(link, name)
+            return await stream.define(db, name)
         if _holds_shapes(series):
             srids = set()
             try:
                 found = geometries.survey(each_of(_ewkb, without_missing(series)[0]), srids)
             except BadCellError as fault:
-                raise fault.located(place(fault.index + 1, name)) from None
+                raise fault.located(location(fault.index + 1, name)) from None
             codes, dims = ({n for n in range(32) if bits >> n & 1} for bits in found)
-            return await _shape_column(link, name, codes, dims, srids)
+            return await _shape_column(db, name, codes, dims, srids)
         stored = _labels(series) if isinstance(series.dtype, pandas.CategoricalDtype) else series
         if (array := _typed(name, stored.iloc[:0])) is None:
             declared = objects_type(name, without_missing(stored)[0])
         else:
             encoder = encoder_for(pyarrow.field(name, array.type))
             declared = encoder.declared or encoder.name
-        prefix = await find_postgis(link) if declared.startswith(".") else ""
+        prefix = await find_postgis(db) if declared.startswith(".") else ""
         return Definition(prefix + declared, comment(series, declared))
 
-    async def encoder(self, link: Link, column: TableColumn) -> Encoder:
+    async def encoder(self, db: BulkConnection, column: TableColumn) -> Encoder:
         name, series = column.name, self.series[column.name]
         if isinstance(series.dtype, GeometryDtype):
             crs, array = series.array.crs, numpy.asarray(series.array)
@@ -90,10 +90,10 @@ class FrameSource(Source):
             vertices = shapely.get_num_coordinates(sample).sum() / max(len(sample), 1)
             self._row_bytes += 20 + 16 * vertices
             own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
-            srid = await srid_for(link, name, crs, own)
+            srid = await srid_for(db, name, crs, own)
             return Encoder("geometry", partial(cells_of_shapes, with_srid=crs is None), srid=srid)
         if (stream := _marked_shapes(name, series, column.type.is_shape)) is not None:
-            return self._send(name, _typed(name, series), await stream.encoder(link, column))
+            return self._send(name, _typed(name, series), await stream.encoder(db, column))
         if isinstance(series.dtype, pandas.CategoricalDtype):
             labels, codes = _labels(series), series.cat.codes.to_numpy()
             if (array := _typed(name, labels)) is not None:
@@ -115,7 +115,7 @@ class FrameSource(Source):
         array = _typed(name, series, keep_nan)
         is_arrow = isinstance(series.dtype, pandas.ArrowDtype)
         if array is None or (is_json and array.null_count and not is_arrow):
-            return self._send(name, *await objects_encoder(link, column, *without_missing(series)))
+            return self._send(name, *await objects_encoder(db, column, *without_missing(series)))
         encoder = encoder_for(pyarrow.field(name, array.type), column.type)
         if is_json and column.not_null and is_arrow:
             encoder = _with_json_nulls(encoder, column.type.name)
@@ -247,7 +247,7 @@ def _ewkb(cell: object) -> bytes | None:
 
 
 async def _shape_column(
-    link: Link, name: str, codes: set[int], dims: set[int], srids: set[int]
+    db: BulkConnection, name: str, codes: set[int], dims: set[int], srids: set[int]
 ) -> Definition:
     """Make a column as narrow as its values allow."""
     if len(srids := srids - {0}) > 1:
@@ -255,4 +255,4 @@ async def _shape_column(
     typmod = (common_code(codes), max(dims, default=0), max(srids, default=0))
     if len(dims) > 1:  # no typmod takes them all
         typmod = (0, -1, 0)
-    return Definition(await shape_type(link, False, *typmod))
+    return Definition(await shape_type(db, False, *typmod))

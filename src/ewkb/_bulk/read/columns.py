@@ -18,7 +18,7 @@ from ewkb._bulk.wire.cells import Cells, wkb_array
 from ewkb._bulk.wire.decoders import Decoder, decoder_for
 from ewkb._bulk.wire.encoders import TYPE_KEY
 from ewkb._bulk.wire.errors import UnfitError
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, warn
 from ewkb._postgis import FIXED_TYPES
 
@@ -30,9 +30,9 @@ Taken = tuple[Any, list[Any]]
 class Tables:
     """Builds Arrow tables."""
 
-    def reader(self, link: Link, column: ResultColumn) -> Reader:
+    def reader(self, db: BulkConnection, column: ResultColumn) -> Reader:
         if column.process:
-            return _ProcessedColumn(column, link)
+            return _ProcessedColumn(column, db)
         return WkbColumn(column) if column.type.is_shape else ArrowColumn(column)
 
     def prepare(self, result: Result) -> None:
@@ -82,25 +82,25 @@ class ArrowColumn(Reader):
     def add_text(self, cells: Cells) -> None:
         self._chunks.append(cells.binary(_TEXT))
 
-    async def take(self, link: Link) -> Taken:
+    async def take(self, db: BulkConnection) -> Taken:
         chunks, self._chunks = self._chunks or [self._decoder.decode(Cells(b"", b""))], []
         self.settled = True
         if (spelled := self._decoder.spelled) and chunks[0].type != _TEXT:
             is_local = spelled.is_shape or not len(chunks[0])
-            async with nullcontext() if is_local else link.exact_text():
+            async with nullcontext() if is_local else db.exact_text():
                 for index, chunk in enumerate(chunks):
-                    chunks[index] = await self._spelled(link, chunk)
+                    chunks[index] = await self._spelled(db, chunk)
         tag = self._decoder.tag if self._type is self.column.type else self._tag
         metadata = {TYPE_KEY: tag} if tag else None
         return pyarrow.field(self.column.name, chunks[0].type, metadata=metadata), chunks
 
-    async def _spelled(self, link: Link, array: Any) -> Any:
+    async def _spelled(self, db: BulkConnection, array: Any) -> Any:
         if types.is_list(array.type):
-            items = await self._spelled(link, array.values)
+            items = await self._spelled(db, array.values)
             return pyarrow.ListArray.from_arrays(array.offsets, items, mask=array.is_null())
         if array.type == _TEXT or self._decoder.spelled is None:
             return array
-        return (await spell(link, self._decoder.spelled, Cells.of_binary(array))).binary(_TEXT)
+        return (await spell(db, self._decoder.spelled, Cells.of_binary(array))).binary(_TEXT)
 
 
 class WkbColumn(Reader):
@@ -113,8 +113,8 @@ class WkbColumn(Reader):
         self._field: Any = None
         self._chunks: list[Any] = []
 
-    def prepare(self, link: Link) -> None:
-        self._srids.prepare(link)
+    def prepare(self, db: BulkConnection) -> None:
+        self._srids.prepare(db)
 
     def add_values(self, values: list[bytes | None]) -> None:
         iso = wkb_array(values, self._srids.seen)
@@ -125,14 +125,14 @@ class WkbColumn(Reader):
             )
         self._chunks.append(iso)
 
-    async def take(self, link: Link) -> Taken:
+    async def take(self, db: BulkConnection) -> Taken:
         chunks, self._chunks, srids = self._chunks, [], self._srids
         if self._field is None:
             spherical = self.column.type.name == "geography"
             if spherical and not srids.seen:
                 srids.seen.add(4326)
             self._told = srid = srids.check()
-            crs = await srids.definition(link)
+            crs = await srids.definition(db)
             self._field = wkb_field(self.column.name, crs, srid, spherical, srids.code, srids.dims)
         return self._field, list(map(self._field.type.wrap_array, chunks))
 
@@ -140,13 +140,13 @@ class WkbColumn(Reader):
 class _ProcessedColumn(ObjectColumn):
     """What a SQLAlchemy `TypeDecorator` makes of a column. Only the values tell its type."""
 
-    def __init__(self, column: ResultColumn, link: Link) -> None:
-        super().__init__(column, link)
+    def __init__(self, column: ResultColumn, db: BulkConnection) -> None:
+        super().__init__(column, db)
         self._shapes: WkbColumn | None = None
         self._type: Any = None
 
-    async def take(self, link: Link) -> Any:
-        values = await super().take(link)
+    async def take(self, db: BulkConnection) -> Any:
+        values = await super().take(db)
         buffers = self.as_buffers(values) if self._type is None else None
         if buffers is None and self._shapes:
             raise InvalidTypeError(
@@ -155,7 +155,7 @@ class _ProcessedColumn(ObjectColumn):
         if buffers is not None:
             self._shapes = self._shapes or WkbColumn(self.column._replace(typmod=-1))
             self._shapes.add_values(buffers)
-            return await self._shapes.take(link)
+            return await self._shapes.take(db)
         try:
             array = pyarrow.array(values)
             array = array if self._type is None else array.cast(self._type)

@@ -12,8 +12,8 @@ from psycopg.pq import TransactionStatus
 from ewkb._bulk.catalog import scratch_name
 from ewkb._bulk.read.result import Builder, Result
 from ewkb._db.connectable import connect
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._db.queries import request
 from ewkb._db.requests import Request
 from ewkb._db.self_deadlock import holding
@@ -35,57 +35,57 @@ def read_parts(
     """
     name = scratch_name()
     with ExitStack() as stack:
-        link = stack.enter_context(connect(conn))
-        holder = stack.enter_context(holding(link, is_reader=True))
+        db = stack.enter_context(connect(conn))
+        holder = stack.enter_context(holding(db, is_reader=True))
         is_open = True
         try:
-            result, *part = finish(_open(link, name, request(link, query, params), size, builder))
+            result, *part = run_sync(_open(db, name, request(db, query, params), size, builder))
             while is_open := result.count == size:
                 yield part.pop()  # so that only the caller holds it
                 holder.note_caller()
-                part.append(finish(_fetch(result, name, size, builder)))
+                part.append(run_sync(_fetch(result, name, size, builder)))
         finally:
             if is_open:
-                link.drop_cursors(name)
-        if link.is_lent:  # its transaction, and its locks, need not wait for the caller
+                db.drop_cursors(name)
+        if db.is_lent:  # its transaction, and its locks, need not wait for the caller
             stack.close()
         if result.count or not result.start:
             yield part.pop()
 
 
 async def _open(
-    link: Link, name: str, asked: Request, size: int, builder: Builder[T]
+    db: BulkConnection, name: str, asked: Request, size: int, builder: Builder[T]
 ) -> tuple[Result, T]:
-    async with link.turn():
+    async with db.locked():
         # A transaction of our own would swallow what the caller writes between two parts.
-        idle = link.status == TransactionStatus.IDLE and not link.held.depth
-        hold = "WITH HOLD " if idle and link.conn.autocommit else ""
-        async with link.atomic():
-            result = await Result.describe(link, asked, builder)
+        idle = db.status == TransactionStatus.IDLE and not db.lock.depth
+        hold = "WITH HOLD " if idle and db.conn.autocommit else ""
+        async with db.atomic():
+            result = await Result.describe(db, asked, builder)
             prefix = f"DECLARE {name} NO SCROLL CURSOR {hold}FOR ".encode()
-            link.send(result.statement._replace(text=prefix + result.statement.text))
+            db.queue(result.statement._replace(text=prefix + result.statement.text))
             if not hold:
                 return result, await _fetch(result, name, size, builder)
         return result, await _fetch(result, name, size, builder)
 
 
 async def _fetch(result: Result, name: str, size: int, builder: Builder[T]) -> T:
-    link, fetch = result.link, f"FETCH {size} FROM {name}"
+    db, fetch = result.db, f"FETCH {size} FROM {name}"
     try:
-        async with link.turn(borrows=True):
-            if link.is_utf8 and not result.is_styled and not result.asks_server:
-                async with link.atomic():  # one round trip, with its savepoint
+        async with db.locked(borrows=True):
+            if db.is_utf8 and not result.is_styled and not result.asks_server:
+                async with db.atomic():  # one round trip, with its savepoint
                     finish_rows = result.send(fetch)
                 finish_rows()
                 part = await builder.build(result, await result.take())
                 if result.count < size:
-                    await link.send(f"CLOSE {name}")
+                    await db.queue(f"CLOSE {name}")
                 return part
             # The settings were exact when the cursor was declared, and may have changed since.
-            async with link.atomic(), link.exact_text() if result.is_styled else nullcontext():
+            async with db.atomic(), db.exact_text() if result.is_styled else nullcontext():
                 part = await builder.build(result, await result.pull(fetch))
                 if result.count < size:
-                    link.send(f"CLOSE {name}")
+                    db.queue(f"CLOSE {name}")
                 return part
     except psycopg.errors.InvalidCursorName as error:
         raise CursorEndedError(

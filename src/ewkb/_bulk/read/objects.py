@@ -8,14 +8,14 @@ import psycopg
 from psycopg.adapt import Transformer
 from psycopg.pq import Format
 
-from ewkb._bulk.catalog import ask_adapters, install_adapters
+from ewkb._bulk.catalog import install_adapters, queue_adapters_query
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.text_cast import spell
 from ewkb._bulk.wire import loops, numeric
 from ewkb._bulk.wire.cells import Cells
 from ewkb._core import Geometry
-from ewkb._db.connection import Link
-from ewkb._db.error_location import place
+from ewkb._db.connection import BulkConnection
+from ewkb._db.error_location import location
 from ewkb._errors import add_context
 from ewkb._interop import as_geometry, is_shapely
 from ewkb._postgis import SqlType
@@ -37,22 +37,22 @@ class ObjectColumn(Reader):
 
     wants_text = True
 
-    def __init__(self, column: ResultColumn, link: Link) -> None:
+    def __init__(self, column: ResultColumn, db: BulkConnection) -> None:
         super().__init__(column)
-        self._link = link
+        self._db = db
         self._values: list[Any] = []
         self._held: list[tuple[Cells, bool]] = []  # each with whether it is text
         self._rows = 0
         self._needs_adapters = column.type.quoted_schema != "pg_catalog" and not column.type.is_text
         parts = (column.type, column.type.innermost)
         self._alike = column.type.name in _LOADED_ALIKE and not column.type.innermost.is_domain
-        self._alike &= not any(has_own_loader(link.conn, each) for each in parts)
+        self._alike &= not any(has_own_loader(db.conn, each) for each in parts)
         if not (self._alike or column.type.name in _READ_HERE or column.type.is_text):
             self.spelling = "text"
 
-    def prepare(self, link: Link) -> None:
+    def prepare(self, db: BulkConnection) -> None:
         if self._needs_adapters:
-            ask_adapters(link)
+            queue_adapters_query(db)
 
     def add(self, cells: Cells) -> None:
         name = self.column.type.name
@@ -70,18 +70,18 @@ class ObjectColumn(Reader):
     def add_text(self, cells: Cells) -> None:
         self._held.append((cells, True))
 
-    async def take(self, link: Link) -> list[Any]:
+    async def take(self, db: BulkConnection) -> list[Any]:
         if self._held and self._needs_adapters:
-            await install_adapters(link)
+            await install_adapters(db)
             self._needs_adapters = False
         if self._held and self._held[0][1]:
             while self._held:
                 self._load(self._held.pop(0)[0], Format.TEXT)
         elif self._held:
-            async with link.exact_text():
-                await link.flush()  # loaders go by the session's styles
+            async with db.exact_text():
+                await db.flush()  # loaders go by the session's styles
                 while self._held:
-                    cells = await spell(link, self.column.type, self._held.pop(0)[0])
+                    cells = await spell(db, self.column.type, self._held.pop(0)[0])
                     self._load(cells, Format.TEXT)
         values, self._values = self._values, []
         return list(map(self.column.process, values)) if self.column.process else values
@@ -94,13 +94,13 @@ class ObjectColumn(Reader):
         return [None if value is None else as_geometry(value).ewkb for value in values]
 
     def _load(self, cells: Cells, form: Format) -> None:
-        load = Transformer(self._link.cursor).get_loader(self.column.type.oid, form).load
+        load = Transformer(self._db.cursor).get_loader(self.column.type.oid, form).load
         before = len(self._values)
         try:
             loops.load_each(load, *cells, self._values)
         except (psycopg.DataError, ValueError, OverflowError, RecursionError) as error:
             error.args = (f"{error}; Python cannot hold it, so select the column ::text",)
             row = self._rows + len(self._values) - before + 1
-            add_context(error, place(row, self.column.name))
+            add_context(error, location(row, self.column.name))
             raise
         self._rows += cells.length

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ewkb._bulk.wire.cells import Cells
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._postgis import SqlType
 
 
@@ -32,7 +32,7 @@ class Reader:
     def __init__(self, column: ResultColumn) -> None:
         self.column = column
 
-    def prepare(self, link: Link) -> None:
+    def prepare(self, db: BulkConnection) -> None:
         """Queue what `take` will want to know, so that it goes with the query."""
 
     def expect_spelled(self) -> None:
@@ -47,9 +47,9 @@ class Reader:
     def add_values(self, values: list[bytes | None]) -> None:
         raise NotImplementedError
 
-    async def take(self, link: Link) -> Any:
+    async def take(self, db: BulkConnection) -> Any:
         """Return what was added since the last call. The connection is free for queries."""
         raise NotImplementedError
 
 
-Maker = Callable[[Link, ResultColumn], Reader]
+Maker = Callable[[BulkConnection, ResultColumn], Reader]

@@ -12,12 +12,12 @@ import psycopg
 from psycopg.pq.abc import PGresult
 
 import ewkb._bulk.read.text_cast as text_cast
-from ewkb._bulk.catalog import echo, find_types, install_adapters
+from ewkb._bulk.catalog import convert_on_server, find_types, install_adapters
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.shapes import SerialisedColumn
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._db.pipeline import Statement
 from ewkb._db.requests import Request
 from ewkb._errors import Error, InvalidValueError, add_context
@@ -35,7 +35,7 @@ _OIDS = {"text": 25, "text[]": 1009}
 class Builder(Protocol[T_co]):
     """Makes an Arrow table or a frame of a result, or of each part of one."""
 
-    def reader(self, link: Link, column: ResultColumn) -> Reader: ...
+    def reader(self, db: BulkConnection, column: ResultColumn) -> Reader: ...
 
     def prepare(self, result: Result) -> None:
         """Refuse the columns before the query runs, or queue questions to go with it."""
@@ -47,9 +47,9 @@ class Result:
     """The readers of a query's columns. The query is described first, and runs only once."""
 
     def __init__(
-        self, link: Link, statement: Statement, readers: list[Reader], spellings: list[str]
+        self, db: BulkConnection, statement: Statement, readers: list[Reader], spellings: list[str]
     ) -> None:
-        self.link = link
+        self.db = db
         self.statement = text_cast.wrapped(statement, spellings) if any(spellings) else statement
         self.readers = readers
         self.start = self.count = 0  # the rows before the last `pull`, and in it
@@ -60,15 +60,15 @@ class Result:
         self.is_styled = any(each and reader.column.type.is_styled for reader, each in pairs)
         self.asks_server = not self._is_binary or any(r.spelling and not s for r, s in pairs)
         for reader, each in pairs:
-            reader.prepare(link)
+            reader.prepare(db)
             if each:
                 reader.expect_spelled()
 
     @classmethod
-    async def describe(cls, link: Link, request: Request, builder: Builder[Any]) -> Result:
-        statement = await _bound(link, request)
-        likely = link.ask(LIKELY_TYPES_QUERY)
-        shape = await link.describe(statement, partial(_explain_name, statement))
+    async def describe(cls, db: BulkConnection, request: Request, builder: Builder[Any]) -> Result:
+        statement = await _bound(db, request)
+        likely = db.queue_query(LIKELY_TYPES_QUERY)
+        shape = await db.describe(statement, partial(_explain_name, statement))
         places = range(shape.nfields)
         names = [(shape.fname(place) or b"").decode() for place in places]
         if not names:
@@ -78,23 +78,23 @@ class Result:
         oids, known = list(map(shape.ftype, places)), await likely
         is_exact = None
         if missing := SqlTypes(oids, known).missing:  # then the next question is likely too
-            asked = link.ask(SQL_TYPES_QUERY, [missing])
-            is_exact = await text_cast.try_wrapping(link, statement, len(names))
+            asked = db.queue_query(SQL_TYPES_QUERY, [missing])
+            is_exact = await text_cast.try_wrapping(db, statement, len(names))
             known += await asked
         readers = []
-        for place, found in enumerate(await find_types(link, oids, known)):
+        for place, found in enumerate(await find_types(db, oids, known)):
             expected = request.expected(place, names[place], len(names))
             process = expected.processor(found.oid) if expected.processor else None
             origin = (shape.ftable(place), shape.ftablecol(place))
             column = ResultColumn(names[place], found, shape.fmod(place), origin, process)
             readers.append(
-                SerialisedColumn(link, column, builder.reader, expected.shape, expected.srid)
+                SerialisedColumn(db, column, builder.reader, expected.shape, expected.srid)
                 if expected.shape and found.name == "bytea"
-                else builder.reader(link, column)
+                else builder.reader(db, column)
             )
         if not missing and any(reader.spelling for reader in readers):
-            is_exact = await text_cast.try_wrapping(link, statement, len(names))
-        result = cls(link, statement, readers, text_cast.choose(readers, is_exact))
+            is_exact = await text_cast.try_wrapping(db, statement, len(names))
+        result = cls(db, statement, readers, text_cast.choose(readers, is_exact))
         builder.prepare(result)
         return result
 
@@ -102,15 +102,15 @@ class Result:
         """Run the query, or a FETCH of it, and return what each reader made."""
         if self._is_binary:
             finish_rows = self.send(statement)
-            await self.link.flush()
+            await self.db.flush()
             finish_rows()
             return await self.take()
-        async with self.link.exact_text():
+        async with self.db.exact_text():
             await self._pull_text(statement)
             return await self.take()
 
     async def take(self) -> list[Any]:
-        return [await reader.take(self.link) for reader in self.readers]
+        return [await reader.take(self.db) for reader in self.readers]
 
     def send(
         self, statement: Statement | str, give: Callable[[Reader, Any], None] | None = None
@@ -142,14 +142,14 @@ class Result:
             if gatherer.rows >= _DECODED_ROWS or gatherer.size >= _DECODED_BYTES:
                 hand_over()
 
-        self.link.send(statement, consume, binary=binary, chunk=_RECEIVED_ROWS)
+        self.db.queue(statement, consume, binary=binary, chunk=_RECEIVED_ROWS)
         return hand_over
 
     async def _pull_text(self, statement: Statement | str) -> None:
         """A result has one format, so a column without a binary one makes all come as text."""
         held: deque[tuple[Reader, Cells]] = deque()
         finish_rows = self.send(statement, lambda *pair: held.append(pair))
-        await self.link.flush()
+        await self.db.flush()
         finish_rows()
         while held:
             reader, cells = held.popleft()
@@ -160,7 +160,9 @@ class Result:
             values = cells.values()
             if not sql_type.is_text:
                 oids = [sql_type.oid] * cells.length
-                values = await echo(self.link, values, oids, sent_binary=False, binary=True)
+                values = await convert_on_server(
+                    self.db, values, oids, sent_binary=False, binary=True
+                )
             self._give(reader, values if reader.wants_values else Cells.of_values(values))
 
     def _give(self, reader: Reader, taken: Any) -> None:
@@ -179,16 +181,16 @@ async def _explain_name(statement: Statement, error: psycopg.Error) -> None:
         error.args = (f"{error}\nThe query is SQL; for a table, write SELECT * FROM {name}",)
 
 
-async def _bound(link: Link, request: Request) -> Statement:
+async def _bound(db: BulkConnection, request: Request) -> Statement:
     """Our dumpers take a round trip to set up, so only a value that needs them gets them."""
     try:
-        return link.statement(request.query, request.params)
+        return db.statement(request.query, request.params)
     except psycopg.ProgrammingError:
-        await install_adapters(link)
-    return link.statement(request.query, request.params)
+        await install_adapters(db)
+    return db.statement(request.query, request.params)
 
 
-async def read_whole(link: Link, request: Request, builder: Builder[T_co]) -> T_co:
-    async with link.atomic():
-        result = await Result.describe(link, request, builder)
+async def read_whole(db: BulkConnection, request: Request, builder: Builder[T_co]) -> T_co:
+    async with db.atomic():
+        result = await Result.describe(db, request, builder)
         return await builder.build(result, await result.pull(result.statement))

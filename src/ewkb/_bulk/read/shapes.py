@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from ewkb._bulk.catalog import ask_postgis, find_postgis
+from ewkb._bulk.catalog import find_postgis, queue_postgis_query
 from ewkb._bulk.crs import Definition, Systems, coded_definition
 from ewkb._bulk.read.readers import Maker, Reader, ResultColumn
 from ewkb._db.catalog import PostGISMissingError
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import Error, InvalidTypeError, SRIDError, add_context
 from ewkb._interop import as_geometry
 from ewkb._postgis import SqlType, split_typmod
@@ -24,11 +24,11 @@ class Srids:
         self.seen = {declared or column.srid} - {0}
         self._found: dict[int, Definition | None] = {0: None}
 
-    def prepare(self, link: Link) -> None:
+    def prepare(self, db: BulkConnection) -> None:
         if not self._schema:
-            ask_postgis(link)
+            queue_postgis_query(db)
         elif self.seen or self._column.type.name == "geography":
-            Systems(link, self._schema).ask(max(self.seen, default=4326))
+            Systems(db, self._schema).ask(max(self.seen, default=4326))
 
     def check(self) -> int:
         """Return the SRID so far."""
@@ -40,18 +40,18 @@ class Srids:
             )
         return max(seen, default=0)
 
-    async def definition(self, link: Link) -> Definition | None:
+    async def definition(self, db: BulkConnection) -> Definition | None:
         if (srid := self.check()) not in self._found:
             try:
-                systems = Systems(link, self._schema or await find_postgis(link))
+                systems = Systems(db, self._schema or await find_postgis(db))
             except PostGISMissingError:  # WKB can be stored anywhere
                 self._found[srid] = coded_definition(srid)
             else:
                 self._found[srid] = await systems.definition(srid)
         return self._found[srid]
 
-    async def crs(self, link: Link) -> Any:
-        found, asked = await self.definition(link), self._column.crs
+    async def crs(self, db: BulkConnection) -> Any:
+        found, asked = await self.definition(db), self._column.crs
         if not self.check():
             return asked
         crs = found and found.crs
@@ -69,18 +69,23 @@ class SerialisedColumn(Reader):
     wants_values = True
 
     def __init__(
-        self, link: Link, column: ResultColumn, make: Maker, shape: str = "geometry", srid: int = 0
+        self,
+        db: BulkConnection,
+        column: ResultColumn,
+        make: Maker,
+        shape: str = "geometry",
+        srid: int = 0,
     ) -> None:
         super().__init__(column)
         if column.type.name != "bytea" and not column.type.is_text:
             raise InvalidTypeError(f"column {column.name!r} is neither geometry, bytea nor text")
         as_shape = SqlType(0, shape, "", "", 0, True)
-        self._inner = make(link, column._replace(type=as_shape, typmod=-1, process=None, srid=srid))
+        self._inner = make(db, column._replace(type=as_shape, typmod=-1, process=None, srid=srid))
         self._srid = srid
         self._rows = 0
 
-    def prepare(self, link: Link) -> None:
-        self._inner.prepare(link)
+    def prepare(self, db: BulkConnection) -> None:
+        self._inner.prepare(db)
 
     def add_values(self, values: list[bytes | None]) -> None:
         buffers: list[bytes | None] = []
@@ -95,5 +100,5 @@ class SerialisedColumn(Reader):
         self._rows += len(values)
         self._inner.add_values(buffers)
 
-    async def take(self, link: Link) -> Any:
-        return await self._inner.take(link)
+    async def take(self, db: BulkConnection) -> Any:
+        return await self._inner.take(db)

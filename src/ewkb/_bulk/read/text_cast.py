@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import psycopg
 
-from ewkb._bulk.catalog import echo
+from ewkb._bulk.catalog import convert_on_server
 from ewkb._bulk.read.readers import Reader
 from ewkb._bulk.wire.cells import Cells
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._db.pipeline import Statement
 from ewkb._postgis import SqlType
 
@@ -33,12 +33,12 @@ def wrapped(statement: Statement, spellings: Sequence[str]) -> Statement:
     return statement._replace(text=head.encode() + query + tail.encode())
 
 
-async def try_wrapping(link: Link, statement: Statement, width: int) -> bool | None:
+async def try_wrapping(db: BulkConnection, statement: Statement, width: int) -> bool | None:
     """Return None for a statement such as SHOW, else whether the settings spell all exactly."""
-    is_exact = link.ask_if_exact()
+    is_exact = db.queue_exact_text_check()
     with suppress(psycopg.errors.SyntaxError, psycopg.errors.FeatureNotSupported):
-        async with link.savepoint():
-            link.send(wrapped(statement, [""] * width), step="prepare")
+        async with db.savepoint():
+            db.queue(wrapped(statement, [""] * width), step="prepare")
         return bool(await is_exact)
     return None
 
@@ -57,10 +57,12 @@ def choose(readers: Sequence[Reader], is_exact: bool | None) -> list[str]:
     return chosen
 
 
-async def spell(link: Link, sql_type: SqlType, cells: Cells) -> Cells:
-    """Turn binary cells into text. It needs `exact_text`."""
+async def spell(db: BulkConnection, sql_type: SqlType, cells: Cells) -> Cells:
+    """ConnectionLock binary cells into text. It needs `exact_text`."""
     values = cells.values()
     if sql_type.is_shape:
         return Cells.of_values([value and value.hex().upper().encode() for value in values])
     oids = [sql_type.oid] * cells.length
-    return Cells.of_values(await echo(link, values, oids, sent_binary=True, binary=False))
+    return Cells.of_values(
+        await convert_on_server(db, values, oids, sent_binary=True, binary=False)
+    )

@@ -23,7 +23,7 @@ from ewkb._bulk.rows.converter import NEEDS_MORE, Field
 from ewkb._bulk.rows.json_cells import json_text, json_texts
 from ewkb._bulk.rows.missing import is_missing_mark
 from ewkb._core import Box2D, Box3D, as_raster
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidTypeError
 from ewkb._interop import as_geometry
 from ewkb._postgis import Column, SqlType, TableColumn, array_literal, split_typmod
@@ -56,19 +56,19 @@ _PARSED_ALIKE_INTO = {
 }
 
 
-async def find_casts(link: Link, columns: Sequence[TableColumn]) -> list[Any]:
+async def find_casts(db: BulkConnection, columns: Sequence[TableColumn]) -> list[Any]:
     """List the casts that INSERT would make to these columns' types, as OIDs: target and source."""
-    return await link.fetch(_CASTS_QUERY, [[each.type.innermost.oid for each in columns]])
+    return await db.fetch(_CASTS_QUERY, [[each.type.innermost.oid for each in columns]])
 
 
-async def fields_for(link: Link, columns: Sequence[TableColumn]) -> list[Field]:
-    casts = await find_casts(link, columns)
-    return [field_for(link, column, casts) for column in columns]
+async def fields_for(db: BulkConnection, columns: Sequence[TableColumn]) -> list[Field]:
+    casts = await find_casts(db, columns)
+    return [field_for(db, column, casts) for column in columns]
 
 
-def field_for(link: Link, column: TableColumn, casts: Sequence[Any] | None = None) -> Field:
+def field_for(db: BulkConnection, column: TableColumn, casts: Sequence[Any] | None = None) -> Field:
     """Without what `find_casts` says, any other type is taken to have a cast to the column's."""
-    dumpers = Transformer(link.cursor)
+    dumpers = Transformer(db.cursor)
     field = _field(column, dumpers)
     field.cast_oids, field.dumpers = _cast_oids(column.type, casts), dumpers
     return field

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 
-from ewkb._db.connection import Link
-from ewkb._db.statement_queue import Rows
+from ewkb._db.connection import BulkConnection
+from ewkb._db.statement_queue import PendingRows
 from ewkb._errors import InvalidValueError
 
 _GRANTS_QUERY = """
@@ -63,18 +63,18 @@ WHERE d.objoid = %s::regclass AND d.classoid = 'pg_catalog.pg_class'::regclass
 """
 
 
-class Belongings:
+class Dependents:
     """Making one queues every question, so that all are answered in one round trip."""
 
-    def __init__(self, link: Link, table: str, replaces: bool = True) -> None:
+    def __init__(self, db: BulkConnection, table: str, replaces: bool = True) -> None:
         self._table = table
-        self._cascades = link.ask(_CASCADES_QUERY, [table])
+        self._cascades = db.queue_query(_CASCADES_QUERY, [table])
         if replaces:
-            self._grants = ask_grants(link, table)
-            self._others = link.ask(_OTHERS_QUERY, [table])
-            self._comments = link.ask(_COMMENTS_QUERY, [table])
-            self._heirs = link.ask(_HEIRS_QUERY, [table])
-            self._defaults = link.ask(_DEFAULT_GRANTS_QUERY)
+            self._grants = queue_grants_query(db, table)
+            self._others = db.queue_query(_OTHERS_QUERY, [table])
+            self._comments = db.queue_query(_COMMENTS_QUERY, [table])
+            self._heirs = db.queue_query(_HEIRS_QUERY, [table])
+            self._defaults = db.queue_query(_DEFAULT_GRANTS_QUERY)
 
     async def grants(self) -> list[str]:
         return [row[0] for row in await self._grants]
@@ -107,8 +107,8 @@ class Belongings:
             )
 
 
-def ask_grants(link: Link, table: str) -> Rows:
-    return link.ask(_GRANTS_QUERY, [table])
+def queue_grants_query(db: BulkConnection, table: str) -> PendingRows:
+    return db.queue_query(_GRANTS_QUERY, [table])
 
 
 def _is_note(comment: str) -> bool:

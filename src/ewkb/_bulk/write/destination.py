@@ -8,14 +8,14 @@ from contextlib import asynccontextmanager
 import psycopg
 from psycopg import sql
 
-from ewkb._bulk.catalog import ask_postgis, ask_table, quote_table, scratch_name
+from ewkb._bulk.catalog import queue_postgis_query, queue_table_query, quote_table, scratch_name
 from ewkb._bulk.crs import Systems
-from ewkb._bulk.options import Options, ask_types
-from ewkb._bulk.write.dependents import Belongings, ask_grants
-from ewkb._bulk.write.inserts import Assignment, Stage
+from ewkb._bulk.options import Options, queue_type_checks
+from ewkb._bulk.write.dependents import Dependents, queue_grants_query
+from ewkb._bulk.write.inserts import Assignment, StagingTable
 from ewkb._bulk.write.sources import IDENTITY, Definition, Source
-from ewkb._db.connection import Link
-from ewkb._db.error_location import place
+from ewkb._db.connection import BulkConnection
+from ewkb._db.error_location import location
 from ewkb._errors import Error, InvalidValueError, warn
 from ewkb._postgis import Table, TableColumn, split_typmod
 
@@ -51,20 +51,20 @@ class Destination:
     table: Table
     columns: list[TableColumn]  # those that the data fills
 
-    def __init__(self, link: Link, table: str, source: Source, options: Options) -> None:
-        self.link = link
+    def __init__(self, db: BulkConnection, table: str, source: Source, options: Options) -> None:
+        self.db = db
         self.options = options
-        self.name = quote_table(link, table, options.schema)
+        self.name = quote_table(db, table, options.schema)
         self.open_dims: set[str] = set()
         self.kept_for: list[str] = []  # what keeps "replace" from dropping the table
         self._bare_name = table
         self._schema = ""
-        self._asked_schema = link.schemas.get(options.schema, options.schema)
+        self._asked_schema = db.schemas.get(options.schema, options.schema)
         self._source = source
         self._created = False
         self._spherical: dict[str, str] = {}  # the geography columns of a table that was dropped
         for name in (*source.names, *options.primary):
-            link.quote(name)
+            db.quote(name)
         options.check_names(source.names)
 
     @asynccontextmanager
@@ -76,37 +76,39 @@ class Destination:
             self.columns = self.table.choose(self._source.filled(self.table, self.options))
             yield
             if self.kept_for:
-                await self.link.flush()
+                await self.db.flush()
         except (Error, psycopg.DatabaseError) as error:
             if self.kept_for and not isinstance(error, psycopg.OperationalError):
                 error.args = (f"{error}\n{self._refusal(self.kept_for)}",)
             raise
         if self._created:
             await self._complete()
-        await self._source.finish(self.link, self.table)
+        await self._source.finish(self.db, self.table)
 
-    async def foresee(self) -> tuple[str, dict[str, str]]:
+    async def plan(self) -> tuple[str, dict[str, str]]:
         """Change nothing, and tell the table's schema and the types that are settled already."""
         (kind, types), if_exists = await self._survey(), self.options.if_exists
         if kind is None:
             current = "SELECT current_schema()::text"
-            return self._asked_schema or (await self.link.fetch(current))[0][0], types
+            return self._asked_schema or (await self.db.fetch(current))[0][0], types
         if if_exists == "fail":
             raise self._exists()
         table = await self._described()
         if if_exists != "replace":
             columns = table.choose(self._source.filled(table, self.options))
             return self._schema, {column.name: column.declared for column in columns}
-        if await self._reasons_to_keep(Belongings(self.link, self.name)):
+        if await self._reasons_to_keep(Dependents(self.db, self.name)):
             held = (each for each in table.columns.values() if each.name in self._source.names)
             types = {**{each.name: each.declared for each in held if each.type.is_shape}, **types}
         return self._schema, types
 
-    def stage(self, assignments: list[Assignment]) -> Stage:
+    def stage(self, assignments: list[Assignment]) -> StagingTable:
         options = self.options
-        return Stage(self.link, self.table, assignments, options.upsert, options.skip_unchanged)
+        return StagingTable(
+            self.db, self.table, assignments, options.upsert, options.skip_unchanged
+        )
 
-    async def refuse_changes(self, stage: Stage, source_types: dict[str, str]) -> None:
+    async def refuse_changes(self, stage: StagingTable, source_types: dict[str, str]) -> None:
         """A table that stands in for a new one must hold the data as exactly as that would."""
         if self.kept_for:
             asked = {name: stage.first_changed(name, each) for name, each in source_types.items()}
@@ -114,13 +116,13 @@ class Destination:
                 if row := (await rows)[0][0]:
                     declared = self.table.columns[name].declared
                     raise InvalidValueError(
-                        f"{place(row, name)}: {declared} would change the value"
+                        f"{location(row, name)}: {declared} would change the value"
                     )
 
     async def _survey(self) -> tuple[str | None, dict[str, str]]:
         """Return the kind of the relation that exists, and the types that were asked for."""
-        types = ask_types(self.link, self.options.types or {})
-        ask_postgis(self.link)
+        types = queue_type_checks(self.db, self.options.types or {})
+        queue_postgis_query(self.db)
         return await self._find(), await types()
 
     def _exists(self) -> InvalidValueError:
@@ -130,12 +132,12 @@ class Destination:
 
     async def _find(self) -> str | None:
         """Return the kind of the relation that the name stands for, and settle its schema."""
-        rows = self.link.ask(_FIND_QUERY, [self.name])
-        self._table = ask_table(self.link, self.name)
+        rows = self.db.queue_query(_FIND_QUERY, [self.name])
+        self._table = queue_table_query(self.db, self.name)
         for schema, kind, in_the_way, foreign in await rows:
             named = self._asked_schema is not None
             if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
-                self._schema, self.name = schema, self.link.quote(schema, self._bare_name)
+                self._schema, self.name = schema, self.db.quote(schema, self._bare_name)
                 return kind  # type: ignore[no-any-return]
         return None
 
@@ -143,11 +145,11 @@ class Destination:
         return (await self._table())._replace(name=self.name)
 
     async def _prepare(self, kind: str | None, types: dict[str, str]) -> None:
-        link, if_exists = self.link, self.options.if_exists
+        db, if_exists = self.db, self.options.if_exists
         if kind is None:
             columns = await self._define(types)
             try:
-                async with link.savepoint():
+                async with db.savepoint():
                     return await self._create(columns, {})
             except _MADE_MEANWHILE:
                 if (kind := await self._find()) is None:
@@ -157,30 +159,30 @@ class Destination:
         shapes = [each for each in (await self._described()).columns.values() if each.type.is_shape]
         if len(srids := {split_typmod(each.typmod)[2] for each in shapes} - {0}) > 1:
             for srid in srids:  # the data is likely to have these, and one round trip can bring all
-                Systems(link, shapes[0].type.quoted_schema).ask(srid)
+                Systems(db, shapes[0].type.quoted_schema).ask(srid)
         if if_exists == "append":
             return
         if if_exists == "replace" and kind not in "rp":
             raise InvalidValueError(f"{self.name} is a view or the like, and no table to replace")
         if kind != "f":  # readers go on, and a second writer waits until it can see our rows
-            link.send(f"LOCK TABLE {self.name} IN SHARE ROW EXCLUSIVE MODE")
-            self._table = ask_table(link, self.name)  # the first writer may have replaced it
-        belongings = Belongings(link, self.name, if_exists == "replace")
+            db.queue(f"LOCK TABLE {self.name} IN SHARE ROW EXCLUSIVE MODE")
+            self._table = queue_table_query(db, self.name)  # the first writer may have replaced it
+        dependents = Dependents(db, self.name, if_exists == "replace")
         if if_exists == "replace" and kind == "r":
-            await belongings.refuse_heirs()
-        if if_exists == "delete_rows" or not await self._replace(types, belongings):
-            await belongings.refuse_cascades()
-            link.send(f"DELETE FROM {self.name}")  # TRUNCATE would show readers no rows
+            await dependents.refuse_heirs()
+        if if_exists == "delete_rows" or not await self._replace(types, dependents):
+            await dependents.refuse_cascades()
+            db.queue(f"DELETE FROM {self.name}")  # TRUNCATE would show readers no rows
 
-    async def _replace(self, types: dict[str, str], belongings: Belongings) -> bool:
+    async def _replace(self, types: dict[str, str], dependents: Dependents) -> bool:
         """Drop the table and make it anew, unless that would lose more than its contents."""
-        self.kept_for = await self._reasons_to_keep(belongings)
+        self.kept_for = await self._reasons_to_keep(dependents)
         held = (await self._described()).columns
         if not self.kept_for:
             columns = await self._define(types)
-            self.link.send(f"DROP TABLE {self.name}", explain=_explain_drop)
-            await self._create(columns, await belongings.comments())
-            await self.link.forget_prepared()
+            self.db.queue(f"DROP TABLE {self.name}", explain=_explain_drop)
+            await self._create(columns, await dependents.comments())
+            await self.db.forget_prepared()
             self._spherical = {
                 name: each.declared
                 for name, each in held.items()
@@ -192,14 +194,14 @@ class Destination:
                 raise InvalidValueError(f"column {name!r} is {held[name].declared}, not {declared}")
         return False
 
-    async def _reasons_to_keep(self, belongings: Belongings) -> list[str]:
-        grants, others = await belongings.grants(), await belongings.others()
-        if grants and not others and await belongings.has_default_grants():
+    async def _reasons_to_keep(self, dependents: Dependents) -> list[str]:
+        grants, others = await dependents.grants(), await dependents.others()
+        if grants and not others and await dependents.has_default_grants():
             # A new table may get these very grants, from ALTER DEFAULT PRIVILEGES.
-            probe = self.link.quote(self._schema, scratch_name())
-            self.link.send(f"CREATE TABLE {probe} ()")
-            given = ask_grants(self.link, probe)
-            self.link.send(f"DROP TABLE {probe}")
+            probe = self.db.quote(self._schema, scratch_name())
+            self.db.queue(f"CREATE TABLE {probe} ()")
+            given = queue_grants_query(self.db, probe)
+            self.db.queue(f"DROP TABLE {probe}")
             if [row[0] for row in await given] == grants:
                 return []
         return [*others, *grants]
@@ -215,7 +217,7 @@ class Destination:
         columns = {
             name: Definition(types[name])
             if name in types
-            else await self._source.define(self.link, name)
+            else await self._source.define(self.db, name)
             for name in self._source.names
         }
         if (primary := self.options.primary) and primary[0] not in columns:
@@ -225,22 +227,20 @@ class Destination:
     async def _create(
         self, columns: dict[str, Definition], comments: dict[str | None, str]
     ) -> None:
-        link, options = self.link, self.options
-        parts = [f"{link.quote(name)} {each.declared}" for name, each in columns.items()]
+        db, options = self.db, self.options
+        parts = [f"{db.quote(name)} {each.declared}" for name, each in columns.items()]
         if options.upsert:
             kind = "PRIMARY KEY" if self._upserts_on_primary_key() else "UNIQUE"
-            parts.append(f"{kind} ({', '.join(map(link.quote, options.upsert))})")
-        link.send(f"CREATE TABLE {self.name} ({', '.join(parts)})")
+            parts.append(f"{kind} ({', '.join(map(db.quote, options.upsert))})")
+        db.queue(f"CREATE TABLE {self.name} ({', '.join(parts)})")
         await self._find()
         notes: dict[str | None, str] = {n: c.comment for n, c in columns.items() if c.comment}
         for name, text in (notes | comments).items():  # what a person wrote comes first
             if name is None or name in columns:
                 target = (
-                    f"TABLE {self.name}"
-                    if name is None
-                    else f"COLUMN {self.name}.{link.quote(name)}"
+                    f"TABLE {self.name}" if name is None else f"COLUMN {self.name}.{db.quote(name)}"
                 )
-                link.send(f"COMMENT ON {target} IS {sql.Literal(text).as_string(link.conn)}")
+                db.queue(f"COMMENT ON {target} IS {sql.Literal(text).as_string(db.conn)}")
         self.open_dims = {name for name, each in columns.items() if each.open_dims}
         self._created = True
 
@@ -249,10 +249,10 @@ class Destination:
 
     async def _complete(self) -> None:
         """Indexes are quicker to build after the rows."""
-        link, options = self.link, self.options
+        db, options = self.db, self.options
         if options.primary and not self._upserts_on_primary_key():
-            key = ", ".join(map(link.quote, options.primary))
-            link.send(f"ALTER TABLE {self.name} ADD PRIMARY KEY ({key})")
+            key = ", ".join(map(db.quote, options.primary))
+            db.queue(f"ALTER TABLE {self.name} ADD PRIMARY KEY ({key})")
         for column in self.columns:
             if column.name in self._spherical and column.type.name == "geometry":
                 warn(
@@ -260,13 +260,13 @@ class Destination:
                     f" metres; to keep it, give it the type {self._spherical[column.name]}"
                 )
             if options.spatial_index and column.type.is_shape:
-                link.send(f"CREATE INDEX ON {self.name} USING gist ({link.quote(column.name)})")
+                db.queue(f"CREATE INDEX ON {self.name} USING gist ({db.quote(column.name)})")
         # A full sample takes as long as 100,000 rows do, and autovacuum will take one anyway.
-        link.send(self._sampling(10))
-        link.send(f"ANALYZE {self.name}")
-        link.send(self._sampling(-1))
+        db.queue(self._sampling(10))
+        db.queue(f"ANALYZE {self.name}")
+        db.queue(self._sampling(-1))
 
     def _sampling(self, target: int) -> str:
-        names = map(self.link.quote, self.table.columns)
+        names = map(self.db.quote, self.table.columns)
         changes = ", ".join(f"ALTER {name} SET STATISTICS {target}" for name in names)
         return f"ALTER TABLE {self.name} {changes}"

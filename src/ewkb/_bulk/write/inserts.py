@@ -8,10 +8,10 @@ from typing import NamedTuple
 import psycopg
 
 from ewkb._bulk.catalog import scratch_name
-from ewkb._db.connection import Link
-from ewkb._db.error_location import insert_blaming
+from ewkb._db.connection import BulkConnection
+from ewkb._db.error_location import queue_located_insert
 from ewkb._db.pipeline import Statement
-from ewkb._db.statement_queue import Rows
+from ewkb._db.statement_queue import PendingRows
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import Table, TableColumn
 
@@ -55,13 +55,13 @@ def key_names(option: str, names: str | Sequence[str] | None) -> list[str]:
     return listed  # type: ignore[return-value]
 
 
-def _insert_into(link: Link, table: Table, assignments: Sequence[Assignment]) -> str:
-    names = ", ".join(link.quote(each.column.name) for each in assignments)
+def _insert_into(db: BulkConnection, table: Table, assignments: Sequence[Assignment]) -> str:
+    names = ", ".join(db.quote(each.column.name) for each in assignments)
     return f"INSERT INTO {table.name} AS stored ({names}) OVERRIDING SYSTEM VALUE"  # as COPY does
 
 
 async def insert_values(
-    link: Link,
+    db: BulkConnection,
     table: Table,
     assignments: Sequence[Assignment],
     rows: Sequence[Sequence[Cell]],
@@ -84,35 +84,35 @@ async def insert_values(
             for at in range(0, len(part) * width, width)
         )
         cells = [cell for row in part for cell in rows[row - rows_before]]
-        return bound(f"{_insert_into(link, table, assignments)} VALUES {listed}", cells)
+        return bound(f"{_insert_into(db, table, assignments)} VALUES {listed}", cells)
 
     def convert(row: int, name: str) -> Statement:
         each = assignments[places[name]]
         return bound(f"SELECT {each.stored('$1')}", [rows[row - rows_before][places[name]]])
 
     numbers, step = range(rows_before, rows_before + len(rows)), _MOST_PARAMETERS // width
-    with link.held.using():
-        link.check_transaction()
+    with db.lock.using():
+        db.check_transaction()
         for start in range(0, len(rows), step):
-            insert_blaming(link, numbers[start : start + step], insert, list(places), convert)
-            await link.flush()
+            queue_located_insert(db, numbers[start : start + step], insert, list(places), convert)
+            await db.flush()
 
 
-class Stage:
+class StagingTable:
     """A temporary table that COPY fills, and that one INSERT then empties into the real one."""
 
     row = _ROW  # its column of row numbers, which the server fills unless COPY does
 
     def __init__(
         self,
-        link: Link,
+        db: BulkConnection,
         table: Table,
         assignments: Sequence[Assignment],
         key: Sequence[str],
         skip_unchanged: bool = False,
     ) -> None:
         self._skip_unchanged = skip_unchanged
-        self._link = link
+        self._db = db
         self._table = table
         self._assignments = assignments
         self._key = key
@@ -129,14 +129,14 @@ class Stage:
     async def create(self, types: Sequence[str]) -> None:
         declared = "".join(f", {n} {type_}" for n, type_ in zip(self.columns, types, strict=True))
         numbered = f"{_ROW} int8 GENERATED ALWAYS AS IDENTITY (MINVALUE 0 START 0 CACHE 1000)"
-        self._link.send(f"CREATE TABLE {self.name} ({numbered}{declared})")
+        self._db.queue(f"CREATE TABLE {self.name} ({numbered}{declared})")
         self._check()
 
     async def create_over(self, query: str) -> None:
         """Be a view of rows that the server has already."""
         names = ", ".join([_ROW, *self.columns])
         numbered = f"SELECT row_number() OVER () - 1, * FROM ({query}) q({', '.join(self.columns)})"
-        self._link.send(f"CREATE VIEW {self.name} ({names}) AS {numbered}")
+        self._db.queue(f"CREATE VIEW {self.name} ({names}) AS {numbered}")
         self._kind = "VIEW"
         self._check()
 
@@ -145,21 +145,23 @@ class Stage:
 
         async def explain(error: psycopg.Error) -> None:
             if isinstance(error, psycopg.errors.InvalidColumnReference):
-                table, names = self._table.name, ", ".join(map(self._link.quote, self._key))
+                table, names = self._table.name, ", ".join(map(self._db.quote, self._key))
                 raise InvalidValueError(
                     f"upsert_on needs a unique index on exactly ({names}), and {table} has"
                     f" none; run CREATE UNIQUE INDEX ON {table} ({names})"
                 ) from error
 
-        self._link.send(f"EXPLAIN {self._insert('true')}", explain=explain)
+        self._db.queue(f"EXPLAIN {self._insert('true')}", explain=explain)
 
-    def first_changed(self, name: str, source_type: str) -> Rows:
+    def first_changed(self, name: str, source_type: str) -> PendingRows:
         """Ask for the first row whose cell would not come back from the column as it went in."""
         cell = self.columns[list(self._values).index(name)]
         back = f"CAST({self._stored(name)} AS {source_type})"
         if source_type.endswith(".text"):  # the type's own spelling, which a cast may add to
             back = f"pg_catalog.concat({self._stored(name)})"
-        return self._link.ask(f"SELECT min({_ROW}) + 1 FROM {self.name} WHERE {back} <> {cell}")
+        return self._db.queue_query(
+            f"SELECT min({_ROW}) + 1 FROM {self.name} WHERE {back} <> {cell}"
+        )
 
     async def publish(self, count: int, keys_rise: bool = False) -> None:
         """Queue the INSERT, which goes with whatever comes next.
@@ -178,11 +180,11 @@ class Stage:
             if isinstance(error, psycopg.errors.CardinalityViolation):
                 await self._refuse_repeated_key(is_certain=True)
 
-        insert_blaming(self._link, range(count), insert, list(self._values), convert, explain)
+        queue_located_insert(self._db, range(count), insert, list(self._values), convert, explain)
         # The server notices a repeated key only if the first of the two rows was written.
         if not keys_rise and (self._skip_unchanged or not self._updated()):
             await self._refuse_repeated_key(is_certain=False)
-        self._link.send(f"DROP {self._kind} {self.name}")
+        self._db.queue(f"DROP {self._kind} {self.name}")
 
     def _stored(self, name: str) -> str:
         place = list(self._values).index(name)
@@ -195,7 +197,7 @@ class Stage:
     def _image(self, row: str) -> str:
         """Spell the updated columns as a record. A geometry's EWKB has no cached box."""
         cells = (
-            f"{row}.{self._link.quote(each.name)}{'::pg_catalog.bytea' * each.type.is_shape}"
+            f"{row}.{self._db.quote(each.name)}{'::pg_catalog.bytea' * each.type.is_shape}"
             for each in self._updated()
         )
         return f"ROW({', '.join(cells)})"
@@ -204,26 +206,26 @@ class Stage:
         # In the order of the key, two upserts lock their rows alike and cannot deadlock.
         order = ", ".join(map(self._stored, self._key)) or _ROW
         text = (
-            f"{_insert_into(self._link, self._table, self._assignments)}"
+            f"{_insert_into(self._db, self._table, self._assignments)}"
             f" SELECT {', '.join(self._values.values())} FROM {self.name}"
             f" WHERE {condition}{'' if is_sorted else f' ORDER BY {order}'}"
         )
         if not self._key:
             return text
-        names = [self._link.quote(each.name) for each in self._updated()]
+        names = [self._db.quote(each.name) for each in self._updated()]
         changes = ", ".join(f"{name} = excluded.{name}" for name in names)
         action = f"UPDATE SET {changes}" if changes else "NOTHING"
         if changes and self._skip_unchanged:  # byte for byte: 1.0 is not 1.00, and json has no `=`
             stored, new = self._image("stored"), self._image("excluded")
             action += f" WHERE pg_catalog.record_image_ne({stored}, {new})"
-        return f"{text} ON CONFLICT ({', '.join(map(self._link.quote, self._key))}) DO {action}"
+        return f"{text} ON CONFLICT ({', '.join(map(self._db.quote, self._key))}) DO {action}"
 
     async def _refuse_repeated_key(self, *, is_certain: bool) -> None:
         if not self._key:
             return
         key = ", ".join(map(self._stored, self._key))
-        alike = self._link.ask(_NULLS_ALIKE_QUERY, [self._table.name, list(self._key)])
-        for first, second, shown, nulls in await self._link.ask(
+        alike = self._db.queue_query(_NULLS_ALIKE_QUERY, [self._table.name, list(self._key)])
+        for first, second, shown, nulls in await self._db.queue_query(
             f"SELECT min({_ROW}) + 1, max({_ROW}) + 1, ROW({key})::text,"
             f" pg_catalog.num_nulls({key}) FROM {self.name}"
             f" GROUP BY {key} HAVING count(*) > 1 ORDER BY 4, 1 LIMIT 1"

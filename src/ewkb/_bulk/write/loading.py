@@ -15,7 +15,7 @@ import psycopg
 
 from ewkb._bulk.catalog import find_postgis
 from ewkb._bulk.options import Options
-from ewkb._bulk.progress import Meter, metered
+from ewkb._bulk.progress import ProgressReporter, reporting_progress
 from ewkb._bulk.wire import geometries, loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import INTEGERS, Encoder
@@ -23,10 +23,10 @@ from ewkb._bulk.wire.errors import BadCellError
 from ewkb._bulk.write.destination import Destination
 from ewkb._bulk.write.inserts import Assignment, insert_values
 from ewkb._bulk.write.sources import Source, shape_type
-from ewkb._db.connection import Link
-from ewkb._db.copying import Pipe
-from ewkb._db.error_location import place
-from ewkb._db.statement_queue import Rows
+from ewkb._db.connection import BulkConnection
+from ewkb._db.copying import CopyWriter
+from ewkb._db.error_location import location
+from ewkb._db.statement_queue import PendingRows
 from ewkb._interop import as_geometry
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
 
@@ -46,26 +46,26 @@ class _Route(NamedTuple):
     fitter: geometries.Fitter | None = None
 
 
-async def write(link: Link, table: str, source: Source, options: Options) -> int:
-    destination = Destination(link, table, source, options)
-    link.streams = source.start()
-    async with link.atomic():
+async def write(db: BulkConnection, table: str, source: Source, options: Options) -> int:
+    destination = Destination(db, table, source, options)
+    db.streams = source.start()
+    async with db.atomic():
         if source.parses:
-            _ask_casts(link)
-        with metered(options.progress, destination.name, source.total) as meter:
+            _queue_casts_query(db)
+        with reporting_progress(options.progress, destination.name, source.total) as reporter:
             async with destination.opened():
                 routes = [await _route(destination, source, each) for each in destination.columns]
-                await _Load(destination, source, routes, meter).run()
-    return meter.count
+                await _Load(destination, source, routes, reporter).run()
+    return reporter.count
 
 
-def _ask_casts(link: Link) -> Rows:
-    return link.ask_once(_CASTS_QUERY)
+def _queue_casts_query(db: BulkConnection) -> PendingRows:
+    return db.queue_query_once(_CASTS_QUERY)
 
 
 async def _route(destination: Destination, source: Source, column: TableColumn) -> _Route:
-    link, target = destination.link, column.type
-    encoder = await source.encoder(link, column)
+    db, target = destination.db, column.type
+    encoder = await source.encoder(db, column)
     if encoder.name == "geometry":
         return await _geometry_route(destination, encoder, column)
     name = "text" if encoder.name == "null" else encoder.name
@@ -74,13 +74,13 @@ async def _route(destination: Destination, source: Source, column: TableColumn) 
     direct |= (name == "text" and target.is_text) or (encoder.name == "null" and target.binary)
     if destination.kept_for and column.typmod >= 0 and target.innermost.name in _ROUNDED:
         direct = False  # so that it can be compared with what is stored
-    assignment = await assignment_for(link, column, name, source.parses)
+    assignment = await assignment_for(db, column, name, source.parses)
     oid = info.array_oid if name.startswith("_") else info.oid
     return _Route(encoder.encode, f"pg_catalog.{name}", oid, direct, assignment)
 
 
 async def assignment_for(
-    link: Link, column: TableColumn, source_type: str, parses: bool
+    db: BulkConnection, column: TableColumn, source_type: str, parses: bool
 ) -> Assignment:
     """Text is parsed, as a quoted literal is. For other types INSERT finds the cast itself."""
     inner = column.type.innermost
@@ -90,7 +90,11 @@ async def assignment_for(
         return Assignment(column, lambda cell: f"{cell}::{parsed}")
     if parses and source_type != column.type.name and not inner.is_text:
         info = psycopg.postgres.types.get(source_type.removeprefix("_"))
-        if info and info.oid != inner.oid and (inner.oid, info.oid) not in await _ask_casts(link):
+        if (
+            info
+            and info.oid != inner.oid
+            and (inner.oid, info.oid) not in await _queue_casts_query(db)
+        ):
             return Assignment(column, lambda cell: f"{cell}::text::{parsed}")
     return Assignment(column)
 
@@ -117,7 +121,7 @@ async def _geometry_route(
         for each in range(4)
     ]
     fitter = geometries.Fitter(encoder.srid, demands)
-    postgis = column.type.quoted_schema if is_shape else await find_postgis(destination.link)
+    postgis = column.type.quoted_schema if is_shape else await find_postgis(destination.db)
 
     def of(cell: str) -> str:
         cell = f"{cell}::{postgis}.geometry"
@@ -153,12 +157,16 @@ class _Rise:
 
 class _Load:
     def __init__(
-        self, destination: Destination, source: Source, routes: list[_Route], meter: Meter
+        self,
+        destination: Destination,
+        source: Source,
+        routes: list[_Route],
+        reporter: ProgressReporter,
     ) -> None:
         self._destination = destination
-        self._link = destination.link
+        self._db = destination.db
         self._routes = routes
-        self._meter = meter
+        self._reporter = reporter
         self._names = [column.name for column in destination.columns]
         self._rise = _Rise(destination.options.upsert, routes)
         self._chunks = self._encoded(source)
@@ -168,7 +176,7 @@ class _Load:
     def _encoded(self, source: Source) -> Iterator[list[Cells]]:
         chunks = source.chunks(self._names)
         while True:
-            with self._link.pulling() if self._link.streams else nullcontext():
+            with self._db.waiting_for_source() if self._db.streams else nullcontext():
                 if (chunk := next(chunks, None)) is None:
                     return
             encoded = []
@@ -176,7 +184,9 @@ class _Load:
                 try:
                     encoded.append(route.encode(array))
                 except BadCellError as fault:
-                    raise fault.located(place(self._meter.count + fault.index + 1, name)) from None
+                    raise fault.located(
+                        location(self._reporter.count + fault.index + 1, name)
+                    ) from None
             self._rise.see(encoded)
             yield encoded
 
@@ -195,27 +205,27 @@ class _Load:
             await destination.refuse_changes(
                 stage, {route.assignment.column.name: route.wire_type for route in cast}
             )
-            await stage.publish(self._meter.count, self._rise.holds)
+            await stage.publish(self._reporter.count, self._rise.holds)
         else:
             await self._insert(assignments)
 
     async def _copy(self, table: Table, labels: dict[str, str], *, numbered: bool = False) -> None:
-        meter = self._meter
-        pipe = Pipe(self._link, table, labels, binary=True)
+        reporter = self._reporter
+        writer = CopyWriter(self._db, table, labels, binary=True)
         for chunk in self._chunks:
             await self._widen()
             count = chunk[0].length
             if numbered:  # a sequence would add a seventh to the server's time for the COPY
                 chunk.append(
-                    Cells.of_records(numpy.arange(pipe.rows, pipe.rows + count, dtype=">i8"))
+                    Cells.of_records(numpy.arange(writer.rows, writer.rows + count, dtype=">i8"))
                 )
-            await pipe.write(loops.copy_rows(chunk, count), meter.count + count)
-            meter.reach(pipe.rows)
-        await pipe.close()
+            await writer.write(loops.copy_rows(chunk, count), reporter.count + count)
+            reporter.reach(writer.rows)
+        await writer.close()
 
     async def _insert(self, assignments: list[Assignment]) -> None:
         """Without the right to a temporary table, the rows go as parameters."""
-        table, meter = self._destination.table, self._meter
+        table, reporter = self._destination.table, self._reporter
         for chunk in self._chunks:
             await self._widen()
             columns = [
@@ -224,9 +234,9 @@ class _Load:
             ]
             rows = list(zip(*columns, strict=True))
             await insert_values(
-                self._link, table, assignments, rows, meter.count, self._names, binary=True
+                self._db, table, assignments, rows, reporter.count, self._names, binary=True
             )
-            meter.reach(meter.count + len(rows))
+            reporter.reach(reporter.count + len(rows))
 
     def _outgrown(self) -> dict[str, int]:
         fitters = zip(self._names, (route.fitter for route in self._routes), strict=True)
@@ -235,12 +245,12 @@ class _Load:
 
     async def _widen(self) -> None:
         """Give a new column the dimensions of its values; with several, no typmod takes them."""
-        link, table = self._link, self._destination.table
+        db, table = self._db, self._destination.table
         for name, seen in self._outgrown().items():
             column = table.columns[name]
             code, _, srid = split_typmod(column.typmod)
             single = seen.bit_count() == 1
             typmod = (code, seen.bit_length() - 1, srid) if single else (0, -1, 0)
-            declared = await shape_type(link, column.type.name == "geography", *typmod)
-            link.send(f"ALTER TABLE {table.name} ALTER {link.quote(name)} TYPE {declared}")
+            declared = await shape_type(db, column.type.name == "geography", *typmod)
+            db.queue(f"ALTER TABLE {table.name} ALTER {db.quote(name)} TYPE {declared}")
             self._declared[name] = seen if single else 15

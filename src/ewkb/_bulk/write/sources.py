@@ -14,7 +14,7 @@ from ewkb._bulk.geoarrow import Geo, geo_of, is_serialised
 from ewkb._bulk.options import Options
 from ewkb._bulk.wire.encoders import Encoder, encoder_for
 from ewkb._bulk.wire.layouts import row_bytes
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import Error, InvalidValueError, add_context, warn
 from ewkb._interop import as_geometry
 from ewkb._postgis import Column, Table, TableColumn, split_typmod
@@ -48,10 +48,10 @@ class Source:
         """Tell that the chunks come from code that we do not know, which may use the connection."""
         return False
 
-    async def define(self, link: Link, name: str) -> Definition:
+    async def define(self, db: BulkConnection, name: str) -> Definition:
         raise NotImplementedError
 
-    async def encoder(self, link: Link, column: TableColumn) -> Encoder:
+    async def encoder(self, db: BulkConnection, column: TableColumn) -> Encoder:
         """Return what encodes this column's chunks. One named "geometry" gives WKB or WKT."""
         raise NotImplementedError
 
@@ -63,22 +63,22 @@ class Source:
         computed = [name for name, each in table.columns.items() if each.computed]
         return [name for name in self.names if name not in computed]
 
-    async def finish(self, link: Link, table: Table) -> None:
+    async def finish(self, db: BulkConnection, table: Table) -> None:
         """Do what belongs in the same transaction, after the rows."""
 
 
-async def shape_type(link: Link, geography: bool, code: int, dims: int, srid: int) -> str:
+async def shape_type(db: BulkConnection, geography: bool, code: int, dims: int, srid: int) -> str:
     if dims <= 0 and not code and not srid:
         dims = -1
     spelled = Column(geography, code, dims, srid, as_geometry).sql
-    return f"{await find_postgis(link)}.{spelled}"
+    return f"{await find_postgis(db)}.{spelled}"
 
 
-async def srid_for(link: Link, name: str, crs: Any, *likely: int) -> int:
+async def srid_for(db: BulkConnection, name: str, crs: Any, *likely: int) -> int:
     if crs is None or isinstance(crs, int):
         return crs or 0
     try:
-        return await Systems(link, await find_postgis(link)).srid(crs, likely)
+        return await Systems(db, await find_postgis(db)).srid(crs, likely)
     except Error as error:
         add_context(error, f"column {name!r}")
         raise
@@ -111,22 +111,22 @@ class StreamSource(Source):
     def _field(self, name: str) -> Any:
         return self._schema.field(self._places[name])
 
-    async def define(self, link: Link, name: str) -> Definition:
+    async def define(self, db: BulkConnection, name: str) -> Definition:
         if (geo := self.geos[name]) is None:
             encoder = encoder_for(self._field(name))
             return Definition(encoder.declared or f"pg_catalog.{encoder.name}")
-        srid = await srid_for(link, name, geo.crs, geo.likely_srid)
-        declared = await shape_type(link, geo.spherical, geo.code, max(geo.dims, 0), srid)
+        srid = await srid_for(db, name, geo.crs, geo.likely_srid)
+        declared = await shape_type(db, geo.spherical, geo.code, max(geo.dims, 0), srid)
         return Definition(declared, open_dims=geo.dims < 0 and declared.endswith(")"))
 
-    async def encoder(self, link: Link, column: TableColumn) -> Encoder:
+    async def encoder(self, db: BulkConnection, column: TableColumn) -> Encoder:
         field, geo = self._field(column.name), self.geos[column.name]
         if geo is None and column.type.is_shape and is_serialised(field.type):
             geo = Geo("wkb")
         if geo is None:
             return encoder_for(field, column.type)
         own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
-        srid = await srid_for(link, column.name, geo.crs, own, geo.likely_srid)
+        srid = await srid_for(db, column.name, geo.crs, own, geo.likely_srid)
         return Encoder("geometry", geo.cells, srid=srid)
 
     def chunks(self, names: list[str]) -> Iterator[list[Any]]:

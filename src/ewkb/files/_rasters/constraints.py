@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import psycopg
 
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 
 # The word in the name of each constraint, and the one that AddRasterConstraints takes.
 KEYWORDS = {
@@ -54,36 +54,38 @@ class Constraint(NamedTuple):
 class Constraints:
     """Those of one raster column. `postgis` is the quoted schema of the extension."""
 
-    def __init__(self, link: Link, postgis: str, schema: str, table: str, column: str) -> None:
-        self._link, self._postgis = link, postgis.replace("%", "%%")
+    def __init__(
+        self, db: BulkConnection, postgis: str, schema: str, table: str, column: str
+    ) -> None:
+        self._db, self._postgis = db, postgis.replace("%", "%%")
         self._path = postgis
         self._place = [schema, table, column]
-        self._table = link.quote(schema, table)
+        self._table = db.quote(schema, table)
 
     async def held(self) -> list[Constraint]:
-        rows = await self._link.fetch(_QUERY, [list(KEYWORDS), self._place[2], self._table])
+        rows = await self._db.fetch(_QUERY, [list(KEYWORDS), self._place[2], self._table])
         return [Constraint(*row) for row in rows]
 
     async def broken_by(self, held: list[Constraint], tiles: list[bytes]) -> list[Constraint]:
         tests = ", ".join(f"pg_catalog.bool_and({each.expression})" for each in held)
         rows = ", ".join([f"({self._postgis}.ST_RastFromWKB(%b))"] * len(tiles))
-        column = self._link.quote(self._place[2])
+        column = self._db.quote(self._place[2])
         query = (
             f"SELECT {tests.replace('%', '%%')} FROM (VALUES {rows}) t({column.replace('%', '%%')})"
         )
-        (results,) = await self._link.fetch(query, tiles)
+        (results,) = await self._db.fetch(query, tiles)
         return [each for each, holds in zip(held, results, strict=True) if holds is False]
 
     async def drop(self, constraints: Iterable[Constraint]) -> None:
-        if drops := [f"DROP CONSTRAINT {self._link.quote(each.name)}" for each in constraints]:
-            await self._link.run(f"ALTER TABLE {self._table} {', '.join(drops)}")
+        if drops := [f"DROP CONSTRAINT {self._db.quote(each.name)}" for each in constraints]:
+            await self._db.run(f"ALTER TABLE {self._table} {', '.join(drops)}")
 
     async def add(self, kinds: Collection[str]) -> list[str]:
         """Add those that are missing, and return the kinds that the tiles do not allow."""
         if missing := await self._missing(kinds):
             call = "AddRasterConstraints(%s::name, %s::name, %s::name, VARIADIC %s::text[])"
             try:
-                async with self._link.savepoint():
+                async with self._db.savepoint():
                     await self._call(call, [*self._place, [KEYWORDS[kind] for kind in missing]])
             except psycopg.errors.RaiseException:  # none could be added
                 return missing
@@ -98,11 +100,11 @@ class Constraints:
         return [kind for kind in KEYWORDS if kind in kinds and kind not in held]
 
     async def _call(self, call: str, values: list[object]) -> None:
-        link = self._link
-        (before,) = await link.fetch(
+        db = self._db
+        (before,) = await db.fetch(
             "SELECT pg_catalog.current_setting('search_path'),"
             " pg_catalog.current_setting('client_min_messages')"
         )
-        await link.fetch(_SETTINGS, [self._path, "error"])
-        await link.fetch(f"SELECT {self._postgis}.{call}", values)
-        await link.fetch(_SETTINGS, list(before))
+        await db.fetch(_SETTINGS, [self._path, "error"])
+        await db.fetch(f"SELECT {self._postgis}.{call}", values)
+        await db.fetch(_SETTINGS, list(before))

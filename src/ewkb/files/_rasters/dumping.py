@@ -12,8 +12,8 @@ import psycopg
 from psycopg.rows import tuple_row
 
 from ewkb._core import Raster
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._errors import InvalidValueError, SRIDError, require
 from ewkb._postgis import catalog
 from ewkb._wkb import raster_format, raster_tiles
@@ -30,7 +30,7 @@ def dump(conn: psycopg.Connection[Any], query: Any, params: Any, draft: Path) ->
     # The size of the file is known only after the last tile, so the tiles wait on the disk.
     with tempfile.TemporaryFile(dir=draft.parent) as file:
         spool = _Spool(file)
-        finish(spool.fill(Link(conn), query, params))
+        run_sync(spool.fill(BulkConnection(conn), query, params))
         if not spool.extents:
             raise InvalidValueError("the query returns no tiles, or only such as have no pixels")
         grid = spool.plan.finish()
@@ -50,14 +50,14 @@ class _Spool:
         self.extents: list[tuple[int, int]] = []
         self.left_out = 0
 
-    async def fill(self, link: Link, query: Any, params: Any) -> None:
-        async with link.atomic():
-            oid = catalog.raster_type(await find_spatial_types(link)).oid
-            shape = await link.describe(link.statement(query, params))
+    async def fill(self, db: BulkConnection, query: Any, params: Any) -> None:
+        async with db.atomic():
+            oid = catalog.raster_type(await find_spatial_types(db)).oid
+            shape = await db.describe(db.statement(query, params))
             places = [place for place in range(shape.nfields) if shape.ftype(place) == oid]
             if len(places) != 1:
                 raise InvalidValueError(f"the query returns {len(places)} raster columns, not one")
-            cursor = psycopg.Cursor(link.conn, row_factory=tuple_row)
+            cursor = psycopg.Cursor(db.conn, row_factory=tuple_row)
             with cursor, closing(cursor.stream(query, params)) as rows:  # type: ignore[type-var]
                 for row in rows:
                     self.add(row[places[0]])

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import psycopg
 
 import ewkb.files._rasters.overviews as overview_tables
-from ewkb._bulk.progress import Progress, metered
-from ewkb._db.connection import Link
-from ewkb._db.locking import finish
+from ewkb._bulk.progress import Progress, reporting_progress
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb._errors import InvalidValueError, check_choice, require
 from ewkb._wkb import raster_tiles, srids
 from ewkb.files._notices import option, warn
@@ -53,27 +53,27 @@ def load(
     check_choice("if_exists", if_exists, ("fail", "append", "delete_rows", "replace"))
     size = raster_tiles.sides(256 if tile_size is None else tile_size)
     factors = overview_tables.checked(overviews)
-    link = Link(conn)
+    db = BulkConnection(conn)
 
     async def store(file: RasterFile, source: raster_sources.Source, crs: str | None) -> Tiles:
         grid, cutter = source.grid, _Cutter(source, size, skip_empty)
-        target = await Target(link, await find_spatial_types(link), table, schema).find()
+        target = await Target(db, await find_spatial_types(db), table, schema).find()
         held = await target.srid() if if_exists == "append" else None
         if crs is None and srid is None:
             warn(f"the file has no CRS; give one with {option('srid')}")
-        own = await file_srid(link, "rast", crs, srid, held or 0, way="warp it with gdalwarp")
+        own = await file_srid(db, "rast", crs, srid, held or 0, way="warp it with gdalwarp")
         grid.srid = srids.settle(own, held or 0, f"{table} has SRID {held}")
         await target.prepare(if_exists, partial(cutter.corners, 1))
         # An overview may have outlived an earlier table of this name.
         mode = "replace" if if_exists == "append" and target.is_new else if_exists
         coarser = await _overviews(target, factors, mode, held is not None, cutter)
         targets = [target, *coarser]
-        with metered(progress, table, cutter.total) as meter:
+        with reporting_progress(progress, table, cutter.total) as reporter:
             for passed, batches in file.ahead(cutter.batches([each.factor for each in coarser])):
                 for each, tiles in zip(targets, batches, strict=True):
                     if tiles:
                         await each.insert(tiles)
-                meter.reach(passed)
+                reporter.reach(passed)
         for note in source.notes.values():
             warn(note)
         for each in targets:
@@ -84,7 +84,7 @@ def load(
         return Tiles(stored, grid.width, grid.height, bands, grid.srid, cutter.skipped)
 
     async def all_or_nothing(*arguments: Any) -> Tiles:
-        async with link.atomic():
+        async with db.atomic():
             return await store(*arguments)
 
     with RasterFile(path).opened() as file:
@@ -94,18 +94,16 @@ def load(
         )
         file.call(lambda: file.enter(rasterio_datasets.cache_for_tiles(source, size[1])))
         crs = file.call(rasterio_datasets.definition_of, dataset)
-        return finish(all_or_nothing(file, source, crs))
+        return run_sync(all_or_nothing(file, source, crs))
 
 
 async def _overviews(
     of: Target, factors: list[int], if_exists: str, keeps_tiles: bool, cutter: _Cutter
 ) -> list[Target]:
     """Make ready the overviews that a table has, and those that are asked for."""
-    link, targets = of.link, []
-    for each in await overview_tables.registered(link, of.home, of.table, of.column):
-        target = await Target(link, of.types, each.table, each.schema, each.factor).find(
-            each.column
-        )
+    db, targets = of.db, []
+    for each in await overview_tables.registered(db, of.home, of.table, of.column):
+        target = await Target(db, of.types, each.table, each.schema, each.factor).find(each.column)
         if if_exists == "fail":
             raise InvalidValueError(
                 f"{target.name} is an overview of an earlier {of.name};"
@@ -114,7 +112,7 @@ async def _overviews(
         await target.prepare(if_exists, partial(cutter.corners, each.factor))
         targets.append(target)
     for factor in sorted(set(factors) - {each.factor for each in targets}):
-        target = await Target(link, of.types, f"o_{factor}_{of.table}", of.home, factor).find()
+        target = await Target(db, of.types, f"o_{factor}_{of.table}", of.home, factor).find()
         if target.oid:
             raise InvalidValueError(
                 f"{target.name} exists and is no overview of {of.name}; drop it"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from operator import index
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._wkb import raster_format, raster_tiles
 from ewkb.files._notices import option
@@ -50,10 +50,10 @@ def checked(factors: Iterable[int] | int | None) -> list[int]:
     return numbers
 
 
-async def registered(link: Link, schema: str, table: str, column: str) -> list[Overview]:
+async def registered(db: BulkConnection, schema: str, table: str, column: str) -> list[Overview]:
     """Find the tables that say that they are overviews of this column."""
     found = []
-    for *place, definition in await link.fetch(_QUERY):
+    for *place, definition in await db.fetch(_QUERY):
         if call := _CALL.search(definition):
             factor, *names = call.groups()
             if [name.replace("''", "'") for name in names] == [schema, table, column]:

@@ -8,7 +8,7 @@ from typing import Any
 import psycopg
 
 from ewkb._bulk.catalog import quote_table
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import CatalogType, catalog
 from ewkb.files._notices import option, warn
@@ -32,11 +32,16 @@ class Target:
     """A new table has the columns that `raster2pgsql` gives it. `factor` is an overview's."""
 
     def __init__(
-        self, link: Link, types: list[CatalogType], table: str, schema: str | None, factor: int = 1
+        self,
+        db: BulkConnection,
+        types: list[CatalogType],
+        table: str,
+        schema: str | None,
+        factor: int = 1,
     ) -> None:
-        self.link, self.types = link, types
+        self.db, self.types = db, types
         self.table, self.schema, self.factor = table, schema, factor
-        self.name = quote_table(link, table, schema)
+        self.name = quote_table(db, table, schema)
         self.postgis = catalog.raster_type(types).quoted_schema
         self.oid = 0  # while there is no such table
         self.home = ""
@@ -53,24 +58,24 @@ class Target:
 
     async def _look_up(self) -> list[str]:
         rasters = [each.oid for each in self.types if each.is_raster]
-        rows = await self.link.fetch(_TABLE_QUERY, [rasters, self.name])
+        rows = await self.db.fetch(_TABLE_QUERY, [rasters, self.name])
         self.oid, self.home, columns = rows[0] if rows else (0, "", [])
         self._holds_rasters = self.column in columns or len(columns) == 1
         return list(columns)
 
     @property
     def constraints(self) -> Constraints:
-        return Constraints(self.link, self.postgis, self.home, self.table, self.column)
+        return Constraints(self.db, self.postgis, self.home, self.table, self.column)
 
     async def srid(self) -> int | None:
         """Ask a tile, since a raster column has no type modifier. None is for no tiles."""
         if not self._holds_rasters:
             return None
         allowed = "SELECT pg_catalog.has_column_privilege(%s::int8::oid, %s::text, 'SELECT')"
-        if not (await self.link.fetch(allowed, [self.oid, self.column]))[0][0]:
+        if not (await self.db.fetch(allowed, [self.oid, self.column]))[0][0]:
             return 0
-        column = self.link.quote(self.column)
-        rows = await self.link.fetch(
+        column = self.db.quote(self.column)
+        rows = await self.db.fetch(
             f"SELECT {self.postgis}.ST_SRID({column}) FROM {self.name}"
             f" WHERE NOT {self.postgis}.ST_IsEmpty({column}) LIMIT 1"
         )
@@ -88,7 +93,7 @@ class Target:
         # Writing no rows makes, empties or replaces the table with the care that other tables get.
         schema = pyarrow.schema({self.column: pyarrow.string()})
         write_table(
-            self.link.conn,
+            self.db.conn,
             self.table,
             pyarrow.RecordBatchReader.from_batches(schema, []),
             schema=self.schema,
@@ -100,9 +105,9 @@ class Target:
             raise InvalidValueError(f"{self.name} has no raster column")
         self.is_new = self.oid != before
         # The default compression would take four fifths of the time of a load.
-        if self.is_new and await self.link.fetch(_LZ4_QUERY):
-            column = self.link.quote(self.column)
-            await self.link.run(f"ALTER TABLE {self.name} ALTER {column} SET COMPRESSION lz4")
+        if self.is_new and await self.db.fetch(_LZ4_QUERY):
+            column = self.db.quote(self.column)
+            await self.db.run(f"ALTER TABLE {self.name} ALTER {column} SET COMPRESSION lz4")
 
     async def _make_room(self, if_exists: str, samples: Callable[[], list[bytes]]) -> None:
         """Take off the constraints that `complete` will derive anew, and test the others."""
@@ -130,20 +135,18 @@ class Target:
 
     async def insert(self, tiles: list[bytes]) -> None:
         # A raster has no binary form for COPY, and WKB as a parameter is half the size of hex.
-        head = f"INSERT INTO {self.name} ({self.link.quote(self.column)}) VALUES ".replace(
-            "%", "%%"
-        )
+        head = f"INSERT INTO {self.name} ({self.db.quote(self.column)}) VALUES ".replace("%", "%%")
         row = f"({self.postgis.replace('%', '%%')}.ST_RastFromWKB(%b))"
         try:
-            await self.link.run(self.link.statement(head + ", ".join([row] * len(tiles)), tiles))
+            await self.db.run(self.db.statement(head + ", ".join([row] * len(tiles)), tiles))
         except psycopg.errors.CheckViolation as error:  # its detail is a row of hex
             error.args = (f"{error.diag.message_primary}; drop that constraint, or the table",)
             raise
 
     async def complete(self, spatial_index: bool, constraints: bool) -> None:
         if self.is_new and spatial_index:
-            hull = f"{self.postgis}.ST_ConvexHull({self.link.quote(self.column)})"
-            await self.link.run(f"CREATE INDEX ON {self.name} USING gist ({hull})")
+            hull = f"{self.postgis}.ST_ConvexHull({self.db.quote(self.column)})"
+            await self.db.run(f"CREATE INDEX ON {self.name} USING gist ({hull})")
         kinds = self._renewed | set(STANDARD if constraints else ())
         if lacking := await self.constraints.add(kinds):
             warn(
@@ -151,4 +154,4 @@ class Target:
                 " PostGIS finds none that all its tiles meet"
             )
         if self.is_new:
-            await self.link.run(f"ANALYZE {self.name}")
+            await self.db.run(f"ANALYZE {self.name}")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._postgis import TYPES_QUERY, CatalogType, spatial_types
 
 
-async def find_spatial_types(link: Link) -> list[CatalogType]:
-    return spatial_types(await link.fetch(TYPES_QUERY))
+async def find_spatial_types(db: BulkConnection) -> list[CatalogType]:
+    return spatial_types(await db.fetch(TYPES_QUERY))
 
 
 class Tiles(NamedTuple):

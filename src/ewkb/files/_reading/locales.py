@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow.compute
 
 from ewkb._bulk.wire.errors import BadCellError
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb.files._notices import warn
 
 _COMMA = r"^(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$"
@@ -56,8 +56,8 @@ class Dates:
         self._is_told = self._is_chosen = is_chosen
 
     @classmethod
-    async def of(cls, link: Link, name: str) -> Dates:
-        ((style, is_chosen),) = await link.ask_once(_STYLE_QUERY)
+    async def of(cls, db: BulkConnection, name: str) -> Dates:
+        ((style, is_chosen),) = await db.queue_query_once(_STYLE_QUERY)
         return cls(name, style, is_chosen)
 
     def checked(self, array: Any) -> Any:

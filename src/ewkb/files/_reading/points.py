@@ -13,7 +13,7 @@ import pyarrow.compute
 from ewkb._bulk.geoarrow import Geo, is_serialised
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.errors import BadCellError
-from ewkb._db.error_location import place
+from ewkb._db.error_location import location
 from ewkb._errors import Error, InvalidValueError, SRIDError
 from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell
 from ewkb.files._columns import free_name
@@ -210,5 +210,5 @@ def _numbered(batches: Iterator[list[Any]], convert: Any, name: str = "") -> Ite
             yield convert(columns)
         except BadCellError as fault:
             row = rows + fault.index + 1
-            raise fault.located(place(row, name) if name else f"row {row}") from None
+            raise fault.located(location(row, name) if name else f"row {row}") from None
         rows += len(columns[0])

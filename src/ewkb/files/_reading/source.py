@@ -16,7 +16,7 @@ from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, after
 from ewkb._bulk.wire.errors import BadCellError
 from ewkb._bulk.write.sources import IDENTITY, Definition, StreamSource, shape_type
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
 from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
@@ -106,7 +106,7 @@ class FileSource(StreamSource):
                 )
             yield chunk
 
-    async def define(self, link: Link, name: str) -> Definition:
+    async def define(self, db: BulkConnection, name: str) -> Definition:
         self._created = True
         if name == self._id:
             return Definition(IDENTITY)
@@ -114,15 +114,15 @@ class FileSource(StreamSource):
             field = self._field(name)
             if (field.metadata or {}).get(TYPE_KEY) == b"numeric" and field.type == "double":
                 return Definition("pg_catalog.numeric")  # a dump has made it a double
-            return await super().define(link, name)
+            return await super().define(db, name)
         code = 0 if name in self._mixed else geo.code
         if code:
             self._codes[name] = code
         if self._reproject and self._srid:
             srid = self._srid
         else:
-            srid = await self._source_srid(link, name) or self._own_srid(name)
-        declared = await shape_type(link, geo.spherical, code, max(geo.dims, 0), srid)
+            srid = await self._source_srid(db, name) or self._own_srid(name)
+        declared = await shape_type(db, geo.spherical, code, max(geo.dims, 0), srid)
         return Definition(declared, open_dims=declared.endswith(")"))
 
     def _own_srid(self, name: str) -> int:
@@ -136,7 +136,7 @@ class FileSource(StreamSource):
         except (Error, BadCellError):  # the load itself names the row
             return 0
 
-    async def encoder(self, link: Link, column: TableColumn) -> Encoder:
+    async def encoder(self, db: BulkConnection, column: TableColumn) -> Encoder:
         name = column.name
         if (geo := self.geos[name]) is None:
             field = self._field(name)
@@ -147,15 +147,15 @@ class FileSource(StreamSource):
                 if column.type.name in _NUMBERS and self._decimals:
                     return after(self._decimals.with_points, encoder)
                 if column.type.name in _MOMENTS and encoder.name == "text":
-                    return after((await Dates.of(link, name)).checked, encoder)
+                    return after((await Dates.of(db, name)).checked, encoder)
             return encoder
         wanted = split_typmod(column.typmod)[2] if column.type.is_shape else 0
         cells = geo.cells
         try:
-            srid = await self._source_srid(link, name, wanted)
+            srid = await self._source_srid(db, name, wanted)
         except UnmatchedError:
             srid = wanted or (4326 if column.type.name == "geography" else 0)
-            if not (self._reproject and srid and (target := crs_of(link.conn, srid))):
+            if not (self._reproject and srid and (target := crs_of(db.conn, srid))):
                 raise
             from ewkb.files._reading.reproject import Mover  # with pyproj
 
@@ -176,7 +176,7 @@ class FileSource(StreamSource):
                 raise MixedTypesError(name)
         return cells
 
-    async def _source_srid(self, link: Link, name: str, likely: int = 0) -> int:
+    async def _source_srid(self, db: BulkConnection, name: str, likely: int = 0) -> int:
         geo, given, reproject = self.geos[name], self._srid, self._reproject
         assert geo is not None
         if reproject and geo.crs is None and not self._own_srid(name):
@@ -187,14 +187,14 @@ class FileSource(StreamSource):
         label = None if reproject else given
         way = f"give {option('reproject', True)} with {option('srid')} to transform it"
         return await file_srid(
-            link, name, geo.crs, label, given or 0, likely, geo.likely_srid, way=way
+            db, name, geo.crs, label, given or 0, likely, geo.likely_srid, way=way
         )
 
-    async def finish(self, link: Link, table: Table) -> None:
+    async def finish(self, db: BulkConnection, table: Table) -> None:
         if self._id in self.names and table.columns[self._id].has_default:
             # New rows, as QGIS adds them, must be numbered after the file's.
-            ((last,),) = await link.fetch(f"SELECT max({link.quote(self._id)}) FROM {table.name}")
-            await link.fetch(_NUMBERING_QUERY, {"table": table.name, "id": self._id, "last": last})
-        columns = (await find_table(link, table.name)).columns.values()
+            ((last,),) = await db.fetch(f"SELECT max({db.quote(self._id)}) FROM {table.name}")
+            await db.fetch(_NUMBERING_QUERY, {"table": table.name, "id": self._id, "last": last})
+        columns = (await find_table(db, table.name)).columns.values()
         self.shapes = {each.name: each.declared for each in columns if each.type.is_shape}
-        ((self.table_name,),) = await link.fetch(_NAME_QUERY, [table.name])
+        ((self.table_name,),) = await db.fetch(_NAME_QUERY, [table.name])

@@ -8,7 +8,7 @@ import psycopg
 
 from ewkb._bulk.options import Options
 from ewkb._bulk.write.loading import write
-from ewkb._db.connection import Link
+from ewkb._db.connection import BulkConnection
 from ewkb._errors import DecodeError, InvalidValueError
 from ewkb.files._columns import free_name, like
 from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, refuse_options
@@ -21,7 +21,9 @@ from ewkb.files._results import Part
 _SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")
 
 
-async def store(link: Link, entry: Entry, table: str, reading: Reading, options: Options) -> Part:
+async def store(
+    db: BulkConnection, entry: Entry, table: str, reading: Reading, options: Options
+) -> Part:
     """A file that has other geometry types than it declares is read again, for a wider column."""
     mixed: set[str] = set()
     while True:
@@ -32,10 +34,10 @@ async def store(link: Link, entry: Entry, table: str, reading: Reading, options:
                 if not layer.geos and not reading.is_one_of_many:
                     _refuse_spatial_options(entry, reading, options)
                 layer = _renamed(layer, reading)
-                _check_names(link, layer)
+                _check_names(db, layer)
                 spelled = _spelled(options, layer)
                 source = FileSource(layer, reading, spelled.types or (), mixed)
-                count = await write(link, table, source, spelled)
+                count = await write(db, table, source, spelled)
                 if not count and options.if_exists == "delete_rows":
                     warn(f"{entry.shown} has no rows, so {source.table_name} is empty now")
                 return Part(source.table_name, count, source.shapes)
@@ -80,10 +82,10 @@ def _renamed(layer: Layer, reading: Reading) -> Layer:
     )
 
 
-def _check_names(link: Link, layer: Layer) -> None:
+def _check_names(db: BulkConnection, layer: Layer) -> None:
     for name in layer.names:
         try:
-            link.quote(name)
+            db.quote(name)
         except InvalidValueError as error:
             way = option("rename", {name: "NAME"})
             raise InvalidValueError(f"{error}; give the column another with {way}") from None

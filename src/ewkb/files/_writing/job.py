@@ -12,7 +12,7 @@ import numpy
 from ewkb._bulk.geoarrow import Geo, geo_of
 from ewkb._bulk.wire.cells import Cells
 from ewkb._core import loads
-from ewkb._db.error_location import place
+from ewkb._db.error_location import location
 from ewkb._errors import Error, InvalidValueError, add_context
 from ewkb._wkb import rules
 from ewkb.files._columns import wkb_types
@@ -81,7 +81,7 @@ class Job:
             try:
                 rules.check_simple(loads(array[row].as_py()).ewkb, form, way)
             except Error as error:
-                add_context(error, place(self.count + row + 1, name))
+                add_context(error, location(self.count + row + 1, name))
                 raise
         if not measures and (dims & 2).any():
             raise InvalidValueError(
