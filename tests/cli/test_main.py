@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 
 import ewkb
+from ewkb._bulk.options import Options
 from ewkb._cli import _parser, main
-from ewkb._cli.wording import for_the_shell
+from ewkb._cli.wording import as_flag
+from ewkb._wording import formatting_options
 
 
 def test_the_version_is_the_packages(capsys):
@@ -46,12 +48,10 @@ def test_help_explains_each_flag_and_has_examples_that_parse(name):
     assert {parser.parse_args(shlex.split(each)).command for each in examples} == {name}
 
 
-def test_flags_replace_keywords_but_not_in_what_a_message_quotes():
-    message = "upsert_on goes with if_exists='append'; the data has ['upsert_on']"
-    assert (
-        for_the_shell(message)
-        == "--upsert-on goes with --if-exists append; the data has ['upsert_on']"
-    )
+def test_a_message_of_the_table_engine_names_flags_but_not_in_what_it_quotes():
+    with formatting_options(as_flag), pytest.raises(ewkb.Error) as caught:
+        Options(if_exists="append", upsert_on="id").check_names(["upsert_on"])
+    assert str(caught.value) == "--upsert-on names ['id'], but the data has ['upsert_on']"
 
 
 def test_no_message_of_the_table_engine_keeps_a_keyword():
@@ -64,5 +64,5 @@ def test_no_message_of_the_table_engine_keeps_a_keyword():
     docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
     texts = [str(n.value) for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]
     messages = [text for text in texts if keyword.search(text) and not text.isidentifier()]
-    assert len(messages) > 10
-    assert [text for text in map(for_the_shell, messages) if keyword.search(text)] == []
+    assert len(texts) > 500
+    assert messages == []

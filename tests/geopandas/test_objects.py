@@ -122,7 +122,7 @@ def test_arrow_strings_with_a_null_go_into_json(plain, rule, null):
     assert stored(plain) == ['{"a": 1}', null]
 
 
-def test_json_is_spelled_by_the_connections_own_dumper(plain):
+def test_json_is_formatting_options_the_connections_own_dumper(plain):
     plain.execute("CREATE TABLE t (id int, c json)")
     for cells in ([{"é": [1, 2.5]}, None, []], [[1, "\0", 2], {"a": "Infinity"}]):
         write_frame(plain, "t", frame_of(cells), if_exists="delete_rows")

@@ -23,6 +23,7 @@ from ewkb._postgis import (
     TableColumn,
     spatial_types,
 )
+from ewkb._wording import option
 
 _AT_ONCE = 2000
 _POSTGIS_QUERY = """SELECT extnamespace::pg_catalog.regnamespace::text FROM pg_catalog.pg_extension
@@ -58,7 +59,8 @@ def queue_table_query(db: BulkConnection, name: str) -> Callable[[], Awaitable[T
 
     async def described() -> Table:
         if not (rows := await asked):
-            hint = "; give a schema as schema=" if "." in name and '"."' not in name else ""
+            is_dotted = "." in name and '"."' not in name
+            hint = f"; give a schema as {option('schema')}" if is_dotted else ""
             raise InvalidValueError(f"there is no table {name} with columns{hint}")
         columns = {}
         found = await find_types(db, [row[0] for row in rows], await types)

@@ -1,47 +1,48 @@
-"""The options of every way to write a table."""
+"""The one table of a write's options.
+
+To add one, give it a line in `Options`, and a parameter in each public signature. Dask and the
+command's flags follow from the table, and `tests/tables/test_option_table.py` holds all together.
+"""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Literal, get_args
-
-import psycopg
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, Self, TypeVar, get_args
 
 from ewkb._bulk.progress import Progress
-from ewkb._bulk.write.inserts import key_names
-from ewkb._db.catalog import PostGISMissingError
-from ewkb._db.connection import BulkConnection
-from ewkb._db.pipeline import Statement
 from ewkb._errors import InvalidTypeError, InvalidValueError, check_choice
+from ewkb._wording import option, option_name
 
+T = TypeVar("T")
 IfExists = Literal["fail", "append", "delete_rows", "replace"]
 Key = str | Sequence[str] | None
 
-_POSTGIS_TYPE = re.compile(r"(?i)\s*(geometry|geography|box[23]d|raster)\b(?!\s*\.)")
-_TYPE_QUERY = """
-SELECT name, pg_catalog.to_regtype(name)::int8 FROM (SELECT CASE WHEN %s THEN (
-    SELECT extnamespace::pg_catalog.regnamespace::text || '.' FROM pg_catalog.pg_extension
-    WHERE extname = 'postgis'
-) ELSE '' END || %s::text) t(name)
-"""
-_SPELLING_QUERY = "SELECT pg_catalog.format_type(%s::oid, %s::int4)"
+
+def entry(default: T, flag_help: str, *, rasters: bool = False) -> T:
+    """Declare an option, with the help of its flag, and whether it applies to `rasters` too."""
+    return field(default=default, metadata={"help": flag_help, "rasters": rasters})
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Options:
-    schema: str | None = None
-    if_exists: IfExists = "fail"
-    spatial_index: bool = True
-    progress: Progress = None
-    primary_key: Key = None
-    upsert_on: Key = None
-    types: Mapping[str, str] | None = None
-    reproject: bool = False
-    force_dims: bool = False
-    skip_unchanged: bool = False
+    """What `write_table`, `write_frame` and `load_file` are told to do with their rows."""
+
+    schema: str | None = entry(None, "", rasters=True)  # its flag belongs with --db
+    progress: Progress = entry(None, "", rasters=True)  # the command shows it on a terminal
+    if_exists: IfExists = entry("fail", "what to do if the table exists", rasters=True)
+    spatial_index: bool = entry(True, "give a new table no GiST index", rasters=True)
+    primary_key: Key = entry(None, "of a new table; default: the feature id, or a new one")
+    upsert_on: Key = entry(None, "with --if-exists append: update the rows that have this key")
+    skip_unchanged: bool = entry(False, "with --upsert-on: rewrite no equal row")
+    types: Mapping[str, str] | None = entry(None, "the SQL type of a new column; may be repeated")
+    reproject: bool = entry(False, "transform to the column's SRID")
+    force_dims: bool = entry(False, "drop or pad Z and M to fit the column")
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options out of a public function's arguments, as `locals()` gives them."""
+        return cls(**{each.name: arguments[each.name] for each in fields(cls)})
 
     def __post_init__(self) -> None:
         check_choice("if_exists", self.if_exists, get_args(IfExists))
@@ -49,62 +50,40 @@ class Options:
         self.upsert = key_names("upsert_on", self.upsert_on)
         if self.upsert and self.if_exists != "append":
             raise InvalidValueError(
-                f"upsert_on goes with if_exists='append', not {self.if_exists!r}"
+                f"{option_name('upsert_on')} goes with {option('if_exists', 'append')},"
+                f" not {self.if_exists!r}"
             )
         if self.skip_unchanged and not self.upsert:
-            raise InvalidValueError("skip_unchanged goes with upsert_on")
+            raise InvalidValueError(
+                f"{option_name('skip_unchanged')} goes with {option_name('upsert_on')}"
+            )
         if self.types is not None and not isinstance(self.types, Mapping):
             raise InvalidTypeError(f"types maps columns to SQL types, not {self.types!r}")
 
     def check_names(self, names: Sequence[str]) -> None:
+        """Refuse an option that names a column which is not among the data's `names`."""
         # One name that the data lacks makes an identity column. Among several it is a mistake.
         keyed = self.primary if len(self.primary) > 1 else []
         named = {"types": self.types or (), "primary_key": keyed, "upsert_on": self.upsert}
-        for option, wanted in named.items():
+        for each, wanted in named.items():
             if missing := [name for name in wanted if name not in names]:
-                raise InvalidValueError(f"{option} names {missing}, but the data has {list(names)}")
+                raise InvalidValueError(
+                    f"{option_name(each)} names {missing}, but the data has {list(names)}"
+                )
 
 
-def queue_type_checks(
-    db: BulkConnection, given: Mapping[str, object]
-) -> Callable[[], Awaitable[dict[str, str]]]:
-    """Queue the check of types' names, and return what gives the server's own spelling of them.
+# The options that apply to a raster's tiles as well, and those that apply only to rows.
+TABLE_OPTIONS = [each.name for each in fields(Options) if each.metadata["rasters"]]
+ROW_OPTIONS = [each.name for each in fields(Options) if not each.metadata["rasters"]]
 
-    The user's text is never run.
-    """
 
-    async def explain(column: str, error: psycopg.Error) -> None:
-        if not isinstance(error, psycopg.OperationalError):
-            raise _no_type(given, column, error.diag.message_primary) from None
-
-    asked = {}
-    for column, text in given.items():
-        if not isinstance(text, str) or "\0" in text:
-            raise InvalidTypeError(f"types[{column!r}] is the name of a SQL type, not {text!r}")
-        is_postgis = bool(_POSTGIS_TYPE.match(text))  # it may be off the search_path
-        asked[column] = db.queue_query(
-            _TYPE_QUERY, [is_postgis, text], explain=partial(explain, column)
+def key_names(name: str, given: Key) -> list[str]:
+    """Read the option called `name`, which takes a column's name or several."""
+    if given is None:
+        return []
+    listed = [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
+    if not listed or not all(isinstance(n, str) for n in listed) or len(set(listed)) < len(listed):
+        raise InvalidValueError(
+            f"{option_name(name)} is a column's name or a list of them, not {given!r}"
         )
-
-    async def spelled() -> dict[str, str]:
-        shapes = {}
-        for column, rows in asked.items():
-            ((name, oid),) = await rows
-            if name is None:
-                raise PostGISMissingError
-            if not oid:
-                raise _no_type(given, column, "there is no such type")
-            # So it is one type's name. Only a description of it keeps its modifiers.
-            shapes[column] = oid, db.describe(Statement(f"SELECT NULL::{name}\n".encode()))
-        spellings = {}
-        for column, (oid, answer) in shapes.items():
-            typmod = shape.fmod(0) if (shape := await answer).ftype(0) == oid else -1
-            spellings[column] = db.queue_query(_SPELLING_QUERY, [oid, typmod])
-        return {column: (await rows)[0][0] for column, rows in spellings.items()}
-
-    return spelled
-
-
-def _no_type(given: Mapping[str, object], column: str, reason: object) -> InvalidValueError:
-    text = given[column]
-    return InvalidValueError(f"types[{column!r}] is {text!r}, which is no type's name: {reason}")
+    return listed  # type: ignore[return-value]

@@ -17,7 +17,7 @@ from typing import NoReturn
 
 from ewkb._cli.wording import as_flag, for_the_shell
 from ewkb._errors import Error
-from ewkb._textfiles import spelled_by
+from ewkb._wording import formatting_options
 
 __all__ = ["main"]
 
@@ -83,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _set_up_process()
     try:
-        with _plain_warnings(), spelled_by(as_flag):
+        with _plain_warnings(), formatting_options(as_flag):
             status: int = arguments.run(arguments)
     except BrokenPipeError:
         # The reader has gone, as `head` does. Keep Python from flushing to it on the way out.

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Container
+from dataclasses import fields
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
+from ewkb._bulk.options import Key
+from ewkb._cli.wording import as_flag
 from ewkb._errors import Error, brief
 from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
@@ -21,6 +24,50 @@ def add_database_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--db", default="", metavar="URL", help="default: PGHOST and libpq's other variables")
     add("--schema", metavar="NAME", help="of the table; default: by the search_path")
+
+
+def add_option_flags(parser: Any, table: Any, names: Container[str]) -> None:
+    """Add a flag for each named option of a dataclass. Its type tells what the flag takes."""
+    hints = get_type_hints(table)
+    for each in fields(table):
+        if each.name not in names or not each.metadata["help"]:
+            continue
+        hint, flags = hints[each.name], [as_flag(each.name, None)]
+        settings = {"dest": each.name, "default": each.default, "help": each.metadata["help"]}
+        if hint is bool:
+            flags = [as_flag(each.name, not each.default)]
+            settings["action"] = "store_false" if each.default else "store_true"
+        elif get_origin(hint) is Literal:
+            settings |= {"type": _as_choice, "choices": get_args(hint)}
+        elif hint == Key:
+            settings |= {"type": split_names, "metavar": "NAMES"}
+        else:
+            flags = list(dict.fromkeys([*flags, f"--{each.name}"]))  # --type and --types
+            settings |= {"action": Assignments, "metavar": "COLUMN=TYPE"}
+        if hint is not bool and each.default:
+            settings["help"] += f" (default: {each.default})"
+        parser.add_argument(*flags, **settings)
+
+
+def _as_choice(text: str) -> str:
+    return text.lower().replace("-", "_")
+
+
+def split_names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+class Assignments(argparse.Action):
+    """Collects each NAME=VALUE of a repeated flag in a dict."""
+
+    def __call__(
+        self, parser: object, namespace: argparse.Namespace, text: Any, flag: str | None = None
+    ) -> None:
+        name, equals, value = text.partition("=")
+        if not equals:
+            message = "expected a column, = and a value, such as price=numeric"
+            raise argparse.ArgumentError(self, message)
+        setattr(namespace, self.dest, {**(getattr(namespace, self.dest) or {}), name: value})
 
 
 def add_text_flags(parser: Any, empty: str | None) -> None:

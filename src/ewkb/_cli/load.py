@@ -10,8 +10,17 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from ewkb._bulk.options import ROW_OPTIONS, TABLE_OPTIONS, Options
 from ewkb._cli.database import session
-from ewkb._cli.flags import add_database_flags, add_text_flags, keywords, srid_flag
+from ewkb._cli.flags import (
+    Assignments,
+    add_database_flags,
+    add_option_flags,
+    add_text_flags,
+    keywords,
+    split_names,
+    srid_flag,
+)
 from ewkb._cli.wording import amount
 
 EXAMPLES = """ewkb load parcels.gpkg --db postgresql://me@localhost/land
@@ -32,48 +41,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=srid_flag,
         help="of a file without a CRS; with --reproject, of the new column",
     )
-    add(
-        "--if-exists",
-        default="fail",
-        type=lambda text: text.lower().replace("-", "_"),
-        choices=("fail", "append", "delete_rows", "replace"),
-        help="what to do if the table exists (default: fail)",
-    )
-    add(
-        "--no-spatial-index",
-        dest="spatial_index",
-        action="store_false",
-        help="give a new table no GiST index",
-    )
+    add_option_flags(parser, Options, TABLE_OPTIONS)
 
-    add = parser.add_argument_group("features").add_argument
-    add("--primary-key", metavar="NAMES", type=_names, help="default: the feature id, or a new one")
-    add("--upsert-on", metavar="NAMES", type=_names, help="with --if-exists append")
-    add("--skip-unchanged", action="store_true", help="with --upsert-on: rewrite no equal row")
-    add(
-        "--type",
-        "--types",
-        dest="types",
-        metavar="COLUMN=TYPE",
-        type=_assignment,
-        action="append",
-        help="the SQL type of a new column; may be repeated",
-    )
-    add(
+    features = parser.add_argument_group("features")
+    add_option_flags(features, Options, ROW_OPTIONS)
+    features.add_argument(
         "--rename",
         metavar="OLD=NEW",
-        type=_assignment,
-        action="append",
+        action=Assignments,
         help="give a column another name; may be repeated",
     )
-    add("--reproject", action="store_true", help="transform to the column's SRID")
-    add("--force-dims", action="store_true", help="drop or pad Z and M to fit the column")
 
     tables = parser.add_argument_group("CSV and other tables")
     tables.add_argument(
         "--xy",
         metavar="X,Y",
-        type=_names,
+        type=split_names,
         help="the columns of points; default: longitude and latitude",
     )
     add_text_flags(tables, empty=None)
@@ -97,29 +80,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--skip-empty", action="store_true", help="leave out tiles that are all nodata")
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
-
-
 def _factors(text: str) -> list[int]:
     try:
-        return list(map(int, _names(text)))
+        return list(map(int, split_names(text)))
     except ValueError:
         raise argparse.ArgumentTypeError("expected whole numbers, such as 2,4") from None
-
-
-def _assignment(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError("expected a column, = and a value, such as price=numeric")
-    return name, value
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ewkb.files import load_file
 
     options = keywords(arguments)
-    options |= {name: dict(options[name] or ()) for name in ("types", "rename")}
     progress = sys.stderr.isatty() and find_spec("tqdm") is not None
     with session(arguments.db) as conn:
         count: Any = load_file(conn, arguments.file, progress=progress, **options)

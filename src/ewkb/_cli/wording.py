@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 # The codecs advise a program to call other functions.
@@ -15,34 +14,13 @@ _ADVICE = {
     "; read it with Raster.from_wkb": "; ewkb inspect explains it",
     "; decode them first": "; name it with --encoding",
 }
-# The table engine spells its options itself, and not through `option`.
-_ENGINE = {
-    "if_exists='append', 'delete_rows' or 'replace'": "--if-exists append, delete_rows or replace",
-    "if_exists='append'": "--if-exists append",
-    "if_exists='delete_rows'": "--if-exists delete_rows",
-    "reproject=True": "--reproject",
-    "force_dims=True": "--force-dims",
-    "skip_unchanged=True": "--skip-unchanged",
-    "skip_unchanged ": "--skip-unchanged ",
-    "upsert_on": "--upsert-on",
-    "primary_key ": "--primary-key ",
-    "types[": "--type[",
-    "types names": "--type names",
-    "as schema=": "with --schema",
-}
-_QUOTED = re.compile(r"""("[^"\n]*"|(?<![\w=])'[^'\n]*')""")
 
 
 def for_the_shell(problem: object) -> str:
-    """Return a message without Python's names. What it quotes is the user's, and stays."""
+    """Return a message whose advice names the command, and no function of Python's."""
     message = str(problem)
     for ours, theirs in _ADVICE.items():
         message = message.replace(ours, theirs)
-    for ours, theirs in _ENGINE.items():
-        quoted = [found.span() for found in _QUOTED.finditer(message)]
-        for found in reversed(list(re.finditer(re.escape(ours), message))):
-            if not any(start < found.start() < end for start, end in quoted):
-                message = message[: found.start()] + theirs + message[found.end() :]
     return message
 
 

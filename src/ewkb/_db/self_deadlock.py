@@ -23,6 +23,7 @@ from ewkb._db.locking import ConnectionLock, run_sync, stalled
 from ewkb._db.savepoints import savepoint
 from ewkb._db.statement_queue import StatementQueue
 from ewkb._errors import InvalidValueError
+from ewkb._wording import option
 
 T = TypeVar("T")
 
@@ -78,13 +79,14 @@ class Holder:
             return InvalidValueError(
                 "this would wait for ever for a lock of an open reader on another connection;"
                 " first read it whole, as read_all() does, and end its transaction, or replace rows"
-                " and not the table, with if_exists='delete_rows'"
+                f" and not the table, with {option('if_exists', 'delete_rows')}"
             )
         if self.thread != threading.get_ident():
             return stalled()
         return InvalidValueError(
             "this would wait for ever for a lock of the write that it feeds on another connection;"
-            " read the data first, or replace rows and not the table, with if_exists='delete_rows'"
+            " read the data first, or replace rows and not the table, with"
+            f" {option('if_exists', 'delete_rows')}"
         )
 
 

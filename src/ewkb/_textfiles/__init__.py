@@ -4,7 +4,7 @@ from ewkb._textfiles import json_stream, pairs, records
 from ewkb._textfiles.cursor import Cursor
 from ewkb._textfiles.decoding import Input, Text, codec_name
 from ewkb._textfiles.layout import GEOMETRY_NAME, is_geometry, place_of
-from ewkb._textfiles.notices import FileWarning, option, spelled_by, warn
+from ewkb._textfiles.notices import FileWarning, warn
 from ewkb._textfiles.tables import Table, find_table, missing_geometry, open_table, separator_of
 from ewkb._textfiles.values import STARTS_VALUE, is_null, read_cell, tidy, under_option
 
@@ -23,13 +23,11 @@ __all__ = [
     "json_stream",
     "missing_geometry",
     "open_table",
-    "option",
     "pairs",
     "place_of",
     "read_cell",
     "records",
     "separator_of",
-    "spelled_by",
     "tidy",
     "under_option",
     "warn",

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from ewkb._errors import DecodeError, InvalidValueError, brief
-from ewkb._textfiles.notices import option
 from ewkb._wkb import foreign_formats
+from ewkb._wording import option
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),

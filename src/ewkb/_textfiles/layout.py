@@ -12,8 +12,8 @@ from itertools import islice
 import ewkb._textfiles.pairs as pairs
 from ewkb._errors import DecodeError, Error, brief
 from ewkb._textfiles.cells import NO_SEPARATOR, RULE, Row, aligned, delimited
-from ewkb._textfiles.notices import option
 from ewkb._textfiles.values import STARTS_VALUE, is_null, read_cell, tidy
+from ewkb._wording import option
 
 Splitter = Callable[..., Iterator[Row]]  # takes lines, and the number of the `first`
 

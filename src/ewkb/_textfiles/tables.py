@@ -11,8 +11,9 @@ from ewkb._errors import DecodeError, Error, InvalidValueError
 from ewkb._textfiles.cells import QuotedEmpty
 from ewkb._textfiles.decoding import UNDECODED, Input, Text
 from ewkb._textfiles.layout import GEOMETRY_NAME, Layout, find_layout, find_pair, listed, top_row
-from ewkb._textfiles.notices import option, warn
+from ewkb._textfiles.notices import warn
 from ewkb._textfiles.values import is_null
+from ewkb._wording import option
 
 T = TypeVar("T")
 _BLOCK = 1 << 20

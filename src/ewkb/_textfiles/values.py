@@ -9,8 +9,8 @@ from ewkb._core import Geometry, read_geojson, under_srid
 from ewkb._errors import DecodeError, brief
 from ewkb._interop import as_geometry
 from ewkb._text import parse_json
-from ewkb._textfiles.notices import option
 from ewkb._wkb import KINDS
+from ewkb._wording import option
 
 QUOTES = {'"': '"', "'": "'", "\u201c": "\u201d", "\u2018": "\u2019"}
 _KEYWORD = "|".join(sorted((kind.name for kind in KINDS), reverse=True)) + "|LinearRing"

@@ -114,18 +114,7 @@ def write_table(
 
         write_table(conn, "parcels", data, if_exists="append", upsert_on="id")
     """
-    options = Options(
-        schema,
-        if_exists,
-        spatial_index,
-        progress,
-        primary_key,
-        upsert_on,
-        types,
-        reproject,
-        force_dims,
-        skip_unchanged,
-    )
+    options = Options.from_arguments(locals())
     with connect(conn) as db:
         return run_sync(write(db, table, CallersData(data), options))
 
@@ -150,17 +139,6 @@ async def write_table_async(
 
     await write_table_async(conn, "parcels", data)
     """
-    options = Options(
-        schema,
-        if_exists,
-        spatial_index,
-        progress,
-        primary_key,
-        upsert_on,
-        types,
-        reproject,
-        force_dims,
-        skip_unchanged,
-    )
+    options = Options.from_arguments(locals())
     async with connect_async(conn) as db:
         return await write(db, table, CallersData(data), options)

@@ -14,8 +14,8 @@ from psycopg import sql
 from ewkb import geopandas
 from ewkb._bulk.catalog import find_table, quote_table, scratch_name
 from ewkb._bulk.crs import crs_of
+from ewkb._bulk.options import key_names
 from ewkb._bulk.read.cursor import check_size
-from ewkb._bulk.write.inserts import key_names
 from ewkb._db.connecting import connect
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync

@@ -11,13 +11,13 @@ import pandas
 import psycopg
 
 from ewkb import geopandas
+from ewkb._bulk.casts import assignment_for
 from ewkb._bulk.catalog import find_table, find_types, scratch_name
 from ewkb._bulk.options import Options
 from ewkb._bulk.pandas.object_types import common_type
 from ewkb._bulk.pandas.source import FrameSource
 from ewkb._bulk.progress import reporting_progress
 from ewkb._bulk.write.destination import Destination
-from ewkb._bulk.write.loading import assignment_for
 from ewkb._bulk.write.sources import Definition, Source, shape_type
 from ewkb._db.connecting import connect
 from ewkb._db.connection import BulkConnection

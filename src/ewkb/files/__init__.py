@@ -8,8 +8,8 @@ _require("pyarrow", "files")
 if not _find_spec("pyproj"):  # it is imported when a file has a CRS
     _require("pyproj", "files")
 
+from ewkb._textfiles import FileWarning  # noqa: E402
 from ewkb.files._dump import dump_file  # noqa: E402
 from ewkb.files._load import layers, load_file  # noqa: E402
-from ewkb.files._notices import FileWarning  # noqa: E402
 
 __all__ = ["FileWarning", "dump_file", "layers", "load_file"]

@@ -13,9 +13,9 @@ from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
 from ewkb._db.queries import Query, request
 from ewkb._errors import InvalidValueError
+from ewkb._wording import option
 from ewkb.files._formats import RASTER, format_named_by, refuse_options
 from ewkb.files._gdal import SHAPEFILE
-from ewkb.files._notices import option
 from ewkb.files._replacing import replacing
 from ewkb.files._results import Count, Part
 from ewkb.files._writing.job import Job

@@ -12,11 +12,11 @@ from functools import cached_property
 from pathlib import Path
 
 from ewkb._errors import Error, InvalidValueError, MissingExtraError
-from ewkb._textfiles import open_table
+from ewkb._textfiles import open_table, warn
+from ewkb._wording import option
 from ewkb.files import _formats as formats
 from ewkb.files._archives import Unpacker, is_archive
 from ewkb.files._formats import Format
-from ewkb.files._notices import option, warn
 from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._references import refuse_remote
 

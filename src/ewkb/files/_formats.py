@@ -9,9 +9,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ewkb._bulk.options import ROW_OPTIONS
 from ewkb._errors import InvalidValueError
+from ewkb._wording import option
 from ewkb.files._gdal import SHAPEFILE
-from ewkb.files._notices import option
 
 
 class Format(NamedTuple):
@@ -30,7 +31,7 @@ class Format(NamedTuple):
         return path.suffix.lower() in self.suffixes.split()
 
 
-_ROWS = "primary_key upsert_on skip_unchanged types rename reproject force_dims"
+_ROWS = " ".join([*ROW_OPTIONS, "rename"])
 _CELLS = f"{_ROWS} column xy"
 _JSON = rb"[\s\0\x1e\xef\xbb\xbf\xfe\xff]*+"
 

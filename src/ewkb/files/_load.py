@@ -7,10 +7,10 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from ewkb._bulk.catalog import quote_table
-from ewkb._bulk.options import IfExists, Key, Options
+from ewkb._bulk.options import ROW_OPTIONS, TABLE_OPTIONS, IfExists, Key, Options
 from ewkb._bulk.progress import Progress
 from ewkb._db.connectable import Connectable, connect
 from ewkb._db.connection import BulkConnection
@@ -18,9 +18,9 @@ from ewkb._db.locking import run_sync
 from ewkb._errors import Error, InvalidValueError, add_context, check_choice
 from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
+from ewkb._wording import option
 from ewkb.files._finding import Contents, stem_of
 from ewkb.files._formats import RASTER, refuse_options
-from ewkb.files._notices import option
 from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._reading.storing import store
 from ewkb.files._results import Count, Part
@@ -86,6 +86,7 @@ def load_file(
 
         load_file(conn, "wells.csv", xy=("east", "north"), srid=25832, types={"depth": "real"})
     """
+    arguments = dict(locals())
     check_choice("empty", empty, (None, "error", "keep", "skip"))
     reading = Reading(
         None if srid is None else srids.check(srid),
@@ -97,28 +98,11 @@ def load_file(
         encoding and codec_name(encoding),
         empty,
     )
-    of_tables: dict[str, Any] = {
-        "schema": schema,
-        "if_exists": if_exists,
-        "spatial_index": spatial_index,
-        "progress": progress,
-    }
-    of_rows: dict[str, Any] = {
-        "primary_key": primary_key,
-        "upsert_on": upsert_on,
-        "skip_unchanged": skip_unchanged,
-        "types": types,
-        "reproject": reproject,
-        "force_dims": force_dims,
-    }
-    of_tiles: dict[str, Any] = {
-        "tile_size": tile_size,
-        "nodata": nodata,
-        "constraints": constraints,
-        "overviews": overviews,
-        "skip_empty": skip_empty,
-    }
-    options = Options(**of_tables, **of_rows)
+    options = Options.from_arguments(arguments)
+    of_tables, of_rows, of_tiles = (
+        {name: arguments[name] for name in names}
+        for names in (TABLE_OPTIONS, ROW_OPTIONS, RASTER.reads.split())
+    )
     given = {**of_rows, **of_tiles, **reading.of_text, "rename": rename}
     given = {name: value for name, value in given.items() if value is not False}
 

@@ -7,7 +7,8 @@ from typing import Any
 from ewkb._bulk.write.sources import srid_for
 from ewkb._db.connection import BulkConnection
 from ewkb._errors import SRIDError
-from ewkb.files._notices import option, warn
+from ewkb._textfiles import warn
+from ewkb._wording import option
 
 
 class UnmatchedError(SRIDError):

@@ -43,18 +43,7 @@ def write_frame(
 
         write_frame(conn, "parcels", frame, if_exists="append", upsert_on="id")
     """
-    options = Options(
-        schema,
-        if_exists,
-        spatial_index,
-        progress,
-        primary_key,
-        upsert_on,
-        types,
-        reproject,
-        force_dims,
-        skip_unchanged,
-    )
+    options = Options.from_arguments(locals())
     with connect(conn) as db:
         return run_sync(write(db, table, FrameSource(frame), options))
 
@@ -79,17 +68,6 @@ async def write_frame_async(
 
     await write_frame_async(conn, "parcels", frame)
     """
-    options = Options(
-        schema,
-        if_exists,
-        spatial_index,
-        progress,
-        primary_key,
-        upsert_on,
-        types,
-        reproject,
-        force_dims,
-        skip_unchanged,
-    )
+    options = Options.from_arguments(locals())
     async with connect_async(conn) as db:
         return await write(db, table, FrameSource(frame), options)

@@ -11,11 +11,13 @@ from psycopg.abc import Buffer
 from psycopg.copy import Copy, Writer
 from psycopg.types.string import BytesBinaryDumper
 
+from ewkb._bulk.casts import Assignment
 from ewkb._bulk.catalog import find_table, quote_table
+from ewkb._bulk.options import key_names
 from ewkb._bulk.progress import Progress, reporting_progress
 from ewkb._bulk.rows.converter import BINARY, INSERT, TEXT, Converter
 from ewkb._bulk.rows.fields import fields_for
-from ewkb._bulk.write.inserts import Assignment, StagingTable, insert_values, key_names
+from ewkb._bulk.write.inserts import StagingTable, insert_values
 from ewkb._db.connection import AsyncBulkConnection, BulkConnection
 from ewkb._db.copying import HEADER, TRAILER, CopyWriter
 from ewkb._db.error_location import location

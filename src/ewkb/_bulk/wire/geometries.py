@@ -9,6 +9,7 @@ from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
 from ewkb._postgis import DimsError, column
 from ewkb._wkb import header, kinds, raw, reader, walk
+from ewkb._wording import option
 
 
 def to_iso(values: list[bytes | None], srids: set[int]) -> tuple[bytearray, bytes]:
@@ -129,6 +130,7 @@ class Fitter:
         try:
             return chosen.fit(labelled)._data
         except SRIDError as error:
-            raise SRIDError(f"{error}, or with the option reproject=True") from None
+            raise SRIDError(f"{error}, or with the option {option('reproject', True)}") from None
         except DimsError as error:
-            raise DimsError(f"{error}; the option force_dims=True drops or pads Z and M") from None
+            way = option("force_dims", True)
+            raise DimsError(f"{error}; the option {way} drops or pads Z and M") from None

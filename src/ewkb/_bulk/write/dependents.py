@@ -7,6 +7,7 @@ import json
 from ewkb._db.connection import BulkConnection
 from ewkb._db.statement_queue import PendingRows
 from ewkb._errors import InvalidValueError
+from ewkb._wording import option, option_name
 
 _GRANTS_QUERY = """
 SELECT DISTINCT 'the grant of ' || a.privilege_type || coalesce(' (' || g.attname || ')', '')
@@ -95,15 +96,15 @@ class Dependents:
         for (heir,) in await self._heirs:
             raise InvalidValueError(
                 f"replacing {self._table} would delete the rows of {heir}, which inherits from it;"
-                " if you mean that, use if_exists='delete_rows'"
+                f" if you mean that, use {option('if_exists', 'delete_rows')}"
             )
 
     async def refuse_cascades(self) -> None:
         for constraint, other in await self._cascades:
             raise InvalidValueError(
                 f"deleting the rows of {self._table} would delete or change rows of {other},"
-                f" through the foreign key {constraint!r}; use upsert_on, or delete them yourself"
-                " and append"
+                f" through the foreign key {constraint!r}; use {option_name('upsert_on')}, or"
+                " delete them yourself and append"
             )
 
 

@@ -8,16 +8,19 @@ from contextlib import asynccontextmanager
 import psycopg
 from psycopg import sql
 
+from ewkb._bulk.casts import Assignment
 from ewkb._bulk.catalog import queue_postgis_query, queue_table_query, quote_table, scratch_name
 from ewkb._bulk.crs import Systems
-from ewkb._bulk.options import Options, queue_type_checks
+from ewkb._bulk.options import Options
 from ewkb._bulk.write.dependents import Dependents, queue_grants_query
-from ewkb._bulk.write.inserts import Assignment, StagingTable
+from ewkb._bulk.write.inserts import StagingTable
 from ewkb._bulk.write.sources import IDENTITY, Definition, Source
+from ewkb._bulk.write.type_names import queue_type_checks
 from ewkb._db.connection import BulkConnection
 from ewkb._db.error_location import location
 from ewkb._errors import Error, InvalidValueError, warn
 from ewkb._postgis import Table, TableColumn, split_typmod
+from ewkb._wording import option
 
 # With whether CREATE TABLE would meet it, and whether it is in an extension's own schema.
 _FIND_QUERY = """
@@ -41,7 +44,7 @@ async def _explain_drop(error: psycopg.Error) -> None:
     if isinstance(error, psycopg.errors.ObjectInUse):
         error.args = (
             f"{error}\nIf an open reader uses it, read that to its end first, as read_all() does,"
-            " or replace rows and not the table, with if_exists='delete_rows'.",
+            f" or replace rows and not the table, with {option('if_exists', 'delete_rows')}.",
         )
 
 
@@ -127,7 +130,7 @@ class Destination:
 
     def _exists(self) -> InvalidValueError:
         return InvalidValueError(
-            f"{self.name} exists; use if_exists='append', 'delete_rows' or 'replace'"
+            f"{self.name} exists; use {option('if_exists', 'append')}, 'delete_rows' or 'replace'"
         )
 
     async def _find(self) -> str | None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import psycopg
 
+from ewkb._bulk.casts import Assignment
 from ewkb._bulk.catalog import scratch_name
 from ewkb._db.connection import BulkConnection
 from ewkb._db.error_location import queue_located_insert
@@ -14,6 +14,7 @@ from ewkb._db.pipeline import Statement
 from ewkb._db.statement_queue import PendingRows
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import Table, TableColumn
+from ewkb._wording import option_name
 
 _MOST_PARAMETERS = 10_000
 _ROW = "n"
@@ -29,30 +30,6 @@ WHERE indrelid = %s::regclass AND (pg_catalog.to_jsonb(i) ->> 'indnullsnotdistin
 
 # A parameter: its bytes, and its type's OID or 0.
 Cell = tuple[bytes | None, int]
-
-
-class Assignment(NamedTuple):
-    """A column, and the SQL that makes its value of the SQL for a cell."""
-
-    column: TableColumn
-    of: Callable[[str], str] = str
-
-    def stored(self, cell: str) -> str:
-        """Return SQL for what the column would store, which fails where INSERT does."""
-        column, value = self.column, self.of(cell)
-        if column.type.name in ("varchar", "bpchar"):  # a cast would cut it
-            value = f"{column.type.sql}(CAST({value} AS {column.type.sql}), {column.typmod}, false)"
-        return f"CAST({value} AS {column.declared})"
-
-
-def key_names(option: str, names: str | Sequence[str] | None) -> list[str]:
-    """Read an option that takes a name or several."""
-    if names is None:
-        return []
-    listed = [names] if isinstance(names, str) or not hasattr(names, "__iter__") else list(names)
-    if not listed or not all(isinstance(n, str) for n in listed) or len(set(listed)) < len(listed):
-        raise InvalidValueError(f"{option} is a column's name or a list of them, not {names!r}")
-    return listed  # type: ignore[return-value]
 
 
 def _insert_into(db: BulkConnection, table: Table, assignments: Sequence[Assignment]) -> str:
@@ -124,7 +101,9 @@ class StagingTable:
             for each, name in zip(assignments, self.columns, strict=True)
         }
         if missing := [name for name in key if name not in self._values]:
-            raise InvalidValueError(f"upsert_on names {missing}, which the data does not have")
+            raise InvalidValueError(
+                f"{option_name('upsert_on')} names {missing}, which the data does not have"
+            )
 
     async def create(self, types: Sequence[str]) -> None:
         declared = "".join(f", {n} {type_}" for n, type_ in zip(self.columns, types, strict=True))
@@ -147,8 +126,8 @@ class StagingTable:
             if isinstance(error, psycopg.errors.InvalidColumnReference):
                 table, names = self._table.name, ", ".join(map(self._db.quote, self._key))
                 raise InvalidValueError(
-                    f"upsert_on needs a unique index on exactly ({names}), and {table} has"
-                    f" none; run CREATE UNIQUE INDEX ON {table} ({names})"
+                    f"{option_name('upsert_on')} needs a unique index on exactly ({names}), and"
+                    f" {table} has none; run CREATE UNIQUE INDEX ON {table} ({names})"
                 ) from error
 
         self._db.queue(f"EXPLAIN {self._insert('true')}", explain=explain)
@@ -234,5 +213,5 @@ class StagingTable:
                 return
             raise InvalidValueError(
                 f"rows {first} and {second} have the same key, ({', '.join(self._key)})={shown};"
-                " upsert_on takes each key once"
+                f" {option_name('upsert_on')} takes each key once"
             )

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy
 import psycopg
 
+from ewkb._bulk.casts import Assignment, assignment_for, queue_casts_query
 from ewkb._bulk.catalog import find_postgis
 from ewkb._bulk.options import Options
 from ewkb._bulk.progress import ProgressReporter, reporting_progress
@@ -21,17 +22,14 @@ from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import INTEGERS, Encoder
 from ewkb._bulk.wire.errors import BadCellError
 from ewkb._bulk.write.destination import Destination
-from ewkb._bulk.write.inserts import Assignment, insert_values
+from ewkb._bulk.write.inserts import insert_values
 from ewkb._bulk.write.sources import Source, shape_type
 from ewkb._db.connection import BulkConnection
 from ewkb._db.copying import CopyWriter
 from ewkb._db.error_location import location
-from ewkb._db.statement_queue import PendingRows
 from ewkb._interop import as_geometry
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
 
-_CASTS_QUERY = """SELECT casttarget::int8, castsource::int8 FROM pg_catalog.pg_cast
-WHERE castcontext <> 'e'"""
 _ROUNDED = ("numeric", "time", "timestamp", "timestamptz", "interval")  # by a typmod
 
 
@@ -51,16 +49,12 @@ async def write(db: BulkConnection, table: str, source: Source, options: Options
     db.streams = source.start()
     async with db.atomic():
         if source.parses:
-            _queue_casts_query(db)
+            queue_casts_query(db)
         with reporting_progress(options.progress, destination.name, source.total) as reporter:
             async with destination.opened():
                 routes = [await _route(destination, source, each) for each in destination.columns]
                 await _Load(destination, source, routes, reporter).run()
     return reporter.count
-
-
-def _queue_casts_query(db: BulkConnection) -> PendingRows:
-    return db.queue_query_once(_CASTS_QUERY)
 
 
 async def _route(destination: Destination, source: Source, column: TableColumn) -> _Route:
@@ -77,26 +71,6 @@ async def _route(destination: Destination, source: Source, column: TableColumn) 
     assignment = await assignment_for(db, column, name, source.parses)
     oid = info.array_oid if name.startswith("_") else info.oid
     return _Route(encoder.encode, f"pg_catalog.{name}", oid, direct, assignment)
-
-
-async def assignment_for(
-    db: BulkConnection, column: TableColumn, source_type: str, parses: bool
-) -> Assignment:
-    """Text is parsed, as a quoted literal is. For other types INSERT finds the cast itself."""
-    inner = column.type.innermost
-    # A cast to a length would cut what INSERT refuses. An interval's fields tell how to parse it.
-    parsed = column.declared if inner.name == "interval" else column.type.unlimited
-    if source_type in ("text", "_text"):
-        return Assignment(column, lambda cell: f"{cell}::{parsed}")
-    if parses and source_type != column.type.name and not inner.is_text:
-        info = psycopg.postgres.types.get(source_type.removeprefix("_"))
-        if (
-            info
-            and info.oid != inner.oid
-            and (inner.oid, info.oid) not in await _queue_casts_query(db)
-        ):
-            return Assignment(column, lambda cell: f"{cell}::text::{parsed}")
-    return Assignment(column)
 
 
 async def _geometry_route(

@@ -14,8 +14,9 @@ from ewkb._bulk.progress import Progress, reporting_progress
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
 from ewkb._errors import InvalidValueError, check_choice, require
+from ewkb._textfiles import warn
 from ewkb._wkb import raster_tiles, srids
-from ewkb.files._notices import option, warn
+from ewkb._wording import option
 from ewkb.files._rasters.opening import RasterFile
 from ewkb.files._rasters.target import Target
 from ewkb.files._rasters.tiles import Tiles, find_spatial_types

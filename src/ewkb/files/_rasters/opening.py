@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 
 import ewkb.files._rasters.offline as offline
 from ewkb._errors import Error, InvalidValueError
-from ewkb.files._notices import option, warn
+from ewkb._textfiles import warn
+from ewkb._wording import option
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._wkb import raster_format, raster_tiles
-from ewkb.files._notices import option
+from ewkb._wording import option
 
 if TYPE_CHECKING:
     from ewkb._interop import raster_sources

@@ -11,7 +11,8 @@ from ewkb._bulk.catalog import quote_table
 from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import CatalogType, catalog
-from ewkb.files._notices import option, warn
+from ewkb._textfiles import warn
+from ewkb._wording import option
 from ewkb.files._rasters.constraints import GROWING, STANDARD, Constraints
 
 _TABLE_QUERY = """

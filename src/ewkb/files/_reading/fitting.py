@@ -15,7 +15,7 @@ from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import SqlType, array_literal
 from ewkb._textfiles import json_stream
-from ewkb.files._notices import option
+from ewkb._wording import option
 
 _TEXT = pyarrow.large_string()
 ZONED = b"ewkb:zoned"  # marks a field of times whose type was told from the first of them

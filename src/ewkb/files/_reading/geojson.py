@@ -23,10 +23,9 @@ from ewkb._core import COMPILED
 from ewkb._errors import DecodeError, Error
 from ewkb._postgis import common_code
 from ewkb._text import geojson_parser
-from ewkb._textfiles import Cursor, Input, Text, json_stream, records
+from ewkb._textfiles import Cursor, Input, Text, json_stream, records, warn
 from ewkb._wkb import header
 from ewkb.files._columns import free_name, wkb_types
-from ewkb.files._notices import warn
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
 
 _BETWEEN = re.compile(r"[\s\x1e\ufeff,]+")

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ewkb.files._notices import warn
+from ewkb._textfiles import warn
 
 # With a modifier, `date` turns the 30th of February into a day of March.
 _BAD_DAY = "substr({0}, 1, 10) IS NOT date(substr({0}, 1, 10), '+0 days')"

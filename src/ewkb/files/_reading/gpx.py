@@ -12,8 +12,8 @@ from xml.etree import ElementTree
 import pyarrow
 
 from ewkb._errors import InvalidValueError
+from ewkb._textfiles import warn
 from ewkb.files._columns import free_name
-from ewkb.files._notices import warn
 from ewkb.files._reading.layer import TEXT, Entry, Layer, text_field
 
 # A layer's element, and the last of the fields that GPX itself defines for it.

@@ -8,7 +8,7 @@ import pyarrow.compute
 
 from ewkb._bulk.wire.errors import BadCellError
 from ewkb._db.connection import BulkConnection
-from ewkb.files._notices import warn
+from ewkb._textfiles import warn
 
 _COMMA = r"^(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$"
 _PLAIN_COMMA = r"^\s*[-+]?(\d+,(\d\d?|\d{4,})|(0|\d{4,}),\d+)\s*$"  # it cannot mark thousands

@@ -15,9 +15,9 @@ from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.errors import BadCellError
 from ewkb._db.error_location import location
 from ewkb._errors import Error, InvalidValueError, SRIDError
-from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell
+from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell, warn
+from ewkb._wording import option
 from ewkb.files._columns import free_name
-from ewkb.files._notices import option, warn
 from ewkb.files._reading.layer import TEXT, Layer, Reading, wkb
 
 _POINT = numpy.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])

@@ -12,7 +12,7 @@ import numpy
 import pyarrow
 
 from ewkb._errors import InvalidValueError
-from ewkb.files._notices import warn
+from ewkb._textfiles import warn
 from ewkb.files._reading.layer import TEXT, Entry, Layer, text_field
 
 _BLOCK = 1 << 22

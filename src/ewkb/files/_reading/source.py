@@ -20,9 +20,10 @@ from ewkb._db.connection import BulkConnection
 from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
 from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
+from ewkb._textfiles import warn
 from ewkb._wkb import kinds
+from ewkb._wording import option
 from ewkb.files._columns import like, wkb_types
-from ewkb.files._notices import option, warn
 from ewkb.files._reading.fitting import ZONED, fitted_encoder
 from ewkb.files._reading.layer import TEXT, Layer, Reading
 from ewkb.files._reading.locales import Dates

@@ -13,9 +13,10 @@ from pyarrow import compute, types
 from ewkb._bulk.wire.cells import Cells
 from ewkb._core import loads
 from ewkb._errors import InvalidValueError
+from ewkb._textfiles import warn
 from ewkb._wkb import header, walk
+from ewkb._wording import option
 from ewkb.files._columns import SINGLE, wkb_types
-from ewkb.files._notices import option, warn
 
 
 class Comparison:

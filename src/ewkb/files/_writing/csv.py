@@ -9,7 +9,8 @@ import pyarrow.csv
 from pyarrow import compute, types
 
 from ewkb._core import loads
-from ewkb.files._notices import option, warn
+from ewkb._textfiles import warn
+from ewkb._wording import option
 from ewkb.files._writing.job import Job
 from ewkb.files._writing.texts import TEXT, as_text, has
 

@@ -13,8 +13,9 @@ from ewkb._bulk.wire.json_texts import json_text
 from ewkb._bulk.wire.layouts import is_json
 from ewkb._core import dumps_geojson, loads
 from ewkb._errors import InvalidValueError
+from ewkb._textfiles import warn
+from ewkb._wording import option
 from ewkb.files._formats import GEOJSON_LINES
-from ewkb.files._notices import option, warn
 from ewkb.files._writing.job import Job
 from ewkb.files._writing.texts import TEXT, as_text, has, holds, is_exact_number
 

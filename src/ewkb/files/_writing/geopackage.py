@@ -9,8 +9,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ewkb._errors import InvalidValueError
+from ewkb._wording import option
 from ewkb.files._formats import GEOPACKAGE, format_of, head_of
-from ewkb.files._notices import option
 from ewkb.files._writing.job import Job
 
 WAIT_SECONDS = 2.0

@@ -14,10 +14,11 @@ from ewkb._bulk.wire.cells import Cells
 from ewkb._core import loads
 from ewkb._db.error_location import location
 from ewkb._errors import Error, InvalidValueError, add_context
+from ewkb._textfiles import warn
 from ewkb._wkb import rules
+from ewkb._wording import option
 from ewkb.files._columns import wkb_types
 from ewkb.files._formats import Format
-from ewkb.files._notices import option, warn
 from ewkb.files._writing.texts import sql_type
 
 

@@ -19,10 +19,11 @@ from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
 from ewkb._interop import reference_systems
 from ewkb._postgis import type_name
+from ewkb._textfiles import warn
+from ewkb._wording import option
 from ewkb.files._columns import SINGLE, free_name
 from ewkb.files._formats import FLATGEOBUF, GEOPACKAGE, SHAPES, ZIPPED_SHAPES
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
-from ewkb.files._notices import option, warn
 from ewkb.files._replacing import SHAPEFILE_PARTS, flush
 from ewkb.files._writing.comparison import Comparison
 from ewkb.files._writing.geopackage import keeping_the_rest

@@ -13,7 +13,7 @@ from ewkb._bulk.wire.encoders import TYPE_KEY
 from ewkb._bulk.wire.json_texts import json_text
 from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
-from ewkb.files._notices import option
+from ewkb._wording import option
 
 TEXT = pyarrow.string()
 
