@@ -24,12 +24,6 @@ def free_name(taken: Iterable[str], *wanted: str) -> str:
     return next(name for name in chain(wanted, numbered) if name.casefold() not in folded)
 
 
-def like(name: str, names: Iterable[str]) -> str | None:
-    """Return the name itself, or else the only one that differs from it in letter case."""
-    found = [each for each in names if each.casefold() == name.casefold()]
-    return name if name in found else found[0] if len(found) == 1 else None
-
-
 def wkb_types(cells: Cells) -> tuple[Any, Any]:
     """Return the type code and the dimensions of each value. What is no WKB has the code 0."""
     sizes = numpy.frombuffer(cells.sizes, "<i4").clip(0)

@@ -55,6 +55,15 @@ class FrameSource(Source):
         self._sent: dict[str, Any] = {}  # for each column, an array to cut the chunks from
         self._row_bytes = 2.0
 
+    def is_geometry(self, name: str) -> bool:
+        series = self.series[name]
+        is_marked = isinstance(series.dtype, GeometryDtype) or _marked_shapes(name, series)
+        return bool(is_marked) or _holds_shapes(series)
+
+    def rename(self, old: str, new: str) -> None:
+        self.names[self.names.index(old)] = new
+        self.series[new] = self.series.pop(old)
+
     async def define(self, db: BulkConnection, name: str) -> Definition:
         series = self.series[name]
         if isinstance(series.dtype, GeometryDtype):

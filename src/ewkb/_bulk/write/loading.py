@@ -27,6 +27,7 @@ from ewkb._bulk.write.sources import Source, shape_type
 from ewkb._db.connection import BulkConnection
 from ewkb._db.copying import CopyWriter
 from ewkb._db.error_location import location
+from ewkb._errors import warn
 from ewkb._interop import as_geometry
 from ewkb._postgis import FORCE_FUNCTIONS, Column, Table, TableColumn, split_typmod
 
@@ -149,6 +150,9 @@ class _Load:
 
     def _encoded(self, source: Source) -> Iterator[list[Cells]]:
         chunks = source.chunks(self._names)
+        keys = [
+            at for at, name in enumerate(self._names) if name in self._destination.options.upsert
+        ]
         while True:
             with self._db.waiting_for_source() if self._db.streams else nullcontext():
                 if (chunk := next(chunks, None)) is None:
@@ -162,6 +166,13 @@ class _Load:
                         location(self._reporter.count + fault.index + 1, name)
                     ) from None
             self._rise.see(encoded)
+            if blank := [self._names[at] for at in keys if encoded[at].missing() is not None]:
+                keys = []
+                warn(
+                    f"some rows have no {blank[0]!r}; unless its index has NULLS NOT DISTINCT,"
+                    " each load adds them again",
+                    source.warning,
+                )
             yield encoded
 
     async def run(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ewkb._bulk.arrow_streams import range_indexes as range_indexes
@@ -36,6 +36,7 @@ class Source:
 
     total = 0  # rows, if that is known
     parses = False  # whether a cell that has no cast to its column is parsed from its text
+    warning: type[Warning] = UserWarning  # the category of the warnings about this data
 
     def __init__(self, names: Sequence[str]) -> None:
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -58,6 +59,28 @@ class Source:
     def chunks(self, names: list[str]) -> Iterator[list[Any]]:
         raise NotImplementedError
 
+    def is_geometry(self, name: str) -> bool:
+        """Return whether the data itself says that this column holds geometries."""
+        raise NotImplementedError
+
+    def rename(self, old: str, new: str) -> None:
+        raise NotImplementedError
+
+    def match_names(self, table: Table) -> dict[str, str]:
+        """Rename the columns that the table has under another name, and return the new by the old.
+
+        That is a name in another letter case, or any name of the table's one geometry column.
+        """
+        spare = [name for name in table.columns if name not in self.names]
+        shapes = [name for name in spare if table.columns[name].type.is_shape]
+        renamed = {}
+        for name in [name for name in self.names if name not in table.columns]:
+            only_shape = shapes[0] if len(shapes) == 1 and self.is_geometry(name) else None
+            if (other := like(name, spare) or only_shape) and other not in self.names:
+                self.rename(name, other)
+                renamed[name] = other
+        return renamed
+
     def filled(self, table: Table, options: Options) -> list[str]:
         """Name the columns to send. The server computes a generated one again."""
         computed = [name for name, each in table.columns.items() if each.computed]
@@ -65,6 +88,12 @@ class Source:
 
     async def finish(self, db: BulkConnection, table: Table) -> None:
         """Do what belongs in the same transaction, after the rows."""
+
+
+def like(name: str, names: Iterable[str]) -> str | None:
+    """Return the name itself, or else the only one that differs from it in letter case."""
+    found = [each for each in names if each.casefold() == name.casefold()]
+    return name if name in found else found[0] if len(found) == 1 else None
 
 
 async def shape_type(db: BulkConnection, geography: bool, code: int, dims: int, srid: int) -> str:
@@ -103,6 +132,9 @@ class StreamSource(Source):
     def filled(self, table: Table, options: Options) -> list[str]:
         """An unnamed index goes only into a table that has a column for it already."""
         return super().filled(table, options) + [n for n in self._unnamed if n in table.columns]
+
+    def is_geometry(self, name: str) -> bool:
+        return self.geos[name] is not None
 
     def rename(self, old: str, new: str) -> None:
         self.names[self.names.index(old)] = new

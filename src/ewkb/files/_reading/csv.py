@@ -19,12 +19,12 @@ import pyarrow.csv
 
 from ewkb._bulk.geoarrow import Geo
 from ewkb._bulk.wire.errors import BadCellError
+from ewkb._bulk.write.sources import like
 from ewkb._core import from_wkt
 from ewkb._errors import DecodeError, Error
 from ewkb._interop import as_geometry
 from ewkb._textfiles import Table, missing_geometry, open_table, under_option, warn
 from ewkb._wording import option
-from ewkb.files._columns import like
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
 from ewkb.files._reading.locales import Decimals
 from ewkb.files._reading.points import Points, geometries

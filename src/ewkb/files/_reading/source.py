@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from itertools import chain
 from typing import Any
 
@@ -20,10 +20,10 @@ from ewkb._db.connection import BulkConnection
 from ewkb._errors import Error, SRIDError
 from ewkb._interop import as_geometry
 from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
-from ewkb._textfiles import warn
+from ewkb._textfiles import FileWarning, warn
 from ewkb._wkb import kinds
 from ewkb._wording import option
-from ewkb.files._columns import like, wkb_types
+from ewkb.files._columns import wkb_types
 from ewkb.files._reading.fitting import ZONED, fitted_encoder
 from ewkb.files._reading.layer import TEXT, Layer, Reading
 from ewkb.files._reading.locales import Dates
@@ -51,6 +51,8 @@ class MixedTypesError(Exception):
 class FileSource(StreamSource):
     """The `typed` columns have a type from the caller, and the `mixed` take any geometry."""
 
+    warning = FileWarning
+
     def __init__(
         self, layer: Layer, reading: Reading, typed: Container[str], mixed: set[str]
     ) -> None:
@@ -67,21 +69,14 @@ class FileSource(StreamSource):
         self._srid, self._reproject = reading.srid, reading.reproject
         self._mixed, self._known_srid = mixed, layer.own_srid
         self._decimals = layer.decimals
-        self._key: list[str] = []
         self._created = False
         self._typed = typed
         self._codes: dict[str, int] = {}  # of the new columns that take one type
 
     def filled(self, table: Table, options: Options) -> list[str]:
         """A table that exists may spell a column otherwise, and may number its rows itself."""
-        spare = [name for name in table.columns if name not in self.names]
-        shapes = [name for name in spare if table.columns[name].type.is_shape]
-        for name in [name for name in self.names if name not in table.columns]:
-            other = like(name, spare) or (shapes[0] if self.geos[name] and len(shapes) == 1 else "")
-            if other and other not in self.names:
-                self.rename(name, other)
-                self._id = other if name == self._id else self._id
-                options.upsert = [other if each == name else each for each in options.upsert]
+        renamed = self.match_names(table)
+        options.upsert = [renamed.get(each, each) for each in options.upsert]
         column = table.columns.get(self._id or "")
         appended = (
             options.if_exists == "append" and not self._created and self._id not in options.upsert
@@ -93,19 +88,11 @@ class FileSource(StreamSource):
                     f"the table numbers {self._id!r} anew; to keep the file's values, add"
                     f" {option('upsert_on', self._id)}"
                 )
-        self._key = list(options.upsert)
         return super().filled(table, options)
 
-    def chunks(self, names: list[str]) -> Iterator[list[Any]]:
-        keys = [at for at, name in enumerate(names) if name in self._key]
-        for chunk in super().chunks(names):
-            if blank := [names[at] for at in keys if chunk[at].null_count]:
-                keys = []
-                warn(
-                    f"some rows have no {blank[0]!r}; unless its index has NULLS NOT DISTINCT,"
-                    " each load adds them again"
-                )
-            yield chunk
+    def rename(self, old: str, new: str) -> None:
+        super().rename(old, new)
+        self._id = new if old == self._id else self._id
 
     async def define(self, db: BulkConnection, name: str) -> Definition:
         self._created = True

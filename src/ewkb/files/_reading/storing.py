@@ -8,11 +8,12 @@ import psycopg
 
 from ewkb._bulk.options import Options
 from ewkb._bulk.write.loading import write
+from ewkb._bulk.write.sources import like
 from ewkb._db.connection import BulkConnection
 from ewkb._errors import DecodeError, InvalidValueError
 from ewkb._textfiles import warn
 from ewkb._wording import option
-from ewkb.files._columns import free_name, like
+from ewkb.files._columns import free_name
 from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, refuse_options
 from ewkb.files._reading.layer import Entry, Layer, Reading
 from ewkb.files._reading.points import located
