@@ -14,6 +14,21 @@ from ewkb._interop.shapely_objects import (
 )
 from ewkb._interop.srid_marker import SRID
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ewkb._interop.rasters import arrays as raster_arrays
+    from ewkb._interop.rasters import datasets as rasterio_datasets
+    from ewkb._interop.rasters import sources as raster_sources
+else:
+
+    def __getattr__(name):
+        """Import a module of `rasters` on first use, as Python does for this package's own."""
+        if name not in ("raster_arrays", "raster_sources", "rasterio_datasets"):
+            raise AttributeError(name)
+        module = __import__(f"{__name__}.rasters.{name.partition('_')[2]}", fromlist=["*"])
+        return globals().setdefault(name, module)
+
+
 __all__ = [
     "SRID",
     "as_geometry",

@@ -15,7 +15,7 @@ from numpy.typing import NDArray  # noqa: E402
 from rasterio.enums import MaskFlags  # noqa: E402
 from rasterio.windows import Window  # noqa: E402
 
-from ewkb._interop import raster_arrays  # noqa: E402
+from ewkb._interop.rasters import arrays  # noqa: E402
 
 Planes = list[NDArray[Any]]
 
@@ -44,7 +44,7 @@ class Source:
             )
         self.dataset = dataset
         self.grid = raster_format.Grid(
-            raster_arrays.as_transform(dataset.transform), 0, dataset.width, dataset.height
+            arrays.as_transform(dataset.transform), 0, dataset.width, dataset.height
         )
         self.notes: dict[str, str] = {}
         self._its_name = its_name
@@ -60,7 +60,7 @@ class Source:
         self.kinds = [kinds[dtype] for dtype in dataset.dtypes]
         own = list(map(_own_nodata, dataset.nodatavals, self.kinds, self._flags))
         self.nodata = [
-            raster_arrays.as_nodata(nodata, kind) if value is None and nodata is not None else value
+            arrays.as_nodata(nodata, kind) if value is None and nodata is not None else value
             for value, kind in zip(own, self.kinds, strict=True)
         ]
         unused = nodata is not None and None not in own
@@ -80,7 +80,7 @@ class Source:
             raise InvalidTypeError(
                 f"PostGIS has no {dtype} pixels; convert them, as gdal_translate -ot Float64 does"
             )
-        return raster_arrays.kind_for(numpy.dtype(dtype), None)
+        return arrays.kind_for(numpy.dtype(dtype), None)
 
     def planes(self, column: int, row: int, width: int, height: int) -> Planes:
         """Read a window, with an array for each band."""
@@ -112,7 +112,7 @@ class Source:
     def _stored(self, index: int, plane: NDArray[Any], mask: NDArray[Any] | None) -> NDArray[Any]:
         kind, nodata = self.kinds[index], self.nodata[index]
         if mask is None:
-            return raster_arrays.converted(plane, kind)
+            return arrays.converted(plane, kind)
         hidden = mask == 0
         if MaskFlags.alpha in self._flags[index]:
             self._note_alpha(mask, hidden, nodata)
@@ -122,10 +122,10 @@ class Source:
                 f" give one with {self._its_name}"
             )
         if nodata is None:
-            return raster_arrays.converted(plane, kind)
+            return arrays.converted(plane, kind)
         plane[hidden] = 0
-        stored = raster_arrays.converted(plane, kind)
-        if (raster_arrays.is_nodata(stored, kind, nodata) & ~hidden).any():
+        stored = arrays.converted(plane, kind)
+        if (arrays.is_nodata(stored, kind, nodata) & ~hidden).any():
             self.notes.setdefault(
                 "shown",
                 f"band {index + 1} has pixels that the file does not mask, but that PostGIS takes"
@@ -146,7 +146,7 @@ class Source:
     def is_empty(self, planes: Planes) -> bool:
         """Tell that every pixel of every band is nodata."""
         return all(
-            nodata is not None and raster_arrays.is_nodata(plane, kind, nodata).all()
+            nodata is not None and arrays.is_nodata(plane, kind, nodata).all()
             for plane, kind, nodata in zip(planes, self.kinds, self.nodata, strict=True)
         )
 
@@ -164,7 +164,7 @@ def _own_nodata(value: float | None, kind: raster_format.PixelType, flags: Any) 
     if value is None:
         return None
     try:
-        return raster_arrays.as_nodata(value, kind)
+        return arrays.as_nodata(value, kind)
     except InvalidValueError:
         if MaskFlags.nodata not in flags or value != value:
             return None

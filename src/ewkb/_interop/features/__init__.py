@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator
     from typing import Any, overload
 
-    from ewkb._interop.feature_writer import FeatureWriter
+    from ewkb._interop.features.writer import FeatureWriter
 
 
 def json_default(value: object, *, fallback: Callable[[Any], Any] | None = None) -> Any:
@@ -95,7 +95,7 @@ def feature_collection(
     """
     from collections.abc import AsyncIterable, Iterable, Mapping
 
-    from ewkb._interop.feature_writer import FeatureWriter
+    from ewkb._interop.features.writer import FeatureWriter
 
     for option, name in (("geometry", geometry), ("id", id)):
         if name is not None and not isinstance(name, str):

@@ -7,9 +7,9 @@ from functools import partial
 from ewkb._core import base
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, add_context, brief
 from ewkb._interop.convert import as_geometry, is_geometry
+from ewkb._interop.features.null_geometries import declared_by_class, declared_by_query, null_column
+from ewkb._interop.features.row_columns import splitter
 from ewkb._interop.json_values import as_property
-from ewkb._interop.null_geometries import declared_by_class, declared_by_query, null_column
-from ewkb._interop.row_columns import splitter
 from ewkb._text import geojson_crs, geojson_writer, json_writer, rfc7946
 from ewkb._wkb import header, raw
 

@@ -7,7 +7,7 @@ from typing import Any
 from ewkb._core import hints
 from ewkb._errors import Error, InvalidValueError, brief
 from ewkb._interop.convert import as_geometry
-from ewkb._interop.row_columns import is_mapped, spatial_attributes
+from ewkb._interop.features.row_columns import is_mapped, spatial_attributes
 
 _BYTEA = 17
 _FIRST_EXTENSION_OID = 16384

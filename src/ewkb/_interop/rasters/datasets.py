@@ -28,8 +28,9 @@ from rasterio.crs import CRS  # noqa: E402
 from rasterio.session import DummySession  # noqa: E402
 from rasterio.windows import Window  # noqa: E402
 
-from ewkb._interop import raster_arrays, reference_systems  # noqa: E402
-from ewkb._interop.raster_sources import Source  # noqa: E402
+from ewkb._interop import reference_systems  # noqa: E402
+from ewkb._interop.rasters import arrays  # noqa: E402
+from ewkb._interop.rasters.sources import Source  # noqa: E402
 
 LINKED_TO_GDAL: str = rasterio.crs.__file__
 _LEAST_CACHE = 32 * 2**20
@@ -140,7 +141,7 @@ def profile(
             "a GeoTIFF has one nodata value, but the bands have several;"
             " take them apart with ST_Band, or give them one with ST_Reclass"
         )
-    dtype = raster_arrays.common_dtype(bands).name
+    dtype = arrays.common_dtype(bands).name
     return {
         "driver": "GTiff",
         "width": grid.width,
@@ -171,7 +172,7 @@ def write(
 
     def windows() -> Iterator[tuple[Any, Any]]:
         for place, tile in tiles():
-            pixels = raster_arrays.decode(*tile, False)
+            pixels = arrays.decode(*tile, False)
             yield Window(*place), numpy.array(pixels, options["dtype"], order="C")
 
     pixel_size = len(bands) * numpy.dtype(options["dtype"]).itemsize
