@@ -1,18 +1,19 @@
 """What `ewkb.sqlalchemy` and `ewkb.alembic` both know of SQLAlchemy's types and engines."""
 
 from ewkb._orm import catalog, decorators, location, private
-from ewkb._orm.base import _PostGISType, demanding, demands, result_type
+from ewkb._orm.base import _PostGISType, result_type, target_type, targeting
 from ewkb._orm.decorators import geoalchemy2_name, picked_by, spatial_type, undecorated
 from ewkb._orm.location import portable, prefix_of, state_of
 from ewkb._orm.private import variants_of
 from ewkb._orm.reflection import claim_reflection, reflect_as
+
+demands = target_type
 
 __all__ = [
     "_PostGISType",
     "catalog",
     "claim_reflection",
     "decorators",
-    "demanding",
     "demands",
     "geoalchemy2_name",
     "location",
@@ -24,6 +25,8 @@ __all__ = [
     "result_type",
     "spatial_type",
     "state_of",
+    "target_type",
+    "targeting",
     "undecorated",
     "variants_of",
 ]

@@ -19,16 +19,16 @@ from ewkb._orm.location import prefix_of
 T = TypeVar("T")
 # The type that a value has to fit, or None if SQL has yet to convert it: a decorator asks its
 # `impl` for a processor without a word of that.
-demands: ContextVar[Any] = ContextVar("demands")
+target_type: ContextVar[Any] = ContextVar("target_type")
 
 
 @contextmanager
-def demanding(type_: Any) -> Iterator[None]:
-    token = demands.set(type_)
+def targeting(type_: Any) -> Iterator[None]:
+    token = target_type.set(type_)
     try:
         yield
     finally:
-        demands.reset(token)
+        target_type.reset(token)
 
 
 class _Decorable(ABCMeta):
@@ -78,8 +78,11 @@ class _PostGISType(private.Hooks, UserDefinedType[T], metaclass=_Decorable):
     def column_expression(self, colexpr: Any) -> Any:
         return colexpr
 
-    def _is_bare(self) -> bool:
+    def _is_unconstrained(self) -> bool:
         """Tell a type that says only "a geometry"."""
+        return self._is_bare()
+
+    def _is_bare(self) -> bool:
         return self._of_bare_value
 
     def _sql_name(self) -> str:

@@ -106,11 +106,13 @@ def locate(conn: Connection) -> bool:
         state_of(conn.dialect).doubts.append(None)
         return False
     if rows:
-        settle(conn.engine, decoded(rows[0][0]), rows[0][1], conn.get_transaction())
+        record_schema(conn.engine, decoded(rows[0][0]), rows[0][1], conn.get_transaction())
     return bool(rows)
 
 
-def settle(engine: Engine, schema: str, visible: bool, transaction: Transaction | None) -> None:
+def record_schema(
+    engine: Engine, schema: str, visible: bool, transaction: Transaction | None
+) -> None:
     state, prefix = state_of(engine.dialect), f"{schema}."
     moved = prefix != state.prefix
     is_usual = visible and schema == "public" and (moved or state.is_usual)

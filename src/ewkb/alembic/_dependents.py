@@ -13,7 +13,7 @@ from sqlalchemy import Connection, Table, text
 
 from ewkb._orm import portable
 from ewkb._postgis import decoded
-from ewkb.alembic._expressions import are_same, checks_of, quoted, spelled, table_name, unescaped
+from ewkb.alembic._expressions import are_same, checks_of, quoted, table_name, to_sql, unescaped
 from ewkb.alembic._indexes import drop_index, named_alike, reflected_indexes
 from ewkb.alembic._operations import Statement
 
@@ -178,7 +178,7 @@ class Dependents:
         named, unnamed = {}, []
         for check in checks_of(self._modelled):
             with portable():
-                sql = spelled(self._conn, check.sqltext)
+                sql = to_sql(self._conn, check.sqltext)
             if name := preparer.format_constraint(check) if check.name is not None else None:
                 named[unescaped(self._conn, name)] = sql
             else:

@@ -15,7 +15,7 @@ from ewkb.sqlalchemy import func
 _FUNCTIONS = {name.lower() for name in dir(func) if not name.startswith("_")}
 
 
-def spelled(conn: Connection, expression: Any) -> str:
+def to_sql(conn: Connection, expression: Any) -> str:
     """Return SQL as the server gets it."""
     if isinstance(expression, str):  # as `postgresql_where` may be
         return expression.replace(r"\:", ":")
@@ -52,10 +52,10 @@ def default_of(conn: Connection, column: Column[Any]) -> str | None:
     """Return the SQL of a column's default or of its generation."""
     default = column.server_default
     if isinstance(default, Computed):
-        return spelled(conn, default.sqltext)
+        return to_sql(conn, default.sqltext)
     if not isinstance(default, DefaultClause):
         return None
-    return spelled(conn, literal(default.arg) if isinstance(default.arg, str) else default.arg)
+    return to_sql(conn, literal(default.arg) if isinstance(default.arg, str) else default.arg)
 
 
 def checks_of(table: Table) -> list[CheckConstraint]:

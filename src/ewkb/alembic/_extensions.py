@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Table
 
 from ewkb._orm import spatial_type
 from ewkb._postgis import decoded
-from ewkb.alembic._expressions import checks_of, default_of, spelled, uses_postgis
+from ewkb.alembic._expressions import checks_of, default_of, to_sql, uses_postgis
 from ewkb.alembic._operations import Statement
 
 _EXTENSIONS_QUERY = """
@@ -50,7 +50,7 @@ def _expressions_of(conn: Connection, table: Table) -> Iterator[str]:
     parts: list[Any] = [check.sqltext for check in checks_of(table)]
     for index in table.indexes:
         parts += [*index.expressions, index.dialect_kwargs.get("postgresql_where")]
-    yield from (spelled(conn, part) for part in parts if part is not None)
+    yield from (to_sql(conn, part) for part in parts if part is not None)
 
 
 class ExtensionTables:

@@ -15,8 +15,8 @@ from ewkb._postgis import decoded
 from ewkb.alembic._expressions import (
     are_same,
     planned,
-    spelled,
     table_name,
+    to_sql,
     uses_postgis,
     without_parameters,
 )
@@ -38,7 +38,7 @@ class _Key(NamedTuple):
     """What reflection leaves out of a stored index's column or expression."""
 
     operator_class: str
-    spelled_class: str  # "" for the default one
+    written_class: str  # "" for the default one
     order: int  # a place in _ORDERS
 
 
@@ -100,9 +100,9 @@ def drop_index(conn: Connection, stored: Index) -> ops.DropIndexOp:
         bare = _split_order(expression)[0]
         if isinstance(bare, Column) and not key.order:
             columns.append(expression)
-            classes |= {bare.name: key.spelled_class} if key.spelled_class else {}
+            classes |= {bare.name: key.written_class} if key.written_class else {}
         else:
-            parts = (spelled(conn, bare), key.spelled_class, _ORDERS[key.order])
+            parts = (to_sql(conn, bare), key.written_class, _ORDERS[key.order])
             columns.append(literal_column(" ".join(filter(None, parts))))
     create.columns = columns
     create.kw.pop("postgresql_ops", None)
@@ -130,12 +130,12 @@ def _keys(conn: Connection, stored: Index) -> list[_Key]:
 
 
 def _keys_sql(conn: Connection, index: Index) -> list[str]:
-    return [spelled(conn, _split_order(each)[0]) for each in index.expressions]
+    return [to_sql(conn, _split_order(each)[0]) for each in index.expressions]
 
 
 def _condition(conn: Connection, index: Index) -> str:
     where = _option(index, "where")
-    return "true" if where is None else spelled(conn, where)
+    return "true" if where is None else to_sql(conn, where)
 
 
 def _is_same_key(stored: _Key, modelled: Any, classes: dict[str, str]) -> bool:
@@ -143,7 +143,7 @@ def _is_same_key(stored: _Key, modelled: Any, classes: dict[str, str]) -> bool:
         bare = re.sub(r'^.*\.|"', "", named.partition("(")[0]).strip()
         has_its_class = bare.lower() == stored.operator_class.lower()
     else:
-        has_its_class = not stored.spelled_class
+        has_its_class = not stored.written_class
     return has_its_class and _split_order(modelled)[1] == stored.order
 
 

@@ -9,9 +9,9 @@ import sqlalchemy
 
 from ewkb._orm import private, result_type, spatial_type
 from ewkb.sqlalchemy._comparator import AllFunctions
-from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
+from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes, as_sql
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.inference import CHOOSERS, result_types
+from ewkb.sqlalchemy._expressions.inference import CONDITIONAL_FUNCTIONS, result_types
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._expressions.records import RecordArray, RecordType
 from ewkb.sqlalchemy._functions.others import OtherFunctions
@@ -59,9 +59,9 @@ def _array_agg(*values: Any, **options: Any) -> Any:
     return sqlalchemy.func.array_agg(*values, **options)
 
 
-def _choice(company: Company, value: Any) -> Any:
+def _choice(argument_types: ArgumentTypes, value: Any) -> Any:
     """Type a value for now: the result may meet a column that asks for more."""
-    typed, usual = company.operand(value), company.operand_type()
+    typed, usual = argument_types.operand(value), argument_types.operand_type()
     if typed is value or private.key_of(typed.type) != private.key_of(usual):
         return typed  # SQL, a box, or what the decorator has chosen to pass by
     (provisional := usual.copy())._of_bare_value = True
@@ -70,17 +70,20 @@ def _choice(company: Company, value: Any) -> Any:
 
 def _chooser(name: str, *values: Any, **options: Any) -> Any:
     """SQLAlchemy's. Beside a geometry, a plain value is one too, in the same SRID."""
-    company = Company(values, promotes=name == "nullif")
-    types = [getattr(each, "type", None) for each in company.values if is_sql(each)]
+    argument_types = ArgumentTypes(values, promotes=name == "nullif")
+    types = [getattr(each, "type", None) for each in argument_types.values if is_sql(each)]
     shapes = [each for each in types if hasattr(spatial_type(each), "srid")]
     if shapes and not any(isinstance(each, sqlalchemy.ARRAY) for each in types):
-        values = tuple(None if each is None else _choice(company, each) for each in company.values)
+        values = tuple(
+            None if each is None else _choice(argument_types, each)
+            for each in argument_types.values
+        )
         options.setdefault("type_", shapes[0])
     return getattr(sqlalchemy.func, name)(*values, **options)
 
 
 _ADAPTED: dict[str, Any] = {"array_agg": _array_agg} | {
-    name: partial(_chooser, name) for name in CHOOSERS
+    name: partial(_chooser, name) for name in CONDITIONAL_FUNCTIONS
 }
 
 func = Func()

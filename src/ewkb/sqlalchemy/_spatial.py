@@ -9,7 +9,7 @@ from sqlalchemy.types import NullType
 
 from ewkb._orm import decorators
 from ewkb.sqlalchemy._comparator import SpatialComparator, SpatialExpression
-from ewkb.sqlalchemy._expressions.arguments import Company, as_sql
+from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes, as_sql
 from ewkb.sqlalchemy._expressions.inference import type_of
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._types import VALUE_TYPE
@@ -28,9 +28,13 @@ def spatial(expression: SQLColumnExpression[Any]) -> SpatialExpression:
     elif not hasattr(typed, "bbox_intersects"):
         typed = as_sql(typed)  # in a class body, `mapped_column()` is not the column yet
         if not hasattr(typed, "bbox_intersects"):
-            company = Company([typed])
-            plain = type_of(typed) if company.has_column else company.shape
-            type_ = plain if company.decorator is None else _WithMethods(company.decorator)
+            argument_types = ArgumentTypes([typed])
+            plain = type_of(typed) if argument_types.has_column else argument_types.common_type
+            type_ = (
+                plain
+                if argument_types.decorator is None
+                else _WithMethods(argument_types.decorator)
+            )
             typed = type_coerce(typed, type_)
     return typed  # type: ignore[no-any-return]
 

@@ -77,7 +77,7 @@ def _discover(engine: Engine, pooled: Any, transaction: Transaction | None) -> N
     if geometry is None:
         return
     known.types |= {oid: each for each in types for oid in (each.oid, each.array_oid)}
-    location.settle(engine, geometry.quoted_schema, geometry.visible, transaction)
+    location.record_schema(engine, geometry.quoted_schema, geometry.visible, transaction)
     if hasattr(pooled.driver_connection, "adapters"):  # psycopg 3
         from ewkb._db.adapters import install
 

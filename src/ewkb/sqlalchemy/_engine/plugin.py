@@ -11,10 +11,10 @@ from ewkb._errors import InvalidTypeError
 from ewkb._orm import claim_reflection, location, private, state_of
 from ewkb.sqlalchemy._engine.compiler import SpatialCompiler
 from ewkb.sqlalchemy._engine.connections import drop_stale_statements, refresh
-from ewkb.sqlalchemy._engine.namesakes import overlook_namesakes
+from ewkb.sqlalchemy._engine.name_collisions import ignore_extension_tables
 from ewkb.sqlalchemy._engine.untyped_parameters import cast_parameters
 from ewkb.sqlalchemy._engine.untyped_results import UntypedResults
-from ewkb.sqlalchemy._expressions.compiling import extended
+from ewkb.sqlalchemy._expressions.bind_compiler import extended
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncEngine
@@ -41,7 +41,7 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
         return
     state.registered = True
     claim_reflection(dialect)
-    overlook_namesakes(dialect)
+    ignore_extension_tables(dialect)
     dialect.statement_compiler = extended(dialect.statement_compiler, SpatialCompiler)
     dialect.execution_ctx_cls = extended(dialect.execution_ctx_cls, UntypedResults)
     root.clear_compiled_cache()

@@ -25,12 +25,17 @@ from ewkb._orm import (
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import Call, Placed
-from ewkb.sqlalchemy._expressions.inference import branches, is_bare, is_open, type_of
+from ewkb.sqlalchemy._expressions.inference import (
+    is_unconstrained,
+    is_untyped_bind,
+    leaf_expressions,
+    type_of,
+)
 from ewkb.sqlalchemy._expressions.operands import (
     DecoratedOperand,
-    awaiting,
+    deferred_type,
     is_sql,
-    spells_geometry,
+    looks_like_geometry,
 )
 
 
@@ -43,7 +48,7 @@ class Unknown(UserDefinedType[str]):
         return sa.String().literal_processor(dialect)  # type: ignore[no-untyped-call,no-any-return]
 
 
-class Company:
+class ArgumentTypes:
     """The spatial arguments of one call, which decide the type and SRID of its plain values.
 
     Where the call `promotes`, as a comparison does, a value becomes Multi if its column is.
@@ -51,11 +56,11 @@ class Company:
 
     def __init__(self, values: Iterable[Any], *, promotes: bool = False) -> None:
         self.values = list(map(as_sql, values))
-        self.members = members = list(_leaves(self.values))
+        self.leaves = leaves = list(_leaves(self.values))
         typed = [
             (value, type_)
-            for value in members
-            if isinstance(value, sa.ClauseElement) and not is_open(value)
+            for value in leaves
+            if isinstance(value, sa.ClauseElement) and not is_untyped_bind(value)
             if (type_ := type_of(value))
         ]
         shapes = [(value, type_) for value, type_ in typed if hasattr(type_, "srid")]
@@ -63,28 +68,30 @@ class Company:
         # What a value passes through on its way into that column.
         self.decorator: Any = None
         # The type of a result in the same SRID.
-        self.shape: Any
+        self.common_type: Any
         if shapes:
             # Geometry is cast to geography, and never the other way.
             value, type_ = max(shapes, key=lambda each: (each[1]._geography, each[1].srid != 0))
-            self.shape = type_._comparand() if promotes else type_._operand()
+            self.common_type = type_._comparand() if promotes else type_._operand()
             self.decorator = _decorator_of(_declared_type(value))
         elif untyped := [each for each in self.values[:2] if _awaits_its_type(each)]:
-            self.shape = awaiting(untyped[0], lambda: Company(untyped[:1])._types())
+            self.common_type = deferred_type(
+                untyped[0], lambda: ArgumentTypes(untyped[:1])._types()
+            )
         else:
-            self.shape = result_type(
-                "geometry", None, next(filter(None, map(_srid_of, members)), 0)
+            self.common_type = result_type(
+                "geometry", None, next(filter(None, map(_srid_of, leaves)), 0)
             )
 
     def _types(self) -> tuple[Any, Any]:
-        return self.shape, self.operand_type()
+        return self.common_type, self.operand_type()
 
     def operand_type(self, operator: Any = None, value: object = None) -> Any:
         chosen = self.decorator
         if isinstance(own := decorators.for_postgresql(chosen), sa.TypeDecorator):
             other = type(own).coerce_compared_value(own, operator, value)
             chosen = chosen if other is own else _decorator_of(other)
-        plain = getattr(self.shape, "_awaited_operand", self.shape)
+        plain = getattr(self.common_type, "_awaited_operand", self.common_type)
         return DecoratedOperand(chosen, plain) if chosen else plain
 
     def array_type(self) -> GeometryArray:
@@ -94,13 +101,13 @@ class Company:
         """Type a value or a parameter as a geometry."""
         if is_sql(value):
             value = as_sql(value)
-            if not is_open(value):
+            if not is_untyped_bind(value):
                 return value
             if isinstance(value.type, sa.ARRAY):
                 return sa.type_coerce(_parameter_in(value), self.array_type())
             value = _parameter_in(value)
         elif isinstance(value, (Box2D, Box3D)):
-            if self.shape._geography:
+            if self.common_type._geography:
                 raise InvalidTypeError(
                     "a geography's edges are great circles, and a box's are not; compare the box"
                     " with column.cast(GEOMETRY)"
@@ -113,11 +120,11 @@ class Company:
     def geometry(self, value: Any) -> Any:
         """Type an argument that can only be a geometry. PostGIS's cast gives a box no SRID."""
         typed = self.operand(value)
-        if typed is value and any(map(is_open, branches(value))):
+        if typed is value and any(map(is_untyped_bind, leaf_expressions(value))):
             typed = Placed(value)
             typed.type = self.operand_type()
-        if isinstance(value, (Box2D, Box3D)) and self.shape.srid:
-            return Call("ST_SetSRID", typed, self.shape.srid, type_=self.shape)
+        if isinstance(value, (Box2D, Box3D)) and self.common_type.srid:
+            return Call("ST_SetSRID", typed, self.common_type.srid, type_=self.common_type)
         return typed
 
     def array(self, values: Iterable[Any]) -> sa.ColumnElement[Any]:
@@ -126,13 +133,15 @@ class Company:
             items and self.decorator is not None
         ):
             return postgresql.array([self.operand(each) for each in items])
-        return sa.type_coerce(items, GeometryArray(self.shape, dimensions=1))
+        return sa.type_coerce(items, GeometryArray(self.common_type, dimensions=1))
 
     def argument(self, value: Any) -> Any:
         """Type an argument of a function, which may as well be a number or a string of options."""
         if is_sql(value):
-            given = _parameter_in(value) if is_open(value) else None
-            is_shape = given is not None and (is_bare(given.type) or spells_geometry(given.value))
+            given = _parameter_in(value) if is_untyped_bind(value) else None
+            is_shape = given is not None and (
+                is_unconstrained(given.type) or looks_like_geometry(given.value)
+            )
             return self.operand(value) if is_shape else value
         if _is_spatial(value):
             return self.operand(value)
@@ -184,7 +193,7 @@ def as_sql(value: Any) -> Any:
 
 
 def _is_spatial(value: object) -> bool:
-    return isinstance(value, (Box2D, Box3D, Raster)) or spells_geometry(value)
+    return isinstance(value, (Box2D, Box3D, Raster)) or looks_like_geometry(value)
 
 
 def _row_of(entity: Any) -> Any:
@@ -198,10 +207,12 @@ def _parameter_in(value: Any) -> sa.BindParameter[Any]:
 
 
 def _declared_type(value: Any) -> Any:
-    """A choice has the type of one of its branches, which may be a mere value."""
-    if not is_bare(value.type) and spatial_type(value.type):
+    """A choice has the type of one of its leaf_expressions, which may be a mere value."""
+    if not is_unconstrained(value.type) and spatial_type(value.type):
         return value.type
-    typed = (each for each in branches(value) if not is_open(each) and type_of(each))
+    typed = (
+        each for each in leaf_expressions(value) if not is_untyped_bind(each) and type_of(each)
+    )
     return next(typed, value).type
 
 
@@ -225,7 +236,7 @@ def _awaits_its_type(value: object) -> bool:
 
 
 def _srid_of(value: Any) -> int:
-    if spells_geometry(value):
+    if looks_like_geometry(value):
         return as_geometry(value).srid
     return value.srid if isinstance(value, Raster) else 0
 

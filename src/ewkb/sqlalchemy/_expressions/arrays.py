@@ -10,7 +10,7 @@ from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
 
 from ewkb._errors import InvalidTypeError
-from ewkb._orm import decorators, demanding, spatial_type
+from ewkb._orm import decorators, spatial_type, targeting
 from ewkb._postgis import array_literal, parse_array
 from ewkb.sqlalchemy._expressions.operands import DecoratedOperand
 
@@ -46,7 +46,7 @@ class GeometryArray(postgresql.ARRAY[Any]):
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
         if self._skips_conversion():
             return _refuse_unconverted
-        with demanding(item := spatial_type(self.item_type)):
+        with targeting(item := spatial_type(self.item_type)):
             process: Any = super().bind_processor(dialect)
         if dialect.driver == "asyncpg" or not hasattr(item, "srid"):
             return process  # type: ignore[no-any-return]
@@ -59,7 +59,7 @@ class GeometryArray(postgresql.ARRAY[Any]):
         return bind
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        with demanding(spatial_type(self.item_type)):
+        with targeting(spatial_type(self.item_type)):
             process: Any = super().literal_processor(dialect)
         check = _refuse_unconverted if self._skips_conversion() else list
         return lambda value: f"{process(check(value))}::{self.compile(dialect)}"  # it may be empty

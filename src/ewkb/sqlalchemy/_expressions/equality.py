@@ -29,10 +29,10 @@ from sqlalchemy.sql import operators
 from sqlalchemy.types import TypeEngine
 
 from ewkb._orm import _PostGISType, decorators, private
-from ewkb.sqlalchemy._expressions.arguments import Company
+from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.calls import ByDialect, Operation
-from ewkb.sqlalchemy._expressions.inference import is_shape
+from ewkb.sqlalchemy._expressions.inference import is_geometry_sql
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
 _LISTS = (list, tuple, set, frozenset)
@@ -75,17 +75,21 @@ def _comparison(expr: Any, op: Any, value: Any) -> Any:
     if op in MEMBERSHIP and not isinstance(value, (*_LISTS, SelectBase, ScalarSelect)):
         return None
     others = value if op in MEMBERSHIP and isinstance(value, _LISTS) else [value]
-    company = Company([expr, *filter(is_sql, others)], promotes=True)
-    left = company.operand(expr)
+    argument_types = ArgumentTypes([expr, *filter(is_sql, others)], promotes=True)
+    left = argument_types.operand(expr)
     if op in MEMBERSHIP:  # IN cannot name the schema of its equality operator
-        among = company.array(value) if isinstance(value, _LISTS) else company.operand(value)
+        among = (
+            argument_types.array(value)
+            if isinstance(value, _LISTS)
+            else argument_types.operand(value)
+        )
         test = equal(left, any_(among))
         return test if op is operators.in_op else ~test
     if (items := list_in(value)) is None:
-        right = company.operand(value, op)
+        right = argument_types.operand(value, op)
     else:
         quantified = any_ if value.operator is operators.any_op else all_
-        right = quantified(type_coerce(items, company.array_type()).typed_expression)
+        right = quantified(type_coerce(items, argument_types.array_type()).typed_expression)
     is_value = isinstance(right, ColumnElement) and not isinstance(right, Null)
     return equal(left, right, op) if is_value else None
 
@@ -103,7 +107,7 @@ def equal(left: Any, right: Any, op: Any = operators.eq) -> Any:
 def is_among_values(test: Any) -> bool:
     is_in = isinstance(test, BinaryExpression) and test.operator in MEMBERSHIP
     is_list = is_in and isinstance(test.right, BindParameter) and not isinstance(test.left, Tuple)
-    return is_list and is_shape(test.left)
+    return is_list and is_geometry_sql(test.left)
 
 
 class Among(BinaryExpression[bool]):
@@ -114,7 +118,7 @@ class Among(BinaryExpression[bool]):
 
 @compiles(Among, "postgresql")
 def compile_among(among: Any, compiler: Any, **kw: Any) -> str:
-    items = Company([among.left], promotes=True).array_type()
+    items = ArgumentTypes([among.left], promotes=True).array_type()
     test = equal(among.left, any_(private.retyped(among.right, items, whole=True)))
     return f"({compiler.process(test if among.operator is operators.in_op else ~test, **kw)})"
 
@@ -136,7 +140,7 @@ def compared_type(type_: Any, op: Any, value: Any) -> Any:
         return type(type_).coerce_compared_value(type_, op, value)
     if decorators.is_plain(type_) and not type_._is_operand:  # a short cut
         return type_._comparand()
-    return Company([column("", type_)], promotes=True).operand_type(op, value)
+    return ArgumentTypes([column("", type_)], promotes=True).operand_type(op, value)
 
 
 def variant_comparator(expr: Any) -> Any:

@@ -17,10 +17,10 @@ from ewkb._orm import decorators, spatial_type, variants_of
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
 # The functions of SQL that return one of their arguments.
-CHOOSERS = ("coalesce", "nullif", "greatest", "least")
+CONDITIONAL_FUNCTIONS = ("coalesce", "nullif", "greatest", "least")
 # Those and others that pass arguments on, with the depth in an array that each gains thereby.
 _PASSED_ON: dict[str, Iterable[int | None]] = {
-    **dict.fromkeys((*CHOOSERS, "ifnull", "array_cat"), repeat(0)),
+    **dict.fromkeys((*CONDITIONAL_FUNCTIONS, "ifnull", "array_cat"), repeat(0)),
     **dict.fromkeys(("first_value", "last_value", "nth_value", "any_value"), (0,)),
     **dict.fromkeys(("lag", "lead"), (0, None, 0)),
     **dict.fromkeys(("array", "array_agg"), (1,)),
@@ -43,14 +43,18 @@ def type_of(value: Any) -> Any:
         return type_
     if isinstance(value, sa.ColumnClause) and isinstance(value.table, (sa.Table, type(None))):
         return type_
-    if type(value) is sa.Function and type(value.type) is NullType and choices(value) is None:
+    if (
+        type(value) is sa.Function
+        and type(value.type) is NullType
+        and result_operands(value) is None
+    ):
         return next(filter(None, (find(value) for find in result_types)), None)
-    found = list(branches(value))
+    found = list(leaf_expressions(value))
     if len(found) == 1 and type_ is not None:
         is_cast = isinstance(found[0], sa.Cast) and not type_.srid
         source = type_of(found[0].clause) if is_cast else None
         return type_._cast_from(source) if hasattr(source, "srid") else type_
-    others = (type_of(each) for each in found if each is not value and not is_open(each))
+    others = (type_of(each) for each in found if each is not value and not is_untyped_bind(each))
     if not (types := [each for each in others if hasattr(each, "srid")]):
         return type_
     first = max(types, key=lambda each: (each._geography, each.srid != 0))
@@ -60,12 +64,12 @@ def type_of(value: Any) -> Any:
     return first if is_uniform else first._operand()
 
 
-def branches(value: Any) -> Iterator[Any]:
+def leaf_expressions(value: Any) -> Iterator[Any]:
     """Yield the expressions that a label, a subquery, a union, a choice or an array stands for."""
-    return (branch for branch, _ in with_depths(value))
+    return (branch for branch, _ in leaves_with_depth(value))
 
 
-def with_depths(value: Any) -> Iterator[tuple[Any, int]]:
+def leaves_with_depth(value: Any) -> Iterator[tuple[Any, int]]:
     """Yield each branch, and how many arrays there are around it in `value`."""
     pending, seen = [(value, 0)], set()
     while pending:
@@ -73,12 +77,12 @@ def with_depths(value: Any) -> Iterator[tuple[Any, int]]:
         for origin in node.base_columns if isinstance(node, sa.ColumnElement) else [node]:
             if origin is not None and id(origin) not in seen:
                 seen.add(id(origin))
-                if (found := choices(origin)) is None:
+                if (found := result_operands(origin)) is None:
                     yield origin, depth
                 pending += [(each, depth + gain) for each, gain in reversed(found or ())]
 
 
-def choices(node: Any) -> list[tuple[Any, int]] | None:
+def result_operands(node: Any) -> list[tuple[Any, int]] | None:
     if isinstance(node, sa.Function) and (gains := _PASSED_ON.get(node.name.lower())):
         pairs = zip(node.clauses, gains, strict=False)
         return [(each, gain) for each, gain in pairs if gain is not None]
@@ -99,51 +103,55 @@ def choices(node: Any) -> list[tuple[Any, int]] | None:
     return [(node.element, 0)] if isinstance(node, _WRAPPERS) else None
 
 
-def is_open(value: Any) -> bool:
+def is_untyped_bind(value: Any) -> bool:
     """Tell a parameter whose type says no more than its value does, even under a cast."""
     if isinstance(value, (sa.Cast, sa.TypeCoerce)):
-        return is_bare(value.type) and is_open(value.clause)
-    return isinstance(value, sa.BindParameter) and is_vague(value.type)
+        return is_unconstrained(value.type) and is_untyped_bind(value.clause)
+    return isinstance(value, sa.BindParameter) and is_inferred_type(value.type)
 
 
-def uncast(value: Any) -> Any:
+def without_casts(value: Any) -> Any:
     """Return what is compiled inside casts. `type_coerce` makes a copy of a parameter."""
     if isinstance(value, sa.TypeCoerce) and isinstance(value.clause, sa.BindParameter):
         return value.typed_expression
-    return uncast(value.clause) if isinstance(value, (sa.Cast, sa.TypeCoerce)) else value
+    return without_casts(value.clause) if isinstance(value, (sa.Cast, sa.TypeCoerce)) else value
 
 
-def lacks_srid(value: Any) -> bool:
+def is_bind_without_srid(value: Any) -> bool:
     """Tell a parameter with a spatial type of its own, which leaves the SRID open."""
-    if not (isinstance(bind := uncast(value), sa.BindParameter) and decorators.is_ours(bind.type)):
+    if not (
+        isinstance(bind := without_casts(value), sa.BindParameter) and decorators.is_ours(bind.type)
+    ):
         return False
     own = spatial_type(bind.type)
     return getattr(own, "srid", None) == 0 and not own._is_operand
 
 
-def is_vague(type_: Any) -> bool:
-    return not decorators.is_ours(type_) if type(type_) in _OF_VALUES else is_bare(type_)
+def is_inferred_type(type_: Any) -> bool:
+    return not decorators.is_ours(type_) if type(type_) in _OF_VALUES else is_unconstrained(type_)
 
 
-def is_bare(type_: Any) -> bool:
+def is_unconstrained(type_: Any) -> bool:
     if type(type_) in (sa.ARRAY, postgresql.ARRAY) and not variants_of(type_):
         type_ = type_.item_type
-    return decorators.is_plain(type_) and type_._is_bare()
+    return decorators.is_plain(type_) and type_._is_unconstrained()
 
 
-def is_shape(value: Any) -> bool:
+def is_geometry_sql(value: Any) -> bool:
     """Tell an expression that is one geometry or geography, and no mere value."""
-    return not is_open(value) and hasattr(type_of(value), "srid") and depth_of(value) <= 0
+    return (
+        not is_untyped_bind(value) and hasattr(type_of(value), "srid") and array_depth(value) <= 0
+    )
 
 
-def depth_of(*values: Any) -> int:
+def array_depth(*values: Any) -> int:
     """Return 0 if these are single geometries, and more if they are arrays of them."""
     depths = (
         depth + isinstance(decorators.undecorated(each.type), sa.ARRAY)
         for value in values
-        for each, depth in [(value, 0), *with_depths(value)]
+        for each, depth in [(value, 0), *leaves_with_depth(value)]
         if hasattr(each, "type")
-        and not is_open(each)
+        and not is_untyped_bind(each)
         and (each is not value or spatial_type(each.type))
     )
     return max(depths, default=0)

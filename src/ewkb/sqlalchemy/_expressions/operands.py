@@ -23,7 +23,7 @@ from sqlalchemy.orm.util import AliasedClass
 
 from ewkb._core import Geometry
 from ewkb._interop import as_geometry
-from ewkb._orm import _PostGISType, decorators, demanding, result_type, state_of
+from ewkb._orm import _PostGISType, decorators, result_type, state_of, targeting
 from ewkb._wkb import looks_like_hex, looks_like_wkt
 from ewkb.sqlalchemy._expressions.calls import Call
 
@@ -62,19 +62,19 @@ class DecoratedOperand(_PostGISType[Any]):
 
     def _processor(self, kind: str, dialect: Dialect) -> Any:
         in_sql = decorators.converts_in_sql(self.decorator, dialect)
-        with demanding(None if in_sql else self.plain):
+        with targeting(None if in_sql else self.plain):
             decorated = getattr(self.decorator.dialect_impl(dialect), kind)(dialect)
         if not decorated or not (in_sql or self.plain._is_operand):
             return decorated
         if in_sql:  # the decorator may put off asking its `impl` until it has a value
-            return demanding(None)(decorated)
+            return targeting(None)(decorated)
         plain = getattr(self.plain, kind)(dialect)
 
         def process(value: object) -> Any:
             try:
                 return decorated(value)
             except Exception:
-                if spells_geometry(value) and _takes_no_geometry(decorated, value):
+                if looks_like_geometry(value) and _takes_no_geometry(decorated, value):
                     return plain(value)
                 raise
 
@@ -104,7 +104,7 @@ class DecoratedOperand(_PostGISType[Any]):
         return Call("ST_SetSRID", converted, srid, type_=self.plain)
 
 
-class Member(DecoratedOperand):
+class TupleMember(DecoratedOperand):
     """A geometry in the list of `(a, b) IN (...)`, where SQLAlchemy writes no cast.
 
     Where the server finds no operator of PostGIS's, as for NOT IN before 3.5, it compares that as
@@ -124,7 +124,7 @@ class Member(DecoratedOperand):
         return lambda value: process(value).partition("::")[0]
 
 
-class ConvertedMember(DecoratedOperand):
+class ConvertedTupleMember(DecoratedOperand):
     """A geography in such a list, or what SQL converts. Our compiler writes that around each."""
 
     def around(self, dialect: Any) -> Callable[[str], str]:
@@ -148,7 +148,7 @@ def _takes_no_geometry(process: Callable[[Any], Any], value: object) -> bool:
     return False
 
 
-def awaiting(column: Column[Any], resolve: Callable[[], tuple[Any, Any]]) -> Any:
+def deferred_type(column: Column[Any], resolve: Callable[[], tuple[Any, Any]]) -> Any:
     """Return the type of expressions over a column that has no type yet.
 
     In a class body, `mapped_column()` gets its type from the annotation only when the class is
@@ -172,7 +172,7 @@ def is_sql(value: object) -> bool:
     return isinstance(value, ClauseElement) or hasattr(value, "__clause_element__")
 
 
-def spells_geometry(value: object) -> bool:
+def looks_like_geometry(value: object) -> bool:
     if isinstance(value, str):
         # A DE-9IM pattern such as '012FF1212' is shorter than any hex geometry.
         is_hex = looks_like_hex(value) and len(value) >= 18

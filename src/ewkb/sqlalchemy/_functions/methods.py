@@ -10,7 +10,7 @@ from sqlalchemy import Boolean, ColumnElement, Double
 from sqlalchemy.sql.operators import custom_op
 from sqlalchemy.types import NullType
 
-from ewkb.sqlalchemy._expressions.arguments import Company, plain_argument
+from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes, plain_argument
 from ewkb.sqlalchemy._expressions.calls import Call, ForeignCall, NamedArgument, Operation
 from ewkb.sqlalchemy._expressions.inference import is_raster
 
@@ -22,7 +22,7 @@ T = TypeVar("T")
 class Given(NamedTuple):
     """The arguments of a call, from which the type of its result follows."""
 
-    company: Company
+    types: ArgumentTypes
     values: list[Any]
     named: Mapping[str, Any]
 
@@ -44,21 +44,21 @@ class Chaining(Generic[S]):
         named = {label.lower(): value for label, value in named.items()}
         method = self._functions.get(key) or self._raster_functions.get(key)
         reads = method is not None and method.reads
-        company = Company([] if reads else [*values, *named.values()])
-        if has_raster := any(map(is_raster, company.members)):
+        argument_types = ArgumentTypes([] if reads else [*values, *named.values()])
+        if has_raster := any(map(is_raster, argument_types.leaves)):
             method = self._raster_functions.get(key, method)
-        typed = plain_argument if reads else company.argument
-        given = list(values) if reads else company.values[: len(values)]
+        typed = plain_argument if reads else argument_types.argument
+        given = list(values) if reads else argument_types.values[: len(values)]
         shapes = method.shapes if method and not has_raster else 0
-        arguments = [*map(company.geometry, given[:shapes]), *map(typed, given[shapes:])]
+        arguments = [*map(argument_types.geometry, given[:shapes]), *map(typed, given[shapes:])]
         if key == "st_3dextent":  # a flat row's Z would be whatever is in PostGIS's memory
-            arguments = [Call("ST_Force3DZ", *arguments, type_=company.shape)]
-        others = named.values() if reads else company.values[len(values) :]
+            arguments = [Call("ST_Force3DZ", *arguments, type_=argument_types.common_type)]
+        others = named.values() if reads else argument_types.values[len(values) :]
         for label, value in zip(named, others, strict=True):
             arguments.append(NamedArgument(label, typed(value)))
         if method is None:
             return ForeignCall(name, *arguments, type_=type_ or NullType())
-        type_ = type_ or method.result(Given(company, given, named))
+        type_ = type_ or method.result(Given(argument_types, given, named))
         return Call(method.name, *arguments, type_=type_)
 
 
@@ -104,7 +104,7 @@ class Operator(Generic[T]):
         return partial(self.apply, getattr(comparator, "expr", None))
 
     def apply(self, expr: Any, other: Any) -> ColumnElement[T]:
-        right = Company([expr]).operand(other, self.operator)
+        right = ArgumentTypes([expr]).operand(other, self.operator)
         return Operation(expr, right, self.operator, type_=self.result)
 
 

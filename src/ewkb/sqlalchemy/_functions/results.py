@@ -54,17 +54,17 @@ raster = partial(ChainedMethod, lambda given: result_type("raster"))
 
 def shape(shapes: int = 0) -> ChainedMethod:
     """Geometry from geometry and geography from geography, in the same SRID."""
-    return ChainedMethod(lambda given: given.company.shape, shapes)
+    return ChainedMethod(lambda given: given.types.common_type, shapes)
 
 
 def shape_or_box() -> ChainedMethod:
     """A box from a box, and otherwise a shape."""
-    return ChainedMethod(lambda given: _box_of(given) or given.company.shape)
+    return ChainedMethod(lambda given: _box_of(given) or given.types.common_type)
 
 
 def relabelled() -> ChainedMethod:
     """A shape in the SRID that the last argument gives, if that is a plain number."""
-    return ChainedMethod(lambda given: _in_srid(given.company.shape, _srid_argument(given, -1)))
+    return ChainedMethod(lambda given: _in_srid(given.types.common_type, _srid_argument(given, -1)))
 
 
 def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> ChainedMethod:
@@ -96,7 +96,7 @@ def tile() -> ChainedMethod:
 
     def result(given: Given) -> Any:
         has_bounds = len(given.values) > 3 or "bounds" in given.named
-        return given.company.shape if has_bounds else result_type("geometry", None, 3857)
+        return given.types.common_type if has_bounds else result_type("geometry", None, 3857)
 
     return ChainedMethod(result)
 
@@ -105,14 +105,14 @@ def converted(kind: str) -> ChainedMethod:
     """The same shape as a "geometry" or a "geography"."""
 
     def result(given: Given) -> Any:
-        shape = given.company.shape
+        shape = given.types.common_type
         return result_type(kind, None, 0, None, shape.load_as)._cast_from(shape)
 
     return ChainedMethod(result)
 
 
 def shapes() -> Method[Function[list[Any]]]:
-    return Method(lambda given: GeometryArray(given.company.shape))
+    return Method(lambda given: GeometryArray(given.types.common_type))
 
 
 def same_box() -> ChainedMethod:
@@ -122,7 +122,7 @@ def same_box() -> ChainedMethod:
 
 def record(fields: str) -> Method[Function[Any]]:
     """`fields` is the name of a composite type, or "name:kind name:kind"."""
-    return Method(lambda given: RecordType(COMPOSITES.get(fields, fields), given.company.shape))
+    return Method(lambda given: RecordType(COMPOSITES.get(fields, fields), given.types.common_type))
 
 
 def either(test: Callable[[Given], bool], yes: Method[Any], no: Method[Any]) -> Method[Any]:

@@ -2,7 +2,8 @@
 
 SQLAlchemy builds `case`, a tuple and their kin without asking a type, and tells a type nothing of
 the decorator around it. So each parameter is looked at before it is written. A registered engine's
-compilers all have `Meeting`. Any other gets it, for one statement, from the first that needs it.
+compilers all have `BindTypingCompiler`. Any other gets it,
+for one statement, from the first that needs it.
 """
 
 from __future__ import annotations
@@ -19,23 +20,23 @@ from sqlalchemy.sql import operators
 from ewkb._orm import (
     _PostGISType,
     decorators,
-    demanding,
     private,
     spatial_type,
     state_of,
+    targeting,
     undecorated,
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.inference import is_open, lacks_srid
-from ewkb.sqlalchemy._expressions.meetings import types_in, uses_our_types
-from ewkb.sqlalchemy._expressions.operands import ConvertedMember, DecoratedOperand
+from ewkb.sqlalchemy._expressions.bind_types import bind_types_in, uses_our_types
+from ewkb.sqlalchemy._expressions.inference import is_bind_without_srid, is_untyped_bind
+from ewkb.sqlalchemy._expressions.operands import ConvertedTupleMember, DecoratedOperand
 
 _DIALECTS = ("postgresql", "sqlite", "default")
 # A class with a mixin before it, made once.
 extended: Any = cache(lambda base, mixin: type(base.__name__, (mixin, base), {}))
 
 
-class Meeting(private.Placeholders):
+class BindTypingCompiler(private.Placeholders):
     def visit_bindparam(self, bindparam: Any, *arguments: Any, **kw: Any) -> Any:
         if not kw.get("skip_bind_expression"):
             bindparam = _converting(_typed_by_place(bindparam, self), self.dialect)
@@ -57,7 +58,7 @@ class Meeting(private.Placeholders):
     def expanded(self, bind: Any, text: str) -> str:
         """SQLAlchemy applies no `bind_expression` to the members of tuples."""
         types = getattr(bind.type, "types", ())
-        if not (converted := [each for each in types if isinstance(each, ConvertedMember)]):
+        if not (converted := [each for each in types if isinstance(each, ConvertedTupleMember)]):
             return text
         wraps = [each.around(self.dialect) if each in converted else str for each in types]
         start, _, rest = text[:-1].partition("(")
@@ -77,12 +78,12 @@ def _watch_parameter(bind: Any, compiler: Any, **kw: Any) -> None:
     is_stock = decorators.is_stock(bind.type)
     if is_passed_on or (not is_stock and decorators.converts_in_sql(bind.type, dialect)):
         is_literal = bind.literal_execute or kw.get("literal_binds") or kw.get("literal_execute")
-        with demanding(None):
+        with targeting(None):
             private.ask_for_processors(bind.type, dialect, literal=bool(is_literal))
-    if not isinstance(compiler, Meeting) and (
+    if not isinstance(compiler, BindTypingCompiler) and (
         decorators.is_ours(bind.type) or _typed_by_place(bind, compiler) is not bind
     ):
-        compiler.__class__ = extended(type(compiler), Meeting)
+        compiler.__class__ = extended(type(compiler), BindTypingCompiler)
 
 
 def _watch_ddl(item: Any, compiler: Any, **kw: Any) -> None:
@@ -101,14 +102,14 @@ def _look_at(compiler: Any, *roots: Any) -> Any:
     for root in roots:
         if id(root) not in known:
             is_ours = state_of(compiler.dialect).registered or uses_our_types(root, foreign)
-            known[id(root)] = root, types_in(root) if is_ours else {}
+            known[id(root)] = root, bind_types_in(root) if is_ours else {}
     return known
 
 
 def _typed_by_place(bind: Any, compiler: Any) -> Any:
     """Give a parameter the type of what it meets, or only the SRID if it has a type of its own."""
-    has_none = is_open(bind) or isinstance(bind.type, sa.TupleType)
-    if not (has_none or lacks_srid(bind)):
+    has_none = is_untyped_bind(bind) or isinstance(bind.type, sa.TupleType)
+    if not (has_none or is_bind_without_srid(bind)):
         return bind
     # The ORM compiles a statement of its own making, which only the stack has.
     roots = compiler.statement, *(entry["selectable"] for entry in compiler.stack)

@@ -22,16 +22,16 @@ WHERE e.extname IN ('postgis_tiger_geocoder', 'postgis_topology')
 """
 
 
-def overlook_namesakes(dialect: Any) -> None:
+def ignore_extension_tables(dialect: Any) -> None:
     """Change the answers of this one dialect to DDL. An inspector still gets SQLAlchemy's."""
     has_one, has_many = dialect.has_table, getattr(dialect, "has_multi_table", None)
 
     def has_table(conn: Connection, name: str, schema: str | None = None, **kw: Any) -> bool:
-        return has_one(conn, name, schema, **kw) and name not in _namesakes(conn, schema, kw)
+        return has_one(conn, name, schema, **kw) and name not in _extension_tables(conn, schema, kw)
 
     def has_multi_table(conn: Connection, names: Any, schema: str | None = None, **kw: Any) -> Any:
         found = dict(has_many(conn, names, schema, **kw))  # type: ignore[misc]
-        foreign = _namesakes(conn, schema, kw) if any(found.values()) else set()
+        foreign = _extension_tables(conn, schema, kw) if any(found.values()) else set()
         return [(key, exists and key[1] not in foreign) for key, exists in found.items()]
 
     dialect.has_table = has_table
@@ -39,7 +39,7 @@ def overlook_namesakes(dialect: Any) -> None:
         dialect.has_multi_table = has_multi_table
 
 
-def _namesakes(conn: Connection, schema: str | None, options: dict[str, Any]) -> set[str]:
+def _extension_tables(conn: Connection, schema: str | None, options: dict[str, Any]) -> set[str]:
     if schema is not None or "info_cache" in options:
         return set()
     return set(map(decoded, conn.exec_driver_sql(_QUERY).scalars()))

@@ -13,21 +13,25 @@ from sqlalchemy.sql.selectable import ScalarValues
 
 from ewkb._interop import as_geometry
 from ewkb._orm import decorators, private
-from ewkb.sqlalchemy._expressions.arguments import Company
+from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes
 from ewkb.sqlalchemy._expressions.calls import Placed
 from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, is_comparison
 from ewkb.sqlalchemy._expressions.inference import (
-    branches,
-    choices,
-    depth_of,
-    is_open,
-    is_shape,
-    is_vague,
-    lacks_srid,
-    uncast,
-    with_depths,
+    array_depth,
+    is_bind_without_srid,
+    is_geometry_sql,
+    is_inferred_type,
+    is_untyped_bind,
+    leaf_expressions,
+    leaves_with_depth,
+    result_operands,
+    without_casts,
 )
-from ewkb.sqlalchemy._expressions.operands import ConvertedMember, Member, spells_geometry
+from ewkb.sqlalchemy._expressions.operands import (
+    ConvertedTupleMember,
+    TupleMember,
+    looks_like_geometry,
+)
 
 
 def uses_our_types(root: Any, foreign: dict[int, Any]) -> bool:
@@ -47,7 +51,7 @@ def uses_our_types(root: Any, foreign: dict[int, Any]) -> bool:
     return False
 
 
-def types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
+def bind_types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
     """Return the types that each parameter meets, and whether it is compared or assigned there.
 
     Of nested meetings, the outermost comparison decides, or else the outermost choice.
@@ -63,7 +67,7 @@ def types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
             rows: Any = node.right
             found.setdefault(private.identity_of(rows), []).append((_members(node), True))
         here = {}
-        for sides, promotes in meetings(node):
+        for sides, promotes in same_type_groups(node):
             for key, type_ in _types_at(sides, promotes):
                 if (outer := settled.get(key)) is None or promotes > outer[1]:
                     here[key] = met = type_, promotes
@@ -75,7 +79,7 @@ def types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
     return found
 
 
-def meetings(node: Any) -> Iterator[tuple[list[Any], bool]]:
+def same_type_groups(node: Any) -> Iterator[tuple[list[Any], bool]]:
     """Yield the expressions that have to be of one type, and whether a Multi promotes them."""
     name = node.name.lower() if isinstance(node, sa.Function) else None
     if isinstance(node, sa.BinaryExpression) and is_comparison(node.operator):
@@ -87,7 +91,7 @@ def meetings(node: Any) -> Iterator[tuple[list[Any], bool]]:
         yield [sa.column("", node.type), node.element], False
     elif name in ("array_position", "array_positions") and len(given := list(node.clauses)) > 1:
         yield [sa.any_(given[0]), given[1]], True
-    elif isinstance(node, sa.ColumnElement) and choices(node) is not None:
+    elif isinstance(node, sa.ColumnElement) and result_operands(node) is not None:
         if isinstance(node, sa.Case) and node.value is not None:
             yield [node.value, *(when for when, _ in node.whens)], True
         yield [node], name in ("nullif", "array_remove", "array_replace")
@@ -98,16 +102,22 @@ def meetings(node: Any) -> Iterator[tuple[list[Any], bool]]:
 
 def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[Any, Any]]:
     """The type is None beside a column that is not spatial."""
-    found = [pair for side in sides for pair in with_depths(side)]
-    given = [(each, depth) for each, depth in found if is_open(each) or lacks_srid(each)]
-    keys = [(private.identity_of(uncast(each)), depth) for each, depth in given]
-    if keys and (company := Company(sides, promotes=promotes)).has_column:
-        company.shape = company.shape if promotes else company.shape._beside()
+    found = [pair for side in sides for pair in leaves_with_depth(side)]
+    given = [
+        (each, depth)
+        for each, depth in found
+        if is_untyped_bind(each) or is_bind_without_srid(each)
+    ]
+    keys = [(private.identity_of(without_casts(each)), depth) for each, depth in given]
+    if keys and (argument_types := ArgumentTypes(sides, promotes=promotes)).has_column:
+        argument_types.common_type = (
+            argument_types.common_type if promotes else argument_types.common_type._beside()
+        )
         # A list that stands in for a column's whole array has that one's type.
-        arrays = (each.type for each, depth in found if not depth and depth_of(each) > 0)
-        whole, outer = next(arrays, None) or company.array_type(), depth_of(*sides)
+        arrays = (each.type for each, depth in found if not depth and array_depth(each) > 0)
+        whole, outer = next(arrays, None) or argument_types.array_type(), array_depth(*sides)
         for key, depth in keys:
-            yield key, whole if outer > depth else company.operand_type()
+            yield key, whole if outer > depth else argument_types.operand_type()
     elif promotes and any(_is_typed_column(each) for each, _ in found):
         yield from ((key, None) for key, _ in keys)
 
@@ -118,13 +128,13 @@ def _is_typed_column(value: Any) -> bool:
 
 def _check_tables_of_values(sides: list[Any]) -> None:
     """The parameters of `values()` are made as it is written, from the types of its columns."""
-    found = (each for side in sides for each in branches(side))
+    found = (each for side in sides for each in leaf_expressions(side))
     columns = (each for each in found if isinstance(getattr(each, "table", None), sa.Values))
-    loose = (each for each in columns if is_vague(each.type) or _has_no_srid(each.type))
+    loose = (each for each in columns if is_inferred_type(each.type) or _has_no_srid(each.type))
     cells = [cell for each in loose for cell in private.cells_of(each)]
-    if cells and (company := Company(sides, promotes=True)).has_column:
-        fit = company.shape._fit()
-        if any(fit(cell) != as_geometry(cell) for cell in cells if spells_geometry(cell)):
+    if cells and (argument_types := ArgumentTypes(sides, promotes=True)).has_column:
+        fit = argument_types.common_type._fit()
+        if any(fit(cell) != as_geometry(cell) for cell in cells if looks_like_geometry(cell)):
             raise CompileError(
                 "a geometry in values() lacks the SRID or the Multi of what it is compared with;"
                 " give its column() that one's type"
@@ -139,19 +149,19 @@ def is_among_tuples(node: Any) -> bool:
     """Tell `tuple_(...).in_(...)` of a list, with a spatial member."""
     is_in = isinstance(node, sa.BinaryExpression) and node.operator in MEMBERSHIP
     is_list = is_in and isinstance(node.left, sa.Tuple) and isinstance(node.right, sa.BindParameter)
-    return is_list and any(map(is_shape, node.left.clauses))
+    return is_list and any(map(is_geometry_sql, node.left.clauses))
 
 
 def _members(among: Any) -> sa.TupleType:
     types = list(among.right.type.types)
     for place, member in enumerate(among.left.clauses):
-        if is_shape(member):
-            company = Company([member], promotes=True)
+        if is_geometry_sql(member):
+            argument_types = ArgumentTypes([member], promotes=True)
             in_sql = decorators.converts_in_sql(member.type)
-            plain, given = company.shape, company.operand_type(among.operator)
+            plain, given = argument_types.common_type, argument_types.operand_type(among.operator)
             # The keys that `selectinload` has read are converted already.
             is_stored = in_sql and among.right.key == "primary_keys"
-            cls = ConvertedMember if in_sql or plain._geography else Member
+            cls = ConvertedTupleMember if in_sql or plain._geography else TupleMember
             types[place] = cls(plain if is_stored else getattr(given, "decorator", plain), plain)
     return sa.TupleType(*types)
 
@@ -171,5 +181,7 @@ def _rows(node: Any) -> list[list[Any]]:
         return [list(private.table_of(node).c)]
     if isinstance(node, sa.ClauseList) or type(node) is ExpressionClauseList:  # IN, BETWEEN
         return [row for each in node.clauses for row in _rows(each)]
-    is_group = isinstance(node, (sa.Grouping, sa.ScalarSelect, sa.SelectBase)) and choices(node)
+    is_group = isinstance(node, (sa.Grouping, sa.ScalarSelect, sa.SelectBase)) and result_operands(
+        node
+    )
     return [row for each, _ in is_group for row in _rows(each)] if is_group else [[node]]
