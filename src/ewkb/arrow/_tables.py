@@ -9,6 +9,7 @@ import pyarrow
 
 from ewkb._bulk.options import IfExists, Key, Options
 from ewkb._bulk.progress import Progress
+from ewkb._bulk.read.batching import DEFAULT_SIZE
 from ewkb._bulk.read.columns import Tables
 from ewkb._bulk.read.cursor import check_size
 from ewkb._bulk.read.result import read_whole
@@ -56,9 +57,12 @@ async def read_table_async(
 
 
 def read_batches(
-    conn: Connectable, query: Query, params: Any = None, *, batch_size: int = 50_000
+    conn: Connectable, query: Query, params: Any = None, *, batch_size: int = DEFAULT_SIZE
 ) -> pyarrow.RecordBatchReader:
     """Stream a query's rows through a server-side cursor, holding `batch_size` at a time.
+
+    By default a batch has 50,000 rows, or fewer if they reach about 16 MiB. A `batch_size` that you
+    pass is kept exactly, however wide the rows are.
 
     The connection is free between two batches, and any thread may pull the next. The cursor
     closes when the reader is exhausted or dropped. In autocommit it is `WITH HOLD`.

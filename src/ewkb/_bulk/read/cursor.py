@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from contextlib import ExitStack, nullcontext
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import psycopg
 from psycopg.pq import TransactionStatus
 
 from ewkb._bulk.catalog import scratch_name
-from ewkb._bulk.read.result import Builder, Result
+from ewkb._bulk.read.batching import AtMost, BatchedResult
+from ewkb._bulk.read.result import Builder
 from ewkb._db.connectable import connect
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
@@ -31,21 +32,23 @@ def read_parts(
 ) -> Generator[T, None, None]:
     """Yield what `builder` makes of each `size` rows; for an empty result, of none.
 
-    Any thread may ask for the next, or drop the rest.
+    A size that is `AtMost` gives fewer rows where they are wide. Any thread may ask for the next
+    part, or drop the rest.
     """
     name = scratch_name()
     with ExitStack() as stack:
         db = stack.enter_context(connect(conn))
         holder = stack.enter_context(holding(db, is_reader=True))
-        is_open = True
+        result = None
         try:
             result, *part = run_sync(_open(db, name, request(db, query, params), size, builder))
-            while is_open := result.count == size:
+            stack.callback(result.discard)
+            while result.has_more:
                 yield part.pop()  # so that only the caller holds it
                 holder.note_caller()
-                part.append(run_sync(_fetch(result, name, size, builder)))
+                part.append(run_sync(_next_part(result, builder)))
         finally:
-            if is_open:
+            if result is None or result.is_open:
                 db.drop_cursors(name)
         if db.is_lent:  # its transaction, and its locks, need not wait for the caller
             stack.close()
@@ -55,37 +58,40 @@ def read_parts(
 
 async def _open(
     db: BulkConnection, name: str, asked: Request, size: int, builder: Builder[T]
-) -> tuple[Result, T]:
+) -> tuple[BatchedResult, T]:
+    """Declare the cursor, and return its result with the first part."""
     async with db.locked():
         # A transaction of our own would swallow what the caller writes between two parts.
         idle = db.status == TransactionStatus.IDLE and not db.lock.depth
         hold = "WITH HOLD " if idle and db.conn.autocommit else ""
         async with db.atomic():
-            result = await Result.describe(db, asked, builder)
+            result = cast(BatchedResult, await BatchedResult.describe(db, asked, builder))
             prefix = f"DECLARE {name} NO SCROLL CURSOR {hold}FOR ".encode()
             db.queue(result.statement._replace(text=prefix + result.statement.text))
+            result.open(name, size)
             if not hold:
-                return result, await _fetch(result, name, size, builder)
-        return result, await _fetch(result, name, size, builder)
+                return result, await _next_part(result, builder, samples=isinstance(size, AtMost))
+        return result, await _next_part(result, builder, samples=isinstance(size, AtMost))
 
 
-async def _fetch(result: Result, name: str, size: int, builder: Builder[T]) -> T:
-    db, fetch = result.db, f"FETCH {size} FROM {name}"
+async def _next_part(result: BatchedResult, builder: Builder[T], *, samples: bool = False) -> T:
+    db = result.db
     try:
         async with db.locked(borrows=True):
+            if samples:
+                await result.sample()
             if db.is_utf8 and not result.is_styled and not result.asks_server:
                 async with db.atomic():  # one round trip, with its savepoint
-                    finish_rows = result.send(fetch)
+                    finish_rows = result.send()
                 finish_rows()
                 part = await builder.build(result, await result.take())
-                if result.count < size:
-                    await db.queue(f"CLOSE {name}")
+                result.queue_close()
+                await db.flush()
                 return part
             # The settings were exact when the cursor was declared, and may have changed since.
             async with db.atomic(), db.exact_text() if result.is_styled else nullcontext():
-                part = await builder.build(result, await result.pull(fetch))
-                if result.count < size:
-                    db.queue(f"CLOSE {name}")
+                part = await builder.build(result, await result.pull(""))
+                result.queue_close()
                 return part
     except psycopg.errors.InvalidCursorName as error:
         raise CursorEndedError(
