@@ -19,7 +19,7 @@ import ewkb
 from ewkb._cli import _parser, main
 from ewkb._cli.flags import keywords
 from ewkb.arrow import to_arrow
-from ewkb.files import dump_file, load_file
+from ewkb.files import dump_file, load_file, source
 from examples.natural_earth import COUNTRIES
 from tests.files.making import make, texts
 from tests.support import left_out, one, run_python
@@ -142,7 +142,10 @@ def test_the_flags_are_the_keywords_of_the_library():
             "params",
             "progress",
         }
-        assert keywords(_parser().parse_args(command.split())).keys() == named
+        arguments = _parser().parse_args(command.split())
+        reading = source.__kwdefaults__.keys() if function is load_file else set()
+        assert keywords(arguments).keys() == named - reading
+        assert reading <= named & vars(arguments).keys()
 
 
 def test_the_flags_for_pairs_names_and_formulas(run, plain, tmp_path):

@@ -81,7 +81,7 @@ def test_all_layers_go_in_or_none(plain):
         "Roads",
         "rivers",
     ]
-    with pytest.raises(ewkb.Error, match=r"layer 'b/wells\.csv:wells': line 2"):
+    with pytest.raises(ewkb.Error, match=r"layer 'b/wells\.csv:wells': row 1.*line 2"):
         load_file(plain, "t.zip", all_layers=True)
     assert one(plain, "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema()") == 0
     assert load_file(plain, "t.zip", "w", layer="a/wells.csv:wells") == 1

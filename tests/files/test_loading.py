@@ -289,7 +289,7 @@ def test_a_crs_after_the_features_is_theirs(plain, here):
     with pytest.warns(FileWarning, match=r"\['layer'\] outside their properties"):
         load_file(plain, "t.json")
     assert texts(plain) == [f"SRID=3857;{POINT}", "SRID=3857;POINT EMPTY"]
-    with pytest.raises(ewkb.Error, match=r"4326.*3857"):
+    with pytest.raises(ewkb.Error, match=r"4326.*3857"), noted():
         load_file(plain, "t.json", "u", srid=4326)
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable, Container
 from dataclasses import fields
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin, get_type_hints
 
 from ewkb._bulk.options import Key
 from ewkb._cli.wording import as_flag
@@ -13,11 +14,46 @@ from ewkb._errors import Error, brief
 from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
 
+if TYPE_CHECKING:
+    from ewkb.files import FileInput
+
+# The keywords of `ewkb.files.source`, which `add_reading_flags` has flags for.
+_READING = ("layer", "srid", "rename", "xy", "column", "separator", "encoding", "empty")
+
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Every flag but the database is the library's keyword of the same name."""
-    others = ("command", "run", "db", "file")
+    """Return the flags as the library's keywords, but for the database and the input."""
+    others = ("command", "run", "db", "file", "files", *(_READING if "files" in arguments else ()))
     return {name: value for name, value in vars(arguments).items() if name not in others}
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the files to read, and the flags that say how. `file_input` gathers them."""
+    parser.add_argument("files", metavar="FILE", type=Path, help="a file, an archive or a folder")
+    add = parser.add_argument_group("reading").add_argument
+    add("--layer", metavar="NAME", help="of a file that has several layers or raster datasets")
+    add("--srid", type=srid_flag, help="of a file without a CRS; with --reproject, the target")
+    add(
+        "--rename",
+        metavar="OLD=NEW",
+        action=Assignments,
+        help="give a column another name; may be repeated",
+    )
+    tables = parser.add_argument_group("CSV and other tables")
+    tables.add_argument(
+        "--xy",
+        metavar="X,Y",
+        type=split_names,
+        help="the columns of points; default: longitude and latitude",
+    )
+    add_text_flags(tables, empty=None)
+
+
+def file_input(arguments: argparse.Namespace) -> FileInput:
+    """Return what the flags of `add_reading_flags` ask to read."""
+    from ewkb.files import source
+
+    return source(arguments.files, **{name: getattr(arguments, name) for name in _READING})
 
 
 def add_database_flags(parser: argparse.ArgumentParser) -> None:
@@ -41,9 +77,14 @@ def add_option_flags(parser: Any, table: Any, names: Container[str]) -> None:
             settings |= {"type": _as_choice, "choices": get_args(hint)}
         elif hint == Key:
             settings |= {"type": split_names, "metavar": "NAMES"}
-        else:
+        elif hint in (float, float | None):
+            settings |= {"type": float, "metavar": each.metadata.get("metavar", "NUMBER")}
+        elif hint in (str, str | None):
+            settings["metavar"] = each.metadata.get("metavar", "NAME")
+        else:  # a mapping
             flags = list(dict.fromkeys([*flags, f"--{each.name}"]))  # --type and --types
-            settings |= {"action": Assignments, "metavar": "COLUMN=TYPE"}
+            metavar = each.metadata.get("metavar", "COLUMN=TYPE")
+            settings |= {"action": Assignments, "metavar": metavar}
         if hint is not bool and each.default:
             settings["help"] += f" (default: {each.default})"
         parser.add_argument(*flags, **settings)
@@ -65,7 +106,7 @@ class Assignments(argparse.Action):
     ) -> None:
         name, equals, value = text.partition("=")
         if not equals:
-            message = "expected a column, = and a value, such as price=numeric"
+            message = f"expected a column, = and a value, as in {self.metavar}"
             raise argparse.ArgumentError(self, message)
         setattr(namespace, self.dest, {**(getattr(namespace, self.dest) or {}), name: value})
 

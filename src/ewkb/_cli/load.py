@@ -7,19 +7,17 @@ from __future__ import annotations
 import argparse
 import sys
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from ewkb._bulk.options import ROW_OPTIONS, TABLE_OPTIONS, Options
 from ewkb._cli.database import session
 from ewkb._cli.flags import (
-    Assignments,
     add_database_flags,
     add_option_flags,
-    add_text_flags,
+    add_reading_flags,
+    file_input,
     keywords,
     split_names,
-    srid_flag,
 )
 from ewkb._cli.wording import amount
 
@@ -31,35 +29,12 @@ ewkb load dem.tif --constraints --overviews 2,4"""
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", type=Path, help="a file, an archive or a folder")
     add_database_flags(parser)
     add("--table", metavar="NAME", help="default: the name of the layer or the file, in lower case")
-    add("--layer", metavar="NAME", help="of a file that has several layers or raster datasets")
     add("--all-layers", action="store_true", help="load each into its own table, all or none")
-    add(
-        "--srid",
-        type=srid_flag,
-        help="of a file without a CRS; with --reproject, of the new column",
-    )
     add_option_flags(parser, Options, TABLE_OPTIONS)
-
-    features = parser.add_argument_group("features")
-    add_option_flags(features, Options, ROW_OPTIONS)
-    features.add_argument(
-        "--rename",
-        metavar="OLD=NEW",
-        action=Assignments,
-        help="give a column another name; may be repeated",
-    )
-
-    tables = parser.add_argument_group("CSV and other tables")
-    tables.add_argument(
-        "--xy",
-        metavar="X,Y",
-        type=split_names,
-        help="the columns of points; default: longitude and latitude",
-    )
-    add_text_flags(tables, empty=None)
+    add_reading_flags(parser)
+    add_option_flags(parser.add_argument_group("features"), Options, ROW_OPTIONS)
 
     add = parser.add_argument_group("rasters").add_argument
     add("--tile-size", type=int, metavar="PIXELS", help="the side of a tile; default: 256")
@@ -93,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = keywords(arguments)
     progress = sys.stderr.isatty() and find_spec("tqdm") is not None
     with session(arguments.db) as conn:
-        count: Any = load_file(conn, arguments.file, progress=progress, **options)
+        count: Any = load_file(conn, file_input(arguments), progress=progress, **options)
     for part in count.parts:
         shapes = ", ".join(f"{name} {declared}" for name, declared in part.shapes.items())
         print(f"Stored {amount(part.amount)} in {part.place}{shapes and f' ({shapes})'}.")

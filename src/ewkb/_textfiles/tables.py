@@ -12,7 +12,6 @@ from ewkb._textfiles.cells import QuotedEmpty
 from ewkb._textfiles.decoding import UNDECODED, Input, Text
 from ewkb._textfiles.layout import GEOMETRY_NAME, Layout, find_layout, find_pair, listed, top_row
 from ewkb._textfiles.notices import warn
-from ewkb._textfiles.values import is_null
 from ewkb._wording import option
 
 T = TypeVar("T")
@@ -82,14 +81,7 @@ class Table:
             if isinstance(cells, Error):
                 raise DecodeError(f"line {line}: {cells}{self._text.advice}")
             self.check_decoded(line, cells)
-            row = [cell or ("" if isinstance(cell, QuotedEmpty) else None) for cell in cells]
-            if not self.pair and is_null(cells[self.geometry]):
-                if self._empty == "error":
-                    raise DecodeError(f"line {line}: {missing_geometry()}")
-                if self._empty == "skip":
-                    continue
-                row[self.geometry] = None
-            yield line, row
+            yield line, [cell or ("" if isinstance(cell, QuotedEmpty) else None) for cell in cells]
 
     def outcomes(self) -> Iterator[tuple[int, list[str] | Error]]:
         """Yield each row's line, and a cell for each name or what is wrong."""

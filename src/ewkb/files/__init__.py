@@ -10,6 +10,7 @@ if not _find_spec("pyproj"):  # it is imported when a file has a CRS
 
 from ewkb._textfiles import FileWarning  # noqa: E402
 from ewkb.files._dump import dump_file  # noqa: E402
+from ewkb.files._input import FileInput, source  # noqa: E402
 from ewkb.files._load import layers, load_file  # noqa: E402
 
-__all__ = ["FileWarning", "dump_file", "layers", "load_file"]
+__all__ = ["FileInput", "FileWarning", "dump_file", "layers", "load_file", "source"]

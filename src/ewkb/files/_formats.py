@@ -50,9 +50,11 @@ GEOJSON = Format(
     ".geojson .json",
     rb'(?s)(?!.*("esriGeometry|"type"\s*+:\s*+"Topology"))%s(\[%s)*+[{\]]' % (_JSON, _JSON),
     f"{_ROWS} encoding",
-    "layer",
+    "layer id rfc7946",
 )
-GEOJSON_LINES = Format("GeoJSON lines", "geojson", ".geojsonl .geojsons .ndjson .jsonl", writes="")
+GEOJSON_LINES = Format(
+    "GeoJSON lines", "geojson", ".geojsonl .geojsons .ndjson .jsonl", writes="id rfc7946"
+)
 CSV = Format(
     "CSV",
     "csv",

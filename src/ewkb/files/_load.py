@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,17 +14,14 @@ from ewkb._bulk.progress import Progress
 from ewkb._db.connectable import Connectable, connect
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
-from ewkb._errors import Error, InvalidValueError, add_context, check_choice
-from ewkb._textfiles import codec_name, separator_of
-from ewkb._wkb import srids
+from ewkb._errors import Error, InvalidValueError, add_context
 from ewkb._wording import option
-from ewkb.files._finding import Contents, stem_of
+from ewkb.files._finding import Contents
 from ewkb.files._formats import RASTER, refuse_options
+from ewkb.files._input import FileInput, refuse_inapplicable, source, table_name
 from ewkb.files._reading.layer import Entry, Reading
-from ewkb.files._reading.storing import store
+from ewkb.files._reading.storing import OpenedLayer, store
 from ewkb.files._results import Count, Part
-
-_USUAL = {"empty": "keep", "encoding": "utf-8"}
 
 
 def layers(path: str | os.PathLike[str]) -> list[str]:
@@ -40,7 +36,7 @@ def layers(path: str | os.PathLike[str]) -> list[str]:
 
 def load_file(
     conn: Connectable,
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | FileInput,
     table: str | None = None,
     *,
     schema: str | None = None,
@@ -87,30 +83,18 @@ def load_file(
         load_file(conn, "wells.csv", xy=("east", "north"), srid=25832, types={"depth": "real"})
     """
     arguments = dict(locals())
-    check_choice("empty", empty, (None, "error", "keep", "skip"))
-    reading = Reading(
-        None if srid is None else srids.check(srid),
-        reproject,
-        rename or {},
-        column,
-        _pair(xy, column),
-        separator and separator_of(separator),
-        encoding and codec_name(encoding),
-        empty,
-    )
+    file = source(path, **{name: arguments[name] for name in source.__kwdefaults__ or ()})
+    reading, layer = file._reading._replace(reproject=reproject), file._layer
     options = Options.from_arguments(arguments)
     of_tables, of_rows, of_tiles = (
         {name: arguments[name] for name in names}
         for names in (TABLE_OPTIONS, ROW_OPTIONS, RASTER.reads.split())
     )
-    given = {**of_rows, **of_tiles, **reading.of_text, "rename": rename}
-    given = {name: value for name, value in given.items() if value is not False}
 
     async def load(db: BulkConnection, entry: Entry, name: str) -> Part:
         if entry.format is not RASTER:
-            return await store(
-                db, entry, name, reading._replace(is_one_of_many=all_layers), options
-            )
+            with OpenedLayer(entry, reading._replace(is_one_of_many=all_layers), name) as opened:
+                return await store(db, opened, options)
         from ewkb.files import _rasters
 
         # The map is applied once, here: the schemas of overviews come from the catalog.
@@ -134,43 +118,21 @@ def load_file(
                     raise
         return parts
 
-    with Contents(Path(path), reading) as contents:
+    with Contents(file._path, reading) as contents:
         if all_layers:
-            single = {"table": table, "layer": layer, "types": types, "rename": rename}
+            single = {"table": table, "layer": layer, "types": types, "rename": reading.rename}
             refuse_options(single, (), f"several tables, which {option('all_layers', True)} makes")
             entries = _by_table(contents.every())
             contents.warn_of_others()
         else:
-            name = table or _table_name(layer or stem_of(Path(path).resolve()))
-            entries = {name: contents.one(layer)}
-        kinds = [entry.format for entry in entries.values()]
-        allowed = " ".join(each.reads for each in kinds).split()
-        if any(each is not RASTER for each in kinds):  # these ask for what happens anyway
-            allowed += [name for name, value in _USUAL.items() if given[name] == value]
-        refuse_options(given, allowed, kinds[0].name)
+            entries = {table or file._table: contents.one(layer)}
+        refuse_inapplicable(list(entries.values()), reading, of_rows | of_tiles)
         with connect(conn) as db:
             return Count.of(run_sync(load_all(db, entries)))
 
 
-def _pair(xy: str | Sequence[str] | None, column: str | None) -> tuple[str, str] | None:
-    if xy is None:
-        return None
-    names = xy.split(",") if isinstance(xy, str) else list(xy)
-    if len(names) != 2 or not all(isinstance(name, str) for name in names):
-        raise InvalidValueError(
-            f"{option('xy')} names two columns, such as {option('xy', ('lon', 'lat'))}"
-        )
-    if column is not None:
-        raise InvalidValueError(f"give {option('xy')} or {option('column')}, not both")
-    return names[0].strip(), names[1].strip()
-
-
-def _table_name(name: str) -> str:
-    return re.sub(r"\W+", "_", name).strip("_").lower()
-
-
 def _by_table(entries: list[Entry]) -> dict[str, Entry]:
-    names = [_table_name(entry.name) for entry in entries]
+    names = [table_name(entry.name) for entry in entries]
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
         raise InvalidValueError(

@@ -1,12 +1,12 @@
 """Read CSV, TSV and psql's output. But for the geometry and its ordinates, the columns are text.
 
 pyarrow reads the rows while they are tidy. From the first block that is not, the reader in
-`_exports` takes over, so that there is one meaning and one wording for each oddity.
+`_textfiles` takes over, so that there is one meaning and one wording for each oddity.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -18,16 +18,17 @@ import pyarrow.compute
 import pyarrow.csv
 
 from ewkb._bulk.geoarrow import Geo
-from ewkb._bulk.wire.errors import BadCellError
+from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.write.sources import like
 from ewkb._core import from_wkt
 from ewkb._errors import DecodeError, Error
 from ewkb._interop import as_geometry
 from ewkb._textfiles import Table, missing_geometry, open_table, under_option, warn
 from ewkb._wording import option
+from ewkb.files._reading.faults import fault_cell, first_fault
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
 from ewkb.files._reading.locales import Decimals
-from ewkb.files._reading.points import Points, geometries
+from ewkb.files._reading.points import Points, geometries, line_of
 
 
 @contextmanager
@@ -45,7 +46,8 @@ def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
 
 class Rows:
     def __init__(self, table: Table, reading: Reading) -> None:
-        self._table, self._srid, self._empty = table, reading.label, reading.empty
+        self._table, self._srid = table, reading.label
+        self._empty = reading.empty or ("keep" if table.pair else "error")
         self._points = table.pair and Points(table.names, table.pair, reading, table.separator)
         self._decimals = Decimals() if table.separator == ";" else None
 
@@ -70,25 +72,31 @@ class Rows:
     def carefully(self) -> Iterator[list[Any]]:
         rows, at = self._table.rows, self._table.geometry
         while part := list(islice(rows, BATCH)):
-            cells = list(zip(*(row for _, row in part), strict=True))
+            lines, cells = [line for line, _ in part], zip(*(row for _, row in part), strict=True)
             columns = [pyarrow.array(each, TEXT) for each in cells]
-            try:
-                if self._points:
-                    columns = self._with_points(columns, self._points)
-                else:
-                    columns[at] = geometries(cells[at], self._srid)
-            except BadCellError as fault:
-                raise fault.located(f"line {part[fault.index][0]}") from None
-            yield columns
+            if self._points:
+                yield self._with_points(columns, self._points, lines)
+            else:
+                columns[at] = geometries(columns[at].to_pylist(), self._srid, lines)
+                yield self._without_gaps(columns, at, lines)
 
-    def _with_points(self, columns: list[Any], points: Points) -> list[Any]:
+    def _with_points(self, columns: list[Any], points: Points, lines: Sequence[int]) -> list[Any]:
         if self._decimals and self._table.pair:
             self._decimals.see(columns[self._table.pair[0]])
-        columns = points.add(columns)
-        if columns[-1].null_count and self._empty == "error":
-            raise BadCellError(columns[-1].to_pylist().index(None), DecodeError(missing_geometry()))
+        return self._without_gaps(points.add(columns, lines), -1, lines)
+
+    def _without_gaps(self, columns: list[Any], at: int, lines: Sequence[int]) -> list[Any]:
+        """Do what `empty` asks about the rows that have no geometry in the column `at`."""
+        if not columns[at].null_count or self._empty == "keep":
+            return columns
         if self._empty == "skip":
-            return [each.filter(columns[-1].is_valid()) for each in columns]
+            return [each.filter(columns[at].is_valid()) for each in columns]
+        error = DecodeError(missing_geometry())
+        values = [
+            cell or fault_cell(error, "", line_of(lines, index))
+            for index, cell in enumerate(columns[at].to_pylist())
+        ]
+        columns[at] = pyarrow.array(values, pyarrow.large_binary())
         return columns
 
     def _quickly(self, split: Future[list[Any] | None]) -> list[Any] | None:
@@ -98,7 +106,8 @@ class Rows:
             if columns is None or (columns[at].null_count and self._has_blank_rows(columns)):
                 return None
             if self._points:
-                return self._with_points(columns, self._points)
+                columns = self._with_points(columns, self._points, ())
+                return None if first_fault(Cells.of_binary(columns[-1])) else columns
             if columns[at].null_count and self._empty != "keep":
                 return None
             texts = columns[at].to_pylist()
@@ -113,7 +122,7 @@ class Rows:
                 ]
             columns[at] = pyarrow.array(values, pyarrow.large_binary())
             return columns
-        except (Error, UnicodeError, pyarrow.ArrowInvalid, BadCellError):
+        except (Error, UnicodeError, pyarrow.ArrowInvalid):
             return None
 
     @staticmethod

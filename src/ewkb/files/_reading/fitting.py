@@ -11,8 +11,8 @@ import pyarrow
 import pyarrow.compute
 
 from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, after, encoder_for
+from ewkb._bulk.wire.errors import BadCellError
 from ewkb._bulk.wire.layouts import is_json
-from ewkb._errors import InvalidValueError
 from ewkb._postgis import SqlType, array_literal
 from ewkb._textfiles import json_stream
 from ewkb._wording import option
@@ -74,10 +74,18 @@ def _as_times(field: Any, array: Any) -> Any:
     try:
         return array.cast(field.type)
     except pyarrow.ArrowInvalid:
-        raise InvalidValueError(
+        good, bad = 0, len(array)  # a start of the first length can be cast, of the second not
+        while bad - good > 1:
+            try:
+                array[: (middle := (good + bad) // 2)].cast(field.type)
+                good = middle
+            except pyarrow.ArrowInvalid:
+                bad = middle
+        raise BadCellError(
+            good,
             f"the times of column {field.name!r} cannot be read as all with an offset or all"
             f" without; choose with {option('types', {field.name: 'text'})}, or"
-            " timestamp or timestamptz"
+            " timestamp or timestamptz",
         ) from None
 
 

@@ -26,6 +26,7 @@ from ewkb._text import geojson_parser
 from ewkb._textfiles import Cursor, Input, Text, json_stream, records, warn
 from ewkb._wkb import header
 from ewkb.files._columns import free_name, wkb_types
+from ewkb.files._reading.faults import fault_cell
 from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
 
 _BETWEEN = re.compile(r"[\s\x1e\ufeff,]+")
@@ -109,7 +110,7 @@ class Survey:
     def _add(self, node: json_stream.Node, srid: int) -> None:
         feature = node.content
         properties: Any = None
-        if type(feature) is dict and feature.get("type") == "Feature":
+        if is_feature := type(feature) is dict and feature.get("type") == "Feature":
             properties = feature.get("properties")
             if properties and type(properties) is not dict:
                 raise DecodeError("expected an object of properties")
@@ -118,7 +119,14 @@ class Survey:
             if not _MEMBERS.issuperset(feature):
                 self._foreign |= feature.keys() - _MEMBERS
         self._rows.append(properties or {})
-        self._shapes.append(self._geometry(node, srid))
+        try:
+            self._shapes.append(geometry := self._geometry(node, srid))
+            self._first = self._first or geometry
+        except Error as error:
+            if not is_feature:
+                raise
+            text = json_stream.exact_json(feature.get("geometry"))
+            self._shapes.append(fault_cell(error, text, node.place))
         self._count += 1
         self._characters += len(node.text)
         if len(self._rows) == BATCH or self._characters > _BATCH_CHARACTERS:
@@ -137,7 +145,6 @@ class Survey:
         rows, cells = self._rows, Cells.of_values(self._shapes)
         if not rows:
             return
-        self._first = self._first or next(filter(None, self._shapes), None)
         keys = dict.fromkeys(chain.from_iterable(rows))
         columns = {key: [row.get(key) for row in rows] for key in keys}
         for key, values in columns.items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from itertools import chain, islice
 from typing import Any
 
@@ -12,12 +12,11 @@ import pyarrow.compute
 
 from ewkb._bulk.geoarrow import Geo, is_serialised
 from ewkb._bulk.wire.cells import Cells
-from ewkb._bulk.wire.errors import BadCellError
-from ewkb._db.error_location import location
 from ewkb._errors import Error, InvalidValueError, SRIDError
 from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell, warn
 from ewkb._wording import option
 from ewkb.files._columns import free_name
+from ewkb.files._reading.faults import fault_cell
 from ewkb.files._reading.layer import TEXT, Layer, Reading, wkb
 
 _POINT = numpy.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
@@ -63,27 +62,27 @@ class Points:
         }
         return [*(numbers.get(at, field) for at, field in enumerate(fields)), wkb(self.name)]
 
-    def add(self, columns: list[Any]) -> list[Any]:
-        """Raise `BadCellError` for half a pair, or a place that is not on Earth."""
-        columns, ordinates, words = list(columns), [], []
+    def add(self, given: list[Any], lines: Sequence[int] = ()) -> list[Any]:
+        """Half a pair, or a place that is not on Earth, becomes a fault that names its line."""
+        columns, ordinates, words = list(given), [], []
+        faults: dict[int, Error] = {}
         for at, name, limit in zip(self._pair, self._names, pairs.LIMITS, strict=True):
-            numbers = self._numbers(columns[at], name)
+            numbers = self._numbers(columns[at], name, faults)
             if _is_text(columns[at].type):
                 words += columns[at].filter(numbers.is_null()).drop_null().unique().to_pylist()
                 columns[at] = numbers
             values = numbers.to_numpy(zero_copy_only=False)
-            if (far := abs(values) > (limit if self._in_degrees else 1e300)).any():
-                raise BadCellError(
-                    int(far.argmax()),
-                    f"{name!r} is {values[far][0]}, which is beyond {limit} degrees; if the two are"
-                    f" swapped or no degrees, give {option('xy')} and {option('srid')}",
+            for row in numpy.flatnonzero(abs(values) > (limit if self._in_degrees else 1e300)):
+                reason = (
+                    f"{name!r} is {values[row]}, which is beyond {limit} degrees; if the two are"
+                    f" swapped or no degrees, give {option('xy')} and {option('srid')}"
                 )
+                faults.setdefault(int(row), InvalidValueError(reason))
             ordinates.append(values)
         x, y = ordinates
-        if (half := numpy.isnan(x) != numpy.isnan(y)).any():
-            raise BadCellError(
-                int(half.argmax()), "only one of {!r} and {!r} has a number".format(*self._names)
-            )
+        for row in numpy.flatnonzero(numpy.isnan(x) != numpy.isnan(y)):
+            reason = "only one of {!r} and {!r} has a number".format(*self._names)
+            faults.setdefault(int(row), InvalidValueError(reason))
         if not self._is_told and (word := next(filter(_is_error, words), None)):
             self._is_told = True
             warn(
@@ -91,12 +90,16 @@ class Points:
             )
         points = numpy.ones(len(x), _POINT)
         points["x"], points["y"] = x, y
-        return [
-            *columns,
-            Cells.of_records(points, numpy.isnan(x)).binary(pyarrow.large_binary()),
-        ]
+        cells = Cells.of_records(points, numpy.isnan(x))
+        if faults:
+            shapes = cells.values()
+            for index, error in faults.items():
+                text = " ".join(str(given[at][index].as_py()) for at in self._pair)
+                shapes[index] = fault_cell(error, text, line_of(lines, index))
+            cells = Cells.of_values(shapes)
+        return [*columns, cells.binary(pyarrow.large_binary())]
 
-    def _numbers(self, array: Any, name: str) -> Any:
+    def _numbers(self, array: Any, name: str, faults: dict[int, Error]) -> Any:
         if pyarrow.types.is_floating(array.type):
             return array.cast(pyarrow.float64())
         try:
@@ -114,13 +117,14 @@ class Points:
             try:
                 values.append(pairs.number(text, self._may_group))
             except Error as error:
-                raise BadCellError(index, f"in column {name!r}, {error}") from None
+                values.append(None)
+                faults.setdefault(index, InvalidValueError(f"in column {name!r}, {error}"))
         return pyarrow.array(values, pyarrow.float64())
 
 
 def _is_error(text: str) -> bool:
     """A spreadsheet's failed formula, such as `#N/A`, is no place that was left out on purpose."""
-    return text.strip().startswith("#")
+    return text.strip().startswith("#") and is_null(text)
 
 
 def _is_text(arrow_type: Any) -> bool:
@@ -146,7 +150,7 @@ def located(layer: Layer, reading: Reading, is_sheet: bool) -> Layer:
         return _with_column(layer, place_of(layer.names, column), reading)
     if (reading.xy or is_sheet) and (pair := pairs.find(layer.names, reading.xy)):
         points = Points(layer.names, pair, reading)
-        batches = _numbered(layer.batches, points.add)
+        batches = map(points.add, layer.batches)
         return layer._replace(
             fields=points.fields(layer.fields), batches=batches, geos={points.name: points.geo}
         )
@@ -189,26 +193,19 @@ def _with_column(layer: Layer, at: int, reading: Reading) -> Layer:
         ]
 
     fields = [*layer.fields[:at], wkb(field.name), *layer.fields[at + 1 :]]
-    return layer._replace(fields=fields, batches=_numbered(layer.batches, read, field.name))
+    return layer._replace(fields=fields, batches=map(read, layer.batches))
 
 
-def geometries(texts: Any, srid: int | None) -> Any:
-    """Read cells as people type them, or raise `BadCellError`."""
-    values = []
+def geometries(texts: Sequence[str | None], srid: int | None, lines: Sequence[int] = ()) -> Any:
+    """Read cells as people type them. One that does not parse becomes a fault."""
+    values: list[bytes | None] = []
     for index, text in enumerate(texts):
         try:
             values.append(None if text is None or is_null(text) else read_cell(text, srid).ewkb)
         except Error as error:
-            raise BadCellError(index, error) from None
+            values.append(fault_cell(error, text or "", line_of(lines, index)))
     return pyarrow.array(values, pyarrow.large_binary())
 
 
-def _numbered(batches: Iterator[list[Any]], convert: Any, name: str = "") -> Iterator[list[Any]]:
-    rows = 0
-    for columns in batches:
-        try:
-            yield convert(columns)
-        except BadCellError as fault:
-            row = rows + fault.index + 1
-            raise fault.located(location(row, name) if name else f"row {row}") from None
-        rows += len(columns[0])
+def line_of(lines: Sequence[int], index: int) -> str:
+    return f"line {lines[index]}" if lines else ""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy
 import pyproj
 
-from ewkb._bulk.geoarrow import Geo
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.errors import BadCellError
 from ewkb._errors import Error, SRIDError
@@ -18,20 +17,19 @@ from ewkb._wkb import Runs
 class Mover:
     """It moves x and y, and leaves heights and measures."""
 
-    def __init__(self, geo: Geo, target: Any) -> None:
-        self._geo = geo
+    def __init__(self, crs: Any, target: Any) -> None:
         try:
-            source = pyproj.CRS.from_user_input(geo.crs)
+            source = pyproj.CRS.from_user_input(crs)
             self._transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
         except pyproj.exceptions.ProjError as error:
             raise SRIDError(f"the file's CRS cannot be transformed: {error}") from None
 
-    def cells(self, array: Any) -> Cells:
+    def moved(self, cells: Cells) -> Cells:
         values: list[bytes | None] = []
         places: list[int] = []  # of each x
         rows: list[int] = []
         start = 0
-        for row, cell in enumerate(self._geo.cells(array).values()):
+        for row, cell in enumerate(cells.values()):
             try:
                 values.append(data := None if cell is None else as_geometry(cell).ewkb)
             except Error as error:

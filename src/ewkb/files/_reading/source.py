@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -24,6 +25,7 @@ from ewkb._textfiles import FileWarning, warn
 from ewkb._wkb import kinds
 from ewkb._wording import option
 from ewkb.files._columns import wkb_types
+from ewkb.files._reading.faults import fault_text, first_fault
 from ewkb.files._reading.fitting import ZONED, fitted_encoder
 from ewkb.files._reading.layer import TEXT, Layer, Reading
 from ewkb.files._reading.locales import Dates
@@ -118,11 +120,17 @@ class FileSource(StreamSource):
         geo = self.geos[name]
         if self._known_srid or geo is None or self._first is None:
             return self._known_srid
-        try:
-            cells = geo.cells(self._first.column(self._places[name])[:1000]).values()
-            return max((as_geometry(data).srid for data in cells if data is not None), default=0)
-        except (Error, BadCellError):  # the load itself names the row
-            return 0
+        srids = {0}
+        with suppress(BadCellError):  # here and below: the load itself names the row
+            cells = geo.cells(self._first.column(self._places[name])[:1000])
+            for data in filter(None, cells.values()):
+                with suppress(Error):
+                    srids.add(as_geometry(data).srid)
+        return max(srids)
+
+    def unread_text(self, cell: bytes) -> str | None:
+        """Return the file's own text, if this cell of a chunk is a geometry that did not parse."""
+        return fault_text(cell)
 
     async def encoder(self, db: BulkConnection, column: TableColumn) -> Encoder:
         name = column.name
@@ -138,7 +146,7 @@ class FileSource(StreamSource):
                     return after((await Dates.of(db, name)).checked, encoder)
             return encoder
         wanted = split_typmod(column.typmod)[2] if column.type.is_shape else 0
-        cells = geo.cells
+        move = None
         try:
             srid = await self._source_srid(db, name, wanted)
         except UnmatchedError:
@@ -147,13 +155,15 @@ class FileSource(StreamSource):
                 raise
             from ewkb.files._reading.reproject import Mover  # with pyproj
 
-            cells = Mover(geo, target).cells
+            move = Mover(geo.crs, target).moved
         if not srid and self._srid is None and not self._own_srid(name):
             taken = f"takes the column's SRID, {wanted}" if wanted else "gets SRID 0"
             warn(f"the file has no CRS, so {name!r} {taken}; give one with {option('srid')}")
 
         def checked(array: Any) -> Cells:
-            return self._checked(name, cells(array))
+            if fault := first_fault(cells := geo.cells(array)):
+                raise fault
+            return self._checked(name, move(cells) if move else cells)
 
         return Encoder("geometry", checked, srid=srid)
 

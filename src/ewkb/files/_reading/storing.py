@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from typing import Self, TypeVar
 
 import psycopg
 
@@ -23,33 +26,83 @@ from ewkb.files._results import Part
 _SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")
 
 
-async def store(
-    db: BulkConnection, entry: Entry, table: str, reading: Reading, options: Options
-) -> Part:
-    """A file that has other geometry types than it declares is read again, for a wider column."""
-    mixed: set[str] = set()
-    while True:
+T = TypeVar("T")
+
+
+class OpenedLayer(ExitStack):
+    """A layer that is surveyed and ready to be read. `table` is its table's name."""
+
+    def __init__(self, entry: Entry, reading: Reading, table: str) -> None:
+        super().__init__()
+        self.table, self.shown = table, entry.shown
+        self._entry, self._reading = entry, reading
+        self._unread: Layer | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.push(self)
+            self._unread = self._open()
+            stack.pop_all()
+        return self
+
+    async def feed(
+        self,
+        db: BulkConnection,
+        options: Options,
+        consume: Callable[[FileSource, Options], Awaitable[T]],
+    ) -> T:
+        """Give `consume` the rows, and the options with their names matched to the file's.
+
+        If the file has other geometry types than it declares, `consume` is called again for a
+        wider column. So it must undo its work when it fails.
+        """
+        if options.reproject != self._reading.reproject:  # `srid` then means something else
+            self._reading = self._reading._replace(reproject=options.reproject)
+            self._unread = self._unread if self._reading.srid is None else None
+        mixed: set[str] = set()
+        while True:
+            layer, self._unread = self._unread or self._open(), None
+            if not layer.geos and not self._reading.is_one_of_many:
+                _refuse_spatial_options(self._entry, self._reading, options)
+            _check_names(db, layer)
+            matched = _spelled(options, layer)
+            try:
+                with self._explaining_encodings():
+                    source = FileSource(layer, self._reading, matched.types or (), mixed)
+                    return await consume(source, matched)
+            except MixedTypesError as error:
+                mixed.add(error.column)
+
+    def _open(self) -> Layer:
+        self.close()
+        entry, reading = self._entry, self._reading
+        with self._explaining_encodings():
+            layer = self.enter_context(entry.format.code("_reading").read(entry, reading))
+            if layer.syntax != "csv":  # that has found its own
+                layer = located(layer, reading, entry.format in (WORKBOOK, OPEN_WORKBOOK))
+        return _renamed(layer, reading)
+
+    @contextmanager
+    def _explaining_encodings(self) -> Iterator[None]:
         try:
-            with entry.format.code("_reading").read(entry, reading) as layer:
-                if layer.syntax != "csv":  # that has found its own
-                    layer = located(layer, reading, entry.format in (WORKBOOK, OPEN_WORKBOOK))
-                if not layer.geos and not reading.is_one_of_many:
-                    _refuse_spatial_options(entry, reading, options)
-                layer = _renamed(layer, reading)
-                _check_names(db, layer)
-                spelled = _spelled(options, layer)
-                source = FileSource(layer, reading, spelled.types or (), mixed)
-                count = await write(db, table, source, spelled)
-                if not count and options.if_exists == "delete_rows":
-                    warn(f"{entry.shown} has no rows, so {source.table_name} is empty now")
-                return Part(source.table_name, count, source.shapes)
-        except MixedTypesError as error:
-            mixed.add(error.column)
+            yield
         except (psycopg.errors.CharacterNotInRepertoire, UnicodeError) as error:
             advice = f"If the file is not in UTF-8, name its {option('encoding')}."
             if ": 0x00" in str(error):
                 advice = "PostgreSQL's text cannot hold the character NUL."
-            raise DecodeError(f"{entry.shown}: {error}\n{advice}") from None
+            raise DecodeError(f"{self.shown}: {error}\n{advice}") from None
+
+
+async def store(db: BulkConnection, opened: OpenedLayer, options: Options) -> Part:
+    """Write a layer into its table."""
+
+    async def consume(source: FileSource, matched: Options) -> Part:
+        count = await write(db, opened.table, source, matched)
+        if not count and options.if_exists == "delete_rows":
+            warn(f"{opened.shown} has no rows, so {source.table_name} is empty now")
+        return Part(source.table_name, count, source.shapes)
+
+    return await opened.feed(db, options, consume)
 
 
 def _refuse_spatial_options(entry: Entry, reading: Reading, options: Options) -> None:
