@@ -4,7 +4,9 @@ import asyncio
 import gc
 import threading
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 import anyio
 import psycopg
@@ -219,16 +221,37 @@ def test_a_source_that_leaves_a_stream_open_is_refused(plain):
     assert (ids(plain), plain.lock.locked()) == ([], False)
 
 
-def test_a_call_that_the_source_waits_for_on_another_thread_is_refused_in_time(plain, monkeypatch):
+def test_a_call_waits_for_a_write_whose_source_is_slow_and_warns(plain, monkeypatch):
     def batches():
         yield batch(0)
-        with ThreadPoolExecutor(1) as pool:
-            yield from pool.submit(read_table, plain, "SELECT 1 AS id").result().to_batches()
+        calls.append(pool.submit(read_table, plain, "TABLE t"))
+        while not caught and not calls[0].done():
+            time.sleep(0.01)
+        yield batch(1)
 
-    monkeypatch.setattr(locking, "STALL", 0.1)
-    with pytest.raises(ewkb.Error, match="no rows from its source"):
+    calls = []
+    monkeypatch.setattr(locking, "WARN_AFTER", 0.05)
+    with pytest.warns(UserWarning, match="its source") as caught, ThreadPoolExecutor(1) as pool:
         write_table(plain, "t", stream(batches()), if_exists="append")
-    assert ids(plain) == []
+    assert (calls[0].result()["id"].to_pylist(), len(caught)) == ([0, 1], 1)
+
+
+def test_a_task_waits_for_a_write_whose_source_is_slow_and_warns(url, monkeypatch):
+    async def main():
+        async def rows():
+            calls.append(asyncio.create_task(read_table_async(conn, "TABLE t")))
+            while not caught and not calls[0].done():
+                await asyncio.sleep(0.01)
+            yield [1]
+
+        async with await psycopg.AsyncConnection.connect(url) as conn:
+            await copy_rows_async(conn, "t", rows())
+            return await calls[0]
+
+    calls = []
+    monkeypatch.setattr(locking, "WARN_AFTER", 0.05)
+    with pytest.warns(UserWarning, match="its source") as caught:
+        assert asyncio.run(main())["id"].to_pylist() == [1]
 
 
 @both
@@ -278,12 +301,51 @@ class TestLocksOfOtherConnections:
             write_table(engine, "source", read_batches(other, "TABLE source"), if_exists="replace")
         assert len(ids(plain, "source")) == 50
 
-    def test_a_write_between_two_frames_is_refused_too(self, engine, plain):
+    def test_a_write_between_two_frames_waits_with_a_warning(self, engine, plain, monkeypatch):
+        monkeypatch.setattr(locking, "WARN_AFTER", 0.1)
         frames = iter_frames(engine, "SELECT * FROM source FOR UPDATE", chunk_size=10)
-        with pytest.raises(ewkb.Error, match="for ever"):
+        with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="for ever"):
             write_frame(engine, "source", next(frames), if_exists="delete_rows")
         frames.close()
         assert len(ids(plain, "source")) == 50
+
+    @pytest.mark.parametrize("call", ["replace", "replace by a stream", "read behind an ALTER"])
+    def test_a_reused_worker_waits_for_the_reader_that_it_served_before(
+        self, engine, url, plain, call
+    ):
+        def wait_until_blocked(count):
+            query = "SELECT count(*) FROM pg_locks WHERE relation = %s AND NOT granted"
+            while one(plain, query, [oid]) < count:
+                time.sleep(0.01)
+
+        oid = one(plain, "SELECT 'source'::regclass::oid")
+        with ThreadPoolExecutor(1) as worker, ThreadPoolExecutor(1) as migration:
+            reader = worker.submit(read_batches, engine, "TABLE source", batch_size=10).result()
+            worker.submit(reader.read_next_batch).result()
+            if call == "read behind an ALTER":
+                migration.submit(write_table, url, "source", batch(1), if_exists="replace")
+                wait_until_blocked(1)
+                waiting = worker.submit(read_table, engine, "TABLE source")
+            else:
+                data = batch(1) if call == "replace" else stream([batch(1)])
+                waiting = worker.submit(write_table, engine, "source", data, if_exists="replace")
+            wait_until_blocked(1 + (call == "read behind an ALTER"))
+            time.sleep(0.6)  # past the first check for a deadlock
+            assert len(reader.read_all()) == 40
+            assert waiting.result() in (1, pa.table(batch(1)))
+        assert ids(plain, "source") == [1]
+
+    def test_a_thread_that_inherits_the_sources_context_waits_for_the_write(self, engine, plain):
+        def batches():
+            yield batch(1)
+            yield batch(2)
+            calls.append(pool.submit(copy_context().run, read_table, engine, "TABLE source"))
+            time.sleep(0.8)
+
+        calls = []
+        with ThreadPoolExecutor(1) as pool:
+            write_table(engine, "source", stream(batches()), if_exists="replace")
+        assert calls[0].result()["id"].to_pylist() == [1, 2]
 
     def test_a_source_that_reads_the_table_later_is_refused(self, engine, plain):
         def batches():

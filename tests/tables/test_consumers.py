@@ -58,9 +58,12 @@ for _ in range(3):
     assert stored(ds.Scanner.from_batches(batches(), filter=even).to_reader()) == EVEN
 conn.commit()
 reader = ds.Scanner.from_batches(read_batches(sys.argv[1], "TABLE t", batch_size=50)).to_reader()
+import warnings, ewkb._db.locking
+ewkb._db.locking.WARN_AFTER = 0.1
+warnings.filterwarnings("error", "this may be waiting")
 try:
     write_table(conn, "t", reader, if_exists="replace")
-except ValueError as error:  # unless it had read all ahead
+except (UserWarning, ValueError) as error:  # unless it had read all ahead
     assert "for ever" in str(error)
 assert conn.execute("SELECT count(*) FROM t").fetchone() == (3000,)
 dropped = ds.Scanner.from_batches(batches()).to_reader()

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ewkb._bulk.catalog import find_postgis
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
-from ewkb._db.self_deadlock import is_foreign_thread
 from ewkb._db.statement_queue import PendingRows
 from ewkb._wkb import srids
 
@@ -83,16 +83,22 @@ class Systems:
 def _definition(*row: Any) -> Definition | None:
     from ewkb._interop import reference_systems
 
-    def read() -> Definition | None:
-        crs = reference_systems.defined(*row)
-        return None if crs is None else Definition(crs, crs.to_json())
+    found: Future[Definition | None] = Future()
 
-    if not is_foreign_thread():
-        return read()
-    # On a thread that Python did not start, pyproj frees its context after each callback, and
-    # crashes when it is used in the next.
-    with ThreadPoolExecutor(1) as pool:
-        return pool.submit(read).result()
+    def read() -> None:
+        try:
+            crs = reference_systems.defined(*row)
+            found.set_result(None if crs is None else Definition(crs, crs.to_json()))
+        except Exception as error:
+            found.set_exception(error)
+
+    # On a thread that Python did not start, such as DuckDB's, pyproj frees its context after each
+    # callback, and crashes when it is used in the next. Only the main thread is surely not one.
+    if threading.get_ident() == threading.main_thread().ident:
+        read()
+    else:
+        threading.Thread(target=read).start()
+    return found.result()
 
 
 def coded_definition(srid: int) -> Definition | None:

@@ -13,6 +13,7 @@ import ewkb._db.sqlalchemy as alchemy
 from ewkb._db import connecting
 from ewkb._db.cancelling import concluded
 from ewkb._db.connection import AsyncBulkConnection, BulkConnection
+from ewkb._db.self_deadlock import inside_call
 from ewkb._errors import InvalidTypeError, is_instance
 
 if TYPE_CHECKING:
@@ -29,6 +30,13 @@ AsyncConnectable: TypeAlias = """psycopg.AsyncConnection[Any] | AsyncConnectionP
 
 @contextmanager
 def connect(conn: Any) -> Iterator[BulkConnection]:
+    """Give the connection for one call. Do not use this across a generator's `yield`."""
+    with open_connection(conn) as db, inside_call(db):
+        yield db
+
+
+@contextmanager
+def open_connection(conn: Any) -> Iterator[BulkConnection]:
     """A URL, a pool or an engine lends a connection and commits it. Else that is the caller's."""
     if isinstance(conn, psycopg.Connection):
         yield BulkConnection(conn)
@@ -57,13 +65,20 @@ def connect(conn: Any) -> Iterator[BulkConnection]:
             lent = conn.begin()
         else:
             raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
-        with lent as borrowed, connect(borrowed) as db:
+        with lent as borrowed, open_connection(borrowed) as db:
             db.is_lent = True
             yield db
 
 
 @asynccontextmanager
 async def connect_async(conn: Any) -> AsyncIterator[BulkConnection]:
+    async with _open_async(conn) as db:
+        with inside_call(db):
+            yield db
+
+
+@asynccontextmanager
+async def _open_async(conn: Any) -> AsyncIterator[BulkConnection]:
     if isinstance(conn, psycopg.AsyncConnection):
         yield AsyncBulkConnection(conn)
     elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncConnection"):
@@ -89,7 +104,7 @@ async def connect_async(conn: Any) -> AsyncIterator[BulkConnection]:
         else:
             raise _wrong(conn, "an asynchronous psycopg connection or pool, a URL, or SQLAlchemy's")
         async with AsyncExitStack() as stack:
-            async with connect_async(await stack.enter_async_context(lent)) as db:
+            async with _open_async(await stack.enter_async_context(lent)) as db:
                 yield db
             await concluded(db.conn, stack.pop_all().aclose())
 

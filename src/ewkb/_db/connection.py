@@ -15,7 +15,7 @@ from psycopg import sql
 from psycopg.abc import PQGen
 
 from ewkb._db import cancelling, locking, savepoints, self_deadlock
-from ewkb._db.pipeline import PendingResult
+from ewkb._db.pipeline import PendingResult, polling
 from ewkb._db.statement_queue import PendingRows, StatementQueue
 from ewkb._errors import InvalidValueError
 
@@ -67,11 +67,15 @@ class BulkConnection(StatementQueue):
     @contextmanager
     def waiting_for_source(self, *, refuses: bool = False) -> Iterator[None]:
         """Wait for a source in this block. It may use the connection, unless the call `refuses`."""
-        with self.lock.lending(refuses), self_deadlock.holding(self, is_reader=False):
-            yield
+        with self.lock.lending(refuses), self_deadlock.inside_call(self):
+            holder = self_deadlock.Holder("a write that waits for its rows")
+            with self_deadlock.holding(self, holder):
+                yield
 
     def _watched(self, steps: PQGen[None]) -> PQGen[None]:
-        return self_deadlock.watched(self, self._backend_pid, steps) if self._pid else steps
+        if not self._pid:
+            return steps
+        return polling(steps, self_deadlock.deadlock_check(self, self._backend_pid))
 
     def _backend_pid(self) -> int:
         result = self._pid and self._pid.result
@@ -87,7 +91,7 @@ class BulkConnection(StatementQueue):
     async def atomic(self, *, borrows: bool = False) -> AsyncIterator[None]:
         """Take a turn, do all or nothing, in UTF-8, and leave the caller's transaction usable."""
         async with self.locked(borrows=borrows), self.savepoint():
-            if self.streams or self_deadlock.others(self):
+            if self.streams or self_deadlock.other_holders(self):
                 self._pid = self.queue("SELECT pg_catalog.pg_backend_pid()")  # a pooler hides it
                 self._pid.urgent = True
             if self.is_utf8:
@@ -123,7 +127,6 @@ class AsyncBulkConnection(BulkConnection):
     async def _take(
         self, own: locking.ConnectionLock, borrows: bool, waits: bool
     ) -> tuple[locking.ConnectionLock, bool]:
-        self.task = asyncio.current_task()
         return await own.take_async()
 
     async def _wait(self, steps: PQGen[None], stop: bool) -> None:

@@ -12,21 +12,19 @@ import asyncio
 import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ewkb._db.internals import set_depth
-from ewkb._errors import InvalidValueError
+from ewkb._errors import InvalidValueError, warn
 
 if TYPE_CHECKING:
     from ewkb._db.pipeline import PendingResult
 
 T = TypeVar("T")
 
-# Seconds for which a write may wait for its source while another of our calls waits for the write.
-# That call may be the source, on a thread of its own, and nothing else tells.
-STALL = 60.0
+WARN_AFTER = 10.0  # seconds of waiting for something of ours that is itself idle
 _POLL = 0.01
 
 
@@ -67,9 +65,7 @@ class ConnectionLock:
         self._lock: Any = lock._lock if isinstance(lock, ConnectionLock) else lock
         self._locked: list[bool] = []
         self._settle = settle
-        self._caller = (
-            asyncio.current_task if hasattr(self._lock, "__aenter__") else threading.get_ident
-        )
+        self._caller = _current_task if hasattr(self._lock, "__aenter__") else threading.get_ident
         self._owner: object = self._caller()
         self._user = self._owner  # who is using the connection; None while it is lent
         self._wire = threading.RLock()  # held by the user
@@ -80,7 +76,7 @@ class ConnectionLock:
 
     def take(self, borrows: bool, waits: bool) -> tuple[ConnectionLock, bool]:
         """Wait for a synchronous connection. Return the turn to be in, and whether to `leave`."""
-        timeout = _POLL if waits else 0
+        timeout, warn_at = _POLL if waits else 0, time.monotonic() + WARN_AFTER
         while True:
             held = self._conn.lock
             if isinstance(held, ConnectionLock) and (held.is_mine or (borrows and held.lent_at)):
@@ -90,7 +86,8 @@ class ConnectionLock:
                 return self, False
             if not waits:
                 raise BlockingIOError
-            _check_patience(held)
+            if warn_at and time.monotonic() > warn_at and self._warn_if_stalled():
+                warn_at = 0
 
     def try_lock(self, timeout: float) -> bool:
         self._locked = []
@@ -102,12 +99,11 @@ class ConnectionLock:
     async def take_async(self) -> tuple[ConnectionLock, bool]:
         if isinstance(held := self._conn.lock, ConnectionLock) and held.is_mine:
             return held, bool(held.enter())
-        while not self._locked:
-            try:
-                async with asyncio.timeout(_POLL * 100) if self._lock.locked() else nullcontext():
-                    self._locked = [await self._lock.acquire()]
-            except TimeoutError:
-                _check_patience(self._conn.lock)
+        timer = asyncio.get_running_loop().call_later(WARN_AFTER, self._warn_if_stalled)
+        try:
+            self._locked = [await self._lock.acquire()]
+        finally:
+            timer.cancel()
         self._conn.lock = self
         return self, False
 
@@ -193,9 +189,16 @@ class ConnectionLock:
         self._dismissed += len(self._guests)
         self._guests.clear()
 
-    @property
-    def is_stalled(self) -> bool:
-        return bool(self.lent_at) and time.monotonic() > self.lent_at + STALL
+    def _warn_if_stalled(self) -> bool:
+        """Warn, and return true, if the write that has the connection gets no rows."""
+        held = self._conn.lock
+        since = held.lent_at if isinstance(held, ConnectionLock) else 0
+        if is_stalled := 0 < since < time.monotonic() - WARN_AFTER / 2:
+            warn(
+                "this call waits for a write on the same connection, which waits for its source;"
+                " if this call is that source, read the data first, or open its reader before"
+            )
+        return is_stalled
 
     # What psycopg does with its lock.
 
@@ -242,16 +245,16 @@ def _busy() -> InvalidValueError:
     )
 
 
-def _check_patience(held: object) -> None:
-    if isinstance(held, ConnectionLock) and held.is_stalled and not held.is_mine:
-        raise stalled()
+def is_owner(conn: Any) -> bool:
+    """Return whether the running thread or task is inside a call that has the connection."""
+    return isinstance(lock := conn.lock, ConnectionLock) and lock.is_mine
 
 
-def stalled() -> InvalidValueError:
-    return InvalidValueError(
-        f"this call waits for a write that has had no rows from its source for {STALL:g} seconds,"
-        " and may be that source; read the data first, or open its reader before the write"
-    )
+def _current_task() -> object:
+    try:
+        return asyncio.current_task()
+    except RuntimeError:  # a thread without an event loop, which equals no owner
+        return object()
 
 
 def run_sync(work: Coroutine[Any, Any, T]) -> T:

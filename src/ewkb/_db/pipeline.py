@@ -21,6 +21,16 @@ _COPYING = (ExecStatus.COPY_IN, ExecStatus.COPY_OUT, ExecStatus.COPY_BOTH)
 _PIECE = 1 << 17  # libpq copies what it is given, and moves the rest after each write
 
 
+def polling(steps: PQGen[None], check: Callable[[], object]) -> PQGen[None]:
+    """Run `steps`, and call `check` whenever `Connection.wait` wakes: several times a second."""
+    with suppress(StopIteration):
+        wanted = next(steps)
+        while True:
+            ready = yield wanted
+            check()
+            wanted = steps.send(ready)
+
+
 class Statement(NamedTuple):
     """SQL with `$1` placeholders, and its parameters as bytes."""
 

@@ -1,34 +1,34 @@
-"""Notice a statement that waits for a lock which only its own caller can release.
+"""Notice a statement that waits for a server lock which its own program must release.
 
-An open reader, and a write that waits for its source, hold their locks until the program goes on.
-If the program waits for one of these locks through another connection, the server sees no
-deadlock. So while a statement waits, we ask those connections whether they are the cause.
+An open reader, and a write that waits for its source, keep their locks until the program continues
+them. If the program waits for such a lock on a second connection, the server sees no deadlock. So
+while a statement waits, we ask those idle connections whether they are what blocks it.
+
+The statement is refused only where the wait is certain to be for ever: it belongs to a call whose
+source reads from the blocking reader, or it is run by the source of the blocking write. Any other
+may be waiting for another thread's work, so it goes on waiting, with a warning if that takes long.
 """
 
 from __future__ import annotations
 
-import asyncio
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from contextvars import ContextVar
+from weakref import WeakSet
 
 import psycopg
-from psycopg.abc import PQGen
 from psycopg.pq import TransactionStatus
 
 from ewkb._db import locking
-from ewkb._db.locking import ConnectionLock, run_sync, stalled
 from ewkb._db.savepoints import savepoint
 from ewkb._db.statement_queue import StatementQueue
-from ewkb._errors import InvalidValueError
+from ewkb._errors import InvalidValueError, warn
 from ewkb._wording import option
 
-T = TypeVar("T")
-
-_FIRST_LOOK = 0.3  # seconds; each further look comes after twice as long, up to `_LAST_LOOK`
-_LAST_LOOK = 5.0
+_FIRST_CHECK = 0.3  # seconds; each further check comes after twice as long, up to `_LAST_CHECK`
+_LAST_CHECK = 5.0
+# It has a row if this backend blocks the given one, directly or through others.
 _BLOCKS_QUERY = """
 WITH RECURSIVE waits(pid) AS (
     SELECT %s::int4
@@ -36,36 +36,27 @@ WITH RECURSIVE waits(pid) AS (
 ) SELECT FROM waits WHERE pid = pg_catalog.pg_backend_pid() AND pid <> %s::int4
 """
 
+# The calls of ours that the running code is inside of, as a write's source is inside the write.
+_enclosing_calls: ContextVar[tuple[StatementQueue, ...]] = ContextVar("calls", default=())
+
 
 class Holder:
-    """A connection whose transaction waits for the thread, or the task, that last moved it on."""
+    """A reader or a write whose connection is idle, and may hold locks on the server."""
 
-    def __init__(self, db: StatementQueue, is_reader: bool) -> None:
-        self.db = db
-        self.is_reader = is_reader
-        self.note_caller()
-        self._opener = self.thread
+    db: StatementQueue
 
-    def note_caller(self) -> None:
-        self.thread, self.task = threading.get_ident(), _task()
-        self._is_foreign = is_foreign_thread()
-        self._moved_at = time.monotonic()
+    def __init__(self, name: str = "an open reader") -> None:
+        self.name = name
+        self.used_by: WeakSet[StatementQueue] = WeakSet()  # while these wait, it cannot continue
+        self.note_use()
 
-    def waits_for(self, db: StatementQueue, since: float) -> bool:
-        """Tell that it cannot go on before the call on `db` does, which has waited `since`."""
-        me = threading.get_ident()
-        if self._moved_at > since:
-            return False
-        if self.thread == me and (not db.is_async or self.task is db.task):
-            return True
-        if not self.is_reader:
-            lock = self.db.conn.lock
-            return isinstance(lock, ConnectionLock) and lock.is_stalled
-        # It may be behind the call's source, in a library or a thread that reads ahead.
-        is_stalled = time.monotonic() > self._moved_at + locking.STALL
-        return db.streams and (self._opener == me or self._is_foreign or is_stalled)
+    def note_use(self) -> None:
+        """Record that the running code continues it, and so do the calls around that code."""
+        self.used_by.update(_enclosing_calls.get())
+        self.used_at = time.monotonic()
 
     async def blocks(self, pid: int) -> bool:
+        """Return whether the backend `pid` waits for it. If its connection is busy, say no."""
         db = self.db
         with suppress(psycopg.Error, InvalidValueError, BlockingIOError):
             async with db.locked(borrows=True, waits=False):
@@ -74,64 +65,61 @@ class Holder:
                         return bool(await db.fetch(_BLOCKS_QUERY, [pid, pid]))
         return False
 
-    def refusal(self) -> InvalidValueError:
-        if self.is_reader:
-            return InvalidValueError(
-                "this would wait for ever for a lock of an open reader on another connection;"
-                " first read it whole, as read_all() does, and end its transaction, or replace rows"
-                f" and not the table, with {option('if_exists', 'delete_rows')}"
-            )
-        if self.thread != threading.get_ident():
-            return stalled()
-        return InvalidValueError(
-            "this would wait for ever for a lock of the write that it feeds on another connection;"
-            " read the data first, or replace rows and not the table, with"
-            f" {option('if_exists', 'delete_rows')}"
-        )
-
 
 _holders: set[Holder] = set()
 
 
-def is_foreign_thread() -> bool:
-    """Tell a thread that Python did not start."""
-    return threading.current_thread().name.startswith("Dummy-")
-
-
-def _task() -> object:
+@contextmanager
+def inside_call(db: StatementQueue) -> Iterator[None]:
+    """Mark all that the block runs as part of the call on `db`."""
+    outer = _enclosing_calls.get()
     try:
-        return asyncio.current_task()
-    except RuntimeError:
-        return None
+        _enclosing_calls.set((*outer, db))
+        yield
+    finally:
+        _enclosing_calls.set(outer)
 
 
 @contextmanager
-def holding(db: StatementQueue, *, is_reader: bool) -> Iterator[Holder]:
-    holder = Holder(db, is_reader)
-    if not db.is_async:  # only its own task can ask it
+def holding(db: StatementQueue, holder: Holder) -> Iterator[None]:
+    """Let statements that wait on other connections find `holder`, for a block."""
+    holder.db = db
+    if not db.is_async:  # `blocks` is run without an event loop
         _holders.add(holder)
     try:
-        yield holder
+        yield
     finally:
         _holders.discard(holder)
 
 
-def others(db: StatementQueue) -> list[Holder]:
+def other_holders(db: StatementQueue) -> list[Holder]:
     return [each for each in _holders.copy() if each.db.conn is not db.conn]
 
 
-def watched(db: StatementQueue, pid: Callable[[], int], steps: PQGen[T]) -> PQGen[T]:
-    """Pass `steps` on. psycopg wakes it, with nothing ready, several times a second."""
-    pause, since = _FIRST_LOOK, time.monotonic()
-    try:
-        wanted = next(steps)
-        while True:
-            ready = yield wanted
-            if not ready and time.monotonic() > since + pause and pid():
-                for holder in others(db):
-                    if holder.waits_for(db, since) and run_sync(holder.blocks(pid())):
-                        raise holder.refusal()
-                pause, since = min(2 * pause, _LAST_LOOK), time.monotonic()
-            wanted = steps.send(ready)
-    except StopIteration as done:
-        return done.value  # type: ignore[no-any-return]
+def deadlock_check(db: StatementQueue, pid: Callable[[], int]) -> Callable[[], None]:
+    """Return what to call now and then while a statement of `db` waits, on the backend `pid`."""
+    # A new thread or task may inherit the context of a call that does not wait for it.
+    waiting = [db, *(call for call in _enclosing_calls.get() if locking.is_owner(call.conn))]
+    started = checked = time.monotonic()
+    pause, has_warned = _FIRST_CHECK, False
+
+    def check() -> None:
+        nonlocal checked, pause, has_warned
+        if (now := time.monotonic()) < checked + pause or not pid():
+            return
+        for holder in other_holders(db):
+            is_certain = any(call in holder.used_by for call in waiting)
+            is_likely = not has_warned and now > max(started, holder.used_at) + locking.WARN_AFTER
+            if (is_certain or is_likely) and locking.run_sync(holder.blocks(pid())):
+                cause = (
+                    f"for a lock of {holder.name} on another connection; first read the data whole,"
+                    " as read_all() does, and end its transaction, or replace rows and not the"
+                    f" table, with {option('if_exists', 'delete_rows')}"
+                )
+                if is_certain:
+                    raise InvalidValueError(f"this would wait for ever {cause}")
+                has_warned = True
+                warn(f"this may be waiting for ever {cause}")
+        checked, pause = time.monotonic(), min(2 * pause, _LAST_CHECK)
+
+    return check

@@ -49,7 +49,6 @@ class StatementQueue:
     """A synchronous connection, with adapters of its own in `cursor`."""
 
     is_async = False
-    task: object = None
 
     def __init__(self, conn: Any) -> None:
         self.conn = conn

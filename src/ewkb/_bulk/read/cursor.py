@@ -12,12 +12,12 @@ from psycopg.pq import TransactionStatus
 from ewkb._bulk.catalog import scratch_name
 from ewkb._bulk.read.batching import AtMost, BatchedResult
 from ewkb._bulk.read.result import Builder
-from ewkb._db.connectable import connect
+from ewkb._db.connectable import open_connection
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
 from ewkb._db.queries import request
 from ewkb._db.requests import Request
-from ewkb._db.self_deadlock import holding
+from ewkb._db.self_deadlock import Holder, holding
 from ewkb._errors import Error, InvalidValueError
 
 T = TypeVar("T")
@@ -28,24 +28,24 @@ class CursorEndedError(Error, psycopg.errors.InvalidCursorName):
 
 
 def read_parts(
-    conn: Any, query: Any, params: Any, size: int, builder: Builder[T]
+    conn: Any, query: Any, params: Any, size: int, builder: Builder[T], holder: Holder | None = None
 ) -> Generator[T, None, None]:
     """Yield what `builder` makes of each `size` rows; for an empty result, of none.
 
     A size that is `AtMost` gives fewer rows where they are wide. Any thread may ask for the next
-    part, or drop the rest.
+    part, or drop the rest. A caller that reads ahead passes a `holder`, and tells it of each use.
     """
-    name = scratch_name()
+    name, holder = scratch_name(), holder or Holder()
     with ExitStack() as stack:
-        db = stack.enter_context(connect(conn))
-        holder = stack.enter_context(holding(db, is_reader=True))
+        db = stack.enter_context(open_connection(conn))
+        stack.enter_context(holding(db, holder))
         result = None
         try:
             result, *part = run_sync(_open(db, name, request(db, query, params), size, builder))
             stack.callback(result.discard)
             while result.has_more:
                 yield part.pop()  # so that only the caller holds it
-                holder.note_caller()
+                holder.note_use()
                 part.append(run_sync(_next_part(result, builder)))
         finally:
             if result is None or result.is_open:

@@ -13,6 +13,7 @@ import pyarrow
 
 from ewkb._bulk.read.columns import Tables
 from ewkb._bulk.read.cursor import read_parts
+from ewkb._db.self_deadlock import Holder
 from ewkb._errors import InvalidValueError
 
 _QUIET = 0.2  # seconds without a pull, after which no library is taken to be reading ahead
@@ -22,10 +23,11 @@ _PATIENCE = 5.0
 class _Batches:
     """An error stays one: to a second pull, a generator would say that the rows have ended."""
 
-    def __init__(self, parts: Generator[Any, None, None]) -> None:
+    def __init__(self, parts: Generator[Any, None, None], holder: Holder) -> None:
         first = next(parts)  # the schema may need its SRIDs
         self.schema = first.schema
         self._parts = parts
+        self._holder = holder
         self._ready = _batches(first)
         self._lock = threading.Lock()
         self._error: BaseException | None = None
@@ -36,6 +38,7 @@ class _Batches:
 
     def __next__(self) -> Any:
         with self._lock:
+            self._holder.note_use()
             try:
                 while not self._error and not self._ready:
                     self._ready = _batches(next(self._parts))
@@ -64,7 +67,8 @@ _open: WeakSet[_Batches] = WeakSet()
 
 
 def read_stream(conn: Any, query: Any, params: Any, size: int) -> Any:
-    batches = _Batches(read_parts(conn, query, params, size, Tables()))
+    holder = Holder()
+    batches = _Batches(read_parts(conn, query, params, size, Tables(), holder), holder)
     _open.add(batches)
     return pyarrow.RecordBatchReader.from_batches(batches.schema, batches)
 
