@@ -2,7 +2,7 @@
 
 from ewkb._core import base, hints, shapes
 from ewkb._core.base import COMPILED, Geometry, expect, make, under_srid
-from ewkb._core.boxes import Box2D, Box3D, parse_box
+from ewkb._core.boxes import Box2D, Box3D, box_text, parse_box
 from ewkb._core.codec import (
     cell_to_binary,
     dumps,
@@ -64,6 +64,7 @@ __all__ = [
     "WKBWriter",
     "as_raster",
     "base",
+    "box_text",
     "cell_to_binary",
     "dump",
     "dumps",

@@ -136,6 +136,16 @@ class Geometry:
         """
         return make(type(self), header.relabel(self._data, srids.check(srid)))
 
+    def to_srid(self, srid: int) -> Self:
+        """Return the same place in another system, through pyproj. M is kept.
+
+        >>> round(Point(13.4, 52.5, srid=4326).to_srid(25833).x)
+        391391
+        """
+        from ewkb._interop import reprojection
+
+        return make(type(self), reprojection.to_srid(self._data, srid))
+
     def to_shapely(self) -> BaseGeometry:
         """Return a Shapely geometry with the same SRID, Z and M."""
         from ewkb._interop import to_shapely

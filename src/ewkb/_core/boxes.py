@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import namedtuple
 
-from ewkb._errors import unexpected
+from ewkb._errors import InvalidTypeError, InvalidValueError, brief, unexpected, warn
+from ewkb._wkb import srids
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,6 +39,30 @@ class Box2D(_Corners2D):
 
     __slots__ = ()
 
+    @classmethod
+    def of_tile(cls, z: int, x: int, y: int) -> Box2D:
+        """Return the box of a web map's tile, in degrees. `y` counts from the north.
+
+        >>> Box2D.of_tile(1, 1, 0)[:3]
+        (0.0, 0.0, 180.0)
+        """
+        from math import atan, degrees, pi, sinh
+
+        if not all(map(srids.is_integer, (z, x, y))):
+            raise InvalidTypeError(f"a tile is three integers, not {brief((z, x, y))}")
+        if not 0 <= z <= 31:
+            raise InvalidValueError(f"a tile's zoom is from 0 to 31, not {brief(z)}")
+        count = 1 << int(z)
+        if not (0 <= x < count and 0 <= y < count):
+            raise InvalidValueError(
+                f"at zoom {z}, a tile's x and y are from 0 to {count - 1}, not {brief((x, y))}"
+            )
+        west, east = (360 * (int(x) + step) / count - 180 for step in (0, 1))
+        north, south = (
+            degrees(atan(sinh(pi - 2 * pi * (int(y) + step) / count))) for step in (0, 1)
+        )
+        return cls(west, south, east, north)
+
     def __str__(self) -> str:
         return "BOX({} {},{} {})".format(*map(float, self))
 
@@ -53,6 +78,16 @@ class Box3D(_Corners3D):
 
     def __str__(self) -> str:
         return "BOX3D({} {} {},{} {} {})".format(*map(float, self))
+
+
+def box_text(box: Box2D | Box3D) -> str:
+    """Return the text to send for a box. PostGIS sorts its corners, which may not be meant."""
+    if isinstance(box, Box2D) and box.xmin > box.xmax:
+        warn(
+            f"PostGIS sorts the corners of {box!r}, so it spans {box.xmax} to {box.xmin};"
+            " for a map's view across the antimeridian, use in_view"
+        )
+    return str(box)
 
 
 def parse_box(text: str) -> Box2D | Box3D:

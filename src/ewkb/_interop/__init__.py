@@ -46,4 +46,4 @@ __all__ = [
 ]
 # Imported on first use, for the time or the packages that they need.
 __all__ += ["numpy_arrays", "pydantic_fields", "raster_arrays", "rasterio_datasets"]
-__all__ += ["raster_sources", "reference_systems"]
+__all__ += ["raster_sources", "reference_systems", "reprojection"]

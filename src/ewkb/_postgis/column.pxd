@@ -9,7 +9,7 @@ from ewkb._wkb cimport walk
 
 @cython.final
 cdef class Column:
-    cdef readonly bint geography
+    cdef readonly bint geography, reproject
     cdef readonly int code, dims, srid
     cdef readonly str sql
     cdef object convert

@@ -23,7 +23,8 @@ class Column:
     """A column's type and typmod. `code` 0 is any type, `dims` -1 is no typmod, `srid` 0 is any.
 
     `convert` turns a cell into a geometry. An `operand` is only compared with the column, so it
-    takes the SRID, is promoted to a Multi `code` if it can be, and need not fit otherwise.
+    takes the SRID, is promoted to a Multi `code` if it can be, and need not fit otherwise. With
+    `reproject`, a value in another SRID is moved to this one, and not refused.
     """
 
     def __init__(
@@ -34,12 +35,16 @@ class Column:
         srid: int,
         convert: Callable[[object], base.Geometry],
         operand: bool = False,
+        reproject: bool = False,
     ) -> None:
         self.geography = geography
         self.code = code
         self.dims = dims
         self.srid = srid
         self.convert = convert
+        self.reproject = reproject
+        if reproject and not srid:
+            raise InvalidValueError("reproject=True needs an SRID to reproject to")
         self.sql = "geography" if geography else "geometry"
         if dims >= 0:
             name = type_name(code, dims)
@@ -54,6 +59,8 @@ class Column:
             value = base.wrap(cell)
         else:
             value = base.expect(self.convert(cell))
+        if self.reproject and header.srid_of(value._data) not in (0, self.srid):
+            value = value.to_srid(self.srid)
         if self.dims >= 0:
             value = self.fit_shape(value)
         elif self.code:
