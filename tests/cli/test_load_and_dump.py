@@ -358,8 +358,8 @@ def test_a_raster_in_a_container_format_loads(raster_url, tmp_path, capsys):  # 
         pass
     assert main(["load", str(path), "--db", raster_url]) == 0
     assert capsys.readouterr().out.startswith("Stored 1 tile (1x1 pixels, ")
-    assert main(["load", str(path), "--db", raster_url, "--column", "x"]) == 1
-    assert "--column does not apply to a raster" in capsys.readouterr().err
+    assert main(["load", str(path), "--db", raster_url, "--column", "x", "--table", "u"]) == 0
+    assert "--column is not used: it does not apply to a raster" in capsys.readouterr().err
 
 
 _IN_ONE_PROCESS = """

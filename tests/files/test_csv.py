@@ -164,6 +164,7 @@ def test_day_and_month_are_not_swapped_in_silence(plain, sql_type):
         return one(plain, "SELECT to_char(day, 'YYYY-MM-DD') FROM t")
 
     assert stored("2020-04-03") == "2020-04-03"
+    assert stored("04.04.2020") == stored("4/04/2020") == "2020-04-04"
     with pytest.raises(ewkb.Error, match=r"row 1, column .day.*PGDATESTYLE"):
         stored("03.04.2020")
     with pytest.warns(FileWarning, match="'day' has dates such as '3/4/2020'.*month first"):

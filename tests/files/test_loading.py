@@ -178,6 +178,8 @@ def test_a_dot_in_a_tables_name_needs_a_schema(plain):
     load_file(plain, "t.gpkg", "v1.2", schema=one(plain, "SELECT current_schema()"))
     load_file(plain, "t.gpkg", "v1.2", if_exists="append")
     assert len(texts(plain, '"v1.2"')) == 2
+    with pytest.warns(FileWarning, match="has a dot in its name"):  # there is no such schema
+        assert load_file(plain, "t.gpkg", "v1.3") == len(texts(plain, '"v1.3"'))
 
 
 def test_columns_are_renamed_on_request_or_for_postgresql(plain):
@@ -198,7 +200,7 @@ def test_a_column_of_plain_parquet_becomes_the_geometry(plain, shape):
     assert texts(plain, column="shape") == [f"SRID=4326;{POINT}", None]
     load_file(plain, "t.pq", "u", xy="x,y", srid=3857)
     assert texts(plain, "u") == ["SRID=3857;POINT(3 4)", "SRID=3857;POINT(5 6)"]
-    with pytest.raises(ewkb.Error, match=r"srid= does not apply .* name it with column= or xy="):
+    with pytest.warns(FileWarning, match=r"srid= is not used.* name it with column= or xy="):
         load_file(plain, "t.pq", "v", srid=4326)
 
 
@@ -234,12 +236,23 @@ def test_spreadsheets_have_wkt_or_a_pair(plain, here, name):
         ("t.geojson", {"separator": ";"}),
         ("t.shp", {"overviews": [2]}),
         ("t.shp", {"constraints": True}),
-        ("t.shp", {"table": "t", "all_layers": True}),
+        ("t.shp", {"types": {"x": "int"}, "all_layers": True}),
+        ("t.shp", {"separator": ";"}),
+        ("t.shp", {"empty": "skip"}),
     ],
 )
-def test_an_option_that_does_not_apply_is_an_error(plain, name, options):
-    with pytest.raises(ewkb.Error, match=rf"^{next(iter(options))}=\S* does not apply"):
+def test_an_option_that_does_not_apply_gets_a_warning(plain, name, options):
+    with pytest.warns(FileWarning, match=rf"^{next(iter(options))}=\S* is not used"):
         load_file(plain, make(name, [POINT], kind="Point"), **options)
+    assert texts(plain) == [f"SRID=4326;{POINT}"]
+
+
+def test_a_layer_of_a_format_without_layers_only_names_the_table(plain):
+    with pytest.warns(FileWarning, match="GeoJSON has no layers"):
+        load_file(plain, make("t.geojson", [POINT]), layer="wells")
+    assert texts(plain, "wells") == [f"SRID=4326;{POINT}"]
+    with pytest.raises(ewkb.Error, match="give layer= or all_layers=True, not both"):
+        load_file(plain, "t.geojson", layer="t", all_layers=True)
 
 
 def test_a_track_keeps_its_extensions_and_a_lone_point(plain, here):

@@ -65,6 +65,11 @@ class Contents(ExitStack):
     def one(self, layer: str | None) -> Entry:
         """Rasters are looked for last, since that takes long."""
         if len(chosen := self._choose(self._features, layer)) != 1:
+            places = [(each.path, each.layer) for each in self._features]
+            if places == [(self.path.absolute(), None)]:
+                (only,) = self._features
+                warn(f"{only.format.name} has no layers to choose with {option('layer')}")
+                return only
             every = self.every()
             chosen = self._choose(every, layer)
             usual = [each for each in chosen if each.format in _USUAL]

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ewkb._bulk.options import ROW_OPTIONS
 from ewkb._errors import InvalidValueError
+from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._gdal import SHAPEFILE
 
@@ -116,6 +117,13 @@ def format_named_by(path: Path) -> Format:
             return each
     suffixes = ", ".join(each.suffixes.split()[0] for each in written)
     raise InvalidValueError(f"the extension of {path.name!r} is none of {suffixes}")
+
+
+def warn_of_unused(given: Mapping[str, object], what: str) -> None:
+    """Warn of each option in `given` that was not left alone, as None, False or empty."""
+    for name, value in given.items():
+        if value is not None and value is not False and value not in ((), [], {}):
+            warn(f"{option(name, value is True or None)} is not used: it does not apply to {what}")
 
 
 def refuse_options(given: dict[str, Any], allowed: Sequence[str], what: str) -> None:

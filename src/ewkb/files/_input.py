@@ -15,7 +15,7 @@ from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
 from ewkb._wording import option
 from ewkb.files._finding import Contents, stem_of
-from ewkb.files._formats import RASTER, refuse_options
+from ewkb.files._formats import RASTER, warn_of_unused
 from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._reading.storing import OpenedLayer
 
@@ -37,8 +37,8 @@ class FileInput:
                 raise InvalidValueError(
                     f"{entry.shown} is a raster, which has no rows with a key; load it instead"
                 )
-            refuse_inapplicable([entry], self._reading, {})
-            yield stack.enter_context(OpenedLayer(entry, self._reading, self._table))
+            reading = applicable([entry], self._reading, {})
+            yield stack.enter_context(OpenedLayer(entry, reading, self._table))
 
     @property
     def _table(self) -> str:
@@ -78,16 +78,16 @@ def source(
     return path
 
 
-def refuse_inapplicable(
-    entries: Sequence[Entry], reading: Reading, others: Mapping[str, object]
-) -> None:
+def applicable(entries: Sequence[Entry], reading: Reading, others: Mapping[str, object]) -> Reading:
+    """Warn of the options that apply to none of the layers, and return `reading` without them."""
     given = {**others, **reading.of_text, "rename": reading.rename}
-    given = {name: value for name, value in given.items() if value is not False}
     allowed = " ".join(each.format.reads for each in entries).split()
     if any(each.format is not RASTER for each in entries):  # these ask for what happens anyway
         usual = {"empty": "keep", "encoding": "utf-8"}
         allowed += [name for name, value in usual.items() if given[name] == value]
-    refuse_options(given, allowed, entries[0].format.name)
+    unused = {name: value for name, value in given.items() if name not in allowed}
+    warn_of_unused(unused, entries[0].format.name)
+    return reading._replace(**{n: Reading._field_defaults[n] for n in unused if n not in others})
 
 
 def table_name(name: str) -> str:

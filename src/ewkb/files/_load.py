@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -15,10 +16,11 @@ from ewkb._db.connectable import Connectable, connect
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
 from ewkb._errors import Error, InvalidValueError, add_context
+from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._finding import Contents
-from ewkb.files._formats import RASTER, refuse_options
-from ewkb.files._input import FileInput, refuse_inapplicable, source, table_name
+from ewkb.files._formats import RASTER, warn_of_unused
+from ewkb.files._input import FileInput, applicable, source, table_name
 from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._reading.storing import OpenedLayer, store
 from ewkb.files._results import Count, Part
@@ -67,8 +69,8 @@ def load_file(
     """Store a file's features or its raster, all or nothing, and return the rows or tiles.
 
     The content tells the format. `table` defaults to the name of the layer or the file, in lower
-    case with underscores; a new one with a dot in its name needs `schema`. An option that does not
-    apply to the file is an error, unless it asks for what happens anyway.
+    case with underscores; a dot in it names no schema. An option that does not
+    apply to the file gets a warning.
 
     `xy` defaults to one pair named `lon`, `lng`, `long` or `longitude` and `lat` or `latitude`,
     in 4326 or another geographic `srid`. The two stay in the table as numbers. A latitude beyond 90
@@ -108,7 +110,7 @@ def load_file(
         parts = []
         async with db.atomic():
             if table and schema is None:
-                await _refuse_dots(db, table)
+                await _check_dots(db, table)
             for name, entry in entries.items():
                 try:
                     parts.append(await load(db, entry, name))
@@ -120,13 +122,17 @@ def load_file(
 
     with Contents(file._path, reading) as contents:
         if all_layers:
-            single = {"table": table, "layer": layer, "types": types, "rename": reading.rename}
-            refuse_options(single, (), f"several tables, which {option('all_layers', True)} makes")
+            if table or layer:
+                one = option("table" if table else "layer")
+                raise InvalidValueError(f"give {one} or {option('all_layers', True)}, not both")
+            single = {"types": types, "rename": reading.rename}
+            warn_of_unused(single, f"several tables, which {option('all_layers', True)} makes")
+            options, reading = replace(options, types=None), reading._replace(rename={})
             entries = _by_table(contents.every())
             contents.warn_of_others()
         else:
             entries = {table or file._table: contents.one(layer)}
-        refuse_inapplicable(list(entries.values()), reading, of_rows | of_tiles)
+        reading = applicable(list(entries.values()), reading, of_rows | of_tiles)
         with connect(conn) as db:
             return Count.of(run_sync(load_all(db, entries)))
 
@@ -142,12 +148,16 @@ def _by_table(entries: list[Entry]) -> dict[str, Entry]:
     return dict(zip(names, entries, strict=True))
 
 
-async def _refuse_dots(db: BulkConnection, table: str) -> None:
+async def _check_dots(db: BulkConnection, table: str) -> None:
     """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
-    query = "SELECT WHERE pg_catalog.to_regclass(%s) IS NULL"
-    if "." in table and await db.fetch(query, [quote_table(db, table, None)]):
-        schema, _, name = table.partition(".")
-        raise InvalidValueError(
+    schema, dot, name = table.partition(".")
+    query = """SELECT EXISTS (SELECT FROM pg_catalog.pg_namespace WHERE nspname = %s)
+        WHERE pg_catalog.to_regclass(%s) IS NULL"""
+    if dot and (found := await db.fetch(query, [schema, quote_table(db, table, None)])):
+        message = (
             f"the table {table!r} has a dot in its name; give {option('schema', schema)} and"
             f" {option('table', name)}, or any {option('schema')} if the dot is meant"
         )
+        if found[0][0]:
+            raise InvalidValueError(message)
+        warn(message)

@@ -13,7 +13,7 @@ from ewkb._textfiles import warn
 _COMMA = r"^(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$"
 _PLAIN_COMMA = r"^\s*[-+]?(\d+,(\d\d?|\d{4,})|(0|\d{4,}),\d+)\s*$"  # it cannot mark thousands
 _GROUPED = r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$"
-_YEAR_LAST = r"^\s*(0?[1-9]|1[0-2])[{0}](0?[1-9]|1[0-2])[{0}]\d\d"  # and either may be the month
+_YEAR_LAST = r"^\s*0?(?P<a>[1-9]|1[0-2])[{0}]0?(?P<b>[1-9]|1[0-2])[{0}]\d\d"
 _STYLE_QUERY = """
 SELECT setting, source IN ('client', 'session', 'user', 'database user', 'database')
 FROM pg_catalog.pg_settings WHERE name = 'DateStyle'"""
@@ -22,6 +22,13 @@ FROM pg_catalog.pg_settings WHERE name = 'DateStyle'"""
 def _first(array: Any, pattern: str) -> int:
     """Return the place of the first text that matches, or -1."""
     found: int = pyarrow.compute.match_substring_regex(array, pattern).index(True).as_py()
+    return found
+
+
+def _first_ambiguous(array: Any, separators: str) -> int:
+    """Return the place of the first date that changes if day and month are swapped, or -1."""
+    parts = pyarrow.compute.extract_regex(array, _YEAR_LAST.format(separators))
+    found: int = pyarrow.compute.not_equal(*parts.flatten()).index(True).as_py()
     return found
 
 
@@ -63,10 +70,10 @@ class Dates:
     def checked(self, array: Any) -> Any:
         way = "say which with PGDATESTYLE or SET DateStyle, as 'ISO, DMY' or 'ISO, MDY'"
         is_doubtful = self._month_first and not self._is_chosen
-        if is_doubtful and (at := _first(array, _YEAR_LAST.format("."))) >= 0:
+        if is_doubtful and (at := _first_ambiguous(array, ".")) >= 0:
             found = array[at].as_py()
             raise BadCellError(at, f"{found!r} may start with its day or its month; {way}")
-        if not self._is_told and (at := _first(array, _YEAR_LAST.format("/-"))) >= 0:
+        if not self._is_told and (at := _first_ambiguous(array, "/-")) >= 0:
             self._is_told = True
             warn(
                 f"column {self._name!r} has dates such as {array[at].as_py()!r}, which the server"

@@ -16,6 +16,7 @@ from ewkb._errors import Error, InvalidValueError, SRIDError
 from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell, warn
 from ewkb._wording import option
 from ewkb.files._columns import free_name
+from ewkb.files._formats import warn_of_unused
 from ewkb.files._reading.faults import fault_cell
 from ewkb.files._reading.layer import TEXT, Layer, Reading, wkb
 
@@ -136,10 +137,8 @@ def located(layer: Layer, reading: Reading, is_sheet: bool) -> Layer:
     if layer.geos:
         is_other = reading.xy or reading.column not in (None, *layer.geos)
         if is_other and not reading.is_one_of_many:
-            raise InvalidValueError(
-                f"{option('xy' if reading.xy else 'column')} does not apply to a file that has a"
-                f" geometry column, {next(iter(layer.geos))!r}"
-            )
+            what = f"a file that has a geometry column, {next(iter(layer.geos))!r}"
+            warn_of_unused({"xy": reading.xy, "column": reading.column}, what)
         return layer
     column = reading.column
     if is_sheet and not (column or reading.xy):

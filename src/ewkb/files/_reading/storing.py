@@ -17,7 +17,7 @@ from ewkb._errors import DecodeError, InvalidValueError
 from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._columns import free_name
-from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, refuse_options
+from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, warn_of_unused
 from ewkb.files._reading.layer import Entry, Layer, Reading
 from ewkb.files._reading.points import located
 from ewkb.files._reading.source import FileSource, MixedTypesError
@@ -63,7 +63,7 @@ class OpenedLayer(ExitStack):
         while True:
             layer, self._unread = self._unread or self._open(), None
             if not layer.geos and not self._reading.is_one_of_many:
-                _refuse_spatial_options(self._entry, self._reading, options)
+                _warn_of_spatial_options(self._entry, self._reading, options)
             _check_names(db, layer)
             matched = _spelled(options, layer)
             try:
@@ -105,14 +105,10 @@ async def store(db: BulkConnection, opened: OpenedLayer, options: Options) -> Pa
     return await opened.feed(db, options, consume)
 
 
-def _refuse_spatial_options(entry: Entry, reading: Reading, options: Options) -> None:
-    given = {
-        "srid": reading.srid,
-        "reproject": options.reproject or None,
-        "force_dims": options.force_dims or None,
-    }
+def _warn_of_spatial_options(entry: Entry, reading: Reading, options: Options) -> None:
+    given = {"srid": reading.srid, "reproject": options.reproject, "force_dims": options.force_dims}
     ways = f"{option('column')} or {option('xy')}"
-    refuse_options(given, (), f"{entry.shown}, which marks no geometry; name it with {ways}")
+    warn_of_unused(given, f"{entry.shown}, which marks no geometry; name it with {ways}")
 
 
 def _renamed(layer: Layer, reading: Reading) -> Layer:
