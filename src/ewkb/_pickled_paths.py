@@ -35,7 +35,7 @@ _GONE = """
 _ERRORS_NOW_IN = {
     "CursorEndedError": "ewkb._bulk.read.cursor",
     "JSONError": "ewkb._textfiles.json_stream",
-    "OutOfRangeError": "ewkb._bulk.wire.encoders",
+    "OutOfRangeError": "ewkb._bulk.wire.errors",
     "PostGISMissingError": "ewkb._db.catalog",
     "UnfitError": "ewkb._bulk.wire.errors",
     "UnheldError": "ewkb._bulk.pandas.readers",

@@ -1,13 +1,13 @@
 """Geometries as psycopg 3 parameters and results, and bulk loading through COPY."""
 
 from ewkb import _pickled_paths
-from ewkb._bulk.rows import json_cells as _json_cells
+from ewkb._bulk.types import json as _json
 from ewkb.psycopg._copy_rows import copy_rows, copy_rows_async
 from ewkb.psycopg._register import register, register_async
 
 __all__ = ["copy_rows", "copy_rows_async", "register", "register_async"]
 
 # Pickled frames name these.
-_JsonList = _json_cells.JsonList
-_JsonString = _json_cells.JsonString
+_JsonList = _json.JsonList
+_JsonString = _json.JsonString
 _pickled_paths.keep_resolving(__name__)

@@ -15,9 +15,8 @@ import numpy
 import pandas
 import pyarrow
 
-from ewkb._bulk.pandas.dtypes import DTYPES, objects
-from ewkb._bulk.pandas.values import without_missing
-from ewkb._bulk.rows.json_cells import JsonString
+from ewkb._bulk.pandas.values import dtypes_of, objects, without_missing
+from ewkb._bulk.types.json import JsonString
 
 _PREFIX = "pandas:"
 
@@ -31,7 +30,7 @@ def comment(series: pandas.Series[Any], type_name: str) -> str | None:
         note["categories_dtype"] = _dtype_name(dtype.categories.dtype)
         bins = isinstance(dtype.categories, pandas.IntervalIndex)
         note["categories"] = [(c.left, c.right) if bins else c for c in dtype.categories.tolist()]
-    elif note["dtype"] == DTYPES.get(type_name, ("object",))[0]:
+    elif note["dtype"] == (dtypes_of(type_name) or ["object"])[0]:
         return None
     return _PREFIX + json.dumps(note, default=str)
 

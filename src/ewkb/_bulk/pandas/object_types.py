@@ -2,47 +2,29 @@
 
 from __future__ import annotations
 
-from datetime import date, datetime, time, timedelta
-from decimal import Decimal
-from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from collections.abc import Iterable, Iterator
 from math import isfinite
 from typing import Any
-from uuid import UUID
 
 import numpy
 import pandas
 from psycopg.types.json import Json, Jsonb
-from psycopg.types.multirange import Multirange
-from psycopg.types.range import Range
 
-from ewkb._bulk.rows.json_cells import JsonString
 from ewkb._bulk.rows.missing import is_missing_mark
-from ewkb._core import Box2D, Box3D, Geometry, Raster
+from ewkb._bulk.types.base import type_of_class
+from ewkb._bulk.types.spatial import POSTGIS_TYPES
 from ewkb._errors import InvalidTypeError
 
-# Subclasses come before their bases. The names with a dot are PostGIS's.
-_TYPES: dict[Any, str] = {
-    (bool, numpy.bool_): "bool",
-    (timedelta, numpy.timedelta64): "interval",
-    (int, numpy.integer): "int8",
-    (float, numpy.floating): "float8",
-    (JsonString, Json, Jsonb): "jsonb",
-    (str, pandas.Period, pandas.Interval): "text",
-    (bytes, bytearray, memoryview): "bytea",
-    Decimal: "numeric",
-    (datetime, numpy.datetime64): "timestamp",
-    date: "date",
-    time: "time",
-    UUID: "uuid",
-    Box2D: ".box2d",
-    Box3D: ".box3d",
-    Geometry: ".geometry",
-    Raster: ".raster",
-    (dict, list, numpy.ndarray): "jsonb",
-    (IPv4Address, IPv6Address): "inet",
-    (IPv4Network, IPv6Network): "cidr",
-    Range: "range",
-    Multirange: "multirange",
+# NumPy's and pandas's classes that have none of Python's as a base. Subclasses come first.
+_TYPES = {
+    numpy.bool_: "bool",
+    numpy.timedelta64: "interval",
+    numpy.integer: "int8",
+    numpy.floating: "float8",
+    numpy.datetime64: "timestamp",
+    numpy.ndarray: "jsonb",
+    pandas.Period: "text",
+    pandas.Interval: "text",
 }
 _RANGES = {
     "int8": "int8",
@@ -55,8 +37,8 @@ _NUMBERS = {"int8", "float8", "numeric"}
 _JSON_HAS = {"bool", "int8", "float8", "text", "jsonb"}
 
 
-def objects_type(name: str, values: Any) -> str:
-    """Name the type of a new column."""
+def objects_type(name: str, values: Iterable[Any]) -> str:
+    """Name the type of a new column. A dot before the name stands for PostGIS's schema."""
     present = [value for value in values if value is not None]
     found = {_class_type(name, cls) for cls in set(map(type, present))}
     if found <= {"timestamp", "time"}:
@@ -93,13 +75,15 @@ def common_type(name: str, found: set[str]) -> str:
 
 
 def _class_type(column: str, cls: type) -> str:
-    for classes, name in _TYPES.items():
-        if issubclass(cls, classes):
+    if name := type_of_class(cls).name:
+        return f".{name}" if name in POSTGIS_TYPES else name
+    for base, name in _TYPES.items():
+        if issubclass(cls, base):
             return name
     raise InvalidTypeError(f"column {column!r} holds {cls.__name__}, which has no PostgreSQL type")
 
 
-def _leaves(items: Any) -> Any:
+def _leaves(items: Iterable[Any]) -> Iterator[Any]:
     """Yield what nested lists hold, but for what is missing."""
     for item in items:
         if is_missing_mark(type(item)):

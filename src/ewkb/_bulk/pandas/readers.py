@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from decimal import Decimal
-from functools import partial
+import json
 from typing import Any
 
 import numpy
@@ -12,19 +10,20 @@ import pandas
 import psycopg
 import pyarrow
 from geopandas.array import GeometryArray
+from psycopg.adapt import Transformer
 from psycopg.pq import Format
 
-from ewkb._bulk.pandas.dtypes import DTYPES, objects
-from ewkb._bulk.pandas.json_objects import has_standard_loader, load_at_once
 from ewkb._bulk.pandas.shapes import shapes_of
+from ewkb._bulk.pandas.values import dtypes_of, objects
 from ewkb._bulk.read.columns import ArrowColumn
 from ewkb._bulk.read.objects import ObjectColumn, has_own_loader
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.shapes import Srids
-from ewkb._bulk.rows.json_cells import JsonString, mark_json
-from ewkb._bulk.wire import numeric
+from ewkb._bulk.types.base import column_type
+from ewkb._bulk.types.json import JSON_TYPES, JsonString, mark_json
 from ewkb._bulk.wire.cells import Cells
-from ewkb._bulk.wire.datetime import DAY, INTERVAL
+from ewkb._bulk.wire.decoders import Decoder
+from ewkb._bulk.wire.errors import BadCellError
 from ewkb._db.connection import BulkConnection
 from ewkb._db.error_location import location
 from ewkb._errors import Error, warn
@@ -42,12 +41,11 @@ def reader_for(db: BulkConnection, column: ResultColumn) -> Reader:
         return Shapes(column)
     if column.process or _dtypes(column) is None or has_own_loader(db.conn, column.type):
         return _Objects(column, db)
-    return _Durations(column) if column.type.name == "interval" else _Typed(column)
+    return _Typed(column)
 
 
 def _dtypes(column: ResultColumn) -> tuple[str, ...] | None:
-    is_string = column.type.is_text and column.type.labels is None
-    return DTYPES.get("text" if is_string else column.type.name)
+    return dtypes_of(column_type(column.type).name) if column.type.labels is None else None
 
 
 def _dtype(name: str) -> Any:
@@ -68,12 +66,20 @@ class _Typed(ArrowColumn):
         super().__init__(column)
         self.settled = True
         self._rows = 0
+        if decode := column_type(column.type).decode_for_dtype:
+            self._decoder = Decoder(column.type, decode)
+
+    def add(self, cells: Cells) -> None:
+        try:
+            super().add(cells)
+        except BadCellError as fault:
+            raise _unheld(self.column, self._rows + fault.index + 1, str(fault.error)) from None
+        self._rows += cells.length
 
     async def take(self, db: BulkConnection) -> Any:
         field, chunks = await super().take(db)
         array, dtypes = pyarrow.chunked_array(chunks, field.type), _dtypes(self.column)
         assert dtypes is not None
-        self._rows += len(array)
         dtype: Any = _dtype(dtypes[array.null_count > 0])
         if pyarrow.types.is_timestamp(field.type):
             values = numpy.array(array.to_numpy(), "M8[us]")
@@ -87,65 +93,23 @@ class _Typed(ArrowColumn):
         return pandas.Series(numpy.require(array.to_numpy(), dtype, "W"), dtype=dtype, copy=False)
 
 
-class _Durations(Reader):
-    """As for psycopg, a year is 365 days and a month 30."""
-
-    def __init__(self, column: ResultColumn) -> None:
-        super().__init__(column)
-        self._chunks = [numpy.empty(0, "m8[us]")]
-        self._rows = 0
-
-    def add(self, cells: Cells) -> None:
-        records, missing = cells.records(INTERVAL)
-        months = records["months"].astype("i8")
-        years, rest = numpy.divmod(abs(months), 12)
-        days = numpy.sign(months) * (365 * years + 30 * rest) + records["days"]
-        rough = days * float(DAY)
-        if (large := (abs(rough) > 9.22e18) | (abs(rough + records["micros"]) > 9.22e18)).any():
-            raise _unheld(self.column, self._rows + int(large.argmax()) + 1, "so long an interval")
-        values = (days * DAY + records["micros"]).astype("m8[us]")
-        if missing is not None:
-            values[missing] = "NaT"
-        self._chunks.append(values)
-        self._rows += len(values)
-
-    async def take(self, db: BulkConnection) -> Any:
-        chunks, self._chunks = self._chunks, self._chunks[:1]
-        return pandas.Series(numpy.concatenate(chunks), copy=False)
-
-
-def _dates(cells: Cells) -> list[Any] | None:
-    days, missing = cells.records(">i4")
-    if len(days) and not -730119 <= days.min() <= days.max() <= 2921939:  # the years 1 to 9999
-        return None
-    values = numpy.datetime64("2000-01-01") + days.astype("m8[D]")
-    if missing is not None:
-        values[missing] = "NaT"
-    return values.tolist()  # type: ignore[no-any-return]
-
-
-def _decimals(cells: Cells) -> list[Any]:
-    texts = Cells(*numeric.to_text(*cells)).binary(pyarrow.large_string())
-    return [text and Decimal(text) for text in texts.to_numpy(zero_copy_only=False).tolist()]
-
-
-# What psycopg's own loaders would make, without a call of theirs for each cell.
-_AT_ONCE = {("date", "DateLoader"): _dates, ("numeric", "NumericLoader"): _decimals}
+def _has_stock_loader(db: BulkConnection, oid: int, name: str) -> bool:
+    """Return whether psycopg's text loader of this name is in use, with no other JSON function."""
+    loader = Transformer(db.cursor).get_loader(oid, Format.TEXT)
+    is_stock = type(loader).__module__.startswith("psycopg") and type(loader).__name__ == name
+    return is_stock and getattr(loader, "loads", json.loads) is json.loads
 
 
 class _Objects(ObjectColumn):
     def __init__(self, column: ResultColumn, db: BulkConnection) -> None:
         super().__init__(column, db)
         self._shapes = Shapes(column._replace(typmod=-1))
-        if (element := column.type.element) and element.name in ("json", "jsonb"):
+        if (element := column.type.element) and element.name in JSON_TYPES:
             mark_json(db.cursor, element.oid)
-        is_json = column.type.name in ("json", "jsonb")
-        self._at_once: Callable[[Cells], list[Any] | None] | None = None
-        loader = db.conn.adapters.get_loader(column.type.oid, Format.TEXT)
-        if is_json and has_standard_loader(db, column.type.oid):
-            self._at_once = partial(load_at_once, version=int(column.type.name == "jsonb"))
-        elif loader and loader.__module__.startswith("psycopg"):
-            self._at_once = _AT_ONCE.get((column.type.name, loader.__name__))
+        loader, load_all = column_type(column.type).load_all or ("", None)
+        self._at_once = (
+            load_all if loader and _has_stock_loader(db, column.type.oid, loader) else None
+        )
 
     def add(self, cells: Cells) -> None:
         with without_collection():
@@ -163,7 +127,7 @@ class _Objects(ObjectColumn):
                 return objects(values).infer_objects()
             self._shapes.add_values(buffers)
             return await self._shapes.take(db)
-        if column.type.name in ("json", "jsonb") and str in map(type, values):
+        if column.type.name in JSON_TYPES and str in map(type, values):
             values = [JsonString(value) if type(value) is str else value for value in values]
         if dtypes := _dtypes(column):  # the application has a loader of its own
             return pandas.Series(values, dtype=dtypes[None in values])

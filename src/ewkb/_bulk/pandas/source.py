@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -17,13 +17,14 @@ from ewkb._bulk.catalog import find_postgis
 from ewkb._bulk.geoarrow import geo_of, is_serialised
 from ewkb._bulk.pandas.column_comments import comment
 from ewkb._bulk.pandas.object_types import objects_type
-from ewkb._bulk.pandas.objects import each_of, objects_encoder
+from ewkb._bulk.pandas.objects import objects_encoder
 from ewkb._bulk.pandas.shapes import cells_of_shapes, survey_shapes
 from ewkb._bulk.pandas.values import without_missing
 from ewkb._bulk.rows.missing import is_missing
+from ewkb._bulk.types.json import JSON_TYPES
 from ewkb._bulk.wire import geometries
 from ewkb._bulk.wire.cells import Cells
-from ewkb._bulk.wire.encoders import Encoder, after, encoder_for
+from ewkb._bulk.wire.encoders import Encoder, encoder_for
 from ewkb._bulk.wire.errors import BadCellError
 from ewkb._bulk.wire.layouts import row_bytes
 from ewkb._bulk.write.sources import (
@@ -76,7 +77,9 @@ class FrameSource(Source):
         if _holds_shapes(series):
             srids = set()
             try:
-                found = geometries.survey(each_of(_ewkb, without_missing(series)[0]), srids)
+                found = geometries.survey(
+                    _encode_shapes(without_missing(series)[0]).values(), srids
+                )
             except BadCellError as fault:
                 raise fault.located(location(fault.index + 1, name)) from None
             codes, dims = ({n for n in range(32) if bits >> n & 1} for bits in found)
@@ -115,10 +118,8 @@ class FrameSource(Source):
                 numpy.append(labels.to_numpy(object), [None])[codes], dtype=object
             )
         if column.type.is_shape or _holds_shapes(series):
-            encoder = Encoder("geometry", Cells.of_values)
-            values = without_missing(series)[0]
-            return self._send(name, values, after(partial(each_of, _ewkb), encoder))
-        is_json = column.type.name in ("json", "jsonb")
+            return self._send(name, without_missing(series)[0], Encoder("geometry", _encode_shapes))
+        is_json = column.type.name in JSON_TYPES
         # NaN is how NULL is read, but where that is not allowed it is a float's own NaN.
         keep_nan = column.not_null and column.type.name in ("float4", "float8")
         array = _typed(name, series, keep_nan)
@@ -176,7 +177,7 @@ def _in_pieces(encode: Callable[[Any], Cells], chunked: Any) -> Cells:
 
 def _with_json_nulls(encoder: Encoder, type_name: str) -> Encoder:
     """Where SQL's NULL is not allowed, a missing value can mean only JSON's."""
-    null = b"\1null" if type_name == "jsonb" else b"null"
+    null = JSON_TYPES[type_name] + b"null"
 
     def encode(array: Any) -> Cells:
         cells = encoder.encode(array).values()
@@ -251,8 +252,8 @@ def _holds_shapes(series: pandas.Series[Any]) -> bool:
     return is_shapely(first) or isinstance(first, Geometry)
 
 
-def _ewkb(cell: object) -> bytes | None:
-    return None if cell is None else as_geometry(cell).ewkb
+def _encode_shapes(values: Iterable[object]) -> Cells:
+    return Cells.of_each(lambda cell: None if cell is None else as_geometry(cell).ewkb, values)
 
 
 async def _shape_column(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -9,12 +10,24 @@ import numpy
 import pandas
 
 from ewkb._bulk.rows.missing import is_missing, is_missing_mark
+from ewkb._bulk.types.base import TYPES
+from ewkb._bulk.types.datetime import NANOSECONDS
 from ewkb._bulk.wire import loops
-from ewkb._bulk.wire.datetime import NANOSECONDS
 from ewkb._errors import InvalidValueError
 
 # The classes with a value that pandas counts as missing, but for Decimal: numeric holds its NaN.
 _WITH_NAN = (float, complex, numpy.generic)
+_TEXT_DTYPE = str(pandas.Series(["text"]).dtype)  # `str` from pandas 3 on
+
+
+def dtypes_of(type_name: str) -> tuple[str, str] | None:
+    """Return the dtype of a result column without NULLs and with them, unless it has objects."""
+    dtypes = TYPES[type_name].dtypes if type_name in TYPES else None
+    return (_TEXT_DTYPE, _TEXT_DTYPE) if dtypes == ("str", "str") else dtypes
+
+
+def objects(values: Sequence[object]) -> pandas.Series[Any]:
+    return pandas.Series(numpy.fromiter(values, object, len(values)), dtype=object, copy=False)
 
 
 def without_missing(series: pandas.Series[Any]) -> tuple[Any, set[type]]:

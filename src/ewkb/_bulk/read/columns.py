@@ -49,11 +49,11 @@ class ArrowColumn(Reader):
     def __init__(self, column: ResultColumn) -> None:
         super().__init__(column)
         self._decoder = decoder_for(column.type, column.typmod)
-        self.wants_text = self._decoder.spelled is column.type
+        self.wants_text = self._decoder.undecoded is column.type
         self._type, self._tag = column.type, ""
         if self.wants_text:
             self.spelling = "text"
-        elif self._decoder.spelled and self._decoder.spelled.takes_commas:
+        elif self._decoder.undecoded and self._decoder.undecoded.takes_commas:
             self.spelling = "text[]"
         self.settled = False  # whether the caller has been told the type
         self._chunks: list[Any] = []
@@ -73,7 +73,7 @@ class ArrowColumn(Reader):
                 ) from None
             old = self._decoder
             self._decoder = old.deepened(unfit.depth) or Decoder(self._type)
-            if self._decoder.spelled is self._type:
+            if self._decoder.undecoded is self._type:
                 message = f"column {self.column.name!r} holds {unfit}, so it is read as text"
                 warn(message)
             self._chunks = [self._decoder.decode(old.restore(each)) for each in self._chunks]
@@ -85,8 +85,8 @@ class ArrowColumn(Reader):
     async def take(self, db: BulkConnection) -> Taken:
         chunks, self._chunks = self._chunks or [self._decoder.decode(Cells(b"", b""))], []
         self.settled = True
-        if (spelled := self._decoder.spelled) and chunks[0].type != _TEXT:
-            is_local = spelled.is_shape or not len(chunks[0])
+        if (undecoded := self._decoder.undecoded) and chunks[0].type != _TEXT:
+            is_local = undecoded.is_shape or not len(chunks[0])
             async with nullcontext() if is_local else db.exact_text():
                 for index, chunk in enumerate(chunks):
                     chunks[index] = await self._spelled(db, chunk)
@@ -98,9 +98,9 @@ class ArrowColumn(Reader):
         if types.is_list(array.type):
             items = await self._spelled(db, array.values)
             return pyarrow.ListArray.from_arrays(array.offsets, items, mask=array.is_null())
-        if array.type == _TEXT or self._decoder.spelled is None:
+        if array.type == _TEXT or self._decoder.undecoded is None:
             return array
-        return (await spell(db, self._decoder.spelled, Cells.of_binary(array))).binary(_TEXT)
+        return (await spell(db, self._decoder.undecoded, Cells.of_binary(array))).binary(_TEXT)
 
 
 class WkbColumn(Reader):

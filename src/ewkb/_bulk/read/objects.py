@@ -11,7 +11,8 @@ from psycopg.pq import Format
 from ewkb._bulk.catalog import install_adapters, queue_adapters_query
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.text_cast import spell
-from ewkb._bulk.wire import loops, numeric
+from ewkb._bulk.types.base import column_type
+from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._core import Geometry
 from ewkb._db.connection import BulkConnection
@@ -19,11 +20,6 @@ from ewkb._db.error_location import location
 from ewkb._errors import add_context
 from ewkb._interop import as_geometry, is_shapely
 from ewkb._postgis import SqlType
-
-# For these, psycopg's binary loader gives what its text loader does.
-_LOADED_ALIKE = {"bytea", "cidr", "date", "inet", "oid", "time", "timetz", "uuid"}
-_LOADED_ALIKE |= {f"_{name}" for name in "bool float8 int2 int4 int8 text uuid varchar".split()}  # noqa: SIM905
-_READ_HERE = ("json", "jsonb", "numeric")
 
 
 def has_own_loader(conn: Any, sql_type: SqlType) -> bool:
@@ -45,9 +41,10 @@ class ObjectColumn(Reader):
         self._rows = 0
         self._needs_adapters = column.type.quoted_schema != "pg_catalog" and not column.type.is_text
         parts = (column.type, column.type.innermost)
-        self._alike = column.type.name in _LOADED_ALIKE and not column.type.innermost.is_domain
-        self._alike &= not any(has_own_loader(db.conn, each) for each in parts)
-        if not (self._alike or column.type.name in _READ_HERE or column.type.is_text):
+        self._alike = column.type.name in column_type(parts[1]).loads_binary.split()
+        self._alike &= not (parts[1].is_domain or any(has_own_loader(db.conn, t) for t in parts))
+        self._as_text = column_type(column.type).cells_as_text
+        if not (self._alike or self._as_text):
             self.spelling = "text"
 
     def prepare(self, db: BulkConnection) -> None:
@@ -55,15 +52,10 @@ class ObjectColumn(Reader):
             queue_adapters_query(db)
 
     def add(self, cells: Cells) -> None:
-        name = self.column.type.name
         if self._alike:
             self._load(cells, Format.BINARY)
-        elif name == "numeric":
-            self._load(Cells(*numeric.to_text(*cells)), Format.TEXT)
-        elif name == "jsonb":
-            self._load(Cells(*loops.reprefix(*cells, 1, b"")), Format.TEXT)
-        elif name == "json" or self.column.type.is_text:
-            self._load(cells, Format.TEXT)
+        elif self._as_text:
+            self._load(self._as_text(cells), Format.TEXT)
         else:
             self._held.append((cells, False))
 

@@ -1,12 +1,18 @@
-"""What decoders and encoders raise. They know a chunk, and their callers its place in the table."""
+"""What decoders and encoders raise. They know the cell in a chunk, and their callers the row."""
 
 from __future__ import annotations
 
-from ewkb._errors import DecodeError, InvalidValueError, add_context
+import psycopg
+
+from ewkb._errors import DecodeError, Error, InvalidValueError, add_context
+
+
+class OutOfRangeError(Error, psycopg.errors.NumericValueOutOfRange):
+    """A number is too large for its column. It is of the class that the server would raise."""
 
 
 class UnfitError(InvalidValueError):
-    """A value has no place in its column's Arrow type. `depth` is that of an array that has one."""
+    """The column's Arrow type cannot hold a value. For an array, `depth` is its dimensions."""
 
     def __init__(self, message: str, depth: int = 0) -> None:
         super().__init__(message)
@@ -21,10 +27,10 @@ class BadCellError(Exception):
         self.index = index
         self.error = InvalidValueError(error) if isinstance(error, str) else error
 
-    def located(self, place: str) -> Exception:
-        """Give the error up, with its place. No circle is left, so it can be pickled."""
+    def located(self, where: str) -> Exception:
+        """Return the error with its location, and drop it here, so that it can be pickled."""
         error = vars(self).pop("error")
-        add_context(error, place)
+        add_context(error, where)
         return error  # type: ignore[no-any-return]
 
 

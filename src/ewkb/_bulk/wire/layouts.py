@@ -40,8 +40,21 @@ def is_plain(arrow_type: Any) -> bool:
     return all(is_plain(arrow_type.field(n).type) for n in range(arrow_type.num_fields))
 
 
+def extension_name(arrow_type: Any) -> str:
+    return getattr(arrow_type, "extension_name", "")
+
+
 def is_json(arrow_type: Any) -> bool:
-    return getattr(arrow_type, "extension_name", "") == "arrow.json"
+    return extension_name(arrow_type) == "arrow.json"
+
+
+def is_string(arrow_type: Any) -> bool:
+    return bool(types.is_string(arrow_type) or types.is_large_string(arrow_type))
+
+
+def is_binary(arrow_type: Any) -> bool:
+    tests = (types.is_binary, types.is_large_binary, types.is_fixed_size_binary)
+    return any(test(arrow_type) for test in tests)
 
 
 def plain_type(arrow_type: Any) -> Any:

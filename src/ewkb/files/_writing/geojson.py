@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+from functools import partial
 from typing import Any
 
 import pyarrow
 from pyarrow import compute, types
 
+from ewkb._bulk.types.json import to_json
 from ewkb._bulk.wire.cells import Cells
-from ewkb._bulk.wire.json_texts import json_text
 from ewkb._bulk.wire.layouts import is_json
 from ewkb._core import dumps_geojson, loads
 from ewkb._errors import InvalidValueError
@@ -20,7 +21,7 @@ from ewkb.files._writing.job import Job
 from ewkb.files._writing.texts import TEXT, as_text, has, holds, is_exact_number
 
 _LARGE = pyarrow.large_string()
-_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=json_text).encode
+_encode = partial(to_json, escapes=False)
 
 
 def write(job: Job) -> None:

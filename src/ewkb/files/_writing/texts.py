@@ -9,8 +9,8 @@ from typing import Any
 import pyarrow
 from pyarrow import compute, types
 
+from ewkb._bulk.types.json import json_form
 from ewkb._bulk.wire.encoders import TYPE_KEY
-from ewkb._bulk.wire.json_texts import json_text
 from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
 from ewkb._wording import option
@@ -89,7 +89,7 @@ def _text(value: Any) -> str | None:
         return f"P{value.months}M{value.days}DT{seconds:f}S"
     if isinstance(value, list):
         return json.dumps(_items(value), ensure_ascii=False)
-    return None if value is None else json_text(value)
+    return None if value is None else json_form(value)
 
 
 def _items(value: Any) -> Any:
