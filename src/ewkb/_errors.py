@@ -116,7 +116,7 @@ class silenced:
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
-    """Tell an instance of an optional dependency's class, without importing that."""
+    """Return whether `value` is of an optional dependency's class, without importing that."""
     import sys
 
     return isinstance(value, getattr(sys.modules.get(module), name, ()))

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.dialects.postgresql import psycopg
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.orm import Session, relationship, selectinload
 from sqlalchemy.types import UserDefinedType
 
 from ewkb._orm import private as _private
@@ -152,7 +153,7 @@ def test_render_exprs_of_an_exclusion():
 
 def test_truncate_bindparam_names_a_placeholder_that_gets_the_value_of_its_key():
     class Renaming(_private.Placeholders):
-        def named(self, bind, name):
+        def placeholder_name(self, bind, name):
             return "other"
 
     compiled = Renaming(psycopg.dialect(), sa.bindparam("p"))
@@ -161,12 +162,70 @@ def test_truncate_bindparam_names_a_placeholder_that_gets_the_value_of_its_key()
 
 def test_literal_execute_expanding_parameter_writes_the_placeholders():
     class Shouting(_private.Placeholders):
-        def named(self, bind, name):
+        def placeholder_name(self, bind, name):
             return name
 
-        def expanded(self, bind, text):
+        def expanded_list(self, bind, text):
             return text.upper()
 
     among = sa.tuple_(sa.column("a"), sa.column("b")).in_([(1, 2)])
     compiled = Shouting(psycopg.dialect(), among, compile_kwargs={"render_postcompile": True})
     assert str(compiled) == "(a, b) IN ((%(PARAM_1_1_1)S, %(PARAM_1_1_2)S))"
+
+
+def test_selectinload_names_its_parameter_primary_keys(base):
+    class Node(base):
+        __tablename__ = "nodes"
+        id = sa.Column(sa.Integer, primary_key=True)
+        up = sa.Column(sa.ForeignKey("nodes.id"))
+        below = relationship("Node")
+
+    base.metadata.create_all(engine := sa.create_engine("sqlite://"))
+    seen = []
+    with Session(engine) as session:
+        session.execute(sa.insert(Node), {"id": 1})
+        sa.event.listen(session, "do_orm_execute", lambda run: seen.append(run.statement))
+        session.scalars(sa.select(Node).where(Node.id > 0).options(selectinload(Node.below))).all()
+    assert [_private.holds_loaded_keys(each.whereclause.right) for each in seen] == [False, True]
+
+
+def test_compiler_stack_holds_the_statements_being_written():
+    entered = []
+
+    class Watching(_private.Compiler):
+        def visit_bindparam(self, bind, **kw):
+            entered.append(_private.newly_entered(self)[1:])
+            return "?"
+
+    inner = sa.select(sa.literal(1), sa.literal(2))
+    outer = sa.select(inner.subquery())
+    Watching(psycopg.dialect(), outer)
+    assert entered == [[outer, inner], []]
+
+
+def test_static_cache_key_is_what_a_statement_is_cached_by():
+    class Holding(_private.Hooks, UserDefinedType):
+        cache_ok = True
+
+    class Around(sa.TypeDecorator):
+        impl = Holding
+        cache_ok = True
+
+    def keys(cls, held):
+        type_ = cls()
+        getattr(type_, "impl", type_).held = held  # it is no argument of `__init__`
+        return sa.column("a", type_)._generate_cache_key()
+
+    assert keys(Holding, 1) == keys(Holding, 1) != keys(Holding, 2)
+    assert keys(Around, 1) == keys(Around, 2)
+    _private.add_to_cache_key(Around, "impl")
+    assert keys(Around, 1) == keys(Around, 1) != keys(Around, 2)
+
+
+def test_compiler_dispatch_is_what_compiles_an_element():
+    class Element(sa.ColumnClause):
+        inherit_cache = True
+
+    seen = []
+    _private.before_compiling(Element, lambda item, compiler, **kw: seen.append(item.name))
+    assert (str(Element("a")), seen) == ("a", ["a"])

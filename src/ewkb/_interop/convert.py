@@ -23,7 +23,7 @@ def as_geometry(value: object, *, srid: int | None = None) -> Geometry:
 
 
 def is_geometry(value: object) -> bool:
-    """Tell a geometry object, ours or another library's, from text and bytes that may spell one."""
+    """Return whether this is a geometry object, ours or another library's, not text or bytes."""
     return isinstance(value, Geometry) or is_shapely(value) or bool(_geoalchemy_element(value))
 
 

@@ -17,13 +17,15 @@ from ewkb._orm import private
 from ewkb._orm.location import prefix_of
 
 T = TypeVar("T")
-# The type that a value has to fit, or None if SQL has yet to convert it: a decorator asks its
-# `impl` for a processor without a word of that.
+# One of `ewkb.sqlalchemy`'s types, which are defined after the modules that use them.
+SpatialType = Any
+# While a processor is made: the type that its values must fit, or None if SQL has yet to convert
+# them. It is a context variable because a decorator passes nothing but the dialect to its `impl`.
 target_type: ContextVar[Any] = ContextVar("target_type")
 
 
 @contextmanager
-def targeting(type_: Any) -> Iterator[None]:
+def targeting(type_: SpatialType | None) -> Iterator[None]:
     token = target_type.set(type_)
     try:
         yield
@@ -32,7 +34,7 @@ def targeting(type_: Any) -> Iterator[None]:
 
 
 class _Decorable(ABCMeta):
-    """`impl = GEOMETRY` in the body of a class calls this."""
+    """Adds a decorator's `impl` to its cache key, when its body says `impl = GEOMETRY`."""
 
     def __set_name__(cls, owner: type, name: str) -> None:
         private.add_to_cache_key(owner, name)
@@ -40,14 +42,14 @@ class _Decorable(ABCMeta):
 
 # sqlacodegen instantiates the base classes of a column's type, unless they have an underscore.
 class _PostGISType(private.Hooks, UserDefinedType[T], metaclass=_Decorable):
-    """A type has methods whose results are of the other types, so those are found by name."""
+    """The base of our types. Their methods return one another, so `result_type` finds by name."""
 
     cache_ok = True
     render_bind_cast = True
     _by_name: ClassVar[dict[str, Callable[..., Any]]] = {}
     # Whether this is a dialect's copy, as a parameter's type and a decorator's `impl` are.
     _is_adapted = False
-    # Whether a parameter of this type takes that of what it meets.
+    # Whether a parameter of this type takes that of the column that it is used with.
     _of_bare_value = False
 
     def __init_subclass__(cls, result_of: str = "", **kw: Any) -> None:
@@ -59,7 +61,7 @@ class _PostGISType(private.Hooks, UserDefinedType[T], metaclass=_Decorable):
         private.add_to_cache_key(owner, name)
 
     def copy(self, **kw: Any) -> Any:
-        """SQLAlchemy's calls `__init__` again, with only the arguments that it can guess."""
+        """Copy every attribute. SQLAlchemy would guess the arguments for `__init__`."""
         return private.without_cache_key(copy(self))
 
     def adapt(self, cls: Any, **kw: Any) -> Any:
@@ -79,7 +81,7 @@ class _PostGISType(private.Hooks, UserDefinedType[T], metaclass=_Decorable):
         return colexpr
 
     def _is_unconstrained(self) -> bool:
-        """Tell a type that says only "a geometry"."""
+        """Return whether this type says only "a geometry"."""
         return self._is_bare()
 
     def _is_bare(self) -> bool:
@@ -95,7 +97,7 @@ class _PostGISType(private.Hooks, UserDefinedType[T], metaclass=_Decorable):
         return f"'{text}'::{prefix_of(dialect)}{self._sql_name()}"
 
 
-def result_type(name: str, *arguments: Any) -> Any:
+def result_type(name: str, *arguments: object) -> SpatialType:
     """Make the type of an expression: a "geometry", "geography", "box" or "raster"."""
     return _PostGISType._by_name[name](*arguments)
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import threading
 from typing import Any
 
-from sqlalchemy import ARRAY, TypeDecorator
+from sqlalchemy import ARRAY, Dialect, TypeDecorator
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.types import TypeEngine
 
 from ewkb._errors import silenced
-from ewkb._orm.base import _PostGISType, result_type
+from ewkb._orm.base import SpatialType, _PostGISType, result_type
 from ewkb._orm.private import variants_of
 
 POSTGRESQL = postgresql.dialect()  # type: ignore[no-untyped-call,unused-ignore]
@@ -20,14 +20,14 @@ def for_postgresql(type_: Any) -> Any:
     return variants_of(type_).get("postgresql", type_)
 
 
-def layers(type_: Any, dialect: Any = POSTGRESQL) -> list[Any]:
+def layers(type_: Any, dialect: Dialect = POSTGRESQL) -> list[Any]:
     """Return the decorators from the outside in, and last the type that the database has."""
     type_ = variants_of(type_).get(dialect.name, type_)
     is_decorator = isinstance(type_, TypeDecorator)
     return [type_, *(layers(picked_by(type_, dialect), dialect) if is_decorator else ())]
 
 
-def undecorated(type_: Any, dialect: Any = POSTGRESQL) -> Any:
+def undecorated(type_: Any, dialect: Dialect = POSTGRESQL) -> Any:
     return layers(type_, dialect)[-1]
 
 
@@ -39,17 +39,18 @@ def innermost(type_: Any) -> Any:
 
 
 def is_stock(type_: Any) -> bool:
-    """Tell, at little cost, one of SQLAlchemy's own types that holds no other."""
+    """Return whether this is one of SQLAlchemy's own types, with no other type inside it."""
     is_theirs = type(type_).__module__.startswith("sqlalchemy.")
     return is_theirs and not (isinstance(type_, (ARRAY, postgresql.DOMAIN)) or variants_of(type_))
 
 
-def is_ours(type_: Any) -> bool:
+def is_ours(type_: object) -> bool:
+    """Return whether PostgreSQL stores this type, or its items, as one of ours."""
     return not is_stock(type_) and isinstance(innermost(type_), _PostGISType)
 
 
 class _ThisThread:
-    """A warning filter's pattern, which matches whatever this thread says."""
+    """A warning filter's pattern, which matches every warning of this thread."""
 
     def __init__(self) -> None:
         self.thread = threading.get_ident()
@@ -58,7 +59,7 @@ class _ThisThread:
         return self.thread == threading.get_ident()
 
 
-def picked_by(decorator: TypeDecorator[Any], dialect: Any = POSTGRESQL) -> Any:
+def picked_by(decorator: TypeDecorator[Any], dialect: Dialect = POSTGRESQL) -> Any:
     """The decorator may have nothing to do with us, so no error or warning of its gets out."""
     if type(decorator).load_dialect_impl is TypeDecorator.load_dialect_impl:
         return decorator.impl_instance
@@ -72,18 +73,21 @@ def picked_by(decorator: TypeDecorator[Any], dialect: Any = POSTGRESQL) -> Any:
     return picked if is_type else decorator.impl_instance
 
 
-def overrides(type_: Any, *methods: str, dialect: Any = POSTGRESQL) -> bool:
-    """Tell whether the application has written one of these, in a decorator or in a subclass."""
-    if isinstance(type_, _PostGISType):
-        type_ = vars(type_).get("decorator", type_)  # that of a `DecoratedOperand`
-    chain = layers(type_, dialect)
+def declared(type_: object) -> object:
+    """Return the application's type inside a `DecoratedOperand`, and any other type as it is."""
+    return vars(type_).get("decorator", type_) if isinstance(type_, _PostGISType) else type_
+
+
+def overrides(type_: Any, *methods: str, dialect: Dialect = POSTGRESQL) -> bool:
+    """Return whether the application defines one of `methods`, in a decorator or in a subclass."""
+    chain = layers(declared(type_), dialect)
     while isinstance(chain[-1], postgresql.DOMAIN):
         chain += layers(chain[-1].data_type, dialect)
     found = (getattr(type(each), name, None) for each in chain for name in methods)
     return any(m and m.__module__.partition(".")[0] not in ("sqlalchemy", "ewkb") for m in found)
 
 
-def converts_in_sql(type_: Any, dialect: Any = POSTGRESQL) -> bool:
+def converts_in_sql(type_: Any, dialect: Dialect = POSTGRESQL) -> bool:
     return overrides(type_, "bind_expression", dialect=dialect)
 
 
@@ -92,14 +96,16 @@ def converts(type_: Any) -> bool:
 
 
 def is_plain(type_: Any) -> bool:
-    """Tell one of our types that stores a value as it is, on any database."""
+    """Return whether this is one of our types that stores a value as it is, on any database."""
     if not isinstance(type_, _PostGISType) or variants_of(type_):
         return False
     return type(type_).__module__.startswith("ewkb.") or not converts(type_)
 
 
-def spatial_type(type_: Any) -> Any:
-    """Return our type of an expression or of its items, or None. GeoAlchemy2's are translated."""
+def spatial_type(type_: Any) -> SpatialType:
+    """Return our type inside this one, or None. GeoAlchemy2's are translated to ours."""
+    if type_ is None or is_stock(type_):
+        return None
     is_itself = isinstance(type_, _PostGISType) and not variants_of(type_)
     if is_itself or isinstance(type_ := innermost(type_), _PostGISType):
         return vars(type_).get("plain", type_)  # that of a `DecoratedOperand`

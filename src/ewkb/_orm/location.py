@@ -41,7 +41,7 @@ class State:
     # Whether it is in `public`, and every connection had that on its search_path.
     is_usual: bool = True
     # The reasons to look again: an open transaction that may undo a move, or None for an error.
-    doubts: list[ref[Transaction] | None] = field(default_factory=list)
+    rechecks: list[ref[Transaction] | None] = field(default_factory=list)
     # Whether a compiled statement holds the prefix; then the caches emptied since it changed.
     is_compiled_in: bool = False
     emptied: set[int] | None = None
@@ -53,7 +53,7 @@ _states: WeakKeyDictionary[Dialect, State] = WeakKeyDictionary()
 # The connection that a statement is being compiled for, and whether that is DDL.
 _executing: ContextVar[tuple[ref[Connection], bool] | None] = ContextVar("executing", default=None)
 _portable = ContextVar("portable", default=False)
-# What knows another way to a connection: the engine of a migration need not be registered.
+# Functions that find a connection in another way: the engine of a migration need not be registered.
 finders: list[Callable[[Dialect], None]] = []
 
 
@@ -96,14 +96,14 @@ def look_again(dialect: Dialect) -> None:
 
 
 def locate(conn: Connection) -> bool:
-    """Tell the engine where PostGIS is, and return whether it is there."""
+    """Look up and record the schema of PostGIS. Return whether it is installed."""
     if conn.invalidated:
         return False
     try:
         rows = fetch(conn.connection, _QUERY)
     except (conn.dialect.loaded_dbapi.Error, MissingGreenlet):
         # The transaction has failed or the connection is lost, which the statement will report.
-        state_of(conn.dialect).doubts.append(None)
+        state_of(conn.dialect).rechecks.append(None)
         return False
     if rows:
         record_schema(conn.engine, decoded(rows[0][0]), rows[0][1], conn.get_transaction())
@@ -119,7 +119,7 @@ def record_schema(
     if (moved or is_usual != state.is_usual) and state.is_compiled_in:
         _forget_statements(engine)
     if moved and transaction:
-        state.doubts.append(ref(transaction))
+        state.rechecks.append(ref(transaction))
     state.prefix, state.is_usual = prefix, is_usual
 
 
@@ -133,8 +133,10 @@ def before_execute(
 ) -> None:
     _executing.set((ref(conn), isinstance(statement, ExecutableDDLElement)))
     state = state_of(conn.dialect)
-    if state.doubts:
-        state.doubts = [each for each in state.doubts if each and (it := each()) and it.is_active]
+    if state.rechecks:
+        state.rechecks = [
+            each for each in state.rechecks if each and (it := each()) and it.is_active
+        ]
         if not locate(conn) and state.is_compiled_in:
             _forget_statements(conn.engine)
     if state.emptied is not None:
@@ -147,4 +149,4 @@ def before_execute(
 def handle_error(context: ExceptionContext) -> None:
     error = context.original_exception
     if (getattr(error, "sqlstate", None) or getattr(error, "pgcode", None)) in _MISSING_NAME:
-        state_of(context.dialect).doubts.append(None)
+        state_of(context.dialect).rechecks.append(None)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 from sqlalchemy import (
@@ -29,29 +30,30 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.types import TypeEngine
 
 Compiler: Any = SQLCompiler  # its methods have no annotations
+BindKey = tuple[str, type]
 
 
 def root_engine(engine: Engine) -> Engine:
-    """`execution_options()` makes a view of an engine, whose listeners the engine does not call."""
+    """Return the engine behind a view from `execution_options()`, whose listeners it skips."""
     while hasattr(engine, "_proxied"):
         engine = engine._proxied
     return engine
 
 
 def is_from_column_flag(index: Index) -> bool:
-    """Nothing else tells the index of `index=True` from a B-tree that was asked for."""
+    """Return whether `index=True` made this index. Nothing public distinguishes it."""
     return index._column_flag
 
 
 def referrers(target: Any) -> list[Any]:
-    """Only the metadata knows the foreign keys that name a column."""
+    """Return the columns whose foreign keys name this one, which only the metadata knows."""
     found: list[Any] = []
     target._setup_on_memoized_fks(found.append)
     return [key.parent for key in found]
 
 
 def variants_of(type_: TypeEngine[Any]) -> Mapping[str, TypeEngine[Any]]:
-    """`with_variant` has no getter."""
+    """Return what `with_variant` has set, by dialect. It has no getter."""
     return getattr(type_, "_variant_mapping", {})
 
 
@@ -67,7 +69,7 @@ class Hooks(SchemaEventTarget):
 
     @cached_property
     def _static_cache_key(self) -> Any:
-        """SQLAlchemy's holds only the attributes that are named as arguments of `__init__`."""
+        """Key on every attribute. SQLAlchemy's has only those that are arguments of `__init__`."""
         held = {k: v for k, v in vars(self).items() if k not in _MEMOS}
         held |= {f"on {name}": each for name, each in variants_of(self).items()}  # type: ignore[arg-type]
         key = (type(self), *((name, key_of(held[name])) for name in sorted(held)))
@@ -78,7 +80,7 @@ _MEMOS = {*dir(TypeEngine), *dir(SchemaEventTarget)}
 
 
 def key_of(value: Any) -> Any:
-    """A parameter's key takes "do not cache" for one more key, so that has to equal no other."""
+    """Return the cache key of a type or an attribute. If it has none, one that equals no other."""
     key = value._static_cache_key if isinstance(value, TypeEngine) else value
     try:
         hash(key)
@@ -93,7 +95,7 @@ def without_cache_key(type_: Any) -> Any:
 
 
 def add_to_cache_key(decorator: Any, name: str) -> None:
-    """The key of a decorator leaves out its `impl`, which it may make of any arguments."""
+    """Make a decorator class's cache key include its `impl`, which SQLAlchemy leaves out."""
 
     def key(self: Any) -> Any:
         return (key_of(super(decorator, self)._static_cache_key), key_of(self.impl))
@@ -105,14 +107,14 @@ def add_to_cache_key(decorator: Any, name: str) -> None:
 
 
 def ask_for_processors(type_: Any, dialect: Any, *, literal: bool) -> None:
-    """The dialect keeps the answers, and gives them whenever SQLAlchemy asks later."""
+    """Make a type's processors now. The dialect caches them for when SQLAlchemy asks."""
     type_._cached_bind_processor(dialect)
     if literal:
         type_._cached_literal_processor(dialect)
 
 
 def process_as(wrapper: Any, inner: TypeEngine[Any]) -> None:
-    """A domain has no processors, and a subclass of it would be written into migrations."""
+    """Give a domain the processors of its type. A subclass would be written into migrations."""
     vars(wrapper)["_gen_dialect_impl"] = inner.dialect_impl
     vars(wrapper)["operator_classes"] = getattr(inner, "operator_classes", None)  # from 2.1 on
 
@@ -121,7 +123,7 @@ _watched: dict[Any, tuple[Any, Any]] = {}
 
 
 def before_compiling(cls: Any, watch: Callable[..., None]) -> None:
-    """`@compiles` has one place for a class, which is the application's: this goes around that."""
+    """Call `watch` before each `cls` is compiled, and leave `@compiles` to the application."""
     usual = cls._compiler_dispatch
     compiles(cls, "ewkb")(watch)  # so that later ones only add to its table
     table = cls._compiler_dispatcher
@@ -137,7 +139,7 @@ def before_compiling(cls: Any, watch: Callable[..., None]) -> None:
 
 
 def check_watches() -> None:
-    """`deregister` takes ours away too, and values of this statement may be written already."""
+    """Restore the hooks that `deregister` has removed, and fail the statement that missed them."""
     lost = {cls: watch for cls, (ours, watch) in _watched.items() if cls._compiler_dispatch != ours}
     for cls, watch in lost.items():
         before_compiling(cls, watch)
@@ -158,28 +160,45 @@ def expressions_of(item: Any) -> list[Any]:
 
 
 class Placeholders(Compiler):  # type: ignore[misc]
-    """Lets `named` choose a placeholder's name, and `expanded` rewrite those of a list."""
+    """Calls a subclass's `placeholder_name` for each parameter, and `expanded_list` for a list."""
 
     def _truncate_bindparam(self, bind: Any) -> str:
-        name: str = self.named(bind, super()._truncate_bindparam(bind))
+        name: str = self.placeholder_name(bind, super()._truncate_bindparam(bind))
         self.bind_names[bind] = name
         return name
 
     def _literal_execute_expanding_parameter(self, name: str, bind: Any, *a: Any, **kw: Any) -> Any:
         values, text = super()._literal_execute_expanding_parameter(name, bind, *a, **kw)
-        return values, self.expanded(bind, text) if values else text
+        return values, self.expanded_list(bind, text) if values else text
 
 
 def retyped(bind: BindParameter[Any], type_: Any, *, whole: bool = False) -> BindParameter[Any]:
-    """`type_coerce` would rename the parameter, and leave a list to be expanded."""
+    """Copy a parameter with another type, under the same name. A `whole` list is not expanded."""
     bind = bind._clone(maintain_key=True)
     bind.type, bind.expanding = type_, bind.expanding and not whole
     return bind
 
 
-def identity_of(bind: BindParameter[Any]) -> tuple[str, type]:
-    """It is the same for the copies that the ORM makes, but not for one that a column has typed."""
+def identity_of(bind: BindParameter[Any]) -> BindKey:
+    """Return a key that the ORM's copies of a parameter share, but not one that a column typed."""
     return bind._identifying_key, type(bind.type)
+
+
+def holds_loaded_keys(bind: BindParameter[Any]) -> bool:
+    """Return whether this is the list of keys that `selectinload` has read. Only its name tells."""
+    return bind.key == "primary_keys"
+
+
+def newly_entered(compiler: SQLCompiler) -> list[object]:
+    """Return the compiler's statement, and those that it has entered since the last call.
+
+    The ORM compiles statements of its own making, which only the compiler's stack has.
+    """
+    stack: list[Any] = compiler.stack
+    entries = list(takewhile(lambda entry: "ewkb" not in entry, reversed(stack)))
+    for entry in entries:
+        entry["ewkb"] = True
+    return [compiler.statement, *(entry["selectable"] for entry in reversed(entries))]
 
 
 def assignments(node: Any) -> Iterator[tuple[Any, Any]]:
@@ -200,7 +219,7 @@ def assignments(node: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def cells_of(given: Any) -> list[Any]:
-    """`values()` has no getter for its data."""
+    """Return the data in one column of a `values()`, which has no getter."""
     place = given.table.c.keys().index(given.key)
     return [row[place] for rows in given.table._data for row in rows]
 
@@ -212,13 +231,13 @@ def table_of(scalar: Any) -> Any:
 
 
 def row_of(entity: Any) -> Any:
-    """Without the mark, a SELECT of it would go without the criteria of the mapped class."""
+    """Return the row of a mapped class, marked so that a SELECT of it has the class's criteria."""
     table = entity.__clause_element__()
     return table.table_valued()._set_propagate_attrs(table._propagate_attrs)
 
 
 class _Unevaluable(str):
-    """Visitors look a visit name up as a key. Only the ORM's evaluator formats it."""
+    """A visit name that only the ORM's evaluator fails to find, since it alone formats it."""
 
     def __format__(self, spec: str) -> str:
         return "spatial_column"
@@ -233,7 +252,7 @@ def keep_from_evaluation(column: Any) -> None:
 
 
 def evaluable(expression: Any) -> Any:
-    """Undo that for one use of a mapped attribute."""
+    """Undo `keep_from_evaluation` for one use of a mapped attribute."""
     if "__visit_name__" in vars(expression) and expression._annotations:
         expression = expression._annotate({})
         del vars(expression)["__visit_name__"]
@@ -241,5 +260,5 @@ def evaluable(expression: Any) -> Any:
 
 
 def is_cast_of_parameter(compile_options: Mapping[str, Any]) -> bool:
-    """Tell the `::type` behind a parameter from a column's definition and from `cast()`."""
+    """Return whether a type is compiled as a parameter's `::type`, not for DDL or `cast()`."""
     return "identifier_preparer" in compile_options and "type_expression" not in compile_options

@@ -12,7 +12,7 @@ from ewkb.alembic._operations import script_prefix
 
 
 def fits(conn: Connection, table: Table, column: Column[Any]) -> bool:
-    """Tell whether a model has a default that its own type takes."""
+    """Return whether a model has a default that its own type takes."""
     default = default_of(conn, column)
     return default is not None and bool(planned(conn, table, as_type(conn, default, column.type)))
 

@@ -1,4 +1,4 @@
-"""Ask PostgreSQL whether two expressions are the same. It spells them otherwise than models do."""
+"""Ask PostgreSQL whether two expressions are the same. It rewrites what a model gives it."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def unescaped(conn: Connection, text: str) -> str:
 
 
 def without_parameters(sql: str) -> str:
-    """Escape what `text()` would take for a parameter. Once is as good as twice."""
+    """Escape what `text()` would take for a parameter. A repeat changes nothing."""
     return re.sub(r"(?<![:\w\\]):(?=\w)", r"\\:", sql)
 
 
@@ -42,7 +42,7 @@ def quoted(conn: Connection, name: str) -> str:
 
 
 def uses_postgis(sql: str) -> bool:
-    """Tell an expression that names a function or a type of PostGIS, which may not be there yet."""
+    """Return whether SQL names a function or a type of PostGIS, which may not be there yet."""
     code = re.sub(r"""'[^']*'|"[^"]*\"""", "", sql)
     is_cast = re.search(r"(?i)(::|\bAS\s)\s*(\w+\.)?geo(metry|graphy)\b", code)
     return bool(is_cast) or not _FUNCTIONS.isdisjoint(re.findall(r"\b(\w+)\s*\(", code.lower()))

@@ -10,7 +10,7 @@ from ewkb._orm import claim_reflection, location
 
 
 def locate(conn: Connection) -> bool:
-    """Tell the engine where PostGIS is, if it is there."""
+    """Look up and record the schema of PostGIS. Return whether it is installed."""
     claim_reflection(conn.dialect)
     return location.locate(conn)
 

@@ -11,7 +11,7 @@ from ewkb._orm import private, result_type, spatial_type
 from ewkb.sqlalchemy._comparator import AllFunctions
 from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes, as_sql
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.inference import CONDITIONAL_FUNCTIONS, result_types
+from ewkb.sqlalchemy._expressions.inference import CONDITIONAL_FUNCTIONS, result_type_lookups
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._expressions.records import RecordArray, RecordType
 from ewkb.sqlalchemy._functions.others import OtherFunctions
@@ -34,7 +34,8 @@ class Func(AllFunctions, OtherFunctions["SpatialFunction"], Inherited):
     def _receiver(self) -> tuple[Any, ...]:
         return ()
 
-    def _result_type(self, call: Any) -> Any:
+    def _result_type(self, call: sqlalchemy.Function[Any]) -> Any:
+        """Return the geometry type that we would give a call made by SQLAlchemy's `func`."""
         if call.name.lower() not in self._functions or call.packagenames:
             return None
         found = self._call(call.name, *call.clauses).type
@@ -50,7 +51,7 @@ class Func(AllFunctions, OtherFunctions["SpatialFunction"], Inherited):
 
 
 def _array_agg(*values: Any, **options: Any) -> Any:
-    """SQLAlchemy's, with an array type that every driver can read where the items are ours."""
+    """Call SQLAlchemy's, with an array type that every driver reads where the items are ours."""
     item: Any = getattr(as_sql(values[0]), "type", None) if values and is_sql(values[0]) else None
     if spatial_type(item) is not None and not isinstance(item, sqlalchemy.ARRAY):
         options.setdefault("type_", GeometryArray(item))
@@ -59,32 +60,31 @@ def _array_agg(*values: Any, **options: Any) -> Any:
     return sqlalchemy.func.array_agg(*values, **options)
 
 
-def _choice(argument_types: ArgumentTypes, value: Any) -> Any:
-    """Type a value for now: the result may meet a column that asks for more."""
-    typed, usual = argument_types.operand(value), argument_types.operand_type()
+def _provisional(arguments: ArgumentTypes, value: Any) -> Any:
+    """Type a value until it is compiled, when an enclosing comparison may ask for more."""
+    typed, usual = arguments.operand(value), arguments.operand_type()
     if typed is value or private.key_of(typed.type) != private.key_of(usual):
         return typed  # SQL, a box, or what the decorator has chosen to pass by
     (provisional := usual.copy())._of_bare_value = True
     return sqlalchemy.type_coerce(value, provisional)
 
 
-def _chooser(name: str, *values: Any, **options: Any) -> Any:
-    """SQLAlchemy's. Beside a geometry, a plain value is one too, in the same SRID."""
-    argument_types = ArgumentTypes(values, promotes=name == "nullif")
-    types = [getattr(each, "type", None) for each in argument_types.values if is_sql(each)]
+def _conditional(name: str, *values: Any, **options: Any) -> Any:
+    """Call SQLAlchemy's `coalesce` or its kin, with values typed as the geometry beside them."""
+    arguments = ArgumentTypes(values, promotes=name == "nullif")
+    types = [getattr(each, "type", None) for each in arguments.values if is_sql(each)]
     shapes = [each for each in types if hasattr(spatial_type(each), "srid")]
     if shapes and not any(isinstance(each, sqlalchemy.ARRAY) for each in types):
         values = tuple(
-            None if each is None else _choice(argument_types, each)
-            for each in argument_types.values
+            None if each is None else _provisional(arguments, each) for each in arguments.values
         )
         options.setdefault("type_", shapes[0])
     return getattr(sqlalchemy.func, name)(*values, **options)
 
 
 _ADAPTED: dict[str, Any] = {"array_agg": _array_agg} | {
-    name: partial(_chooser, name) for name in CONDITIONAL_FUNCTIONS
+    name: partial(_conditional, name) for name in CONDITIONAL_FUNCTIONS
 }
 
 func = Func()
-result_types.append(func._result_type)
+result_type_lookups.append(func._result_type)

@@ -1,4 +1,7 @@
-"""A session knows a row by its key in Python, which has to be what a SELECT gives."""
+"""Keep a geometry that is a primary or foreign key in the form that a SELECT returns.
+
+A session identifies an object by its key in Python, so another form would make a second object.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +9,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from sqlalchemy import cast, event, select, type_coerce
-from sqlalchemy.orm import MANYTOONE, Mapper, Session
+from sqlalchemy import Connection, cast, event, select, type_coerce
+from sqlalchemy.orm import MANYTOONE, InstanceState, Mapper, Session
 from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
 from ewkb._core import Geometry
@@ -19,7 +22,7 @@ _KEYS_PER_QUERY = 100  # of at most 1,664 results
 
 
 @event.listens_for(Mapper, "mapper_configured")
-def _watch(mapper: Mapper[Any], cls: type) -> None:
+def _listen_to_keys(mapper: Mapper[Any], cls: type) -> None:
     if not any(decorators.is_ours(each.type) for each in mapper.columns):
         return
     parents = (each for each in mapper.relationships if each.direction is MANYTOONE)
@@ -29,22 +32,22 @@ def _watch(mapper: Mapper[Any], cls: type) -> None:
         if (column in keys or column.foreign_keys) and decorators.is_ours(column.type):
             assign = partial(_assign, column.type)
             event.listen(getattr(cls, attribute.key), "set", assign, retval=True)
-            when, settle = ("before", _own_key) if column.primary_key else ("after", _foreign_key)
+            when, fix = ("before", _primary_key) if column.primary_key else ("after", _foreign_key)
             for moment in (f"{when}_insert", f"{when}_update"):
-                event.listen(mapper, moment, partial(settle, attribute.key, column), raw=True)
+                event.listen(mapper, moment, partial(fix, attribute.key, column), raw=True)
     if any(hasattr(each.type, "_fit") for each in mapper.primary_key):
         vars(mapper)["identity_key_from_primary_key"] = partial(_identity, mapper)
     if _server_makes_key(mapper) and not event.contains(Session, "do_orm_execute", _synchronize):
         event.listen(Session, "do_orm_execute", _synchronize)
 
 
-def _server_makes_key(mapper: Any) -> bool:
+def _server_makes_key(mapper: Mapper[Any]) -> bool:
     types = [each.type for each in mapper.primary_key if decorators.is_ours(each.type)]
     return any(not decorators.is_plain(each) or getattr(each, "_geography", 0) for each in types)
 
 
 def _wraps_longitude(value: Geometry) -> bool:
-    """Tell a geography that PostGIS stores with other longitudes."""
+    """Return whether PostGIS would store a geography with other longitudes."""
     return not value.is_empty and max(map(abs, value.bounds[::2])) > 180
 
 
@@ -58,22 +61,22 @@ def _stored(type_: Any, value: Any) -> Any:
     return None
 
 
-def _settled(type_: Any, value: Any) -> Any:
+def _normalized(type_: Any, value: Any) -> Any:
     return value if is_sql(value) or (stored := _stored(type_, value)) is None else stored
 
 
 def _assign(type_: Any, instance: object, value: Any, *unused: object) -> Any:
-    return _settled(type_, value)
+    return _normalized(type_, value)
 
 
-def _identity(mapper: Any, primary_key: Any, identity_token: Any = None) -> Any:
-    """`get` and an update by primary key look their objects up by this."""
-    settled = map(_settled, (each.type for each in mapper.primary_key), primary_key)
-    return type(mapper).identity_key_from_primary_key(mapper, tuple(settled), identity_token)
+def _identity(mapper: Mapper[Any], primary_key: Any, identity_token: Any = None) -> Any:
+    """Return the identity key by which `get` and an update by primary key find their objects."""
+    key = map(_normalized, (each.type for each in mapper.primary_key), primary_key)
+    return type(mapper).identity_key_from_primary_key(mapper, tuple(key), identity_token)
 
 
 def _synchronize(execution: Any) -> Any:
-    """An update by primary key misses the objects whose keys only the server can convert."""
+    """After an update by primary key, refresh the objects whose keys only the server converts."""
     session, mapper = execution.session, execution.is_update and execution.bind_mapper
     is_wanted = execution.execution_options.get("synchronize_session", "auto")
     if not (mapper and is_wanted and execution.is_executemany and _server_makes_key(mapper)):
@@ -94,7 +97,9 @@ def _synchronize(execution: Any) -> Any:
     return result
 
 
-def _own_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
+def _primary_key(
+    name: str, column: Any, mapper: Mapper[Any], conn: Connection, state: InstanceState[Any]
+) -> None:
     value, default, history = state.dict.get(name), column.default, state.attrs[name].history
     # Without an earlier key, as after a bulk save, an UPDATE finds its row by this very value.
     if state.has_identity and (name in state.unmodified or (history.added and not history.deleted)):
@@ -107,7 +112,9 @@ def _own_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None
         state.dict[name] = type_coerce(value, column.type) if stored is None else stored
 
 
-def _foreign_key(name: str, column: Any, mapper: Any, conn: Any, state: Any) -> None:
+def _foreign_key(
+    name: str, column: Any, mapper: Mapper[Any], conn: Connection, state: InstanceState[Any]
+) -> None:
     value, type_ = state.dict.get(name), column.type
     is_loaded = name in state.unmodified and (state.has_identity or column.default is None)
     if value is not None and not is_loaded:

@@ -37,7 +37,7 @@ from ewkb.sqlalchemy._expressions.equality import Equality, compared_type, varia
 @event.listens_for(DOMAIN, "after_parent_attach")
 @event.listens_for(TypeDecorator, "after_parent_attach")
 def _attach_wrapper(type_: Any, column: object) -> None:
-    """A domain passes nothing to the type inside it, nor does a decorator to one that it picks."""
+    """Attach the column of a domain, or of a decorator that picks our type: neither tells ours."""
     if decorators.is_ours(type_):
         is_item = isinstance(undecorated(getattr(column, "type", None)), ARRAY)
         if isinstance(type_, DOMAIN) and not is_item:
@@ -47,7 +47,7 @@ def _attach_wrapper(type_: Any, column: object) -> None:
 
 @event.listens_for(Table, "after_parent_attach")
 def _follow_foreign_keys(table: Table, metadata: object) -> None:
-    """A column that takes its type from a foreign key tells that type nothing."""
+    """Mark the columns that take our type from a foreign key, which fires no event for it."""
     pending, seen = list(table.c), set()
     while pending:
         column = pending.pop()
@@ -58,7 +58,7 @@ def _follow_foreign_keys(table: Table, metadata: object) -> None:
 
 
 def attach(column: object) -> None:
-    """Fit a column to the spatial type that it has in PostgreSQL. Once is as good as twice."""
+    """Fit a column to the spatial type that it has in PostgreSQL. A repeat changes nothing."""
     if not isinstance(column, Column):
         return
     private.keep_from_evaluation(column)
@@ -69,31 +69,31 @@ def attach(column: object) -> None:
             outer if is_fitted else outer.with_variant(GeometryArray.like(outer), "postgresql")
         )
     if hasattr(spatial_type(outer), "srid") and not isinstance(undecorated(outer), ARRAY):
-        _adopt(column, outer)
+        _compare_as_ours(column, outer)
     if isinstance(getattr(column, "table", None), Table):
         _complete(column, column.table)
     else:
         event.listen(column, "after_parent_attach", _complete)
 
 
-def _adopt(column: Column[Any], outer: Any) -> None:
+def _compare_as_ours(column: Column[Any], outer: Any) -> None:
     """Make the type around ours compare as ours does, or it would miss the row."""
     if not isinstance(outer, _PostGISType):
         if not isinstance(outer.comparator_factory(column), Equality):
-            column.type = outer = _comparing(outer, variant_comparator)
+            column.type = outer = _with_comparator(outer, variant_comparator)
         vars(outer)["coerce_compared_value"] = partial(compared_type, outer)
     if decorators.converts(outer) and not decorators.overrides(outer, "compare_values"):
         vars(outer)["compare_values"] = _is_identical  # it may store anything
 
 
-def _comparing(type_: Any, factory: Any) -> Any:
-    """A decorator derives its comparator from that of its `impl`, which has to be a class."""
+def _with_comparator(type_: Any, factory: Any) -> Any:
+    """Return the type with this comparator. A decorator derives its own from its `impl`'s."""
     type_ = type_ if isinstance(type_, DOMAIN) else copy(type_)  # a domain's events hold it
     if isinstance(type(type_).comparator_factory, type):
         vars(type_)["comparator_factory"] = factory
     else:
         vars(type_).pop("comparator_factory", None)
-        type_.impl = type_.impl_instance = _comparing(type_.impl_instance, Equality)
+        type_.impl = type_.impl_instance = _with_comparator(type_.impl_instance, Equality)
     return type_
 
 
@@ -111,7 +111,7 @@ def _complete(column: Column[Any], table: Table) -> None:
 
 
 def _default_for_sqlite(column: Any, table: Table, conn: Any, **kw: Any) -> None:
-    """SQLite would store the text as it is, which equals no value."""
+    """Give SQLite the default as EWKB. It would store the text, which equals no value."""
     text = getattr(column.server_default, "arg", None)
     type_ = undecorated(column.type, conn.dialect)
     if conn.dialect.name == "sqlite" and isinstance(text, str) and isinstance(type_, _PostGISType):
@@ -119,7 +119,7 @@ def _default_for_sqlite(column: Any, table: Table, conn: Any, **kw: Any) -> None
 
 
 def _promote_default(default: object, type_: Any) -> None:
-    """Before PostGIS 3.4, the server refuses a Polygon as the default of a MultiPolygon column."""
+    """Make the default of a Multi column a Multi, which PostGIS does itself only from 3.4 on."""
     if (
         isinstance(default, DefaultClause)
         and isinstance(default.arg, str)

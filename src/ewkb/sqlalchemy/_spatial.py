@@ -28,13 +28,9 @@ def spatial(expression: SQLColumnExpression[Any]) -> SpatialExpression:
     elif not hasattr(typed, "bbox_intersects"):
         typed = as_sql(typed)  # in a class body, `mapped_column()` is not the column yet
         if not hasattr(typed, "bbox_intersects"):
-            argument_types = ArgumentTypes([typed])
-            plain = type_of(typed) if argument_types.has_column else argument_types.common_type
-            type_ = (
-                plain
-                if argument_types.decorator is None
-                else _WithMethods(argument_types.decorator)
-            )
+            types = ArgumentTypes([typed])
+            plain = type_of(typed) if types.has_column else types.common_type
+            type_ = plain if types.decorator is None else _WithMethods(types.decorator)
             typed = type_coerce(typed, type_)
     return typed  # type: ignore[no-any-return]
 

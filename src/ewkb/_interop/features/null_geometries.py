@@ -14,7 +14,7 @@ _FIRST_EXTENSION_OID = 16384
 
 
 def declared_by_query(source: Any) -> dict[Any, bool]:
-    """Tell for the columns whose type settles it whether they hold geometries."""
+    """Return whether each column holds geometries, for those whose type decides it."""
     cursor = source
     if not hasattr(source, "description"):  # a result of SQLAlchemy's, perhaps
         cursor = getattr(getattr(source, "raw", source), "cursor", None)
@@ -51,10 +51,10 @@ def null_column(rows: list[Any], asked: Any, is_spatial: dict[Any, bool]) -> Any
     nulls = [name for name in names if name not in filled and is_spatial.get(name, True)]
     if declared := [name for name in nulls if name in is_spatial]:
         nulls = declared
-    elif spelled := [name for name, value in filled.items() if _spells_a_geometry(value)]:
-        way = f"{hints.REGISTER}, or " if hints.is_unread_cell(filled[spelled[0]]) else ""
+    elif parsed := [name for name, value in filled.items() if _parses_as_geometry(value)]:
+        way = f"{hints.REGISTER}, or " if hints.is_unread_cell(filled[parsed[0]]) else ""
         raise InvalidValueError(
-            f"no column holds geometry values, though {brief(spelled[0])} spells one;"
+            f"no column holds geometry values, though {brief(parsed[0])} spells one;"
             f" {way}name it with geometry="
         )
     if not nulls:
@@ -64,7 +64,7 @@ def null_column(rows: list[Any], asked: Any, is_spatial: dict[Any, bool]) -> Any
     return nulls[0] if len(nulls) == 1 else None
 
 
-def _spells_a_geometry(value: object) -> bool:
+def _parses_as_geometry(value: object) -> bool:
     try:
         as_geometry(value)
     except Error:

@@ -93,7 +93,7 @@ def _django_splitter(cls: Any, wanted: tuple[Any, ...]) -> Splitter:
 
 
 def spatial_attributes(cls: type) -> dict[str, bool]:
-    """Tell for each column of a mapped class whether it is declared to hold geometries."""
+    """Return for each column of a mapped class whether it is declared to hold geometries."""
     attributes = sys.modules["sqlalchemy"].inspect(cls).column_attrs
     return {each.key: _is_spatial(each.columns[0].type) for each in attributes}
 

@@ -144,7 +144,7 @@ class Source:
             self.notes["alpha"] = f"{kept} pixels that are partly transparent"
 
     def is_empty(self, planes: Planes) -> bool:
-        """Tell that every pixel of every band is nodata."""
+        """Return whether every pixel of every band is nodata."""
         return all(
             nodata is not None and arrays.is_nodata(plane, kind, nodata).all()
             for plane, kind, nodata in zip(planes, self.kinds, self.nodata, strict=True)
@@ -174,7 +174,7 @@ def _own_nodata(value: float | None, kind: raster_format.PixelType, flags: Any) 
 
 
 def _is_plain(plane: NDArray[Any], nodata: Any) -> bool:
-    """Tell that no pixel is so near to nodata that GDAL and PostGIS might judge it differently."""
+    """Return whether every pixel is far enough from nodata for GDAL and PostGIS to agree."""
     if plane.dtype.kind != "f" or nodata != nodata:
         return True
     if abs(nodata) > _HUGE:  # GDAL's tolerance is a share of a sum, which overflows

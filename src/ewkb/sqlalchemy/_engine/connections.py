@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Engine, Transaction
+from sqlalchemy import Engine, PoolProxiedConnection, Transaction
 from sqlalchemy.engine import ExceptionContext
 
 from ewkb._db.asyncpg_codecs import install as install_codecs
@@ -18,25 +18,26 @@ from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
 
 
 @dataclass
-class _Known:
+class _ConnectionTypes:
     generation: int | None = None
     geometry_oid: int | None = None
     # By their own OIDs and their arrays'. None stands for a type that is not PostGIS's.
     types: dict[int, CatalogType | None] = field(default_factory=dict)
 
 
-def _known(pooled: Any) -> _Known:
-    known: _Known = pooled.info.get("ewkb") or pooled.info.setdefault("ewkb", _Known())
+def _known(pooled: PoolProxiedConnection) -> _ConnectionTypes:
+    known: _ConnectionTypes = pooled.info.get("ewkb") or _ConnectionTypes()
+    pooled.info["ewkb"] = known
     return known
 
 
-def refresh(engine: Engine, pooled: Any) -> None:
+def refresh(engine: Engine, pooled: PoolProxiedConnection) -> None:
     if _known(pooled).generation != state_of(engine.dialect).generation:
         _discover(engine, pooled, None)
 
 
 def drop_stale_statements(context: ExceptionContext) -> None:
-    """A statement that the driver has prepared holds OIDs too. Let it fail only once."""
+    """Make the driver forget its prepared statements, after one has failed for an old OID."""
     error, conn = context.original_exception, context.connection
     if conn is None or conn.invalidated or context.is_disconnect:
         return
@@ -51,7 +52,7 @@ def drop_stale_statements(context: ExceptionContext) -> None:
 
 
 def catalog_type(
-    engine: Engine, pooled: Any, oid: int, transaction: Transaction | None
+    engine: Engine, pooled: PoolProxiedConnection, oid: int, transaction: Transaction | None
 ) -> CatalogType | None:
     """Return the type of PostGIS that `oid` is, or is an array of."""
     types = _known(pooled).types

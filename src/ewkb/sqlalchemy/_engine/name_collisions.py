@@ -23,7 +23,7 @@ WHERE e.extname IN ('postgis_tiger_geocoder', 'postgis_topology')
 
 
 def ignore_extension_tables(dialect: Any) -> None:
-    """Change the answers of this one dialect to DDL. An inspector still gets SQLAlchemy's."""
+    """Make this dialect's `has_table` deny those tables to DDL. An inspector still sees them."""
     has_one, has_many = dialect.has_table, getattr(dialect, "has_multi_table", None)
 
     def has_table(conn: Connection, name: str, schema: str | None = None, **kw: Any) -> bool:

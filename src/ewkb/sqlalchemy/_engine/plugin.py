@@ -14,7 +14,7 @@ from ewkb.sqlalchemy._engine.connections import drop_stale_statements, refresh
 from ewkb.sqlalchemy._engine.name_collisions import ignore_extension_tables
 from ewkb.sqlalchemy._engine.untyped_parameters import cast_parameters
 from ewkb.sqlalchemy._engine.untyped_results import UntypedResults
-from ewkb.sqlalchemy._expressions.bind_compiler import extended
+from ewkb.sqlalchemy._expressions.hooks import with_mixin
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncEngine
@@ -42,8 +42,8 @@ def register(engine: Engine | AsyncEngine, *, codecs: bool = False) -> None:
     state.registered = True
     claim_reflection(dialect)
     ignore_extension_tables(dialect)
-    dialect.statement_compiler = extended(dialect.statement_compiler, SpatialCompiler)
-    dialect.execution_ctx_cls = extended(dialect.execution_ctx_cls, UntypedResults)
+    dialect.statement_compiler = with_mixin(dialect.statement_compiler, SpatialCompiler)
+    dialect.execution_ctx_cls = with_mixin(dialect.execution_ctx_cls, UntypedResults)
     root.clear_compiled_cache()
 
     def on_checkout(dbapi_connection: Any, record: Any, pooled: Any) -> None:

@@ -34,7 +34,7 @@ _DOLLAR = re.compile(
 def cast_parameters(
     conn: Connection, cursor: Any, statement: Any, parameters: Any, context: Any, many: bool
 ) -> tuple[Any, Any]:
-    """Listens to `before_cursor_execute`. Values of our column types are plain by then."""
+    """Encode and cast spatial values, in `before_cursor_execute`. Typed ones are plain by then."""
     is_list = many and isinstance(parameters, list)  # "insertmanyvalues" is many in one
     rows = parameters if is_list else [parameters]
     cells = chain.from_iterable(row.values() if hasattr(row, "keys") else row for row in rows)
@@ -55,7 +55,7 @@ def cast_parameters(
         key = int(found["placeholder"]) - 1 if is_asyncpg else found["key"] or next(positions)
         return f"{found[0]}::{prefix}{casts[key]}" if key in casts else found[0]
 
-    rows = [_spelled(row, casts, _as_hex if is_asyncpg else _as_bytes) for row in rows]
+    rows = [_encoded(row, casts, _as_hex if is_asyncpg else _as_bytes) for row in rows]
     statement = (_DOLLAR if is_asyncpg else _PERCENT).sub(with_cast, statement)
     return statement, rows if is_list else rows[0]
 
@@ -76,7 +76,7 @@ def _sql_name(cell: object) -> str | None:
     return "geometry" if isinstance(cell, Geometry) or is_shapely(cell) else None
 
 
-def _spelled(row: Any, casts: Mapping[Any, str], spell: Callable[[Any], Any]) -> Any:
+def _encoded(row: Any, casts: Mapping[Any, str], encode: Callable[[Any], Any]) -> Any:
     def plain(cell: Any) -> Any:
         if isinstance(cell, list):
             return list(map(plain, cell))
@@ -84,7 +84,7 @@ def _spelled(row: Any, casts: Mapping[Any, str], spell: Callable[[Any], Any]) ->
             return str(cell)
         if isinstance(cell, Raster):
             return cell.wkb.hex()
-        return None if cell is None else spell(cell)
+        return None if cell is None else encode(cell)
 
     cells = {key: plain(cell) if key in casts else cell for key, cell in _items(row)}
     return cells if isinstance(row, Mapping) else tuple(cells.values())

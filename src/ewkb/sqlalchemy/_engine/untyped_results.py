@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import ARRAY
+from sqlalchemy import ARRAY, Dialect
 from sqlalchemy.dialects.postgresql import DOMAIN
 from sqlalchemy.engine.default import DefaultExecutionContext
 from sqlalchemy.types import NullType
@@ -23,10 +23,10 @@ _FIRST_USER_OID = 16384
 
 
 class UntypedResults(DefaultExecutionContext):
-    """Goes before the dialect's own execution context."""
+    """A mixin for the dialect's own execution context."""
 
     def get_result_processor(self, type_: Any, colname: str, coltype: Any) -> Any:
-        """SQLAlchemy asks this once for a cached statement, and each time for `text()`."""
+        """Decode by OID. This runs once for a cached statement, and each time for `text()`."""
         process: Any = super().get_result_processor(type_, colname, coltype)
         if coltype is None or coltype < _FIRST_USER_OID:
             return process
@@ -54,7 +54,7 @@ def _from_array_text(process: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda cell: process(parse_array(cell) if isinstance(cell, str) else cell)
 
 
-def _reader(found: CatalogType, dialect: Any) -> Any:
+def _reader(found: CatalogType, dialect: Dialect) -> Any:
     if found.is_shape:
         return text_to_value
     if found.base_name in COMPOSITES:

@@ -1,4 +1,4 @@
-"""SQL expressions, and the types of the values in them. Pickles name these classes here."""
+"""SQL expressions, and the types of the values in them. Old pickles name these classes here."""
 
 from ewkb.sqlalchemy._expressions.calls import (
     ByDialect,

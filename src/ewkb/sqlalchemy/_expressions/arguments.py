@@ -1,4 +1,7 @@
-"""Give the Python values in a call the SQL types that PostGIS's functions and operators take."""
+"""Give the Python values in a call the SQL types that PostGIS's functions and operators take.
+
+This runs as an expression is built. `bind_types` does the same later, for SQLAlchemy's constructs.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,7 @@ from ewkb._core import Box2D, Box3D, Raster
 from ewkb._errors import InvalidTypeError
 from ewkb._interop import as_geometry
 from ewkb._orm import (
+    SpatialType,
     _PostGISType,
     decorators,
     private,
@@ -49,44 +53,44 @@ class Unknown(UserDefinedType[str]):
 
 
 class ArgumentTypes:
-    """The spatial arguments of one call, which decide the type and SRID of its plain values.
+    """Types the Python values of one call or comparison after the spatial column among them.
 
-    Where the call `promotes`, as a comparison does, a value becomes Multi if its column is.
+    With `promotes`, as for a comparison, a single geometry becomes a Multi if the column is one.
     """
 
-    def __init__(self, values: Iterable[Any], *, promotes: bool = False) -> None:
+    def __init__(self, values: Iterable[object], *, promotes: bool = False) -> None:
         self.values = list(map(as_sql, values))
-        self.leaves = leaves = list(_leaves(self.values))
+        self.leaves = leaves = list(_flattened(self.values))
         typed = [
             (value, type_)
             for value in leaves
             if isinstance(value, sa.ClauseElement) and not is_untyped_bind(value)
             if (type_ := type_of(value))
         ]
-        shapes = [(value, type_) for value, type_ in typed if hasattr(type_, "srid")]
-        self.has_column = bool(shapes)
-        # What a value passes through on its way into that column.
+        columns = [(value, type_) for value, type_ in typed if hasattr(type_, "srid")]
+        self.has_column = bool(columns)
+        # The column's own type if that is a decorator, a variant or a subclass that converts.
         self.decorator: Any = None
-        # The type of a result in the same SRID.
-        self.common_type: Any
-        if shapes:
+        # A type with the SRID of the column, or else of the first value that has one.
+        self.common_type: SpatialType
+        if columns:
             # Geometry is cast to geography, and never the other way.
-            value, type_ = max(shapes, key=lambda each: (each[1]._geography, each[1].srid != 0))
+            value, type_ = max(columns, key=lambda each: (each[1]._geography, each[1].srid != 0))
             self.common_type = type_._comparand() if promotes else type_._operand()
             self.decorator = _decorator_of(_declared_type(value))
-        elif untyped := [each for each in self.values[:2] if _awaits_its_type(each)]:
+        elif untyped := [each for each in self.values[:2] if _has_no_type_yet(each)]:
             self.common_type = deferred_type(
                 untyped[0], lambda: ArgumentTypes(untyped[:1])._types()
             )
         else:
-            self.common_type = result_type(
-                "geometry", None, next(filter(None, map(_srid_of, leaves)), 0)
-            )
+            srid = next(filter(None, map(_srid_of, leaves)), 0)
+            self.common_type = result_type("geometry", None, srid)
 
-    def _types(self) -> tuple[Any, Any]:
+    def _types(self) -> tuple[SpatialType, SpatialType]:
         return self.common_type, self.operand_type()
 
-    def operand_type(self, operator: Any = None, value: object = None) -> Any:
+    def operand_type(self, operator: Any = None, value: object = None) -> SpatialType:
+        """Return the type of a value: `common_type`, after the decorator that the column picks."""
         chosen = self.decorator
         if isinstance(own := decorators.for_postgresql(chosen), sa.TypeDecorator):
             other = type(own).coerce_compared_value(own, operator, value)
@@ -98,7 +102,7 @@ class ArgumentTypes:
         return GeometryArray(self.operand_type(), dimensions=1)
 
     def operand(self, value: Any, operator: Any = None) -> Any:
-        """Type a value or a parameter as a geometry."""
+        """Type a value or an untyped parameter as spatial. Other SQL is returned as it is."""
         if is_sql(value):
             value = as_sql(value)
             if not is_untyped_bind(value):
@@ -118,16 +122,17 @@ class ArgumentTypes:
         return sa.type_coerce(value, self.operand_type(operator, value))
 
     def geometry(self, value: Any) -> Any:
-        """Type an argument that can only be a geometry. PostGIS's cast gives a box no SRID."""
+        """Type an argument that can only be a geometry, and the parameters that it may return."""
         typed = self.operand(value)
         if typed is value and any(map(is_untyped_bind, leaf_expressions(value))):
             typed = Placed(value)
             typed.type = self.operand_type()
-        if isinstance(value, (Box2D, Box3D)) and self.common_type.srid:
+        if isinstance(value, (Box2D, Box3D)) and self.common_type.srid:  # its cast gives it none
             return Call("ST_SetSRID", typed, self.common_type.srid, type_=self.common_type)
         return typed
 
-    def array(self, values: Iterable[Any]) -> sa.ColumnElement[Any]:
+    def array(self, values: Iterable[object]) -> sa.ColumnElement[Any]:
+        """Return one parameter for a list, or `ARRAY[...]` if each item needs SQL of its own."""
         items = list(values)
         if any(is_sql(each) or isinstance(each, Raster) for each in items) or (
             items and self.decorator is not None
@@ -139,10 +144,11 @@ class ArgumentTypes:
         """Type an argument of a function, which may as well be a number or a string of options."""
         if is_sql(value):
             given = _parameter_in(value) if is_untyped_bind(value) else None
-            is_shape = given is not None and (
+            if given is None or not (
                 is_unconstrained(given.type) or looks_like_geometry(given.value)
-            )
-            return self.operand(value) if is_shape else value
+            ):
+                return value
+            return self.operand(value)
         if _is_spatial(value):
             return self.operand(value)
         if isinstance(value, (list, tuple)) and any(map(_is_spatial, value)):
@@ -154,7 +160,7 @@ class ArgumentTypes:
 
 
 def plain_argument(value: Any) -> Any:
-    """Type an argument that is no geometry, even if it spells one."""
+    """Type an argument that is no geometry, even if it looks like one."""
     if is_sql(value):
         return as_sql(value)
     if isinstance(value, dict):
@@ -169,7 +175,7 @@ def plain_argument(value: Any) -> Any:
         return value
     if any(map(is_sql, value)):
         return postgresql.array(value)
-    if not (leaves := [each for each in _leaves(value) if each is not None]):
+    if not (leaves := [each for each in _flattened(value) if each is not None]):
         return sa.type_coerce("{" + ",".join(["NULL"] * len(value)) + "}", Unknown())
     item: Any = sa.Text() if isinstance(leaves[0], str) else sa.literal(max(leaves, key=abs)).type
     if any(isinstance(each, float) for each in leaves):
@@ -203,21 +209,20 @@ def _row_of(entity: Any) -> Any:
 
 
 def _parameter_in(value: Any) -> sa.BindParameter[Any]:
+    """Return the parameter inside casts, and never a copy, which a lambda statement would miss."""
     return value if isinstance(value, sa.BindParameter) else _parameter_in(value.clause)
 
 
 def _declared_type(value: Any) -> Any:
-    """A choice has the type of one of its leaf_expressions, which may be a mere value."""
+    """Return the type of the column behind an expression, whose own may be that of a mere value."""
     if not is_unconstrained(value.type) and spatial_type(value.type):
         return value.type
-    typed = (
-        each for each in leaf_expressions(value) if not is_untyped_bind(each) and type_of(each)
-    )
-    return next(typed, value).type
+    leaves = (each for each in leaf_expressions(value) if not is_untyped_bind(each))
+    return next((each for each in leaves if each is value or type_of(each)), value).type
 
 
 def _decorator_of(type_: Any) -> Any:
-    """Return the type of a column or of its items, if it is more than one of ours."""
+    """Return the type of a column or of its items if it wraps or extends ours, and else None."""
     if isinstance(type_, DecoratedOperand):
         return type_.decorator
     if decorators.is_plain(type_):
@@ -227,23 +232,23 @@ def _decorator_of(type_: Any) -> Any:
         return _decorator_of(inner.item_type)
     if isinstance(inner, postgresql.DOMAIN):
         return type_ if decorators.converts(type_) else None
-    is_shape = hasattr(inner, "srid") and (isinstance(inner, _PostGISType) or inner is not type_)
-    return type_ if is_shape else None
+    is_spatial = hasattr(inner, "srid") and (isinstance(inner, _PostGISType) or inner is not type_)
+    return type_ if is_spatial else None
 
 
-def _awaits_its_type(value: object) -> bool:
+def _has_no_type_yet(value: object) -> bool:
     return isinstance(value, sa.Column) and value.table is None and type(value.type) is NullType
 
 
-def _srid_of(value: Any) -> int:
+def _srid_of(value: object) -> int:
     if looks_like_geometry(value):
         return as_geometry(value).srid
     return value.srid if isinstance(value, Raster) else 0
 
 
-def _leaves(items: Any) -> Iterator[Any]:
+def _flattened(items: Iterable[Any]) -> Iterator[Any]:
     for item in items:
-        yield from _leaves(map(as_sql, item)) if type(item) in (list, tuple) else [item]
+        yield from _flattened(map(as_sql, item)) if type(item) in (list, tuple) else [item]
 
 
 def _as_floats(item: Any) -> Any:

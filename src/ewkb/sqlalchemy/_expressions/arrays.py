@@ -16,7 +16,7 @@ from ewkb.sqlalchemy._expressions.operands import DecoratedOperand
 
 
 class GeometryArray(postgresql.ARRAY[Any]):
-    """Without the adapters, psycopg and psycopg2 do not know that a colon separates the items."""
+    """An `ARRAY` that parses its own text: a driver may not know that colons separate the items."""
 
     render_bind_cast = True
 
@@ -31,11 +31,12 @@ class GeometryArray(postgresql.ARRAY[Any]):
         return super().adapt(GeometryArray, **kw)  # not the driver's own array type
 
     def _skips_conversion(self) -> bool:
+        """Return whether the items have a `bind_expression` that nothing would apply."""
         is_operand = isinstance(self.item_type, DecoratedOperand)
         return not is_operand and decorators.converts_in_sql(self.item_type)
 
     def bind_expression(self, bindvalue: Any) -> Any:
-        """Convert each item of a list that a column is compared with."""
+        """Apply a decorator's SQL to each item of a list that its column is compared with."""
         if self._skips_conversion() or not decorators.converts_in_sql(self.item_type):
             return bindvalue
         operand: Any = self.item_type

@@ -1,66 +1,71 @@
-"""The one place where a parameter gets its column's type: the compiler, which sees the statement.
+"""Give each parameter, as it is compiled, the type that `bind_types` has found for it.
 
-SQLAlchemy builds `case`, a tuple and their kin without asking a type, and tells a type nothing of
-the decorator around it. So each parameter is looked at before it is written. A registered engine's
-compilers all have `BindTypingCompiler`. Any other gets it,
-for one statement, from the first that needs it.
+Only the compiler sees the whole statement: SQLAlchemy builds a `case` or a tuple without asking a
+column's type, and tells a type nothing of the decorator around it. A registered engine's compilers
+all have `BindTypingCompiler`. Others get it from `hooks`, when a statement needs it.
 """
 
 from __future__ import annotations
 
-from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import DOMAIN, ExcludeConstraint
+from sqlalchemy.dialects.postgresql import DOMAIN
 from sqlalchemy.exc import CompileError
-from sqlalchemy.schema import CreateIndex
 from sqlalchemy.sql import operators
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.types import TypeEngine
 
 from ewkb._orm import (
+    SpatialType,
     _PostGISType,
     decorators,
     private,
     spatial_type,
     state_of,
-    targeting,
     undecorated,
 )
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
-from ewkb.sqlalchemy._expressions.bind_types import bind_types_in, uses_our_types
+from ewkb.sqlalchemy._expressions.bind_types import BindTypes, Use
 from ewkb.sqlalchemy._expressions.inference import is_bind_without_srid, is_untyped_bind
 from ewkb.sqlalchemy._expressions.operands import ConvertedTupleMember, DecoratedOperand
 
-_DIALECTS = ("postgresql", "sqlite", "default")
-# A class with a mixin before it, made once.
-extended: Any = cache(lambda base, mixin: type(base.__name__, (mixin, base), {}))
+Bind = sa.BindParameter[Any]
 
 
 class BindTypingCompiler(private.Placeholders):
-    def visit_bindparam(self, bindparam: Any, *arguments: Any, **kw: Any) -> Any:
+    """A mixin that goes before the dialect's statement compiler."""
+
+    def visit_bindparam(self, bindparam: Bind, *arguments: Any, **kw: Any) -> Any:
         if not kw.get("skip_bind_expression"):
-            bindparam = _converting(_typed_by_place(bindparam, self), self.dialect)
+            bindparam = _with_decorator_applied(typed(bindparam, self), self.dialect)
         first = self.binds.get(bindparam.key)
         text = super().visit_bindparam(bindparam, *arguments, **kw)
         if first is not None and self.bind_names.get(bindparam) != self.bind_names[first]:
-            self.binds[bindparam.key] = first
+            self.binds[bindparam.key] = first  # this use has a placeholder of its own
         return text
 
-    def named(self, bind: Any, name: str) -> str:
-        """A placeholder has one processor, so a use that converts otherwise gets another."""
+    def placeholder_name(self, bind: Bind, name: str) -> str:
+        """Give a new name to a use of a parameter that converts its value unlike the first use.
+
+        SQLAlchemy keeps one processor for each placeholder.
+        """
         types = self.binds.get(bind.key, bind).type, bind.type
         if types[0] is types[1] or not any(map(decorators.is_ours, types)):
             return name
-        first, own = map(_conversion, types)
+        first, own = map(_processor_key, types)
         names = self.__dict__.setdefault("_ewkb_names", {})
         return name if first == own else names.setdefault((bind.key, own), f"ewkb{len(names)}")
 
-    def expanded(self, bind: Any, text: str) -> str:
-        """SQLAlchemy applies no `bind_expression` to the members of tuples."""
+    def expanded_list(self, bind: Bind, text: str) -> str:
+        """Put each member's cast or SQL conversion around its placeholder in `(a, b), (c, d)`.
+
+        SQLAlchemy applies no `bind_expression` to the members of tuples.
+        """
         types = getattr(bind.type, "types", ())
         if not (converted := [each for each in types if isinstance(each, ConvertedTupleMember)]):
             return text
-        wraps = [each.around(self.dialect) if each in converted else str for each in types]
+        wraps = [each.sql_wrapper(self.dialect) if each in converted else str for each in types]
         start, _, rest = text[:-1].partition("(")
         has_geometry = not all(each.plain._geography for each in converted)
         is_negated = bind.expand_op is operators.not_in_op
@@ -70,101 +75,85 @@ class BindTypingCompiler(private.Placeholders):
         return start + ", ".join(f"({', '.join(wrap(v) for wrap, v in row)})" for row in rows)
 
 
-def _watch_parameter(bind: Any, compiler: Any, **kw: Any) -> None:
-    if (dialect := compiler.dialect).name not in _DIALECTS:
-        return
-    # A decorator's `type_coerce(value, self.impl)` has an adapted type.
-    is_passed_on = kw.get("skip_bind_expression") and getattr(bind.type, "_is_adapted", False)
-    is_stock = decorators.is_stock(bind.type)
-    if is_passed_on or (not is_stock and decorators.converts_in_sql(bind.type, dialect)):
-        is_literal = bind.literal_execute or kw.get("literal_binds") or kw.get("literal_execute")
-        with targeting(None):
-            private.ask_for_processors(bind.type, dialect, literal=bool(is_literal))
-    if not isinstance(compiler, BindTypingCompiler) and (
-        decorators.is_ours(bind.type) or _typed_by_place(bind, compiler) is not bind
-    ):
-        compiler.__class__ = extended(type(compiler), BindTypingCompiler)
+def bind_types_of(compiler: SQLCompiler) -> BindTypes:
+    """Return the search that belongs to this compiler, which need not have our mixin."""
+    if "_ewkb_bind_types" not in (attributes := vars(compiler)):
+        is_registered = state_of(compiler.dialect).registered
+        attributes["_ewkb_bind_types"] = BindTypes(is_registered=is_registered)
+    return attributes["_ewkb_bind_types"]  # type: ignore[no-any-return]
 
 
-def _watch_ddl(item: Any, compiler: Any, **kw: Any) -> None:
-    """The compiler of its expressions knows no statement."""
-    if compiler.dialect.name in _DIALECTS:
-        _look_at(compiler.sql_compiler, *private.expressions_of(item))
+def typed(bind: Bind, compiler: SQLCompiler) -> Bind:
+    """Return a copy of a parameter with the type that its uses ask for, or else the parameter.
 
-
-private.before_compiling(sa.BindParameter, _watch_parameter)
-for _ddl in (sa.CheckConstraint, sa.Computed, ExcludeConstraint, CreateIndex):
-    private.before_compiling(_ddl, _watch_ddl)
-
-
-def _look_at(compiler: Any, *roots: Any) -> Any:
-    known, foreign = vars(compiler).setdefault("_ewkb_meetings", ({}, {}))
-    for root in roots:
-        if id(root) not in known:
-            is_ours = state_of(compiler.dialect).registered or uses_our_types(root, foreign)
-            known[id(root)] = root, bind_types_in(root) if is_ours else {}
-    return known
-
-
-def _typed_by_place(bind: Any, compiler: Any) -> Any:
-    """Give a parameter the type of what it meets, or only the SRID if it has a type of its own."""
-    has_none = is_untyped_bind(bind) or isinstance(bind.type, sa.TupleType)
-    if not (has_none or is_bind_without_srid(bind)):
+    One that has a spatial type of its own keeps that, and takes only the SRID.
+    """
+    is_untyped = is_untyped_bind(bind) or isinstance(bind.type, sa.TupleType)
+    if not (is_untyped or is_bind_without_srid(bind)):
         return bind
-    # The ORM compiles a statement of its own making, which only the stack has.
-    roots = compiler.statement, *(entry["selectable"] for entry in compiler.stack)
-    for _, found in _look_at(compiler, *roots).values():
-        if met := found.get(private.identity_of(bind)):
-            if (type_ := _common_type(met)) is not None and has_none:
-                return private.retyped(bind, type_)
-            if type_ is not None and (plain := spatial_type(type_))._has_srid():
-                return _fitted(bind, plain if plain._keeps_srids else plain._operand())
+    search = bind_types_of(compiler)
+    for statement in private.newly_entered(compiler):
+        search.add(statement)
+    uses = search.uses.get(private.identity_of(bind))
+    if not uses or (type_ := _common_type(uses)) is None:
+        return bind
+    if is_untyped:
+        return private.retyped(bind, type_)
+    if (plain := spatial_type(type_))._has_srid():
+        return _fitted(bind, plain if plain._keeps_srids else plain._operand())
     return bind
 
 
-def _common_type(met: list[tuple[Any, bool]]) -> Any:
-    """The compiler cannot tell which use of an untyped parameter it is writing."""
-    plain = [(spatial_type(each), promotes) for each, promotes in met]
-    srids = {getattr(each, "srid", 0) for each, _ in plain} - {0}
-    multis = {getattr(each, "geometry_type", None) for each, promotes in plain if promotes}
-    kinds = {_converter(each) for each, _ in met}
-    if max(len(srids), len(multis), len(kinds)) > 1:
+def _common_type(uses: list[Use]) -> Any:
+    """Return one type for all the uses, since the compiler cannot tell which it is writing."""
+    srids = {getattr(spatial_type(use.type), "srid", 0) for use in uses} - {0}
+    multis = {
+        getattr(spatial_type(use.type), "geometry_type", None) for use in uses if use.promotes
+    }
+    converters = {_converter(use.type) for use in uses}
+    if max(len(srids), len(multis), len(converters)) > 1:
         raise CompileError(
             "one parameter meets columns that convert it differently; give each its own"
         )
-    return max(met, key=lambda each: (getattr(spatial_type(each[0]), "srid", 0), each[1]))[0]
+    return max(
+        uses, key=lambda use: (getattr(spatial_type(use.type), "srid", 0), use.promotes)
+    ).type
 
 
-def _converter(type_: Any) -> Any:
-    """Return the class that converts a value, False if none does, and None for no type of ours."""
+def _converter(type_: TypeEngine[Any] | None) -> object:
+    """Return the application's class that converts values, False if none does, or None for None."""
     if isinstance(type_, sa.TupleType):
         return tuple((_converter(each), private.key_of(spatial_type(each))) for each in type_.types)
-    return type_ and decorators.converts(type_) and type(vars(type_).get("decorator", type_))
+    return type_ and decorators.converts(type_) and type(decorators.declared(type_))
 
 
-def _conversion(type_: Any) -> Any:
-    """A decorator that is not cached has no key, but the uses of one column have one instance."""
+def _processor_key(type_: TypeEngine[Any]) -> object:
+    """Return a key that is equal for two types that process a value alike."""
     if isinstance(type_, DecoratedOperand):
+        # By `id`: a decorator may have no cache key, but the uses of a column share its instance.
         return type(type_), id(type_.decorator), private.key_of(type_.plain)
     return private.key_of(type_)
 
 
-def _converting(bind: Any, dialect: Any) -> Any:
-    """SQLAlchemy writes no cast for a decorator of a decorator, and converts no item in SQL."""
+def _with_decorator_applied(bind: Bind, dialect: sa.Dialect) -> Bind:
+    """Retype a parameter whose type wraps one of ours, so that it is cast and converted in full.
+
+    SQLAlchemy writes no cast for nested decorators, and converts no item of an array in SQL.
+    """
     inner = undecorated(bind.type, dialect)
     while isinstance(inner, DOMAIN):
         inner = undecorated(inner.data_type, dialect)
     if isinstance(inner, _PostGISType) and hasattr(inner, "srid"):
         return bind if decorators.is_plain(bind.type) else _fitted(bind, inner)
-    is_foreign = isinstance(inner, sa.ARRAY) and not isinstance(inner, GeometryArray)
-    is_shapes = is_foreign and hasattr(spatial_type(inner), "srid")
-    if is_shapes and decorators.converts_in_sql(inner.item_type):
+    is_stock_array = isinstance(inner, sa.ARRAY) and not isinstance(inner, GeometryArray)
+    has_geometries = is_stock_array and hasattr(spatial_type(inner), "srid")
+    if has_geometries and decorators.converts_in_sql(inner.item_type):
         return _fitted(bind, spatial_type(inner)._comparand())
     return bind
 
 
-def _fitted(bind: Any, plain: Any) -> Any:
-    """Let the value, or each of its items, pass through its own type and then fit `plain`."""
+def _fitted(bind: Bind, plain: SpatialType) -> Bind:
+    """Retype a parameter so that its value, or each item, passes its own type and then `plain`."""
     if not isinstance(inner := undecorated(bind.type), sa.ARRAY):
         return private.retyped(bind, DecoratedOperand(bind.type, plain))
     in_sql = decorators.converts_in_sql(inner.item_type)
@@ -172,5 +161,5 @@ def _fitted(bind: Any, plain: Any) -> Any:
         item = DecoratedOperand(inner.item_type, plain)
         dimensions = 1 if in_sql else inner.dimensions  # the conversion would flatten more
         return private.retyped(bind, GeometryArray(item, dimensions=dimensions))
-    # A decorator around the array would be lost. Ours refuses the items that SQL should convert.
+    # The array itself has a decorator, which would be lost. Ours refuses what SQL should convert.
     return private.retyped(bind, GeometryArray.like(inner)) if in_sql else bind

@@ -1,10 +1,16 @@
-"""Where in a statement its parameters meet spatial expressions, and which types they take there."""
+"""Search a statement for the type that each untyped parameter should have.
+
+In `coalesce(t.c.geom, "POINT(1 2)")` SQLAlchemy types the value as a string, so it would get no
+SRID. We find the groups of expressions that SQL needs to be of one type, such as those two or the
+sides of a comparison, and note the type of a group's spatial column for each parameter in it.
+`bind_compiler` then gives the parameter that type.
+"""
 
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.exc import CompileError
@@ -13,20 +19,11 @@ from sqlalchemy.sql.selectable import ScalarValues
 
 from ewkb._interop import as_geometry
 from ewkb._orm import decorators, private
+from ewkb.sqlalchemy._expressions import inference
 from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes
 from ewkb.sqlalchemy._expressions.calls import Placed
 from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, is_comparison
-from ewkb.sqlalchemy._expressions.inference import (
-    array_depth,
-    is_bind_without_srid,
-    is_geometry_sql,
-    is_inferred_type,
-    is_untyped_bind,
-    leaf_expressions,
-    leaves_with_depth,
-    result_operands,
-    without_casts,
-)
+from ewkb.sqlalchemy._expressions.inference import array_depth, is_geometry_sql, result_operands
 from ewkb.sqlalchemy._expressions.operands import (
     ConvertedTupleMember,
     TupleMember,
@@ -34,106 +31,174 @@ from ewkb.sqlalchemy._expressions.operands import (
 )
 
 
-def uses_our_types(root: Any, foreign: dict[int, Any]) -> bool:
-    """`foreign` gathers the elements that hold none, so that no subquery is searched twice."""
-    seen, pending = {}, [root]
-    while pending:
-        node = pending.pop()
-        # Not `isinstance`: SQLAlchemy's `assert_compile` has a statement that refuses any access.
-        if id(node) in seen or id(node) in foreign or not issubclass(type(node), sa.ClauseElement):
-            continue
-        seen[id(node)] = node
-        if isinstance(node, sa.ColumnElement) and decorators.is_ours(node.type):
-            return True
-        pending += [node.table] if isinstance(node, sa.ColumnClause) else node.get_children()
-        pending += [each for pair in private.assignments(node) for each in pair]
-    foreign |= seen
-    return False
+class Use(NamedTuple):
+    """What one place in a statement asks of a parameter."""
+
+    type: Any  # None where it is compared with a column that is not spatial
+    promotes: bool  # it is compared or assigned, so a Multi column makes it a Multi
 
 
-def bind_types_in(root: Any) -> dict[Any, list[tuple[Any, bool]]]:
-    """Return the types that each parameter meets, and whether it is compared or assigned there.
+Uses = dict[private.BindKey, list[Use]]
 
-    Of nested meetings, the outermost comparison decides, or else the outermost choice.
+
+class BindTypes:
+    """The uses of the parameters in what one compiler writes. No element is searched twice."""
+
+    def __init__(self, *, is_registered: bool) -> None:
+        self.uses: Uses = {}
+        # A statement is left alone unless it has a spatial element. On an unregistered engine,
+        # only our own types count.
+        self._counts = inference.has_spatial_type if is_registered else _has_our_type
+        self._is_wanted = False
+        # These are keyed by `id`, and hold each element so that its id is not reused.
+        self._not_spatial: dict[int, object] = {}
+        self._searched: dict[int, object] = {}
+        self._spatial: dict[int, tuple[object, bool]] = {}
+
+    def may_be_spatial(self, *values: object) -> bool:
+        return any(inference.may_be_spatial(each, self._spatial) for each in values)
+
+    def add(self, root: object) -> None:
+        """Search a statement or an expression. A parameter that is known already keeps its uses."""
+        self._is_wanted = self._is_wanted or self._has_spatial_element(root)
+        if not self._is_wanted or id(root) in self._searched:
+            return
+        # Comparisons of other columns matter only if they share a parameter with a spatial group.
+        skipped: list[object] = []
+        uses, searched = self._search(root, skipped)
+        if uses and any(key in uses for key, _ in _parameters_in(*skipped)):
+            uses, searched = self._search(root, None)
+        self._searched |= searched
+        for key, found in uses.items():
+            self.uses.setdefault(key, found)
+
+    def _has_spatial_element(self, root: object) -> bool:
+        seen: dict[int, object] = {}
+        pending: list[Any] = [root]
+        while pending:
+            node = pending.pop()
+            is_new = id(node) not in seen and id(node) not in self._not_spatial
+            # Not `isinstance`: SQLAlchemy's `assert_compile` has a statement that refuses access.
+            if is_new and issubclass(type(node), sa.ClauseElement):
+                seen[id(node)] = node
+                if isinstance(node, sa.ColumnElement) and self._counts(node):
+                    return True
+                is_column = isinstance(node, sa.ColumnClause)
+                pending += [node.table] if is_column else node.get_children()
+                pending += [each for pair in private.assignments(node) for each in pair]
+        self._not_spatial |= seen
+        return False
+
+    def _search(self, root: object, skipped: list[object] | None) -> tuple[Uses, dict[int, object]]:
+        """Return the uses under `root`, and the elements seen.
+
+        Groups nest, as in `geom == coalesce(other, value)`. The outer one then decides, unless only
+        the inner one compares. With a `skipped` list, comparisons that are not spatial go there.
+        """
+        uses: Uses = {}
+        seen: dict[int, object] = {}
+        inner_results: set[int] = set()  # what an enclosing `case` or `coalesce` can return
+        pending = [(root, ChainMap[private.BindKey, Use]())]
+        while pending:
+            node, outer_uses = pending.pop()
+            if id(node) in seen or id(node) in self._searched:
+                continue
+            if not isinstance(node, sa.ClauseElement):
+                continue
+            seen[id(node)] = node
+            if isinstance(node, sa.BinaryExpression) and is_tuple_in_list(node):
+                rows: Any = node.right
+                uses.setdefault(private.identity_of(rows), []).append(Use(_row_type(node), True))
+            own_uses = {}
+            for group, promotes in same_type_groups(node):
+                if not promotes and group[0] is node:
+                    inner_results.update(id(each) for each, _ in result_operands(node) or ())
+                    if id(node) in inner_results:
+                        continue  # the enclosing group holds all of this one
+                if skipped is not None and not self.may_be_spatial(*group):
+                    skipped += group if promotes else ()
+                    continue
+                for key, type_ in _parameter_types(group, promotes):
+                    if (outer := outer_uses.get(key)) is None or promotes > outer.promotes:
+                        own_uses[key] = use = Use(type_, promotes)
+                        uses[key] = [*(u for u in uses.get(key, ()) if u is not outer), use]
+                if isinstance(node, sa.BinaryExpression):
+                    _check_values_clause(group)
+            children = [*node.get_children(), *(value for _, value in private.assignments(node))]
+            inherited = outer_uses.new_child(own_uses) if own_uses else outer_uses
+            pending += [(each, inherited) for each in children]
+        return uses, seen
+
+
+def _has_our_type(node: Any) -> bool:
+    return decorators.is_ours(node.type)
+
+
+def same_type_groups(node: sa.ClauseElement) -> Iterator[tuple[list[Any], bool]]:
+    """Yield each group of a node's expressions that must share a type, and `Use.promotes` for it.
+
+    A conditional expression or an array is a group by itself: its leaves are what must agree.
     """
-    found: dict[Any, list[tuple[Any, bool]]] = {}
-    seen, pending = {}, [(root, ChainMap[Any, tuple[Any, bool]]())]
-    while pending:
-        node, settled = pending.pop()
-        if id(node) in seen or not isinstance(node, sa.ClauseElement):
-            continue
-        seen[id(node)] = node
-        if isinstance(node, sa.BinaryExpression) and is_among_tuples(node):
-            rows: Any = node.right
-            found.setdefault(private.identity_of(rows), []).append((_members(node), True))
-        here = {}
-        for sides, promotes in same_type_groups(node):
-            for key, type_ in _types_at(sides, promotes):
-                if (outer := settled.get(key)) is None or promotes > outer[1]:
-                    here[key] = met = type_, promotes
-                    found[key] = [*(each for each in found.get(key, ()) if each is not outer), met]
-            if isinstance(node, sa.BinaryExpression):
-                _check_tables_of_values(sides)
-        children = [*node.get_children(), *(value for _, value in private.assignments(node))]
-        pending += [(each, settled.new_child(here) if here else settled) for each in children]
-    return found
-
-
-def same_type_groups(node: Any) -> Iterator[tuple[list[Any], bool]]:
-    """Yield the expressions that have to be of one type, and whether a Multi promotes them."""
     name = node.name.lower() if isinstance(node, sa.Function) else None
     if isinstance(node, sa.BinaryExpression) and is_comparison(node.operator):
-        yield from ((sides, True) for sides in _by_position([node.left, node.right]))
+        yield from ((group, True) for group in _by_position([node.left, node.right]))
     elif isinstance(node, sa.CompoundSelect):
-        compares = not node.keyword.value.startswith("UNION")
-        yield from ((sides, compares) for sides in _by_position(node.selects))
+        compares = not node.keyword.value.startswith("UNION")  # INTERSECT and EXCEPT do
+        yield from ((group, compares) for group in _by_position(node.selects))
     elif isinstance(node, Placed):
         yield [sa.column("", node.type), node.element], False
-    elif name in ("array_position", "array_positions") and len(given := list(node.clauses)) > 1:
-        yield [sa.any_(given[0]), given[1]], True
+    elif isinstance(node, sa.Function) and name in ("array_position", "array_positions"):
+        if len(arguments := list(node.clauses)) > 1:
+            yield [sa.any_(arguments[0]), arguments[1]], True
     elif isinstance(node, sa.ColumnElement) and result_operands(node) is not None:
         if isinstance(node, sa.Case) and node.value is not None:
             yield [node.value, *(when for when, _ in node.whens)], True
         yield [node], name in ("nullif", "array_remove", "array_replace")
     for column, value in private.assignments(node):
         if isinstance(column, sa.ColumnElement):
-            yield from ((sides, True) for sides in _by_position([column, value]))
+            yield from ((group, True) for group in _by_position([column, value]))
 
 
-def _types_at(sides: list[Any], promotes: bool) -> Iterator[tuple[Any, Any]]:
-    """The type is None beside a column that is not spatial."""
-    found = [pair for side in sides for pair in leaves_with_depth(side)]
-    given = [
-        (each, depth)
-        for each, depth in found
-        if is_untyped_bind(each) or is_bind_without_srid(each)
-    ]
-    keys = [(private.identity_of(without_casts(each)), depth) for each, depth in given]
-    if keys and (argument_types := ArgumentTypes(sides, promotes=promotes)).has_column:
-        argument_types.common_type = (
-            argument_types.common_type if promotes else argument_types.common_type._beside()
-        )
+def _parameters_in(*values: object) -> Iterator[tuple[private.BindKey, int]]:
+    """Yield the key and the array depth of each leaf that is a parameter without type or SRID."""
+    for leaf, depth in inference.leaves_with_depth(*values):
+        if inference.is_untyped_bind(leaf) or inference.is_bind_without_srid(leaf):
+            yield private.identity_of(inference.without_casts(leaf)), depth
+
+
+def _parameter_types(group: list[Any], promotes: bool) -> Iterator[tuple[private.BindKey, Any]]:
+    """Yield the key of each parameter in a group, with the `Use.type` that it has there."""
+    if not (parameters := [pair for each in group for pair in _parameters_in(each)]):
+        return
+    leaves = [pair for each in group for pair in inference.leaves_with_depth(each)]
+    if (types := ArgumentTypes(group, promotes=promotes)).has_column:
+        types.common_type = types.common_type if promotes else types.common_type._beside()
         # A list that stands in for a column's whole array has that one's type.
-        arrays = (each.type for each, depth in found if not depth and array_depth(each) > 0)
-        whole, outer = next(arrays, None) or argument_types.array_type(), array_depth(*sides)
-        for key, depth in keys:
-            yield key, whole if outer > depth else argument_types.operand_type()
-    elif promotes and any(_is_typed_column(each) for each, _ in found):
-        yield from ((key, None) for key, _ in keys)
+        arrays = (leaf.type for leaf, depth in leaves if not depth and array_depth(leaf) > 0)
+        array_type, group_depth = next(arrays, None) or types.array_type(), array_depth(*group)
+        for key, depth in parameters:
+            yield key, array_type if group_depth > depth else types.operand_type()
+    elif promotes and any(_is_typed_column(leaf) for leaf, _ in leaves):
+        yield from ((key, None) for key, _ in parameters)
 
 
-def _is_typed_column(value: Any) -> bool:
+def _is_typed_column(value: object) -> bool:
     return isinstance(value, sa.ColumnClause) and not isinstance(value.type, sa.types.NullType)
 
 
-def _check_tables_of_values(sides: list[Any]) -> None:
-    """The parameters of `values()` are made as it is written, from the types of its columns."""
-    found = (each for side in sides for each in leaf_expressions(side))
-    columns = (each for each in found if isinstance(getattr(each, "table", None), sa.Values))
-    loose = (each for each in columns if is_inferred_type(each.type) or _has_no_srid(each.type))
-    cells = [cell for each in loose for cell in private.cells_of(each)]
-    if cells and (argument_types := ArgumentTypes(sides, promotes=True)).has_column:
-        fit = argument_types.common_type._fit()
+def _check_values_clause(group: list[Any]) -> None:
+    """Refuse a geometry in `values()` that could never equal the column that it is compared with.
+
+    We cannot convert it: SQLAlchemy makes those parameters only as it writes the clause.
+    """
+    cells = [
+        cell
+        for leaf in inference.leaf_expressions(*group)
+        if isinstance(getattr(leaf, "table", None), sa.Values) and _gives_no_srid(leaf.type)
+        for cell in private.cells_of(leaf)
+    ]
+    if cells and (types := ArgumentTypes(group, promotes=True)).has_column:
+        fit = types.common_type._fit()
         if any(fit(cell) != as_geometry(cell) for cell in cells if looks_like_geometry(cell)):
             raise CompileError(
                 "a geometry in values() lacks the SRID or the Multi of what it is compared with;"
@@ -141,38 +206,41 @@ def _check_tables_of_values(sides: list[Any]) -> None:
             )
 
 
-def _has_no_srid(type_: Any) -> bool:
-    return decorators.is_plain(type_) and getattr(type_, "srid", None) == 0
+def _gives_no_srid(type_: Any) -> bool:
+    is_without_srid = decorators.is_plain(type_) and getattr(type_, "srid", None) == 0
+    return is_without_srid or inference.is_inferred_type(type_)
 
 
-def is_among_tuples(node: Any) -> bool:
-    """Tell `tuple_(...).in_(...)` of a list, with a spatial member."""
+def is_tuple_in_list(node: Any) -> bool:
+    """Return whether this is `tuple_(...).in_(rows)` of a Python list, with a spatial member."""
     is_in = isinstance(node, sa.BinaryExpression) and node.operator in MEMBERSHIP
     is_list = is_in and isinstance(node.left, sa.Tuple) and isinstance(node.right, sa.BindParameter)
     return is_list and any(map(is_geometry_sql, node.left.clauses))
 
 
-def _members(among: Any) -> sa.TupleType:
-    types = list(among.right.type.types)
-    for place, member in enumerate(among.left.clauses):
+def _row_type(tuple_in_list: Any) -> sa.TupleType:
+    """Return the type of the list's rows, whose spatial members convert as their columns do."""
+    rows, row_types = tuple_in_list.right, list(tuple_in_list.right.type.types)
+    for index, member in enumerate(tuple_in_list.left.clauses):
         if is_geometry_sql(member):
-            argument_types = ArgumentTypes([member], promotes=True)
+            types = ArgumentTypes([member], promotes=True)
             in_sql = decorators.converts_in_sql(member.type)
-            plain, given = argument_types.common_type, argument_types.operand_type(among.operator)
-            # The keys that `selectinload` has read are converted already.
-            is_stored = in_sql and among.right.key == "primary_keys"
+            plain, operand = types.common_type, types.operand_type(tuple_in_list.operator)
+            is_converted = in_sql and private.holds_loaded_keys(rows)
+            decorator = plain if is_converted else getattr(operand, "decorator", plain)
             cls = ConvertedTupleMember if in_sql or plain._geography else TupleMember
-            types[place] = cls(plain if is_stored else getattr(given, "decorator", plain), plain)
-    return sa.TupleType(*types)
+            row_types[index] = cls(decorator, plain)
+    return sa.TupleType(*row_types)
 
 
-def _by_position(sides: Any) -> Iterator[list[Any]]:
+def _by_position(sides: Iterable[object]) -> Iterator[list[Any]]:
+    """Group the first members of all the sides' rows, then the second members, and so on."""
     rows = [row for side in sides for row in _rows(side)]
     return map(list, zip(*rows, strict=False))
 
 
 def _rows(node: Any) -> list[list[Any]]:
-    """Spell tuples, lists of them and SELECTs as rows, and anything else as a row of one."""
+    """Return a tuple, a list of tuples or a SELECT as rows, and anything else as a row of one."""
     if isinstance(node, sa.Tuple) or (isinstance(node, sa.Function) and node.name.lower() == "row"):
         return [list(node.clauses)]
     if isinstance(node, sa.Select):
@@ -181,7 +249,6 @@ def _rows(node: Any) -> list[list[Any]]:
         return [list(private.table_of(node).c)]
     if isinstance(node, sa.ClauseList) or type(node) is ExpressionClauseList:  # IN, BETWEEN
         return [row for each in node.clauses for row in _rows(each)]
-    is_group = isinstance(node, (sa.Grouping, sa.ScalarSelect, sa.SelectBase)) and result_operands(
-        node
-    )
-    return [row for each, _ in is_group for row in _rows(each)] if is_group else [[node]]
+    is_wrapper = isinstance(node, (sa.Grouping, sa.ScalarSelect, sa.SelectBase))
+    inner = result_operands(node) if is_wrapper else None
+    return [row for each, _ in inner for row in _rows(each)] if inner else [[node]]

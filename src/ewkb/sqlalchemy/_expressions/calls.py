@@ -1,4 +1,4 @@
-"""Calls of PostGIS's functions and operators, with their schema named."""
+"""The SQL constructs that we add, such as calls that name PostGIS's schema when compiled."""
 
 from __future__ import annotations
 
@@ -15,11 +15,14 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from ewkb._orm import prefix_of
 
 
 class Call(Function[Any]):
+    """A call of one of PostGIS's functions."""
+
     inherit_cache = True
 
     def table_valued(self, *expr: Any, **kw: Any) -> TableValuedAlias:
@@ -52,7 +55,7 @@ class Call(Function[Any]):
 
 
 class ForeignCall(Call):
-    """A function beyond our tables. It may be the application's, in another schema."""
+    """A call of a function that we do not know. Only an unusual schema of PostGIS is named."""
 
     inherit_cache = True
 
@@ -64,15 +67,19 @@ class Field(Function[Any]):
 
 
 class NamedArgument(Function[Any]):
+    """`name => value` in a call."""
+
     inherit_cache = True
 
 
 class Operation(BinaryExpression[Any]):
+    """One of PostGIS's operators, written as `OPERATOR(schema.&&)` once the schema is known."""
+
     inherit_cache = True
 
 
 class Placed(Grouping[Any]):
-    """SQL whose parameters take this one's type."""
+    """Parentheses whose type `bind_types` gives to the untyped parameters that they may return."""
 
     inherit_cache = True
 
@@ -85,7 +92,7 @@ class ByDialect(FunctionElement[bool]):
 
 
 @compiles(ByDialect)
-def _compile_by_dialect(forms: ByDialect, compiler: Any, **kw: Any) -> str:
+def _compile_by_dialect(forms: ByDialect, compiler: SQLCompiler, **kw: Any) -> str:
     kw.pop("add_to_result_map", None)
     ours, other = forms.clauses
     is_ours = compiler.dialect.name in ("postgresql", "default")
@@ -93,29 +100,29 @@ def _compile_by_dialect(forms: ByDialect, compiler: Any, **kw: Any) -> str:
 
 
 @compiles(Call)
-def _compile_call(call: Call, compiler: Any, **kw: Any) -> str:
+def _compile_call(call: Call, compiler: SQLCompiler, **kw: Any) -> str:
     prefix = prefix_of(compiler.dialect, unless_usual=isinstance(call, ForeignCall))
     return f"{prefix}{compiler.visit_function(call, **kw)}"
 
 
 @compiles(Operation)
-def _compile_operation(operation: Operation, compiler: Any, **kw: Any) -> str:
+def _compile_operation(operation: Operation, compiler: SQLCompiler, **kw: Any) -> str:
     operator: Any = operation.operator
     symbol = "=" if operator in (operators.eq, operators.ne) else operator.opstring
     if prefix := prefix_of(compiler.dialect, escaped=False):
         symbol = f"OPERATOR({prefix}{symbol})"
     kw["override_operator"] = operators.custom_op(symbol)
-    text: str = compiler.visit_binary(operation, **kw)
+    text: str = compiler.visit_binary(operation, **kw)  # type: ignore[no-untyped-call]
     # PostGIS has no <> before 3.5, and none for geography.
     return f"NOT ({text})" if operator is operators.ne else text
 
 
 @compiles(Field)
-def _compile_field(field: Field, compiler: Any, **kw: Any) -> str:
+def _compile_field(field: Field, compiler: SQLCompiler, **kw: Any) -> str:
     kw.pop("add_to_result_map", None)
     return f"(({compiler.process(field.clauses, **kw)}).{compiler.preparer.quote(field.name)})"
 
 
 @compiles(NamedArgument)
-def _compile_named(argument: NamedArgument, compiler: Any, **kw: Any) -> str:
+def _compile_named(argument: NamedArgument, compiler: SQLCompiler, **kw: Any) -> str:
     return f"{compiler.preparer.quote(argument.name)} => {compiler.process(argument.clauses, **kw)}"

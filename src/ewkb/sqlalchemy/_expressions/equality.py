@@ -1,4 +1,8 @@
-"""`==`, `in_` and their kin, with PostGIS's `=` named and the other side typed as the column."""
+"""`==`, `!=`, `in_` and `is_distinct_from` of a spatial column.
+
+All are written with PostGIS's `=`, the only one that every version has and whose schema we can
+name. The other side gets the column's type, and so its SRID.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.operators import OperatorType
 from sqlalchemy.types import TypeEngine
 
 from ewkb._orm import _PostGISType, decorators, private
@@ -43,24 +49,26 @@ _ORDERS = (operators.lt, operators.le, operators.gt, operators.ge)
 _COMPARISONS = (*EQUALITIES, *_ORDERS, operators.between_op, operators.not_between_op)
 
 
-def is_comparison(op: Any) -> bool:
-    """Any operator of one's own counts, as do those of arrays."""
+def is_comparison(op: OperatorType) -> bool:
+    """Return whether an operator compares its sides. Any custom one counts, such as `&&`."""
     return op in _COMPARISONS or isinstance(op, operators.custom_op)
 
 
 class Equality(TypeEngine.Comparator[Any]):
+    """The part of a spatial type's comparator that builds these comparisons."""
+
     __slots__ = ()
 
-    def operate(self, op: Any, *other: Any, **kwargs: Any) -> Any:
+    def operate(self, op: OperatorType, *other: Any, **kwargs: Any) -> Any:
         value: Any = other[0] if other else None
-        if other and value is None:
+        if other and value is None:  # IS NULL, which a session can evaluate in Python
             return super(Equality, type(self)(private.evaluable(self.expr))).operate(
                 op, None, **kwargs
             )
         if (ours := _comparison(self.expr, op, value)) is None:
             usual: Any = super().operate(op, *other, **kwargs)
-            is_among = is_among_values(usual)
-            return Among(usual.left, usual.right, op, type_=Boolean()) if is_among else usual
+            is_in = is_in_parameter(usual)
+            return Among(usual.left, usual.right, op, type_=Boolean()) if is_in else usual
         if op in (operators.eq, operators.ne):
             return ours
         # Other databases have neither ANY nor arrays.
@@ -68,34 +76,30 @@ class Equality(TypeEngine.Comparator[Any]):
         return ByDialect(ours, super().operate(op, value, **kwargs))
 
 
-def _comparison(expr: Any, op: Any, value: Any) -> Any:
-    """Return None for what SQLAlchemy's own operator serves."""
+def _comparison(expr: ColumnElement[Any], op: OperatorType, value: Any) -> Any:
+    """Return our form of `expr op value`, or None where SQLAlchemy's own will do."""
     if op not in EQUALITIES:
         return None
     if op in MEMBERSHIP and not isinstance(value, (*_LISTS, SelectBase, ScalarSelect)):
         return None
     others = value if op in MEMBERSHIP and isinstance(value, _LISTS) else [value]
-    argument_types = ArgumentTypes([expr, *filter(is_sql, others)], promotes=True)
-    left = argument_types.operand(expr)
+    types = ArgumentTypes([expr, *filter(is_sql, others)], promotes=True)
+    left = types.operand(expr)
     if op in MEMBERSHIP:  # IN cannot name the schema of its equality operator
-        among = (
-            argument_types.array(value)
-            if isinstance(value, _LISTS)
-            else argument_types.operand(value)
-        )
+        among = types.array(value) if isinstance(value, _LISTS) else types.operand(value)
         test = equal(left, any_(among))
         return test if op is operators.in_op else ~test
-    if (items := list_in(value)) is None:
-        right = argument_types.operand(value, op)
+    if (items := _quantified_list(value)) is None:
+        right = types.operand(value, op)
     else:
         quantified = any_ if value.operator is operators.any_op else all_
-        right = quantified(type_coerce(items, argument_types.array_type()).typed_expression)
+        right = quantified(type_coerce(items, types.array_type()).typed_expression)
     is_value = isinstance(right, ColumnElement) and not isinstance(right, Null)
     return equal(left, right, op) if is_value else None
 
 
-def equal(left: Any, right: Any, op: Any = operators.eq) -> Any:
-    """`!= ANY` is written as `NOT (= ALL)`, and the reverse."""
+def equal(left: Any, right: Any, op: OperatorType = operators.eq) -> ColumnElement[bool]:
+    """Compare two expressions by `=` alone. `!= ANY` becomes `NOT (= ALL)`, and the reverse."""
     if op in DISTINCTION:
         same = func.coalesce(equal(left, right), left.is_(None) & right.is_(None))
         return same if op is operators.is_not_distinct_from else ~same
@@ -104,27 +108,28 @@ def equal(left: Any, right: Any, op: Any = operators.eq) -> Any:
     return Operation(left, right, op, type_=Boolean())
 
 
-def is_among_values(test: Any) -> bool:
+def is_in_parameter(test: Any) -> bool:
+    """Return whether this is `geometry IN :parameter`, or NOT IN."""
     is_in = isinstance(test, BinaryExpression) and test.operator in MEMBERSHIP
     is_list = is_in and isinstance(test.right, BindParameter) and not isinstance(test.left, Tuple)
     return is_list and is_geometry_sql(test.left)
 
 
 class Among(BinaryExpression[bool]):
-    """`in_` of a parameter. It is rewritten late, since a lambda statement replaces that."""
+    """`in_` of a parameter. It becomes `= ANY` only when compiled, so a lambda can replace that."""
 
     inherit_cache = True
 
 
 @compiles(Among, "postgresql")
-def compile_among(among: Any, compiler: Any, **kw: Any) -> str:
+def compile_among(among: Any, compiler: SQLCompiler, **kw: Any) -> str:
     items = ArgumentTypes([among.left], promotes=True).array_type()
     test = equal(among.left, any_(private.retyped(among.right, items, whole=True)))
     return f"({compiler.process(test if among.operator is operators.in_op else ~test, **kw)})"
 
 
-def list_in(value: Any) -> Any:
-    """Return the parameter of an `any_` or `all_`, unless its type sees to its items."""
+def _quantified_list(value: object) -> Any:
+    """Return the parameter inside `any_` or `all_`, unless its type converts the items already."""
     items: Any = value.element if isinstance(value, CollectionAggregate) else None
     while isinstance(items, Grouping):
         items = items.element
@@ -132,8 +137,8 @@ def list_in(value: Any) -> Any:
     return items if is_list else None
 
 
-def compared_type(type_: Any, op: Any, value: Any) -> Any:
-    """The type of a value that SQLAlchemy itself puts beside a column, as in a tuple."""
+def compared_type(type_: Any, op: Any, value: object) -> Any:
+    """Answer `coerce_compared_value`: the type of a value that SQLAlchemy puts beside a column."""
     if isinstance(value, Number) and op in _ORDERS:  # `op("<->")` has the type of its column
         return literal(value).type
     if not is_comparison(op) and not isinstance(type_, _PostGISType):
@@ -144,7 +149,7 @@ def compared_type(type_: Any, op: Any, value: Any) -> Any:
 
 
 def variant_comparator(expr: Any) -> Any:
-    """The comparator of a type such as `Text` that is spatial in PostgreSQL all the same."""
+    """Return a comparator with `Equality` for a type, such as `Text`, with a spatial variant."""
     return _with_equality(type(expr.type).comparator_factory)(expr)
 
 

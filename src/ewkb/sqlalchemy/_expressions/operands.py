@@ -1,4 +1,4 @@
-"""The types of values that meet a decorated column, or one whose own type is yet to come."""
+"""The types of values that are compared with a decorated column, or with one not yet typed."""
 
 from __future__ import annotations
 
@@ -23,17 +23,20 @@ from sqlalchemy.orm.util import AliasedClass
 
 from ewkb._core import Geometry
 from ewkb._interop import as_geometry
-from ewkb._orm import _PostGISType, decorators, result_type, state_of, targeting
+from ewkb._orm import SpatialType, _PostGISType, decorators, result_type, state_of, targeting
 from ewkb._wkb import looks_like_hex, looks_like_wkt
 from ewkb.sqlalchemy._expressions.calls import Call
 
 
 class DecoratedOperand(_PostGISType[Any]):
-    """A value goes through a decorator, a subclass or a variant, and then has to fit `plain`."""
+    """The type of a value that the application's type converts, and that must then fit `plain`.
 
-    _dialect: Dialect  # of a dialect's copy, since `bind_expression` is not told
+    `decorator` is a `TypeDecorator`, a subclass or a variant. `plain` is ours, with the SRID.
+    """
 
-    def __init__(self, decorator: Any, plain: Any) -> None:
+    _dialect: Dialect  # set on a dialect's copy, since `bind_expression` is not given one
+
+    def __init__(self, decorator: Any, plain: SpatialType) -> None:
         while isinstance(decorator, DOMAIN):  # it has processors only once it is on a table
             decorator = decorator.data_type
         self.decorator = decorator
@@ -56,11 +59,12 @@ class DecoratedOperand(_PostGISType[Any]):
         has_literal = own("literal_processor", "process_literal_param")
         if has_literal or not (is_spatial and own("bind_processor")):
             return self._processor("literal_processor", dialect)
-        # SQLAlchemy would pass by the conversion.
-        process, spell = self.bind_processor(dialect), self.plain._literal
-        return lambda value: spell(as_geometry(process(value)).ewkb.hex().upper(), dialect)
+        # Only `bind_processor` converts, which SQLAlchemy would skip for a literal.
+        process, quote = self.bind_processor(dialect), self.plain._literal
+        return lambda value: quote(as_geometry(process(value)).ewkb.hex().upper(), dialect)
 
     def _processor(self, kind: str, dialect: Dialect) -> Any:
+        """Return the decorator's processor. A geometry that it cannot take goes to `plain`'s."""
         in_sql = decorators.converts_in_sql(self.decorator, dialect)
         with targeting(None if in_sql else self.plain):
             decorated = getattr(self.decorator.dialect_impl(dialect), kind)(dialect)
@@ -84,7 +88,7 @@ class DecoratedOperand(_PostGISType[Any]):
         return self.converted(bindvalue, self._dialect)
 
     def converted(self, bind: Any, dialect: Dialect) -> Any:
-        """Return what the decorator makes of the parameter, as the column would store it."""
+        """Return the decorator's SQL around a parameter, with the column's SRID and Multi added."""
         if not decorators.converts_in_sql(self.decorator, dialect):
             return bind
         converted = self.decorator.dialect_impl(dialect).bind_expression(bind)
@@ -93,7 +97,7 @@ class DecoratedOperand(_PostGISType[Any]):
         if not self.plain._is_operand or dialect.name == "sqlite":
             return converted
         geography = self.plain._geography
-        if self.plain.geometry_type:  # a Multi column's comparand
+        if self.plain.geometry_type:  # an operand keeps that only from a Multi column
             shape = Call("geometry", converted, type_=self.plain) if geography else converted
             shape = Call("ST_Multi", shape, type_=self.plain)
             converted = Call("geography", shape, type_=self.plain) if geography else shape
@@ -107,8 +111,8 @@ class DecoratedOperand(_PostGISType[Any]):
 class TupleMember(DecoratedOperand):
     """A geometry in the list of `(a, b) IN (...)`, where SQLAlchemy writes no cast.
 
-    Where the server finds no operator of PostGIS's, as for NOT IN before 3.5, it compares that as
-    text. So the value is spelled as the server would.
+    Where the server finds no operator of PostGIS's, as for NOT IN before 3.5, it compares text. So
+    the value is sent as the server would print it: as hex in capitals.
     """
 
     def bind_processor(self, dialect: Dialect) -> Any:
@@ -125,22 +129,23 @@ class TupleMember(DecoratedOperand):
 
 
 class ConvertedTupleMember(DecoratedOperand):
-    """A geography in such a list, or what SQL converts. Our compiler writes that around each."""
+    """A member of such a list that needs SQL around it: a geography's cast, or a decorator's."""
 
-    def around(self, dialect: Any) -> Callable[[str], str]:
-        value = self.converted(cast(literal_column("\0"), self.plain._operand(0)), dialect)
+    def sql_wrapper(self, dialect: Dialect) -> Callable[[str], str]:
+        """Return a function that puts that SQL around a placeholder or a literal."""
+        value: Any = self.converted(cast(literal_column("\0"), self.plain._operand(0)), dialect)
         if state_of(dialect).registered and not self.plain._geography:
             value = cast(value, LargeBinary)
         text = str(value.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
         return lambda member: text.replace("\0", member)
 
     def literal_processor(self, dialect: Dialect) -> Any:
-        around, process = self.around(dialect), super().literal_processor(dialect)
-        return lambda value: around(process(value))
+        wrap, process = self.sql_wrapper(dialect), super().literal_processor(dialect)
+        return lambda value: wrap(process(value))
 
 
 def _takes_no_geometry(process: Callable[[Any], Any], value: object) -> bool:
-    """Tell a decorator for pairs or for the application's class from one that refuses a value."""
+    """Return whether a decorator fails on geometries as such, as one made for pairs does."""
     try:
         process(as_geometry(value))
     except Exception as error:
@@ -148,12 +153,12 @@ def _takes_no_geometry(process: Callable[[Any], Any], value: object) -> bool:
     return False
 
 
-def deferred_type(column: Column[Any], resolve: Callable[[], tuple[Any, Any]]) -> Any:
+def deferred_type(column: Column[Any], resolve: Callable[[], tuple[Any, Any]]) -> SpatialType:
     """Return the type of expressions over a column that has no type yet.
 
     In a class body, `mapped_column()` gets its type from the annotation only when the class is
-    mapped. The types that were handed out until then become what `resolve` returns: that of
-    results, and that of operands.
+    mapped. So this hands out a stand-in, whose `_awaited_operand` is another for the values beside
+    it. When the column joins its table, both change in place to the two that `resolve` returns.
     """
     results, operands = result_type("geometry"), result_type("geometry")
     results._awaited_operand = operands
@@ -167,12 +172,14 @@ def deferred_type(column: Column[Any], resolve: Callable[[], tuple[Any, Any]]) -
 
 
 def is_sql(value: object) -> bool:
+    """Return whether this is a SQL construct or an ORM one, rather than a Python value."""
     if isinstance(value, (type, AliasedClass)):  # a mapped class stands for its row
         return inspect(value, raiseerr=False) is not None
     return isinstance(value, ClauseElement) or hasattr(value, "__clause_element__")
 
 
 def looks_like_geometry(value: object) -> bool:
+    """Return whether a Python value is meant as a geometry, without parsing it."""
     if isinstance(value, str):
         # A DE-9IM pattern such as '012FF1212' is shorter than any hex geometry.
         is_hex = looks_like_hex(value) and len(value) >= 18

@@ -53,6 +53,8 @@ COMPOSITES = {
 
 
 class RecordComparator(UserDefinedType.Comparator[Any]):
+    """Makes the fields attributes of the expression, as in `ST_Dump(geom).path`."""
+
     __slots__ = ()
 
     def __getattr__(self, name: str) -> ColumnElement[Any]:
@@ -63,7 +65,7 @@ class RecordComparator(UserDefinedType.Comparator[Any]):
 
 
 class RecordType(UserDefinedType[Any]):
-    """`fields` is "name:kind name:kind", and `shape` the type of the geometries among them."""
+    """`fields` is "name:kind name:kind". Those of the kind "shape" have the SQL type `shape`."""
 
     cache_ok = True
     comparator_factory = RecordComparator

@@ -19,7 +19,7 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 
-class Given(NamedTuple):
+class Arguments(NamedTuple):
     """The arguments of a call, from which the type of its result follows."""
 
     types: ArgumentTypes
@@ -44,21 +44,21 @@ class Chaining(Generic[S]):
         named = {label.lower(): value for label, value in named.items()}
         method = self._functions.get(key) or self._raster_functions.get(key)
         reads = method is not None and method.reads
-        argument_types = ArgumentTypes([] if reads else [*values, *named.values()])
-        if has_raster := any(map(is_raster, argument_types.leaves)):
+        types = ArgumentTypes([] if reads else [*values, *named.values()])
+        if has_raster := any(map(is_raster, types.leaves)):
             method = self._raster_functions.get(key, method)
-        typed = plain_argument if reads else argument_types.argument
-        given = list(values) if reads else argument_types.values[: len(values)]
+        typed = plain_argument if reads else types.argument
+        positional = list(values) if reads else types.values[: len(values)]
         shapes = method.shapes if method and not has_raster else 0
-        arguments = [*map(argument_types.geometry, given[:shapes]), *map(typed, given[shapes:])]
+        arguments = [*map(types.geometry, positional[:shapes]), *map(typed, positional[shapes:])]
         if key == "st_3dextent":  # a flat row's Z would be whatever is in PostGIS's memory
-            arguments = [Call("ST_Force3DZ", *arguments, type_=argument_types.common_type)]
-        others = named.values() if reads else argument_types.values[len(values) :]
+            arguments = [Call("ST_Force3DZ", *arguments, type_=types.common_type)]
+        others = named.values() if reads else types.values[len(values) :]
         for label, value in zip(named, others, strict=True):
             arguments.append(NamedArgument(label, typed(value)))
         if method is None:
             return ForeignCall(name, *arguments, type_=type_ or NullType())
-        type_ = type_ or method.result(Given(argument_types, given, named))
+        type_ = type_ or method.result(Arguments(types, positional, named))
         return Call(method.name, *arguments, type_=type_)
 
 
@@ -70,7 +70,7 @@ class Method(Generic[R]):
     """
 
     def __init__(
-        self, result: Callable[[Given], Any], shapes: int = 0, reads: bool = False
+        self, result: Callable[[Arguments], Any], shapes: int = 0, reads: bool = False
     ) -> None:
         self.result = result
         self.shapes = shapes

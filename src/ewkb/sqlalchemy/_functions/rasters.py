@@ -6,7 +6,7 @@ from sqlalchemy import ARRAY, Integer
 
 from ewkb.sqlalchemy._expressions.inference import is_raster
 from ewkb.sqlalchemy._functions import results as returns
-from ewkb.sqlalchemy._functions.methods import Chaining, Given, S
+from ewkb.sqlalchemy._functions.methods import Arguments, Chaining, S
 
 _BAND = (
     "pixeltype:text nodatavalue:float isoutdb:bool path:text outdbbandnum:int filesize:bigint"
@@ -23,20 +23,20 @@ _PIXEL = "geom:shape val:float x:int y:int"
 _GEOMVAL = "geom:shape val:float"
 
 
-def _arguments(given: Given) -> list[Any]:
+def _arguments(given: Arguments) -> list[Any]:
     return [*given.values, *given.named.values()]
 
 
-def _has_list(given: Given) -> bool:
+def _has_list(given: Arguments) -> bool:
     kinds = (list, tuple, type(None), ARRAY)
     return any(isinstance(getattr(each, "type", each), kinds) for each in _arguments(given))
 
 
-def _has_one_band(given: Given) -> bool:
+def _has_one_band(given: Arguments) -> bool:
     return len(_arguments(given)) > 1 and not _has_list(given)
 
 
-def _has_one_value(given: Given) -> bool:
+def _has_one_value(given: Arguments) -> bool:
     """Whether a number follows the raster or its table, the band and the flag for nodata."""
     rest = [each for each in given.values[1:] if not isinstance(each, str)]
     has_band = bool(rest) and _is_integer(rest[0])
@@ -50,7 +50,7 @@ def _is_integer(value: object) -> bool:
     return type(value) is int or isinstance(getattr(value, "type", None), Integer)
 
 
-def _has_two_rasters(given: Given) -> bool:
+def _has_two_rasters(given: Arguments) -> bool:
     return sum(map(is_raster, _arguments(given))) > 1
 
 

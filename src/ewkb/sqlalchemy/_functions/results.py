@@ -29,7 +29,7 @@ from ewkb._orm import result_type, spatial_type
 from ewkb.sqlalchemy._expressions.arrays import GeometryArray
 from ewkb.sqlalchemy._expressions.operands import is_sql
 from ewkb.sqlalchemy._expressions.records import COMPOSITES, RecordType
-from ewkb.sqlalchemy._functions.methods import ChainedMethod, Given, Method, T
+from ewkb.sqlalchemy._functions.methods import Arguments, ChainedMethod, Method, T
 
 if TYPE_CHECKING:
     from sqlalchemy import Function
@@ -70,7 +70,7 @@ def relabelled() -> ChainedMethod:
 def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> ChainedMethod:
     """A shape from numbers, text or bytes. Its SRID is an argument, or else `srid`."""
 
-    def result(given: Given) -> Any:
+    def result(given: Arguments) -> Any:
         argument = srid if srid_at is None else _srid_argument(given, srid_at, srid)
         return _in_srid(result_type(kind), argument)
 
@@ -80,7 +80,7 @@ def made(srid_at: int | None = None, srid: int = 0, kind: str = "geometry") -> C
 def parsed(kind: str = "geometry") -> ChainedMethod:
     """A shape from a form that holds its SRID, which is known if the argument is plain."""
 
-    def result(given: Given) -> Any:
+    def result(given: Arguments) -> Any:
         try:
             srid = as_geometry(given.values[0]).srid if not is_sql(given.values[0]) else 0
         except (Error, IndexError):  # PostGIS may know better, or will say what is wrong
@@ -94,7 +94,7 @@ def parsed(kind: str = "geometry") -> ChainedMethod:
 def tile() -> ChainedMethod:
     """A tile of the bounds that are given, or else of Web Mercator."""
 
-    def result(given: Given) -> Any:
+    def result(given: Arguments) -> Any:
         has_bounds = len(given.values) > 3 or "bounds" in given.named
         return given.types.common_type if has_bounds else result_type("geometry", None, 3857)
 
@@ -104,7 +104,7 @@ def tile() -> ChainedMethod:
 def converted(kind: str) -> ChainedMethod:
     """The same shape as a "geometry" or a "geography"."""
 
-    def result(given: Given) -> Any:
+    def result(given: Arguments) -> Any:
         shape = given.types.common_type
         return result_type(kind, None, 0, None, shape.load_as)._cast_from(shape)
 
@@ -125,7 +125,7 @@ def record(fields: str) -> Method[Function[Any]]:
     return Method(lambda given: RecordType(COMPOSITES.get(fields, fields), given.types.common_type))
 
 
-def either(test: Callable[[Given], bool], yes: Method[Any], no: Method[Any]) -> Method[Any]:
+def either(test: Callable[[Arguments], bool], yes: Method[Any], no: Method[Any]) -> Method[Any]:
     """A function whose overloads have different results."""
     return Method(lambda given: (yes if test(given) else no).result(given))
 
@@ -133,7 +133,7 @@ def either(test: Callable[[Given], bool], yes: Method[Any], no: Method[Any]) -> 
 def matrix() -> Method[Function[Any]]:
     """`ST_Relate` returns the matrix, or whether it fits a pattern that is given."""
 
-    def result(given: Given) -> Any:
+    def result(given: Arguments) -> Any:
         third = given.values[2] if len(given.values) > 2 else 0
         is_rule = isinstance(getattr(third, "type", third), (int, Integer))
         return Text() if is_rule else Boolean()
@@ -141,7 +141,7 @@ def matrix() -> Method[Function[Any]]:
     return Method(result, 2)
 
 
-def _srid_argument(given: Given, position: int, default: int = 0) -> Any:
+def _srid_argument(given: Arguments, position: int, default: int = 0) -> Any:
     placed = given.values[position] if position < len(given.values) and given.values else default
     value = given.named.get("srid", given.named.get("to_srid", placed))
     # A lambda statement wraps its variables in what is no expression yet.
@@ -159,7 +159,7 @@ def _in_srid(shape: Any, srid: Any) -> Any:
     )
 
 
-def _box_of(given: Given) -> Any:
+def _box_of(given: Arguments) -> Any:
     first: Any = [*given.values, *given.named.values(), None][0]
     if isinstance(first, (Box2D, Box3D)):
         return result_type("box", type(first).__name__.lower())
