@@ -28,6 +28,7 @@ SQLALCHEMY_ORDER = [
     "_cells",
     "_expressions",
     "_functions",
+    "_metres",
     "_comparator",
     "_keys",
     "_schema",
@@ -35,6 +36,7 @@ SQLALCHEMY_ORDER = [
     "_raster",
     "_func",
     "_spatial",
+    "_field_for",
     "_engine",
     "",
 ]
@@ -103,7 +105,7 @@ def offered(package):
 
 
 def is_offered(named, name):
-    """Tell a package itself, or what a chain of `__all__` lists leads to from a package."""
+    """Return whether this is a package, or what a chain of `__all__` lists leads to from one."""
     if "ewkb" in (named, named.rpartition(".")[0]) and name == named:
         return True
     if named == "ewkb" or package_of(named) in BY_MODULE:

@@ -85,3 +85,15 @@ async def main():
 asyncio.run(main())
 """
     assert run_python(code, url).splitlines() == ["POINT(1 2)"] * 2
+
+
+def test_read_postgis_works_where_the_manual_says(make_engine):
+    import geopandas
+
+    plain, registered = make_engine(plugins=[]), make_engine()
+    with plain.begin() as conn:
+        conn.exec_driver_sql("CREATE TABLE wells AS SELECT ST_Point(1, 2) AS geom")
+    assert geopandas.read_postgis("SELECT * FROM wells", plain).geom.x.tolist() == [1]
+    for query, engine in [("wells", plain), ("SELECT * FROM wells", registered)]:
+        with pytest.raises(Exception, match=r"Unknown WKB type|Invalid HEX|ParseException"):
+            geopandas.read_postgis(query, engine)

@@ -366,7 +366,6 @@ def test_a_borrowed_processor_gives_no_srid_to_what_sql_converts(engine, plain):
     [
         lambda self: 1 / 0,
         lambda self: warnings.warn("untested", stacklevel=1),
-        lambda self: sys.exit("unsupported"),
         lambda self: self,
     ],
 )
@@ -386,3 +385,29 @@ def test_no_trouble_in_a_foreign_decorator_reaches_its_model(base, recwarn, on_p
 
     assert Note(key="a").key == "a"
     assert (recwarn.list, warnings.filters) == ([], filters)
+
+
+def test_a_foreign_decorator_is_asked_once_and_may_end_the_program():
+    asked = []
+
+    class Other(sa.TypeDecorator):
+        impl = sa.Text
+        cache_ok = True
+
+        def load_dialect_impl(self, dialect):
+            if sys._getframe(1).f_globals["__name__"].startswith("ewkb"):  # SQLAlchemy asks too
+                asked.append(dialect)
+            return sa.Text() if self.length is None else sys.exit("unsupported")
+
+    def use(dialect):
+        for value in "ab":
+            select(table).where(table.c.key == value).compile(dialect=dialect)
+
+    table = sa.Table("t", sa.MetaData(), sa.Column("key", Other(), primary_key=True, index=True))
+    assert len(asked) == 1
+    use(dialect := sa.create_engine("postgresql+psycopg://", plugins=["ewkb"]).dialect)
+    asked.clear()
+    use(dialect)
+    assert asked == []
+    with pytest.raises(SystemExit):
+        sa.Column("key", Other(5))

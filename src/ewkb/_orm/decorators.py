@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import threading
+from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from sqlalchemy import ARRAY, Dialect, TypeDecorator
 from sqlalchemy.dialects import postgresql
@@ -14,6 +16,7 @@ from ewkb._orm.base import SpatialType, _PostGISType, result_type
 from ewkb._orm.private import variants_of
 
 POSTGRESQL = postgresql.dialect()  # type: ignore[no-untyped-call,unused-ignore]
+_picked: WeakKeyDictionary[Dialect, WeakKeyDictionary[object, object]] = WeakKeyDictionary()
 
 
 def for_postgresql(type_: Any) -> Any:
@@ -60,17 +63,23 @@ class _ThisThread:
 
 
 def picked_by(decorator: TypeDecorator[Any], dialect: Dialect = POSTGRESQL) -> Any:
-    """The decorator may have nothing to do with us, so no error or warning of its gets out."""
+    """Return the type inside a decorator. Only its `load_dialect_impl` can say if that is ours.
+
+    It may have nothing to do with us, so it is asked once, and no error or warning of its gets out.
+    """
     if type(decorator).load_dialect_impl is TypeDecorator.load_dialect_impl:
         return decorator.impl_instance
-    try:
-        with silenced(_ThisThread()):
-            asked = TypeDecorator.copy(decorator)  # it may remember the answer for another dialect
+    if decorator not in (known := _picked.setdefault(dialect, WeakKeyDictionary())):
+        asked, picked = TypeDecorator.copy(decorator), None  # it may remember its answer
+        # It may want a connected dialect, or serve another database alone.
+        with suppress(Exception), silenced(_ThisThread()):
             picked = asked.load_dialect_impl(dialect)
-    except (Exception, SystemExit):  # it may want a connected dialect, or serve one database alone
-        return decorator.impl_instance
-    is_type = isinstance(picked, TypeEngine) and picked is not asked
-    return picked if is_type else decorator.impl_instance
+        if picked is None and dialect is not POSTGRESQL:  # that one may connect later
+            return decorator.impl_instance
+        known[decorator] = (
+            picked if isinstance(picked, TypeEngine) and picked is not asked else None
+        )
+    return known[decorator] or decorator.impl_instance
 
 
 def declared(type_: object) -> object:
