@@ -14,8 +14,8 @@ from ewkb._bulk.wire.encoders import TYPE_KEY
 from ewkb._errors import InvalidTypeError, is_instance
 
 
-def stream_of(data: Any) -> Any:
-    """Return a `RecordBatchReader`."""
+def stream_of(data: Any) -> pyarrow.RecordBatchReader:
+    """Return any library's table or stream as pyarrow's."""
     if isinstance(data, pyarrow.RecordBatchReader):  # directly, so that its errors stay its own
         return data
     if is_instance(data, "polars", "DataFrame") or is_instance(data, "polars", "LazyFrame"):
@@ -47,12 +47,12 @@ def stream_of(data: Any) -> Any:
     )
 
 
-def _has_marks(schema: Any) -> bool:
-    """Tell a type such as `arrow.uuid` that only a field's metadata names; importing makes it."""
+def _has_marks(schema: pyarrow.Schema) -> bool:
+    """Return whether only a field's metadata names a type such as `arrow.uuid`."""
     return any((field.metadata or {}).get(NAME_KEY, b"").startswith(b"arrow.") for field in schema)
 
 
-def _imported(data: Any) -> Any:
+def _imported(data: Any) -> pyarrow.RecordBatchReader:
     stream = pyarrow.RecordBatchReader.from_stream(data)
     if type(data).__module__.startswith("polars."):  # which has this type for nothing else
         for field in stream.schema:
@@ -68,25 +68,27 @@ def _objects_error(name: str) -> InvalidTypeError:
     )
 
 
-def _deferred(schema: Any, start: Callable[[], Iterable[Any]]) -> Any:
-    def batches() -> Iterator[Any]:
+def _deferred(
+    schema: pyarrow.Schema, start: Callable[[], Iterable[Any]]
+) -> pyarrow.RecordBatchReader:
+    def batches() -> Iterator[pyarrow.RecordBatch]:
         yield from start()
 
     return pyarrow.RecordBatchReader.from_batches(schema, batches())
 
 
-def _of_polars(frame: Any) -> Any:
+def _of_polars(frame: Any) -> pyarrow.RecordBatchReader:
     polars, dtypes = sys.modules["polars"], frame.collect_schema()
     wide = [name for name, dtype in dtypes.items() if _is_wide(name, dtype)]
     if wide:  # Arrow has no integers of 128 bits, and its decimals of that size hold fewer
         frame = frame.cast({name: _as_text(polars, dtypes[name]) for name in wide})
     schema = pyarrow.table(polars.DataFrame(schema=frame.collect_schema())).schema
-    for place in map(schema.get_field_index, wide):
-        schema = schema.set(place, schema.field(place).with_metadata({TYPE_KEY: "numeric"}))
+    for index in map(schema.get_field_index, wide):
+        schema = schema.set(index, schema.field(index).with_metadata({TYPE_KEY: "numeric"}))
     if isinstance(frame, polars.LazyFrame) and not hasattr(frame, "collect_batches"):
         raise InvalidTypeError("this Polars cannot stream a LazyFrame; give its collect()")
 
-    def batches() -> Iterator[Any]:
+    def batches() -> Iterator[pyarrow.RecordBatch]:
         for part in frame.collect_batches() if isinstance(frame, polars.LazyFrame) else [frame]:
             for batch in pyarrow.RecordBatchReader.from_stream(part):
                 yield pyarrow.RecordBatch.from_arrays(batch.columns, schema=schema)
@@ -95,7 +97,7 @@ def _of_polars(frame: Any) -> Any:
 
 
 def _is_wide(name: str, dtype: Any) -> bool:
-    """Tell a Polars dtype of 128-bit integers, and refuse one that Arrow cannot carry."""
+    """Return whether a Polars dtype has 128-bit integers. Refuse one that Arrow cannot carry."""
     if str(dtype) == "Object":
         raise _objects_error(name)
     if any(_is_wide(name, field.dtype) for field in getattr(dtype, "fields", ())):
@@ -109,7 +111,7 @@ def _as_text(polars: Any, dtype: Any) -> Any:
     return polars.List(_as_text(polars, dtype.inner)) if hasattr(dtype, "inner") else polars.String
 
 
-def range_indexes(schema: Any) -> dict[str, range]:
+def range_indexes(schema: pyarrow.Schema) -> dict[str, range]:
     """pandas keeps a named index of consecutive numbers in the metadata, and as no column."""
     try:
         indexes = json.loads(schema.metadata[b"pandas"])["index_columns"]
@@ -123,7 +125,7 @@ def range_indexes(schema: Any) -> dict[str, range]:
         return {}
 
 
-def unnamed_indexes(schema: Any) -> list[str]:
+def unnamed_indexes(schema: pyarrow.Schema) -> list[str]:
     """Name the columns, such as `__index_level_0__`, that pandas made of unnamed index levels."""
     try:
         noted = json.loads(schema.metadata[b"pandas"])

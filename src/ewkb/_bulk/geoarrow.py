@@ -18,7 +18,7 @@ NAME_KEY = b"ARROW:extension:name"
 METADATA_KEY = b"ARROW:extension:metadata"
 # What the column was read from: its SRID, since several may share a CRS, and a name like "PointZ".
 _SRID_KEY = b"ewkb:srid"
-_SHAPE_KEY = b"ewkb:geometry_type"
+_GEOMETRY_TYPE_KEY = b"ewkb:geometry_type"
 
 
 class WkbType(pyarrow.ExtensionType):  # type: ignore[misc]
@@ -27,7 +27,7 @@ class WkbType(pyarrow.ExtensionType):  # type: ignore[misc]
     __module__ = "ewkb.arrow"  # pickled tables name it
     __qualname__ = "_WkbType"
 
-    def __init__(self, storage: Any, metadata: bytes) -> None:
+    def __init__(self, storage: pyarrow.DataType, metadata: bytes) -> None:
         self._metadata = metadata
         super().__init__(storage, "geoarrow.wkb")
 
@@ -35,7 +35,7 @@ class WkbType(pyarrow.ExtensionType):  # type: ignore[misc]
         return self._metadata
 
     @classmethod
-    def __arrow_ext_deserialize__(cls, storage: Any, metadata: bytes) -> WkbType:
+    def __arrow_ext_deserialize__(cls, storage: pyarrow.DataType, metadata: bytes) -> WkbType:
         return cls(storage, metadata)
 
     def __eq__(self, other: object) -> bool:
@@ -59,7 +59,7 @@ class Geo(NamedTuple):
     dims: int = -1  # unknown
     likely_srid: int = 0
 
-    def cells(self, array: Any) -> Cells:
+    def cells(self, array: pyarrow.Array) -> Cells:
         """Return each value as WKB or WKT."""
         array = plain(array)
         array = getattr(array, "storage", array)
@@ -68,7 +68,9 @@ class Geo(NamedTuple):
         return Cells.of_binary(array)
 
 
-def wkb_field(name: str, crs: Any, srid: int, spherical: bool, code: int, dims: int) -> Any:
+def wkb_field(
+    name: str, crs: Any, srid: int, spherical: bool, code: int, dims: int
+) -> pyarrow.Field:
     """Describe ISO WKB. Without a `crs`, an SRID is passed on as such."""
     described: dict[str, Any] = {}
     if crs is not None:
@@ -83,7 +85,7 @@ def wkb_field(name: str, crs: Any, srid: int, spherical: bool, code: int, dims: 
         NAME_KEY: "geoarrow.wkb",
         METADATA_KEY: described and json.dumps(described),
         _SRID_KEY: srid and str(srid),
-        _SHAPE_KEY: dims >= 0 and type_name(code, dims),
+        _GEOMETRY_TYPE_KEY: dims >= 0 and type_name(code, dims),
     }
     wkb = _registered(described) or _own(described)
     return pyarrow.field(name, wkb, metadata={key: text for key, text in metadata.items() if text})
@@ -99,7 +101,7 @@ def _registered(described: dict[str, Any]) -> Any:
     return found if isinstance(found, pyarrow.BaseExtensionType) else None
 
 
-def geo_of(field: Any, schema_metadata: Any = None) -> Geo | None:
+def geo_of(field: pyarrow.Field, schema_metadata: dict[bytes, bytes] | None = None) -> Geo | None:
     """Describe a field, if it is marked as holding geometries."""
     try:
         return _geo_of(field, schema_metadata or {})
@@ -109,7 +111,7 @@ def geo_of(field: Any, schema_metadata: Any = None) -> Geo | None:
         raise InvalidValueError(f"column {field.name!r} has unreadable metadata: {error}") from None
 
 
-def _geo_of(field: Any, schema_metadata: dict[bytes, bytes]) -> Geo | None:
+def _geo_of(field: pyarrow.Field, schema_metadata: dict[bytes, bytes]) -> Geo | None:
     metadata, kind = field.metadata or {}, field.type
     name, text = metadata.get(NAME_KEY, b"").decode(), metadata.get(METADATA_KEY)
     while is_indirect(kind):
@@ -130,8 +132,8 @@ def _geo_of(field: Any, schema_metadata: dict[bytes, bytes]) -> Geo | None:
         code, dims = LAYOUTS[layout], native_dims(plain_type(storage))
     elif layout not in ("wkb", "wkt") or not is_serialised(storage):
         raise InvalidTypeError(f"GeoArrow has no layout {layout!r} in {storage}")
-    elif _SHAPE_KEY in metadata:
-        code, dims = parse_type_name(metadata[_SHAPE_KEY].decode())
+    elif _GEOMETRY_TYPE_KEY in metadata:
+        code, dims = parse_type_name(metadata[_GEOMETRY_TYPE_KEY].decode())
     spherical = described.get("edges") not in (None, "planar")
     crs = _crs(described.get("crs"), described.get("crs_type"), schema_metadata)
     return Geo(layout, crs, spherical, code, dims, int(metadata.get(_SRID_KEY, 0)))
@@ -148,8 +150,8 @@ def _crs(crs: Any, crs_type: str | None, schema_metadata: dict[bytes, bytes]) ->
     )
 
 
-def is_serialised(arrow_type: Any) -> bool:
-    """Tell a type that can hold WKB or WKT."""
+def is_serialised(arrow_type: pyarrow.DataType) -> bool:
+    """Return whether a type can hold WKB or WKT."""
     arrow_type = getattr(arrow_type, "storage_type", arrow_type)
     if is_indirect(arrow_type):
         return is_serialised(arrow_type.value_type)

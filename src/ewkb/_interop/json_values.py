@@ -72,7 +72,7 @@ def as_property(value: Any, precision: int | None) -> Any:
 
 
 def _duration(value: datetime.timedelta) -> str:
-    """Spell it in ISO 8601, as Pydantic does."""
+    """Format it in ISO 8601, as Pydantic does."""
     size = abs(value)
     seconds = f"{size.seconds % 60}.{size.microseconds:06}".rstrip("0").rstrip(".")
     parts = zip((size.seconds // 3600, size.seconds // 60 % 60, seconds), "HMS", strict=True)

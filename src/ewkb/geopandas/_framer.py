@@ -12,9 +12,9 @@ from pyproj.exceptions import CRSError
 
 from ewkb._bulk.pandas.column_comments import restored
 from ewkb._bulk.pandas.readers import reader_for
+from ewkb._bulk.read.geometries import SerialisedColumn
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.result import Result
-from ewkb._bulk.read.shapes import SerialisedColumn
 from ewkb._db.connection import BulkConnection
 from ewkb._db.statement_queue import PendingRows
 from ewkb._errors import InvalidValueError, SRIDError, brief

@@ -60,14 +60,14 @@ def _restored(series: pandas.Series[Any], note: Any) -> pandas.Series[Any]:
 
 
 def _are_same(restored: pandas.Series[Any], series: pandas.Series[Any]) -> bool:
-    """Tell that a cast has changed no value. To Python True is 1, and a JSON string is text."""
+    """Return whether a cast changed no value. Python equates True and 1, and JSON and text."""
     is_alike = restored.dtype.kind == series.dtype.kind != "O"
     if is_alike and not isinstance(restored.dtype, pandas.ArrowDtype):  # no object for each value
         back = restored.astype(series.dtype)
         return back.equals(series) and restored.isna().equals(series.isna())
     (made, made_classes), (held, held_classes) = map(without_missing, (restored, series))
     if made_classes == {pandas.Period} and restored.dtype == "category":  # stored as their text
-        made = [value and str(value) for value in made]
+        made = numpy.array([value and str(value) for value in made], object)
     told_apart = (bool, numpy.bool_, JsonString)
     if any(issubclass(cls, told_apart) for cls in made_classes | held_classes):
         pairs = zip(made, held, strict=True)

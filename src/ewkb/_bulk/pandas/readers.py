@@ -1,4 +1,4 @@
-"""Readers that take a frame's columns."""
+"""Readers that make a frame's columns of a result's."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from geopandas.array import GeometryArray
 from psycopg.adapt import Transformer
 from psycopg.pq import Format
 
-from ewkb._bulk.pandas.shapes import shapes_of
+from ewkb._bulk.pandas.geometries import to_shapely
 from ewkb._bulk.pandas.values import dtypes_of, objects
 from ewkb._bulk.read.columns import ArrowColumn
+from ewkb._bulk.read.geometries import Srids
 from ewkb._bulk.read.objects import ObjectColumn, has_own_loader
 from ewkb._bulk.read.readers import Reader, ResultColumn
-from ewkb._bulk.read.shapes import Srids
 from ewkb._bulk.types.base import column_type
 from ewkb._bulk.types.json import JSON_TYPES, JsonString, mark_json
 from ewkb._bulk.wire.cells import Cells
@@ -38,7 +38,7 @@ class UnheldError(Error, psycopg.DataError):
 
 def reader_for(db: BulkConnection, column: ResultColumn) -> Reader:
     if column.type.is_shape and not column.process:
-        return Shapes(column)
+        return ShapelyColumn(column)
     if column.process or _dtypes(column) is None or has_own_loader(db.conn, column.type):
         return _Objects(column, db)
     return _Typed(column)
@@ -62,9 +62,11 @@ def _unheld(column: ResultColumn, row: int, what: str) -> UnheldError:
 
 
 class _Typed(ArrowColumn):
+    """A column that has a dtype, and gets there through Arrow."""
+
     def __init__(self, column: ResultColumn) -> None:
         super().__init__(column)
-        self.settled = True
+        self.has_fixed_type = True
         self._rows = 0
         if decode := column_type(column.type).decode_for_dtype:
             self._decoder = Decoder(column.type, decode)
@@ -103,7 +105,7 @@ def _has_stock_loader(db: BulkConnection, oid: int, name: str) -> bool:
 class _Objects(ObjectColumn):
     def __init__(self, column: ResultColumn, db: BulkConnection) -> None:
         super().__init__(column, db)
-        self._shapes = Shapes(column._replace(typmod=-1))
+        self._geometries = ShapelyColumn(column._replace(typmod=-1))
         if (element := column.type.element) and element.name in JSON_TYPES:
             mark_json(db.cursor, element.oid)
         loader, load_all = column_type(column.type).load_all or ("", None)
@@ -125,8 +127,8 @@ class _Objects(ObjectColumn):
         if column.process:
             if (buffers := self.as_buffers(values)) is None:
                 return objects(values).infer_objects()
-            self._shapes.add_values(buffers)
-            return await self._shapes.take(db)
+            self._geometries.add_values(buffers)
+            return await self._geometries.take(db)
         if column.type.name in JSON_TYPES and str in map(type, values):
             values = [JsonString(value) if type(value) is str else value for value in values]
         if dtypes := _dtypes(column):  # the application has a loader of its own
@@ -134,7 +136,7 @@ class _Objects(ObjectColumn):
         return objects(values)
 
 
-class Shapes(Reader):
+class ShapelyColumn(Reader):
     wants_values = True
 
     def __init__(self, column: ResultColumn) -> None:
@@ -147,10 +149,10 @@ class Shapes(Reader):
         self._srids.prepare(db)
 
     def add_values(self, values: list[bytes | None]) -> None:
-        self._chunks.append(shapes_of(values, self._srids.seen))
+        self._chunks.append(to_shapely(values, self._srids.seen))
         self._srids.check()
 
-    async def take(self, db: BulkConnection) -> Any:
+    async def take(self, db: BulkConnection) -> GeometryArray:
         chunks, self._chunks = self._chunks, self._chunks[:1]
         crs, srid = await self._srids.crs(db), self._srids.check()
         if crs is None and srid and not self._warned:

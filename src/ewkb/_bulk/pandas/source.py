@@ -16,9 +16,9 @@ from geopandas.array import GeometryDtype
 from ewkb._bulk.catalog import find_postgis
 from ewkb._bulk.geoarrow import geo_of, is_serialised
 from ewkb._bulk.pandas.column_comments import comment
+from ewkb._bulk.pandas.geometries import encode_shapely, survey_shapely
 from ewkb._bulk.pandas.object_types import objects_type
 from ewkb._bulk.pandas.objects import objects_encoder
-from ewkb._bulk.pandas.shapes import cells_of_shapes, survey_shapes
 from ewkb._bulk.pandas.values import without_missing
 from ewkb._bulk.rows.missing import is_missing
 from ewkb._bulk.types.json import JSON_TYPES
@@ -58,8 +58,8 @@ class FrameSource(Source):
 
     def is_geometry(self, name: str) -> bool:
         series = self.series[name]
-        is_marked = isinstance(series.dtype, GeometryDtype) or _marked_shapes(name, series)
-        return bool(is_marked) or _holds_shapes(series)
+        is_marked = isinstance(series.dtype, GeometryDtype) or _geoarrow_source(name, series)
+        return bool(is_marked) or _holds_geometries(series)
 
     def rename(self, old: str, new: str) -> None:
         self.names[self.names.index(old)] = new
@@ -68,22 +68,22 @@ class FrameSource(Source):
     async def define(self, db: BulkConnection, name: str) -> Definition:
         series = self.series[name]
         if isinstance(series.dtype, GeometryDtype):
-            codes, dims, srids = survey_shapes(numpy.asarray(series.array))
+            codes, dims, srids = survey_shapely(numpy.asarray(series.array))
             if series.array.crs is not None:
                 srids = {await srid_for(db, name, series.array.crs)}
-            return await _shape_column(db, name, codes, dims, srids)
-        if (stream := _marked_shapes(name, series)) is not None:
+            return await _geometry_column(db, name, codes, dims, srids)
+        if (stream := _geoarrow_source(name, series)) is not None:
             return await stream.define(db, name)
-        if _holds_shapes(series):
+        if _holds_geometries(series):
             srids = set()
             try:
                 found = geometries.survey(
-                    _encode_shapes(without_missing(series)[0]).values(), srids
+                    _encode_geometries(without_missing(series)[0]).values(), srids
                 )
             except BadCellError as fault:
                 raise fault.located(location(fault.index + 1, name)) from None
             codes, dims = ({n for n in range(32) if bits >> n & 1} for bits in found)
-            return await _shape_column(db, name, codes, dims, srids)
+            return await _geometry_column(db, name, codes, dims, srids)
         stored = _labels(series) if isinstance(series.dtype, pandas.CategoricalDtype) else series
         if (array := _typed(name, stored.iloc[:0])) is None:
             declared = objects_type(name, without_missing(stored)[0])
@@ -103,8 +103,8 @@ class FrameSource(Source):
             self._row_bytes += 20 + 16 * vertices
             own = split_typmod(column.typmod)[2] if column.type.is_shape else 0
             srid = await srid_for(db, name, crs, own)
-            return Encoder("geometry", partial(cells_of_shapes, with_srid=crs is None), srid=srid)
-        if (stream := _marked_shapes(name, series, column.type.is_shape)) is not None:
+            return Encoder("geometry", partial(encode_shapely, with_srid=crs is None), srid=srid)
+        if (stream := _geoarrow_source(name, series, column.type.is_shape)) is not None:
             return self._send(name, _typed(name, series), await stream.encoder(db, column))
         if isinstance(series.dtype, pandas.CategoricalDtype):
             labels, codes = _labels(series), series.cat.codes.to_numpy()
@@ -117,8 +117,10 @@ class FrameSource(Source):
             series = pandas.Series(
                 numpy.append(labels.to_numpy(object), [None])[codes], dtype=object
             )
-        if column.type.is_shape or _holds_shapes(series):
-            return self._send(name, without_missing(series)[0], Encoder("geometry", _encode_shapes))
+        if column.type.is_shape or _holds_geometries(series):
+            return self._send(
+                name, without_missing(series)[0], Encoder("geometry", _encode_geometries)
+            )
         is_json = column.type.name in JSON_TYPES
         # NaN is how NULL is read, but where that is not allowed it is a float's own NaN.
         keep_nan = column.not_null and column.type.name in ("float4", "float8")
@@ -161,8 +163,8 @@ def _size(value: object, depth: int = 3) -> int:
     return 0 if value is None else value.nbytes if isinstance(value, numpy.ndarray) else 16
 
 
-def _in_pieces(encode: Callable[[Any], Cells], chunked: Any) -> Cells:
-    """Joining the arrays first would copy the column, and fails for some of Arrow's layouts."""
+def _in_pieces(encode: Callable[[Any], Cells], chunked: pyarrow.ChunkedArray) -> Cells:
+    """Encode each chunk. Joining them first would copy the column, and fails for some layouts."""
     if chunked.num_chunks == 1:
         return encode(chunked.chunk(0))
     pieces: list[Cells] = []
@@ -176,7 +178,7 @@ def _in_pieces(encode: Callable[[Any], Cells], chunked: Any) -> Cells:
 
 
 def _with_json_nulls(encoder: Encoder, type_name: str) -> Encoder:
-    """Where SQL's NULL is not allowed, a missing value can mean only JSON's."""
+    """Send a missing value as JSON's null, for a column that does not allow SQL's NULL."""
     null = JSON_TYPES[type_name] + b"null"
 
     def encode(array: Any) -> Cells:
@@ -186,7 +188,7 @@ def _with_json_nulls(encoder: Encoder, type_name: str) -> Encoder:
     return Encoder(type_name, encode) if encoder.name in (type_name, "null") else encoder
 
 
-def _marked_shapes(name: str, series: pandas.Series[Any], wanted: bool = False) -> Source | None:
+def _geoarrow_source(name: str, series: pandas.Series[Any], wanted: bool = False) -> Source | None:
     """Return the source for an Arrow-backed column that is GeoArrow, or is `wanted` as that."""
     if not isinstance(series.dtype, pandas.ArrowDtype):
         return None
@@ -245,18 +247,18 @@ def _labels(series: pandas.Series[Any]) -> pandas.Series[Any]:
     return pandas.Series(categories)
 
 
-def _holds_shapes(series: pandas.Series[Any]) -> bool:
+def _holds_geometries(series: pandas.Series[Any]) -> bool:
     if series.dtype != object:
         return False
     first = next((v for v in series.to_numpy() if v is not None and not is_missing(v)), None)
     return is_shapely(first) or isinstance(first, Geometry)
 
 
-def _encode_shapes(values: Iterable[object]) -> Cells:
+def _encode_geometries(values: Iterable[object]) -> Cells:
     return Cells.of_each(lambda cell: None if cell is None else as_geometry(cell).ewkb, values)
 
 
-async def _shape_column(
+async def _geometry_column(
     db: BulkConnection, name: str, codes: set[int], dims: set[int], srids: set[int]
 ) -> Definition:
     """Make a column as narrow as its values allow."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy
 import pandas
+from numpy.typing import NDArray
 
 from ewkb._bulk.rows.missing import is_missing, is_missing_mark
 from ewkb._bulk.types.base import TYPES
@@ -30,7 +31,7 @@ def objects(values: Sequence[object]) -> pandas.Series[Any]:
     return pandas.Series(numpy.fromiter(values, object, len(values)), dtype=object, copy=False)
 
 
-def without_missing(series: pandas.Series[Any]) -> tuple[Any, set[type]]:
+def without_missing(series: pandas.Series[Any]) -> tuple[NDArray[Any], set[type]]:
     """Return an array of objects, with None for all that is missing, and the others' classes."""
     values = (series if series.dtype == object else series.astype(object)).to_numpy()
     classes = loops.classes_of(values.tolist())
@@ -47,7 +48,7 @@ def without_missing(series: pandas.Series[Any]) -> tuple[Any, set[type]]:
     return values, classes
 
 
-def item_classes(lists: Any) -> set[type]:
+def item_classes(lists: NDArray[Any]) -> set[type]:
     """Return the classes of what an array of lists holds."""
     parts = (lists[start : start + 10_000].tolist() for start in range(0, len(lists), 10_000))
     return {cls for part in parts for cls in loops.classes_of(loops.flatten(part)[0])}

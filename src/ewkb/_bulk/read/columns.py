@@ -1,4 +1,4 @@
-"""Readers that take an Arrow field and its chunks."""
+"""Readers that make an Arrow field and its chunks of a result's column."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import pyarrow
 from pyarrow import types
 
 from ewkb._bulk.geoarrow import wkb_field
+from ewkb._bulk.read.geometries import Srids
 from ewkb._bulk.read.objects import ObjectColumn
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.result import Result
-from ewkb._bulk.read.shapes import Srids
-from ewkb._bulk.read.text_cast import spell
+from ewkb._bulk.read.text_cast import to_text
 from ewkb._bulk.wire.cells import Cells, wkb_array
 from ewkb._bulk.wire.decoders import Decoder, decoder_for
 from ewkb._bulk.wire.encoders import TYPE_KEY
@@ -24,7 +24,7 @@ from ewkb._postgis import FIXED_TYPES
 
 _TEXT = pyarrow.large_string()
 _TEXTS = FIXED_TYPES[1009]
-Taken = tuple[Any, list[Any]]
+Taken = tuple[pyarrow.Field, list[pyarrow.Array]]
 
 
 class Tables:
@@ -36,9 +36,9 @@ class Tables:
         return WkbColumn(column) if column.type.is_shape else ArrowColumn(column)
 
     def prepare(self, result: Result) -> None:
-        """Any columns make a table."""
+        """Do nothing, since any columns make a table."""
 
-    async def build(self, result: Result, taken: list[Taken]) -> Any:
+    async def build(self, result: Result, taken: list[Taken]) -> pyarrow.Table:
         columns = [pyarrow.chunked_array(chunks, field.type) for field, chunks in taken]
         return pyarrow.Table.from_arrays(columns, schema=pyarrow.schema([f for f, _ in taken]))
 
@@ -52,14 +52,14 @@ class ArrowColumn(Reader):
         self.wants_text = self._decoder.undecoded is column.type
         self._type, self._tag = column.type, ""
         if self.wants_text:
-            self.spelling = "text"
+            self.text_cast = "text"
         elif self._decoder.undecoded and self._decoder.undecoded.takes_commas:
-            self.spelling = "text[]"
-        self.settled = False  # whether the caller has been told the type
-        self._chunks: list[Any] = []
+            self.text_cast = "text[]"
+        self.has_fixed_type = False  # whether the caller has been told the type
+        self._chunks: list[pyarrow.Array] = []
 
-    def expect_spelled(self) -> None:
-        if self.spelling == "text[]":
+    def expect_text_cast(self) -> None:
+        if self.text_cast == "text[]":
             self._type, self._tag = _TEXTS, self._decoder.tag
             self._decoder = decoder_for(_TEXTS, -1)
 
@@ -67,7 +67,7 @@ class ArrowColumn(Reader):
         try:
             self._chunks.append(self._decoder.decode(cells))
         except UnfitError as unfit:
-            if self.settled:
+            if self.has_fixed_type:
                 raise InvalidValueError(
                     f"it holds {unfit}, which the column's type cannot; select the column ::text"
                 ) from None
@@ -80,27 +80,27 @@ class ArrowColumn(Reader):
             self.add(cells)
 
     def add_text(self, cells: Cells) -> None:
-        self._chunks.append(cells.binary(_TEXT))
+        self._chunks.append(cells.strings())
 
     async def take(self, db: BulkConnection) -> Taken:
         chunks, self._chunks = self._chunks or [self._decoder.decode(Cells(b"", b""))], []
-        self.settled = True
+        self.has_fixed_type = True
         if (undecoded := self._decoder.undecoded) and chunks[0].type != _TEXT:
             is_local = undecoded.is_shape or not len(chunks[0])
             async with nullcontext() if is_local else db.exact_text():
                 for index, chunk in enumerate(chunks):
-                    chunks[index] = await self._spelled(db, chunk)
+                    chunks[index] = await self._as_text(db, chunk)
         tag = self._decoder.tag if self._type is self.column.type else self._tag
         metadata = {TYPE_KEY: tag} if tag else None
         return pyarrow.field(self.column.name, chunks[0].type, metadata=metadata), chunks
 
-    async def _spelled(self, db: BulkConnection, array: Any) -> Any:
+    async def _as_text(self, db: BulkConnection, array: pyarrow.Array) -> pyarrow.Array:
         if types.is_list(array.type):
-            items = await self._spelled(db, array.values)
+            items = await self._as_text(db, array.values)
             return pyarrow.ListArray.from_arrays(array.offsets, items, mask=array.is_null())
         if array.type == _TEXT or self._decoder.undecoded is None:
             return array
-        return (await spell(db, self._decoder.undecoded, Cells.of_binary(array))).binary(_TEXT)
+        return (await to_text(db, self._decoder.undecoded, Cells.of_binary(array))).strings()
 
 
 class WkbColumn(Reader):
@@ -109,16 +109,16 @@ class WkbColumn(Reader):
     def __init__(self, column: ResultColumn) -> None:
         super().__init__(column)
         self._srids = Srids(column)
-        self._told: int | None = None
-        self._field: Any = None
-        self._chunks: list[Any] = []
+        self._reported_srid: int | None = None
+        self._field: pyarrow.Field = None
+        self._chunks: list[pyarrow.Array] = []
 
     def prepare(self, db: BulkConnection) -> None:
         self._srids.prepare(db)
 
     def add_values(self, values: list[bytes | None]) -> None:
         iso = wkb_array(values, self._srids.seen)
-        if self._told not in (None, srid := self._srids.check()):
+        if self._reported_srid not in (None, srid := self._srids.check()):
             raise SRIDError(
                 f"it has the SRID {srid}, but no geometry in the first batch said so;"
                 f" declare it, with ::geometry(Geometry,{srid})"
@@ -131,7 +131,7 @@ class WkbColumn(Reader):
             spherical = self.column.type.name == "geography"
             if spherical and not srids.seen:
                 srids.seen.add(4326)
-            self._told = srid = srids.check()
+            self._reported_srid = srid = srids.check()
             crs = await srids.definition(db)
             self._field = wkb_field(self.column.name, crs, srid, spherical, srids.code, srids.dims)
         return self._field, list(map(self._field.type.wrap_array, chunks))
@@ -142,20 +142,20 @@ class _ProcessedColumn(ObjectColumn):
 
     def __init__(self, column: ResultColumn, db: BulkConnection) -> None:
         super().__init__(column, db)
-        self._shapes: WkbColumn | None = None
-        self._type: Any = None
+        self._geometries: WkbColumn | None = None
+        self._type: pyarrow.DataType = None
 
     async def take(self, db: BulkConnection) -> Any:
         values = await super().take(db)
         buffers = self.as_buffers(values) if self._type is None else None
-        if buffers is None and self._shapes:
+        if buffers is None and self._geometries:
             raise InvalidTypeError(
                 f"column {self.column.name!r}: its TypeDecorator mixes geometries and other values"
             )
         if buffers is not None:
-            self._shapes = self._shapes or WkbColumn(self.column._replace(typmod=-1))
-            self._shapes.add_values(buffers)
-            return await self._shapes.take(db)
+            self._geometries = self._geometries or WkbColumn(self.column._replace(typmod=-1))
+            self._geometries.add_values(buffers)
+            return await self._geometries.take(db)
         try:
             array = pyarrow.array(values)
             array = array if self._type is None else array.cast(self._type)

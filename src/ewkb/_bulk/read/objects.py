@@ -10,7 +10,7 @@ from psycopg.pq import Format
 
 from ewkb._bulk.catalog import install_adapters, queue_adapters_query
 from ewkb._bulk.read.readers import Reader, ResultColumn
-from ewkb._bulk.read.text_cast import spell
+from ewkb._bulk.read.text_cast import to_text
 from ewkb._bulk.types.base import column_type
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
@@ -22,14 +22,14 @@ from ewkb._interop import as_geometry, is_shapely
 from ewkb._postgis import SqlType
 
 
-def has_own_loader(conn: Any, sql_type: SqlType) -> bool:
-    """Tell that the application has replaced psycopg's text loader for a type."""
+def has_own_loader(conn: psycopg.Connection[Any], sql_type: SqlType) -> bool:
+    """Return whether the application has replaced psycopg's text loader for a type."""
     loader = conn.adapters.get_loader(sql_type.oid, Format.TEXT)
     return loader is not None and not loader.__module__.startswith(("psycopg", "ewkb"))
 
 
 class ObjectColumn(Reader):
-    """Takes a list. Where a chunk needs no query, it is loaded while the next one comes."""
+    """Collects a list. A chunk that needs no query is loaded while the next one comes."""
 
     wants_text = True
 
@@ -45,7 +45,7 @@ class ObjectColumn(Reader):
         self._alike &= not (parts[1].is_domain or any(has_own_loader(db.conn, t) for t in parts))
         self._as_text = column_type(column.type).cells_as_text
         if not (self._alike or self._as_text):
-            self.spelling = "text"
+            self.text_cast = "text"
 
     def prepare(self, db: BulkConnection) -> None:
         if self._needs_adapters:
@@ -73,7 +73,7 @@ class ObjectColumn(Reader):
             async with db.exact_text():
                 await db.flush()  # loaders go by the session's styles
                 while self._held:
-                    cells = await spell(db, self.column.type, self._held.pop(0)[0])
+                    cells = await to_text(db, self.column.type, self._held.pop(0)[0])
                     self._load(cells, Format.TEXT)
         values, self._values = self._values, []
         return list(map(self.column.process, values)) if self.column.process else values

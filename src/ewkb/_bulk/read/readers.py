@@ -27,7 +27,7 @@ class Reader:
     wants_text = False  # then it may get `add_text` in place of `add`
     wants_values = False  # then it always gets `add_values`
     # "text" or "text[]", where only the server can make of binary cells what the reader needs.
-    spelling = ""
+    text_cast = ""
 
     def __init__(self, column: ResultColumn) -> None:
         self.column = column
@@ -35,8 +35,8 @@ class Reader:
     def prepare(self, db: BulkConnection) -> None:
         """Queue what `take` will want to know, so that it goes with the query."""
 
-    def expect_spelled(self) -> None:
-        """The column will come as its `spelling` says."""
+    def expect_text_cast(self) -> None:
+        """Note that the query will cast the column as `text_cast` asks."""
 
     def add(self, cells: Cells) -> None:
         raise NotImplementedError

@@ -13,8 +13,8 @@ from psycopg.pq.abc import PGresult
 
 import ewkb._bulk.read.text_cast as text_cast
 from ewkb._bulk.catalog import convert_on_server, find_types, install_adapters
+from ewkb._bulk.read.geometries import SerialisedColumn
 from ewkb._bulk.read.readers import Reader, ResultColumn
-from ewkb._bulk.read.shapes import SerialisedColumn
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._db.connection import BulkConnection
@@ -47,52 +47,52 @@ class Result:
     """The readers of a query's columns. The query is described first, and runs only once."""
 
     def __init__(
-        self, db: BulkConnection, statement: Statement, readers: list[Reader], spellings: list[str]
+        self, db: BulkConnection, statement: Statement, readers: list[Reader], text_casts: list[str]
     ) -> None:
         self.db = db
-        self.statement = text_cast.wrapped(statement, spellings) if any(spellings) else statement
+        self.statement = text_cast.wrapped(statement, text_casts) if any(text_casts) else statement
         self.readers = readers
         self.start = self.count = 0  # the rows before the last `pull`, and in it
-        pairs = list(zip(readers, spellings, strict=True))
+        pairs = list(zip(readers, text_casts, strict=True))
         self._oids = [_OIDS[each] if each else reader.column.type.oid for reader, each in pairs]
         self._as_text = {reader for reader, each in pairs if each == "text"}
         self._is_binary = all(each or reader.column.type.binary for reader, each in pairs)
         self.is_styled = any(each and reader.column.type.is_styled for reader, each in pairs)
-        self.asks_server = not self._is_binary or any(r.spelling and not s for r, s in pairs)
+        self.asks_server = not self._is_binary or any(r.text_cast and not s for r, s in pairs)
         for reader, each in pairs:
             reader.prepare(db)
             if each:
-                reader.expect_spelled()
+                reader.expect_text_cast()
 
     @classmethod
     async def describe(cls, db: BulkConnection, request: Request, builder: Builder[Any]) -> Result:
         statement = await _bound(db, request)
         likely = db.queue_query(LIKELY_TYPES_QUERY)
-        shape = await db.describe(statement, partial(_explain_name, statement))
-        places = range(shape.nfields)
-        names = [(shape.fname(place) or b"").decode() for place in places]
+        described = await db.describe(statement, partial(_explain_name, statement))
+        indexes = range(described.nfields)
+        names = [(described.fname(index) or b"").decode() for index in indexes]
         if not names:
             raise InvalidValueError("the query returns no columns")
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise InvalidValueError(f"the result has several columns named {repeated}; use AS")
-        oids, known = list(map(shape.ftype, places)), await likely
+        oids, known = list(map(described.ftype, indexes)), await likely
         is_exact = None
         if missing := SqlTypes(oids, known).missing:  # then the next question is likely too
             asked = db.queue_query(SQL_TYPES_QUERY, [missing])
             is_exact = await text_cast.try_wrapping(db, statement, len(names))
             known += await asked
         readers = []
-        for place, found in enumerate(await find_types(db, oids, known)):
-            expected = request.expected(place, names[place], len(names))
+        for index, found in enumerate(await find_types(db, oids, known)):
+            expected = request.expected(index, names[index], len(names))
             process = expected.processor(found.oid) if expected.processor else None
-            origin = (shape.ftable(place), shape.ftablecol(place))
-            column = ResultColumn(names[place], found, shape.fmod(place), origin, process)
+            origin = (described.ftable(index), described.ftablecol(index))
+            column = ResultColumn(names[index], found, described.fmod(index), origin, process)
             readers.append(
                 SerialisedColumn(db, column, builder.reader, expected.shape, expected.srid)
                 if expected.shape and found.name == "bytea"
                 else builder.reader(db, column)
             )
-        if not missing and any(reader.spelling for reader in readers):
+        if not missing and any(reader.text_cast for reader in readers):
             is_exact = await text_cast.try_wrapping(db, statement, len(names))
         result = cls(db, statement, readers, text_cast.choose(readers, is_exact))
         builder.prepare(result)
@@ -115,7 +115,7 @@ class Result:
     def send(
         self, statement: Statement | str, give: Callable[[Reader, Any], None] | None = None
     ) -> Callable[[], None]:
-        """Queue the statement, and return what hands over its last rows after the flight."""
+        """Queue the statement, and return what hands over its last rows after the flush."""
         self.start, self.count = self.start + self.count, 0
         binary, give = self._is_binary, give or self._give
         gatherer = loops.Gatherer([binary and reader.wants_values for reader in self.readers])

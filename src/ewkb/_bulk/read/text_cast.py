@@ -1,4 +1,4 @@
-"""Let the server spell the types that we do not decode, within the query or else afterwards."""
+"""Let the server format the types that we do not decode, within the query or else afterwards."""
 
 from __future__ import annotations
 
@@ -16,16 +16,16 @@ from ewkb._db.pipeline import Statement
 from ewkb._postgis import SqlType
 
 
-def wrapped(statement: Statement, spellings: Sequence[str]) -> Statement:
+def wrapped(statement: Statement, text_casts: Sequence[str]) -> Statement:
     """Select each column of a statement as it is, or as "text" or "text[]"."""
-    names = [f"c{place}" for place in range(len(spellings))]
+    names = [f"c{index}" for index in range(len(text_casts))]
     # A cast to text may differ from a type's own output, which `concat` gives.
     cells = ", ".join(
         f"CASE pg_catalog.num_nulls({name}) WHEN 0 THEN pg_catalog.concat({name})"
-        f"::pg_catalog.{spelling} END"
-        if spelling
+        f"::pg_catalog.{cast} END"
+        if cast
         else name
-        for name, spelling in zip(names, spellings, strict=True)
+        for name, cast in zip(names, text_casts, strict=True)
     )
     query = re.sub(rb"\A[;\s]+", b"", statement.text[::-1])[::-1]
     head = f"WITH ewkb_rows({', '.join(names)}) AS (\n"
@@ -34,7 +34,7 @@ def wrapped(statement: Statement, spellings: Sequence[str]) -> Statement:
 
 
 async def try_wrapping(db: BulkConnection, statement: Statement, width: int) -> bool | None:
-    """Return None for a statement such as SHOW, else whether the settings spell all exactly."""
+    """Return None for a statement such as SHOW, else whether the settings give exact text."""
     is_exact = db.queue_exact_text_check()
     with suppress(psycopg.errors.SyntaxError, psycopg.errors.FeatureNotSupported):
         async with db.savepoint():
@@ -44,10 +44,10 @@ async def try_wrapping(db: BulkConnection, statement: Statement, width: int) -> 
 
 
 def choose(readers: Sequence[Reader], is_exact: bool | None) -> list[str]:
-    """Say how to select each column. The query runs under the caller's settings, exact or not."""
+    """Return each column's cast, or "", by whether the caller's settings give exact text."""
     chosen = [
-        reader.spelling
-        if is_exact or (reader.spelling == "text" and not reader.column.type.is_styled)
+        reader.text_cast
+        if is_exact or (reader.text_cast == "text" and not reader.column.type.is_styled)
         else ""
         for reader in readers
     ]
@@ -57,8 +57,8 @@ def choose(readers: Sequence[Reader], is_exact: bool | None) -> list[str]:
     return chosen
 
 
-async def spell(db: BulkConnection, sql_type: SqlType, cells: Cells) -> Cells:
-    """ConnectionLock binary cells into text. It needs `exact_text`."""
+async def to_text(db: BulkConnection, sql_type: SqlType, cells: Cells) -> Cells:
+    """Have the server format binary cells. Call it within `exact_text`."""
     values = cells.values()
     if sql_type.is_shape:
         return Cells.of_values([value and value.hex().upper().encode() for value in values])

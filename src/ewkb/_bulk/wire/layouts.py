@@ -25,12 +25,12 @@ _VIEWS = {
 }
 
 
-def is_indirect(arrow_type: Any) -> bool:
-    """Tell a type whose rows only point to values of its `value_type`."""
+def is_indirect(arrow_type: pyarrow.DataType) -> bool:
+    """Return whether a type's rows only point to values of its `value_type`."""
     return bool(types.is_dictionary(arrow_type) or types.is_run_end_encoded(arrow_type))
 
 
-def is_plain(arrow_type: Any) -> bool:
+def is_plain(arrow_type: pyarrow.DataType) -> bool:
     if isinstance(arrow_type, pyarrow.BaseExtensionType):
         return not arrow_type.storage_type.num_fields and is_plain(arrow_type.storage_type)
     if not arrow_type.num_fields:
@@ -40,24 +40,24 @@ def is_plain(arrow_type: Any) -> bool:
     return all(is_plain(arrow_type.field(n).type) for n in range(arrow_type.num_fields))
 
 
-def extension_name(arrow_type: Any) -> str:
+def extension_name(arrow_type: pyarrow.DataType) -> str:
     return getattr(arrow_type, "extension_name", "")
 
 
-def is_json(arrow_type: Any) -> bool:
+def is_json(arrow_type: pyarrow.DataType) -> bool:
     return extension_name(arrow_type) == "arrow.json"
 
 
-def is_string(arrow_type: Any) -> bool:
+def is_string(arrow_type: pyarrow.DataType) -> bool:
     return bool(types.is_string(arrow_type) or types.is_large_string(arrow_type))
 
 
-def is_binary(arrow_type: Any) -> bool:
+def is_binary(arrow_type: pyarrow.DataType) -> bool:
     tests = (types.is_binary, types.is_large_binary, types.is_fixed_size_binary)
     return any(test(arrow_type) for test in tests)
 
 
-def plain_type(arrow_type: Any) -> Any:
+def plain_type(arrow_type: pyarrow.DataType) -> pyarrow.DataType:
     """Return a type like the one that `plain` gives, up to the kind of its lists."""
     if is_plain(arrow_type):
         return arrow_type
@@ -72,7 +72,7 @@ def plain_type(arrow_type: Any) -> Any:
     return _VIEWS.get(arrow_type.id, arrow_type)  # a struct, map or union stays what it is
 
 
-def plain(array: Any, rows: Any = None) -> Any:
+def plain(array: pyarrow.Array, rows: Any = None) -> pyarrow.Array:
     """Return the same values in a plain layout: all, or those at `rows`, where -1 makes a null."""
     kind = array.type
     if rows is None and is_plain(kind):
@@ -101,7 +101,7 @@ def plain(array: Any, rows: Any = None) -> Any:
     return _lists(array, rows)
 
 
-def _take(array: Any, rows: Any) -> Any:
+def _take(array: pyarrow.Array, rows: Any) -> pyarrow.Array:
     return array.take(pyarrow.array(rows, mask=rows < 0))
 
 
@@ -112,7 +112,7 @@ def _at(values: Any, rows: Any, otherwise: int) -> Any:
     return found
 
 
-def _take_views(array: Any, rows: Any) -> Any:
+def _take_views(array: pyarrow.Array, rows: Any) -> pyarrow.Array:
     valid, views, *data = array.buffers()
     records = pyarrow.Array.from_buffers(
         pyarrow.binary(16), len(array), [valid, views], offset=array.offset
@@ -120,11 +120,11 @@ def _take_views(array: Any, rows: Any) -> Any:
     return pyarrow.Array.from_buffers(array.type, len(rows), _take(records, rows).buffers() + data)
 
 
-def _lists(array: Any, rows: Any) -> Any:
+def _lists(array: pyarrow.Array, rows: Any) -> pyarrow.Array:
     kind, mask = array.type, pyarrow.array(rows < 0)
     if types.is_fixed_size_list(kind):
-        places = (rows[:, None] + array.offset) * kind.list_size + numpy.arange(kind.list_size)
-        items = plain(array.values, numpy.where(rows[:, None] < 0, -1, places).ravel())
+        indexes = (rows[:, None] + array.offset) * kind.list_size + numpy.arange(kind.list_size)
+        items = plain(array.values, numpy.where(rows[:, None] < 0, -1, indexes).ravel())
         fixed = pyarrow.list_(pyarrow.field(kind.value_field.name, items.type), kind.list_size)
         valid = pyarrow.array(rows >= 0).buffers()[1]
         return pyarrow.Array.from_buffers(fixed, len(rows), [valid], children=[items])
@@ -134,34 +134,34 @@ def _lists(array: Any, rows: Any) -> Any:
     else:
         lengths = _at(starts[1:], rows, 0) - _at(starts, rows, 0)
     offsets = numpy.concatenate([[0], lengths.cumsum()])
-    places = (_at(starts, rows, 0) - offsets[:-1]).repeat(lengths) + numpy.arange(offsets[-1])
-    items = plain(array.values, places)
+    indexes = (_at(starts, rows, 0) - offsets[:-1]).repeat(lengths) + numpy.arange(offsets[-1])
+    items = plain(array.values, indexes)
     if types.is_map(kind):
         return pyarrow.MapArray.from_arrays(offsets, items.field(0), items.field(1), mask=mask)
     return pyarrow.LargeListArray.from_arrays(offsets, items, mask=mask)
 
 
-def _is_list_view(arrow_type: Any) -> bool:
+def _is_list_view(arrow_type: pyarrow.DataType) -> bool:
     return bool(types.is_list_view(arrow_type) or types.is_large_list_view(arrow_type))
 
 
-def _union(array: Any, rows: Any) -> Any:
+def _union(array: pyarrow.Array, rows: Any) -> pyarrow.Array:
     """Make a dense union. A null is one of its first child."""
     kind, codes = array.type, array.type.type_codes
     ids = _at(records_of(array, "i1"), rows, codes[0]).astype("i1")
-    places = _at(records_of(array, "i4", 2), rows, -1) if kind.mode == "dense" else rows
+    indexes = _at(records_of(array, "i4", 2), rows, -1) if kind.mode == "dense" else rows
     offsets, children = numpy.zeros(len(rows), "i4"), []
     for child, code in enumerate(codes):
         chosen = numpy.flatnonzero(ids == code)
         offsets[chosen] = numpy.arange(len(chosen))
-        children.append(plain(array.field(child), places[chosen]))
+        children.append(plain(array.field(child), indexes[chosen]))
     names = [field.name for field in kind]
     return pyarrow.UnionArray.from_dense(
         pyarrow.array(ids), pyarrow.array(offsets), children, names, codes
     )
 
 
-def nulls_of(array: Any) -> Any:
+def nulls_of(array: pyarrow.Array) -> Any:
     """Return a mask of the nulls that the array's own bitmap has, or None if there is none."""
     if not array.null_count:
         return None
@@ -172,7 +172,7 @@ def nulls_of(array: Any) -> Any:
     return numpy.unpackbits(bits, bitorder="little")[skipped : skipped + len(array)] == 0
 
 
-def records_of(array: Any, dtype: Any, buffer: int = 1) -> Any:
+def records_of(array: pyarrow.Array, dtype: Any, buffer: int = 1) -> Any:
     """View the values of a fixed-width array, whatever stands in the place of its nulls."""
     dtype = numpy.dtype(dtype)
     if not len(array):
@@ -181,18 +181,18 @@ def records_of(array: Any, dtype: Any, buffer: int = 1) -> Any:
     return numpy.frombuffer(held, dtype, len(array), dtype.itemsize * array.offset)
 
 
-def is_list(arrow_type: Any) -> bool:
+def is_list(arrow_type: pyarrow.DataType) -> bool:
     kinds = ("list", "large_list", "fixed_size_list", "list_view", "large_list_view")
     return any(getattr(types, f"is_{kind}")(arrow_type) for kind in kinds)
 
 
-def split_lists(array: Any) -> tuple[Any, Any]:
+def split_lists(array: pyarrow.Array) -> tuple[Any, Any]:
     """Return the length of each list, which is -1 for a null, and all their items."""
     lengths = array.value_lengths().cast(pyarrow.int64()).fill_null(-1).to_numpy()
     return lengths, array.flatten() if (lengths > 0).any() else array.values.slice(0, 0)
 
 
-def row_bytes(array: Any) -> float:
+def row_bytes(array: pyarrow.Array) -> float:
     """Estimate what a row takes in a COPY."""
     if width := OFFSET_WIDTHS.get(array.type.id):
         return max(4.0, 4 - width + array.nbytes / max(len(array), 1))

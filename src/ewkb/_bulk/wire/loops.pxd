@@ -7,7 +7,7 @@ from ewkb._wkb cimport header, raw
 cdef class Gatherer:
     cdef list listed, columns
     cdef readonly Py_ssize_t rows, size
-    @cython.locals(place=int)
+    @cython.locals(index=int)
     cpdef object add(self, object result)
 
 @cython.locals(value=bytes)
@@ -50,6 +50,6 @@ cpdef tuple nest(bytes data, bytes sizes, bytes counts, bytes head)
 )
 cpdef tuple split_arrays(bytes data, bytes sizes, int depth)
 @cython.locals(elements=_Column, first=Py_ssize_t, count=cython.longlong, level=cython.int)
-cpdef tuple join_arrays(bytes data, bytes sizes, bytes shapes, int depth, long long oid)
+cpdef tuple join_arrays(bytes data, bytes sizes, bytes dimensions, int depth, long long oid)
 cdef long long _i32(bytes data, Py_ssize_t pos, Py_ssize_t end) except? -2
 cdef int _add_i32(bytearray out, long long number) except -1

@@ -22,12 +22,12 @@ class Gatherer:
         self.take()
 
     def add(self, result: Any) -> None:
-        for place in range(len(self.columns)):
-            column = self.columns[place]
+        for index in range(len(self.columns)):
+            column = self.columns[index]
             if type(column) is list:
-                self.size += pgresult.add_values(column, result, place)
+                self.size += pgresult.add_values(column, result, index)
             else:
-                self.size += pgresult.add_cells(column[0], column[1], result, place)
+                self.size += pgresult.add_cells(column[0], column[1], result, index)
         self.rows += result.ntuples
 
     def take(self) -> list[Any]:
@@ -162,7 +162,7 @@ class _Column:
         self.index = self.pos = 0
 
     def skip_null(self) -> bool:
-        """Pass over the next cell if it is NULL, and tell whether it was."""
+        """Pass over the next cell if it is NULL, and return whether it was."""
         if raw.u32(self.sizes, 4 * self.index) >> 31:
             self.index += 1
             return True
@@ -220,7 +220,7 @@ def nest(data: bytes, sizes: bytes, counts: bytes, head: bytes) -> tuple[bytes, 
 
 def split_arrays(data: bytes, sizes: bytes, depth: int) -> tuple[bytes, bytes, bytes, int]:
     """Return the elements, `depth` lengths for each array (-1 for NULL), and the elements' OID."""
-    out, out_sizes, shapes = bytearray(), bytearray(), bytearray()
+    out, out_sizes, dimensions = bytearray(), bytearray(), bytearray()
     pos = oid = 0
     for index in range(len(sizes) >> 2):
         size = sizes_of.at(sizes, index)
@@ -244,7 +244,7 @@ def split_arrays(data: bytes, sizes: bytes, depth: int) -> tuple[bytes, bytes, b
                 if _i32(data, pos + 4, end) != 1:
                     raise UnfitError("an array whose first index is not 1")
                 pos += 8
-            sizes_of.add(shapes, length)
+            sizes_of.add(dimensions, length)
         for _ in range(count):
             length = _i32(data, pos, end)
             pos += 4
@@ -255,28 +255,28 @@ def split_arrays(data: bytes, sizes: bytes, depth: int) -> tuple[bytes, bytes, b
             pos += max(length, 0)
         if pos != end:
             raise malformed("an array")
-    return raw.copy(out), raw.copy(out_sizes), raw.copy(shapes), oid
+    return raw.copy(out), raw.copy(out_sizes), raw.copy(dimensions), oid
 
 
 def join_arrays(
-    data: bytes, sizes: bytes, shapes: bytes, depth: int, oid: int
+    data: bytes, sizes: bytes, dimensions: bytes, depth: int, oid: int
 ) -> tuple[bytes, bytes]:
     """Undo `split_arrays`."""
     out, out_sizes = bytearray(), bytearray()
     elements = _Column(data, sizes)
-    for first in range(0, len(shapes) >> 2, depth):
-        if sizes_of.at(shapes, first) < 0:
+    for first in range(0, len(dimensions) >> 2, depth):
+        if sizes_of.at(dimensions, first) < 0:
             sizes_of.add(out_sizes, -1)
             continue
         start = len(out)
         count = 1
         for level in range(depth):
-            count *= sizes_of.at(shapes, first + level)
+            count *= sizes_of.at(dimensions, first + level)
         _add_i32(out, depth if count else 0)
         _add_i32(out, 0)
         _add_i32(out, oid)
         for level in range(depth if count else 0):
-            _add_i32(out, sizes_of.at(shapes, first + level))
+            _add_i32(out, sizes_of.at(dimensions, first + level))
             _add_i32(out, 1)
         for _ in range(count):
             if elements.skip_null():

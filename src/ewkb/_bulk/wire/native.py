@@ -6,6 +6,7 @@ import struct
 from typing import Any
 
 import numpy
+import pyarrow
 from pyarrow import types
 
 import ewkb._bulk.wire.loops as loops
@@ -24,7 +25,7 @@ _AXES = ("xy", "xyz", "xym", "xyzm")
 _CORNERS = (("min", "min"), ("min", "max"), ("max", "max"), ("max", "min"), ("min", "min"))
 
 
-def native_dims(arrow_type: Any) -> int:
+def native_dims(arrow_type: pyarrow.DataType) -> int:
     """Return the dimensions of a layout's coordinates, or -1 if a union has several."""
     if types.is_union(arrow_type):
         found = {code // 10 for code in arrow_type.type_codes}
@@ -45,11 +46,11 @@ def native_dims(arrow_type: Any) -> int:
     return _AXES.index(axes)
 
 
-def native_to_wkb(layout: str, array: Any) -> Cells:
+def native_to_wkb(layout: str, array: pyarrow.Array) -> Cells:
     return _boxes(array) if layout == "box" else _geometries(LAYOUTS[layout], array)
 
 
-def _geometries(code: int, array: Any) -> Cells:
+def _geometries(code: int, array: pyarrow.Array) -> Cells:
     if not code:
         return _union(array)
     dims, kind = native_dims(array.type), kinds.get(code)
@@ -68,14 +69,14 @@ def _head(code: int, dims: int) -> bytes:
     return struct.pack("<BI", 1, code | (dims & 1) << 31 | (dims & 2) << 29)
 
 
-def _coordinates(array: Any, dims: int) -> Any:
+def _coordinates(array: pyarrow.Array, dims: int) -> Any:
     width = kinds.width(dims)
     if types.is_struct(array.type):
         return numpy.column_stack([_doubles(array.field(axis)) for axis in _AXES[dims]])
     return _doubles(array.values.slice(width * array.offset, width * len(array))).reshape(-1, width)
 
 
-def _doubles(array: Any) -> Any:
+def _doubles(array: pyarrow.Array) -> Any:
     return array.to_numpy(zero_copy_only=False).astype("<f8", copy=False)
 
 
@@ -86,7 +87,7 @@ def _records(head: bytes, ordinates: Any, missing: Any) -> Cells:
     return Cells.of_records(records, missing)
 
 
-def _sequences(head: bytes, dims: int, array: Any) -> Cells:
+def _sequences(head: bytes, dims: int, array: pyarrow.Array) -> Cells:
     def vertices(flat: Any) -> Cells:
         whole = numpy.ascontiguousarray(_coordinates(flat, dims))
         return Cells.of_records(whole.view(f"V{8 * kinds.width(dims)}").ravel(), nulls_of(flat))
@@ -94,7 +95,7 @@ def _sequences(head: bytes, dims: int, array: Any) -> Cells:
     return _nested(head, array, vertices)
 
 
-def _nested(head: bytes, array: Any, encode: Any) -> Cells:
+def _nested(head: bytes, array: pyarrow.Array, encode: Any) -> Cells:
     if not is_list(array.type):
         raise InvalidTypeError(f"expected GeoArrow's lists, found {array.type}")
     counts, items = split_lists(array)
@@ -108,7 +109,7 @@ def _nested(head: bytes, array: Any, encode: Any) -> Cells:
     return Cells(*loops.nest(parts.data, parts.sizes, counts.astype("<i4").tobytes(), head))
 
 
-def _union(array: Any) -> Cells:
+def _union(array: pyarrow.Array) -> Cells:
     if not types.is_union(array.type):
         raise InvalidTypeError(f"expected GeoArrow's union, found {array.type}")
     ids, offsets = records_of(array, "i1"), records_of(array, "i4", 2)
@@ -125,7 +126,7 @@ def _union(array: Any) -> Cells:
     return Cells.of_values(values.tolist())
 
 
-def _boxes(array: Any) -> Cells:
+def _boxes(array: pyarrow.Array) -> Cells:
     if native_dims(array.type):
         raise InvalidTypeError("a box with Z or M is no polygon; store its columns instead")
     sides = {field.name: _doubles(array.field(field.name)) for field in array.type}

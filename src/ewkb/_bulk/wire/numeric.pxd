@@ -8,7 +8,7 @@ cpdef tuple to_text(bytes data, bytes sizes)
     weight=cython.int, power=cython.int, place=cython.int, group=cython.uint, figure=cython.uint,
     started=cython.bint,
 )
-cdef void _spell(bytearray out, bytes data, Py_ssize_t pos) except *
+cdef void _format(bytearray out, bytes data, Py_ssize_t pos) except *
 @cython.locals(pos=Py_ssize_t)
 cpdef tuple from_text(bytes data, bytes sizes)
 @cython.locals(

@@ -23,13 +23,13 @@ def to_text(data: bytes, sizes: bytes) -> tuple[bytes, bytes]:
         if size >= 0:
             if size < 8 or size != 8 + 2 * _word(data, pos):
                 raise malformed("a numeric")
-            _spell(out, data, pos)
+            _format(out, data, pos)
             pos += size
         sizes_of.add(out_sizes, -1 if size < 0 else len(out) - start)
     return raw.copy(out), raw.copy(out_sizes)
 
 
-def _spell(out: bytearray, data: bytes, pos: int) -> None:
+def _format(out: bytearray, data: bytes, pos: int) -> None:
     weight = _word(data, pos + 2)
     weight -= weight >> 15 << 16
     sign = _word(data, pos + 4)

@@ -16,33 +16,33 @@ ctypedef struct Result:
     void *descriptions
     Cell **cells
 
-cdef inline Result *opened(object result, int place) except NULL:
+cdef inline Result *opened(object result, int index) except NULL:
     cdef Result *held = <Result *><size_t>(result.pgresult_ptr or 0)
     if held == NULL or held.rows != result.ntuples or held.columns != result.nfields:
         raise RuntimeError("libpq's result is not laid out as expected")
-    if not 0 <= place < held.columns:
+    if not 0 <= index < held.columns:
         raise IndexError("index out of range")
     return held
 
-cdef inline Py_ssize_t add_values(list values, object result, int place) except -1:
-    cdef Result *held = opened(result, place)
+cdef inline Py_ssize_t add_values(list values, object result, int index) except -1:
+    cdef Result *held = opened(result, index)
     cdef Py_ssize_t row, total = 0
     cdef Cell cell
     for row in range(held.rows):
-        cell = held.cells[row][place]
+        cell = held.cells[row][index]
         values.append(None if cell.size < 0 else PyBytes_FromStringAndSize(cell.start, cell.size))
         total += max(cell.size, 0)
     return total
 
 cdef inline Py_ssize_t add_cells(
-    bytearray data, bytearray sizes, object result, int place
+    bytearray data, bytearray sizes, object result, int index
 ) except -1:
-    cdef Result *held = opened(result, place)
+    cdef Result *held = opened(result, index)
     cdef raw.byte *size_at = raw.grow(sizes, 4 * <Py_ssize_t>held.rows)
     cdef Py_ssize_t row, before = len(data)
     cdef Cell cell
     for row in range(held.rows):
-        cell = held.cells[row][place]
+        cell = held.cells[row][index]
         memcpy(size_at + 4 * row, &cell.size, 4)
         if cell.size > 0:
             memcpy(raw.grow(data, cell.size), cell.start, cell.size)

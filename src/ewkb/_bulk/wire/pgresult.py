@@ -9,15 +9,15 @@ if TYPE_CHECKING:
     from psycopg.pq.abc import PGresult
 
 
-def add_values(values: list[bytes | None], result: PGresult, place: int) -> int:
-    added = [result.get_value(row, place) for row in range(result.ntuples)]
+def add_values(values: list[bytes | None], result: PGresult, index: int) -> int:
+    added = [result.get_value(row, index) for row in range(result.ntuples)]
     values += added
     return sum(map(len, filter(None, added)))
 
 
-def add_cells(data: bytearray, sizes: bytearray, result: PGresult, place: int) -> int:
+def add_cells(data: bytearray, sizes: bytearray, result: PGresult, index: int) -> int:
     values: list[bytes | None] = []
-    size = add_values(values, result, place)
+    size = add_values(values, result, index)
     data += b"".join(filter(None, values))
     sizes += struct.pack(f"<{len(values)}i", *(-1 if v is None else len(v) for v in values))
     return size

@@ -73,14 +73,14 @@ class SerialisedColumn(Reader):
         db: BulkConnection,
         column: ResultColumn,
         make: Maker,
-        shape: str = "geometry",
+        type_name: str = "geometry",
         srid: int = 0,
     ) -> None:
         super().__init__(column)
         if column.type.name != "bytea" and not column.type.is_text:
             raise InvalidTypeError(f"column {column.name!r} is neither geometry, bytea nor text")
-        as_shape = SqlType(0, shape, "", "", 0, True)
-        self._inner = make(db, column._replace(type=as_shape, typmod=-1, process=None, srid=srid))
+        as_spatial = SqlType(0, type_name, "", "", 0, True)
+        self._inner = make(db, column._replace(type=as_spatial, typmod=-1, process=None, srid=srid))
         self._srid = srid
         self._rows = 0
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy
 import shapely
+from numpy.typing import NDArray
 
 from ewkb._bulk.wire import geometries, loops
 from ewkb._bulk.wire.cells import Cells
@@ -22,17 +23,17 @@ _WITH_M = 0b1100
 _POINT = numpy.dtype([("head", "V5"), ("xy", "<f8", (2,))])
 
 
-def shapes_of(buffers: list[bytes | None], srids: set[int]) -> Any:
+def to_shapely(buffers: list[bytes | None], srids: set[int]) -> NDArray[Any]:
     """Read EWKB, and add its SRIDs to `srids`."""
     codes, dims = geometries.survey(buffers, srids)
     if not codes & ~_SIMPLE and not dims & _WITH_M:
         with suppress(shapely.errors.GEOSException):
-            return read_buffers(buffers)
+            return numpy.asarray(read_buffers(buffers))
     # This way checks each value, and says what to do about one that Shapely cannot hold.
     return shapely_array([data and loads(data) for data in buffers], "")
 
 
-def cells_of_shapes(array: Any, with_srid: bool) -> Cells:
+def encode_shapely(array: NDArray[Any], with_srid: bool) -> Cells:
     ids = shapely.get_type_id(array)
     if not with_srid and (cells := _of_coordinates(array, ids)) is not None:
         return cells
@@ -46,7 +47,7 @@ def cells_of_shapes(array: Any, with_srid: bool) -> Cells:
     return Cells.of_values(buffers)
 
 
-def _of_coordinates(array: Any, ids: Any) -> Cells | None:
+def _of_coordinates(array: NDArray[Any], ids: NDArray[Any]) -> Cells | None:
     """Lay out 2D points, lines or polygons without holes, several times as fast as `to_wkb`."""
     if not len(ids) or not 0 <= ids[0] <= 3 or (ids != ids[0]).any() or dims_of(array).any():
         return None
@@ -63,12 +64,12 @@ def _of_coordinates(array: Any, ids: Any) -> Cells | None:
     return Cells(*loops.nest(*vertices, counts.astype("<i4").tobytes(), head))
 
 
-def dims_of(array: Any) -> Any:
+def dims_of(array: NDArray[Any]) -> Any:
     dims = shapely.has_z(array).astype("i1")
     return dims + 2 * shapely.has_m(array) if shapely.geos_version >= (3, 12, 0) else dims
 
 
-def survey_shapes(array: Any) -> tuple[set[int], set[int], set[int]]:
+def survey_shapely(array: NDArray[Any]) -> tuple[set[int], set[int], set[int]]:
     """Return the type codes, the dimensions and the SRIDs that occur."""
     present = array[~shapely.is_missing(array)]
     ids = shapely.get_type_id(present)
