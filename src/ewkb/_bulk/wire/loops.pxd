@@ -7,6 +7,7 @@ from ewkb._wkb cimport header, raw
 cdef class Gatherer:
     cdef list listed, columns
     cdef readonly Py_ssize_t rows, size
+    cdef readonly bint is_checked, reads_struct
     @cython.locals(index=int)
     cpdef object add(self, object result)
 

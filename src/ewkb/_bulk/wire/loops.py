@@ -5,26 +5,40 @@ from __future__ import annotations
 import ewkb._bulk.wire.pgresult as pgresult
 import ewkb._bulk.wire.sizes as sizes_of
 from ewkb._bulk.wire.errors import BadCellError, UnfitError, malformed
+from ewkb._bulk.wire.pgresult import add_cells as add_cells_by_get_value
+from ewkb._bulk.wire.pgresult import add_values as add_values_by_get_value
 from ewkb._wkb import header, raw
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from psycopg.pq.abc import PGresult
+
 
 class Gatherer:
-    """Takes columns out of `PGresult`s: as their bytes and sizes, or if `listed` as a list."""
+    """Takes columns out of `PGresult`s: as their bytes and sizes, or if `listed` as a list.
+
+    The compiled core reads libpq's private struct, if that agrees with `get_value` on a first row.
+    """
 
     def __init__(self, listed: list[bool]) -> None:
         self.listed = listed
         self.columns: list[Any] = []
         self.rows = self.size = 0
+        self.is_checked = self.reads_struct = False
         self.take()
 
-    def add(self, result: Any) -> None:
+    def add(self, result: PGresult) -> None:
+        if not self.is_checked and result.ntuples:
+            self.is_checked, self.reads_struct = True, pgresult.is_readable(result)
         for index in range(len(self.columns)):
             column = self.columns[index]
-            if type(column) is list:
+            if not self.reads_struct and type(column) is list:
+                self.size += add_values_by_get_value(column, result, index)
+            elif not self.reads_struct:
+                self.size += add_cells_by_get_value(column[0], column[1], result, index)
+            elif type(column) is list:
                 self.size += pgresult.add_values(column, result, index)
             else:
                 self.size += pgresult.add_cells(column[0], column[1], result, index)

@@ -1,5 +1,6 @@
 # The compiled form of pgresult.py, which makes no object for a cell. Like psycopg's own C code, it
 # reads the first members of libpq's struct: we link to no libpq, since a process may hold several.
+# The struct is private, so a caller must ask `is_readable` first.
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.string cimport memcpy
@@ -16,12 +17,32 @@ ctypedef struct Result:
     void *descriptions
     Cell **cells
 
-cdef inline Result *opened(object result, int index) except NULL:
+cdef inline Result *struct_of(object result) except? NULL:
+    """Return the struct, or NULL if its counts of rows and columns are not where expected."""
     cdef Result *held = <Result *><size_t>(result.pgresult_ptr or 0)
     if held == NULL or held.rows != result.ntuples or held.columns != result.nfields:
+        return NULL
+    return held
+
+cdef inline bint is_readable(object result) except -1:
+    cdef Result *held = struct_of(result)
+    cdef Cell cell
+    cdef int index
+    if held == NULL or held.rows < 1 or held.cells == NULL:
+        return False
+    for index in range(held.columns):
+        cell = held.cells[held.rows - 1][index]
+        value = result.get_value(held.rows - 1, index)
+        if cell.size != (-1 if value is None else len(value)):  # before its pointer is followed
+            return False
+        if cell.size > 0 and PyBytes_FromStringAndSize(cell.start, cell.size) != value:
+            return False
+    return True
+
+cdef inline Result *opened(object result, int index) except NULL:
+    cdef Result *held = struct_of(result)
+    if held == NULL or not 0 <= index < held.columns:
         raise RuntimeError("libpq's result is not laid out as expected")
-    if not 0 <= index < held.columns:
-        raise IndexError("index out of range")
     return held
 
 cdef inline Py_ssize_t add_values(list values, object result, int index) except -1:

@@ -1,4 +1,4 @@
-"""Copy a column out of a `PGresult`, and tell its size. pgresult.pxd is the compiled form."""
+"""Copy a column out of a `PGresult`, and return its size. pgresult.pxd is the compiled form."""
 
 from __future__ import annotations
 
@@ -7,6 +7,11 @@ import struct
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from psycopg.pq.abc import PGresult
+
+
+def is_readable(result: PGresult) -> bool:
+    """Return whether libpq's struct gives the last row as `get_value` does. Here none is read."""
+    return False
 
 
 def add_values(values: list[bytes | None], result: PGresult, index: int) -> int:
