@@ -2,7 +2,7 @@
 
 from ewkb._core import base, hints, shapes
 from ewkb._core.base import COMPILED, Geometry, expect, make, under_srid
-from ewkb._core.boxes import Box2D, Box3D, box_text, parse_box
+from ewkb._core.boxes import Box2D, Box3D, box_text, parse_box, warn_if_reversed
 from ewkb._core.codec import (
     cell_to_binary,
     dumps,
@@ -85,4 +85,5 @@ __all__ = [
     "to_binary",
     "to_geojson",
     "under_srid",
+    "warn_if_reversed",
 ]

@@ -82,12 +82,16 @@ class Box3D(_Corners3D):
 
 def box_text(box: Box2D | Box3D) -> str:
     """Return the text to send for a box. PostGIS sorts its corners, which may not be meant."""
+    warn_if_reversed(box)
+    return str(box)
+
+
+def warn_if_reversed(box: Box2D | Box3D) -> None:
     if isinstance(box, Box2D) and box.xmin > box.xmax:
         warn(
             f"PostGIS sorts the corners of {box!r}, so it spans {box.xmax} to {box.xmin};"
             " for a map's view across the antimeridian, use in_view"
         )
-    return str(box)
 
 
 def parse_box(text: str) -> Box2D | Box3D:

@@ -29,7 +29,8 @@ class _GeoAggregate(_Ordered):
     applied_first: str | None = None
 
     def _resolve_output_field(self) -> Any:
-        return GeometryField(srid=leading_field(self.source_expressions).srid, dim=None)
+        field = leading_field(self.source_expressions)
+        return GeometryField(srid=field.srid, dim=None, reproject=field.reproject)
 
     def as_sql(self, compiler: Any, connection: Any, **context: Any) -> Any:  # type: ignore[override]
         typed = self.copy()

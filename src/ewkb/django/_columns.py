@@ -14,12 +14,14 @@ _DIMS = {2: 0, 3: 1, "XYM": 2, 4: 3, None: -1}
 _GLOBE = Column(True, 0, -1, 4326, as_geometry)
 
 
-def column_of(geom_type: str, srid: int, dim: int | str | None, geography: bool) -> Column:
+def column_of(
+    geom_type: str, srid: int, dim: int | str | None, geography: bool, reproject: bool = False
+) -> Column:
     """Describe the column of a field with these arguments."""
     code = parse_type_name(geom_type)[0]
     check_choice("dim", dim, _DIMS)
     srid = srids.check(srid) or (4326 if geography else 0)
-    return Column(geography, code, _DIMS[dim], srid, as_geometry)
+    return Column(geography, code, _DIMS[dim], srid, as_geometry, reproject=reproject)
 
 
 def fit(column: Column, value: object) -> Geometry:

@@ -50,7 +50,8 @@ class SpatialField(_Field[V]):
 
     empty_strings_allowed = False
     geography = False
-    non_db_attrs = (*Field.non_db_attrs, "spatial_index")
+    reproject = False
+    non_db_attrs = (*Field.non_db_attrs, "spatial_index", "reproject")
 
     def __init__(
         self, verbose_name: Any = None, srid: int = 4326, spatial_index: bool = True, **kwargs: Any
@@ -92,6 +93,7 @@ class GeometryField(SpatialField[V]):
     """A geometry of any type. It takes what `as_geometry` takes, and gives a `Geometry`.
 
     `dim` is 2, 3, 4 or "XYM", or None for a column that mixes them. `srid=0` takes any SRID.
+    With `reproject=True`, a value in another SRID is reprojected when it is saved or compared.
 
     A value is converted in `save` or `full_clean`. Fixtures hold EWKT with every digit, or hex
     where text would lose a bit.
@@ -108,6 +110,7 @@ class GeometryField(SpatialField[V]):
         geography: bool = False,
         *,
         srid: int = 4326,
+        reproject: bool = False,
         # GeoDjango's, for Oracle and for GEOS's parser. Its migrations may name them.
         extent: object = None,
         tolerance: object = None,
@@ -116,7 +119,8 @@ class GeometryField(SpatialField[V]):
     ) -> None:
         self.dim = dim
         self.geography = geography
-        srid = column_of(self.geom_type, srid, dim, geography).srid
+        self.reproject = reproject
+        srid = column_of(self.geom_type, srid, dim, geography, reproject).srid
         super().__init__(verbose_name, srid, **kwargs)
         default = self.db_default
         if default not in (None, NOT_PROVIDED) and not hasattr(default, "resolve_expression"):
@@ -131,11 +135,12 @@ class GeometryField(SpatialField[V]):
 
     @cached_property
     def _column(self) -> Column:
-        return column_of(self.geom_type, self.srid, self.dim, self.geography)
+        return column_of(self.geom_type, self.srid, self.dim, self.geography, self.reproject)
 
     @cached_property
     def _operand(self) -> Column:
-        return Column(self.geography, self._column.code, -1, self.srid, as_geometry, True)
+        code = self._column.code
+        return Column(self.geography, code, -1, self.srid, as_geometry, True, self.reproject)
 
     def deconstruct(self) -> Any:
         name, path, args, kwargs = super().deconstruct()
@@ -143,6 +148,8 @@ class GeometryField(SpatialField[V]):
             kwargs["dim"] = self.dim
         if self.geography:
             kwargs["geography"] = True
+        if self.reproject:
+            kwargs["reproject"] = True
         return name, path, args, kwargs
 
     def db_type(self, connection: Any) -> str:
@@ -155,7 +162,7 @@ class GeometryField(SpatialField[V]):
 
     def pre_save(self, model_instance: Model, add: bool) -> Any:
         value = getattr(model_instance, self.attname)
-        if not isinstance(value, Geometry) and value is not None:
+        if value is not None and (self.reproject or not isinstance(value, Geometry)):
             if hasattr(value, "resolve_expression"):
                 return value
             value = self._fit(value)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import Func, Index, Model
+
+from ewkb._errors import InvalidValueError
 
 
 class SpatialIndex(Index):
@@ -14,12 +17,35 @@ class SpatialIndex(Index):
 
     def create_sql(self, model: Any, schema_editor: Any, using: str = "", **kwargs: Any) -> Any:
         index: Index = self
-        if self.fields and model._meta.get_field(self.fields[0]).get_internal_type() == "Raster":
-            outline = Func(self.fields[0], function="ST_ConvexHull")
+        if self.fields and (key := self._key(model._meta.get_field(self.fields[0]))):
             index = Index(
-                outline, name=self.name, db_tablespace=self.db_tablespace, condition=self.condition
+                key, name=self.name, db_tablespace=self.db_tablespace, condition=self.condition
             )
         return Index.create_sql(index, model, schema_editor, " USING gist", **kwargs)
+
+    def _key(self, field: Any) -> Func | None:
+        """Return the expression to index, unless it is the field itself."""
+        is_raster = field.get_internal_type() == "Raster"
+        return Func(field.name, function="ST_ConvexHull") if is_raster else None
+
+
+class GeographyIndex(SpatialIndex):
+    """The index by which lines and polygons in degrees are searched in metres.
+
+        indexes = [models.GeographyIndex(fields=["route"])]
+
+    Points, projections and geography fields need none. It is added beside the field's own.
+    """
+
+    suffix = "ggx"
+
+    def __init__(self, *, fields: Sequence[str], **kwargs: Any) -> None:
+        super().__init__(fields=fields, **kwargs)
+        if len(self.fields) != 1:
+            raise InvalidValueError(f"a GeographyIndex is on one field, not {self.fields}")
+
+    def _key(self, field: Any) -> Func:
+        return Func(field.name, template="(%(expressions)s)::geography")
 
 
 def add_index(model: type[Model], name: str) -> None:

@@ -9,11 +9,20 @@ from typing import Any
 from django.db.models import Lookup, Value
 from django.db.models.expressions import ExpressionList
 
-from ewkb._core import Point
+from ewkb._core import Box2D, Box3D
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
-from ewkb.django._boxes import boxes_around
+from ewkb._postgis import in_view, parse_view
 from ewkb.django._fields import GeometryField, RasterField, SpatialField
-from ewkb.django._operands import cast, field_of, leading_field, literal, operands
+from ewkb.django._operands import (
+    cast,
+    distances,
+    field_of,
+    leading_field,
+    literal,
+    operand,
+    operands,
+)
+from ewkb.django._sql_builder import SQL, Template
 from ewkb.django._units import DistanceField, in_unit, units_of
 from ewkb.django.functions import IsEmpty, IsValid
 from ewkb.django.measure import D
@@ -66,8 +75,8 @@ class _SpatialLookup(Lookup):
     def get_prep_lookup(self) -> Any:
         if self.rhs is None:
             return None  # for Django to refuse
-        is_list = isinstance(self.rhs, (list, tuple)) and len(self.rhs)
-        other, *rest = self.rhs if is_list else [self.rhs]
+        is_list = isinstance(self.rhs, (list, tuple)) and not isinstance(self.rhs, (Box2D, Box3D))
+        other, *rest = self.rhs if is_list and self.rhs else [self.rhs]
         extra = self.extra(rest)
         if extra is None:
             raise InvalidValueError(f"{self.lookup_name} takes {self.form}, not {brief(self.rhs)}")
@@ -130,7 +139,7 @@ class _Distance(_SpatialLookup):
         field = leading_field(self.sides)
         units = units_of(field.srid, connection)
         distance = self.rhs.source_expressions[1]
-        name, boxes = self.lookup_name, []
+        name = self.lookup_name
         if isinstance(distance, Value):
             is_bare = not isinstance(distance.value, D)
             if name == "dwithin" and is_bare and units.geodetic and not field.geography:
@@ -138,34 +147,34 @@ class _Distance(_SpatialLookup):
                     f"on SRID {field.srid}, dwithin={distance.value!r} could mean degrees or"
                     " metres; give a measure, such as D(m=100)"
                 )
-            number = DistanceField(field.srid).get_db_prep_value(distance.value, connection)
-            distance = Value(number)
-            if units.radius and not field.geography and field.geom_type == "POINT":
-                boxes = self.boxes(number, units.radius)
+            distance = DistanceField(field.srid).get_db_prep_value(distance.value, connection)
         else:
             distance = in_unit(distance, units, connection)
-        sides = operands(self.sides, field.geography or units.geodetic, "ST_Polygon")
+        if not (isinstance(distance, float) and isfinite(distance)):
+            distance = Template("({})::float8", distance)
+        found = distances(self.sides, units)
         if name == "dwithin":
-            template = "ST_DWithin({0}, {1}, {2})"
-        else:
-            template = f"ST_Distance({{0}}, {{1}}) {_DISTANCES[name]} {{2}}"
+            return compiler.compile(found.within(distance))
+        condition = Template(f"({{}} {_DISTANCES[name]} {{}})", found.distance(), distance)
         if name in ("distance_lt", "distance_lte"):  # for the index, with room for rounding
-            template = f"ST_DWithin({{0}}, {{1}}, abs({{2}}) * 1.000001 + 1e-6) AND {template}"
-        if boxes and name in ("dwithin", "distance_lt", "distance_lte"):
-            template = f"({' OR '.join(boxes)}) AND {template}"
-        return _fill(compiler, template, *sides, cast(distance, "float8"), self.lhs)
+            roomy = Template("(abs({}) * 1.000001 + 1e-6)", distance)
+            condition = SQL.all_of(found.within(roomy), condition)
+        return compiler.compile(condition)
 
-    def boxes(self, metres: Any, radius: float) -> list[str]:
-        """Only between points: a long edge on the globe leaves the box of its ends."""
-        other = self.sides[1]
-        centre = other.value if isinstance(other, Value) else None
-        if not isinstance(centre, Point) or metres is None:
-            return []
-        if not isfinite(centre.x + centre.y + metres):
-            return []
-        found = boxes_around(centre.x, centre.y, max(metres, 0) / radius)
-        srid = leading_field(self.sides).srid
-        return [f"{{3}} && ST_MakeEnvelope({str(box)[1:-1]}, {srid})" for box in found]
+
+class InView(Lookup):
+    """Some of the geometry lies in a web map's box, which is in degrees whatever the SRID."""
+
+    lookup_name = "in_view"
+    prepare_rhs = False
+
+    def get_prep_lookup(self) -> Any:
+        return parse_view(self.rhs)
+
+    def as_sql(self, compiler: Any, connection: Any) -> Any:
+        field = leading_field([self.lhs])
+        column = operand(self.lhs, field, field.geography, "ST_ConvexHull")
+        return compiler.compile(in_view(SQL, column, field.srid, self.rhs))
 
 
 def _define(base: type[_SpatialLookup], names: Any) -> None:
@@ -180,5 +189,6 @@ _define(_Operator, _OPERATORS)
 _define(_Predicate, _PREDICATES)
 _define(_Distance, ["dwithin", *_DISTANCES])
 SpatialField.register_lookup(Relate)
+SpatialField.register_lookup(InView)
 GeometryField.register_lookup(IsEmpty)
 GeometryField.register_lookup(IsValid)

@@ -6,20 +6,22 @@ from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import Case, Field, Func, Value
+from django.db.models.expressions import Col
 from django.db.models.functions import Coalesce
 
-from ewkb._core import Raster
+from ewkb._core import Box2D, Box3D, Geometry, Raster
 from ewkb._errors import InvalidTypeError, SRIDError
 from ewkb._interop import as_geometry
-from ewkb._postgis import Column
+from ewkb._postgis import Column, Distances, Operand, Units, box_geometry
 from ewkb.django._fields import GeometryField, RasterField, SpatialField
+from ewkb.django._sql_builder import SQL
 
 
 def literal(value: Any) -> Any:
     """Make an expression of a geometry in any form. An expression stays as it is."""
     if hasattr(value, "resolve_expression"):
         return value
-    return Value(value if isinstance(value, Raster) else as_geometry(value))
+    return Value(value if isinstance(value, (Raster, Box2D, Box3D)) else as_geometry(value))
 
 
 def field_of(expression: Any) -> Any:
@@ -39,7 +41,8 @@ def leading_field(expressions: Sequence[Any]) -> Any:
     if fields := list(filter(None, map(field_of, expressions))):
         return next((field for field in fields if field.srid), fields[0])
     values = [each.value for each in expressions if isinstance(each, Value)]
-    found = (as_geometry(value).srid for value in values if value is not None)
+    shapes = (each for each in values if each is not None and not isinstance(each, (Box2D, Box3D)))
+    found = (as_geometry(each).srid for each in shapes)
     return GeometryField(srid=next(filter(None, found), 0), dim=None)
 
 
@@ -58,28 +61,60 @@ def operands(
     expressions: Sequence[Any], geography: bool, of_raster: str | None = None
 ) -> list[Any]:
     """Apply the SRID rule, and cast. The function `of_raster` makes a geometry of a raster."""
-    srid = leading_field(expressions).srid
-    return [_operand(each, srid, geography, of_raster) for each in expressions]
+    leader = leading_field(expressions)
+    found = [operand(each, leader, geography, of_raster) for each in expressions]
+    return [
+        cast(each.expression, "geography") if geography and not each.geography else each.expression
+        for each in found
+    ]
 
 
-def _operand(expression: Any, srid: int, geography: bool, of_raster: str | None) -> Any:
-    field = field_of(expression)
+def distances(sides: Sequence[Any], units: Units) -> Distances[Any]:
+    """Prepare to measure from one expression to another."""
+    leader = leading_field(sides)
+    on_globe = leader.geography or units.geodetic
+    column, origin = (operand(each, leader, on_globe, "ST_Polygon") for each in sides)
+    return Distances(SQL, column, origin, leader.srid, units)
+
+
+def operand(expression: Any, leader: Any, on_globe: bool, of_raster: str | None) -> Operand[Any]:
+    """Bring an expression under the SRID of the field `leader`.
+
+    For use `on_globe`, a geography stays one and a value becomes one. All else is a geometry.
+    """
+    field, srid = field_of(expression), leader.srid
     if field and field.srid and srid and field.srid != srid:
         raise SRIDError(
             f"one side has SRID {srid} and the other {field.srid}; reproject one with Transform"
         )
     is_value = isinstance(expression, Value)
+    value = None
+    geography = on_globe and (field is None or field.geography)
     if isinstance(field, RasterField) or (is_value and isinstance(expression.value, Raster)):
         if of_raster is None:
             raise InvalidTypeError("expected a geometry, not a raster")
         if is_value:
             expression = cast(Value(expression.value, RasterField(srid=srid)), "raster")
-        expression = Func(expression, function=of_raster)
+        expression, geography = Func(expression, function=of_raster), False
     elif is_value and expression.value is not None:
-        value = Column(geography, 0, -1, srid, as_geometry, True).fit(expression.value)
+        value, geography = _fitted(expression.value, leader, on_globe), on_globe
         expression = Value(value.ewkb.hex())
-    # Whatever its field says, SQL such as a CASE of values may be text. An index sees through this.
-    return cast(expression, "geography" if geography else "geometry")
+    # Whatever its field says, SQL such as a CASE of values may be text. A column is left bare: an
+    # index on its cast to geography would not be recognised behind a second cast.
+    if not (isinstance(expression, Col) and field and field.geography == geography):
+        expression = cast(expression, "geography" if geography else "geometry")
+    return Operand(expression, geography, bool(field and field.geom_type == "POINT"), value)
+
+
+def _fitted(value: Any, leader: Any, on_globe: bool) -> Geometry:
+    if isinstance(value, (Box2D, Box3D)):
+        if on_globe:
+            raise InvalidTypeError(
+                "on the globe a polygon's edges are great circles, and a box's are not; for a"
+                " map's view use the lookup in_view"
+            )
+        value = box_geometry(value)
+    return Column(on_globe, 0, -1, leader.srid, as_geometry, True, leader.reproject).fit(value)
 
 
 def cast(expression: Any, type_name: str) -> Func:

@@ -2,54 +2,31 @@
 
 from __future__ import annotations
 
-import re
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.core.exceptions import FieldError
 from django.db.models import FloatField, Variance
 from django.db.models.functions import Exp, Ln, Log, Power, Sign, Sqrt
 
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
+from ewkb._postgis import KNOWN_UNITS, UNITS_QUERY, Units, units_of_row
 from ewkb.django.measure import A, D
 
-# Below the least radius of curvature of any ellipsoid that stands for the earth.
-_EARTH = 6.3e6
-_METRES = {"m": 1, "km": 1000, "ft": 0.3048, "us-ft": 1200 / 3937, "yd": 0.9144, "link": 0.201168}
 # Django gives these the field of their argument, though they do not keep its unit.
 _UNITLESS = (Exp, Ln, Log, Power, Sign, Sqrt, Variance)
-
-
-class Units(NamedTuple):
-    metres: float | None = None  # in one unit of a result, if that is known
-    geodetic: bool = False  # longitude and latitude in degrees, which are measured as geography
-    radius: float | None = None  # of a sphere on which no way is longer, if one is known
-
-
-_KNOWN = {0: Units(), 4326: Units(1, True, _EARTH), 3857: Units(1)}
 _found: dict[tuple[str, int], Units] = {}
 
 
 def units_of(srid: int, connection: Any) -> Units:
     """Ask `spatial_ref_sys`, once for each database."""
-    if units := _KNOWN.get(srid) or _found.get((connection.alias, srid)):
+    if units := KNOWN_UNITS.get(srid) or _found.get((connection.alias, srid)):
         return units
     with connection.cursor() as cursor:
-        cursor.execute("SELECT proj4text, srtext FROM spatial_ref_sys WHERE srid = %s", [srid])
+        cursor.execute(UNITS_QUERY, [srid])
         row = cursor.fetchone()
     if row is None:
         return Units()
-    return _found.setdefault((connection.alias, srid), _parse(row[0] or "", row[1] or ""))
-
-
-def _parse(proj: str, wkt: str) -> Units:
-    terms = dict(re.findall(r"\+(\w+)=(\S+)", proj))
-    if terms.get("proj") != "longlat":
-        factor = terms.get("to_meter")
-        return Units(float(factor) if factor else _METRES.get(terms.get("units", "")))
-    if 'UNIT["grad"' in wkt:  # geography would take them for degrees
-        return Units()
-    is_earth = float(terms.get("a") or terms.get("R") or _EARTH) >= _EARTH
-    return Units(1, True, _EARTH if is_earth else None)
+    return _found.setdefault((connection.alias, srid), units_of_row(*row))
 
 
 class DistanceField(FloatField):

@@ -91,7 +91,9 @@ class GeoFunc(Func):
     def _resolve_output_field(self) -> Any:
         field = leading_field(self._geometries)
         geography = field.geography and self.takes_geography
-        return GeometryField(srid=field.srid, dim=None, geography=geography)
+        return GeometryField(
+            srid=field.srid, dim=None, geography=geography, reproject=field.reproject
+        )
 
     def _is_geography(self, field: Any, connection: Any) -> bool:
         return bool(field.geography and self.takes_geography)

@@ -1,4 +1,4 @@
-"""All of `django.db.models`, with the spatial fields and aggregates."""
+"""All of `django.db.models`, with the spatial fields, aggregates and indexes, and `nearest`."""
 
 from django.db import models as _django
 from django.db.models import *  # noqa: F403
@@ -16,12 +16,14 @@ from ewkb.django._fields import (
     PolygonField,
     RasterField,
 )
-from ewkb.django._indexes import SpatialIndex
+from ewkb.django._indexes import GeographyIndex, SpatialIndex
+from ewkb.django._nearest import nearest
 
 __all__ = [
     "Collect",
     "Extent",
     "Extent3D",
+    "GeographyIndex",
     "GeometryCollectionField",
     "GeometryField",
     "LineStringField",
@@ -34,6 +36,7 @@ __all__ = [
     "RasterField",
     "SpatialIndex",
     "Union",
+    "nearest",
 ]
 for _name in __all__:  # which is where migrations and pickles look for them
     globals()[_name].__module__ = __name__
