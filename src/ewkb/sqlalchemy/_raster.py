@@ -35,8 +35,8 @@ class RASTER(_PostGISType[Raster], result_of="raster"):
         return Raster
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        spell = bytes if dialect.name == "sqlite" else bytes.hex  # there is no cast from bytea
-        return lambda value: None if value is None else spell(_as_raster(value).wkb)
+        encode = bytes if dialect.name == "sqlite" else bytes.hex  # there is no cast from bytea
+        return lambda value: None if value is None else encode(_as_raster(value).wkb)
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
         return lambda value: self._literal(_as_raster(value).wkb.hex().upper(), dialect)

@@ -12,7 +12,7 @@ from sqlalchemy.types import TypeEngine
 from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
-from ewkb._orm import _PostGISType, demands
+from ewkb._orm import _PostGISType, target_type
 from ewkb._postgis import MULTIS, Column, parse_type_name, type_name
 from ewkb._wkb import kinds, srids
 from ewkb.sqlalchemy._cells import to_value
@@ -95,7 +95,7 @@ class _SpatialType(_PostGISType[Geometry]):
         (beside := self.copy())._keeps_srids = True
         return beside  # type: ignore[no-any-return]
 
-    def _is_bare(self) -> bool:
+    def _is_unconstrained(self) -> bool:
         is_default = not (self._is_operand or self._geography or self.dims or self.srid)
         return self._of_bare_value or (is_default and self.load_as == "ewkb")
 
@@ -109,12 +109,12 @@ class _SpatialType(_PostGISType[Geometry]):
         own = self._operand(0)._fit()
         return lambda cell: value if (value := own(cell)).srid else fit(value)
 
-    def _demanded_fit(self) -> Callable[[object], Geometry]:
+    def _target_fit(self) -> Callable[[object], Geometry]:
         """A value that SQL has yet to convert goes as it is, and the server checks the result."""
-        if getattr(demanded := demands.get(self), "_is_operand", False):
-            knows_more = self.srid and not demanded.srid  # made on the spot, over a bare `impl`
-            return (self._operand() if knows_more else demanded)._fit()
-        if demanded is None and not self._is_operand:
+        if getattr(target := target_type.get(self), "_is_operand", False):
+            knows_more = self.srid and not target.srid  # made on the spot, over a bare `impl`
+            return (self._operand() if knows_more else target)._fit()
+        if target is None and not self._is_operand:
             return Column(self._geography, 0, -1, 0, as_geometry).fit
         return self._fit()
 
@@ -130,7 +130,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return getattr(shapes, self.geometry_type) if self.geometry_type else Geometry
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        fit = self._demanded_fit()
+        fit = self._target_fit()
         is_psycopg = dialect.driver in ("psycopg", "psycopg_async")
 
         # Bytes and hex need no OID: the cast in the statement converts them.
@@ -144,7 +144,7 @@ class _SpatialType(_PostGISType[Geometry]):
         return as_bytes if is_psycopg or dialect.name == "sqlite" else as_hex
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        fit = self._demanded_fit()
+        fit = self._target_fit()
         return lambda value: self._literal(fit(value).ewkb.hex().upper(), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
