@@ -51,9 +51,13 @@ def test_gdal_and_postgis_read_a_collection_in_its_crs(plain, tmp_path, code, nu
 
 
 @pytest.mark.parametrize("srids", [(4326, 3857), (3857, 4326), (3857, 0), (0, 3857)])
-def test_a_collection_has_one_srid(srids):
-    with pytest.raises(ewkb.SRIDError, match=r"row 3: the collection is in SRID.*ST_Transform"):
-        collection([Point(1, 2, srid=srids[0]), None, Point(1, 2, srid=srids[1])])
+def test_a_second_srid_is_warned_of_and_named_on_its_geometry(plain, srids):
+    with pytest.warns(UserWarning, match=r"the collection is in SRID.*ST_Transform"):
+        found = collection([Point(1, 2, srid=srids[0]), None, Point(1, 2, srid=srids[1])])
+    last = found["features"][-1]["geometry"]
+    assert "crs" in last
+    read = one(plain, "SELECT ST_SRID(ST_GeomFromGeoJSON(%s::text))", [json.dumps(last)])
+    assert read == (srids[1] or 4326)
 
 
 def test_an_empty_value_without_an_srid_fits_any_collection():

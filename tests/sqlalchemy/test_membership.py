@@ -328,12 +328,14 @@ def test_each_use_of_a_parameter_is_converted_for_its_own_column(url, driver, re
 @pytest.mark.parametrize(
     "other", [GEOMETRY(Point, 3857), GEOMETRY("MultiPoint", 4326), Moved(Point, 4326), sa.Text()]
 )
-def test_uses_that_cannot_be_told_apart_have_to_convert_alike(any_engine, other):
+def test_uses_that_cannot_be_told_apart_should_convert_alike(any_engine, other):
     c = create_table(any_engine, GEOMETRY(Point, 4326), other).c
     for value in (sa.bindparam("p", A.wkt), sa.literal(A.wkt)):
         query = sa.select(sa.func.nullif(c.g, value), sa.func.nullif(c.h, value))
         for statement in (query, c.g.table.insert().values(g=value, h=value)):
-            with pytest.raises(sa.exc.CompileError, match="convert it differently"):
+            refused = partial(pytest.raises, sa.exc.CompileError)
+            expect = refused if isinstance(other, Moved) else partial(pytest.warns, UserWarning)
+            with expect(match="convert it differently"):
                 statement.compile(any_engine)
 
 

@@ -22,12 +22,16 @@ from sqlalchemy import (
     tuple_,
     values,
 )
-from sqlalchemy.exc import CompileError
+from sqlalchemy.exc import CompileError, InvalidRequestError
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.orm import bulk_persistence
+from sqlalchemy.sql import visitors
 from sqlalchemy.sql.base import SchemaEventTarget
 from sqlalchemy.sql.cache_key import NO_CACHE
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.types import TypeEngine
+
+from ewkb._errors import warn
 
 Compiler: Any = SQLCompiler  # its methods have no annotations
 BindKey = tuple[str, type]
@@ -249,6 +253,25 @@ def keep_from_evaluation(column: Any) -> None:
     A tuple gives a type no say in its comparisons, so this is the one place that covers them all.
     """
     vars(column)["__visit_name__"] = _Unevaluable("column")
+
+
+def fetch_instead_of_evaluating() -> None:
+    """Let `synchronize_session="evaluate"` fall back to "fetch" for such a column."""
+    names = vars(bulk_persistence)
+    state = names.get("_BulkUDCompileState") or names["BulkUDCompileState"]  # 2.1, or 2.0
+    usual = state._do_pre_synchronize_evaluate.__func__
+
+    def evaluate(cls: Any, session: object, statement: Any, *rest: object) -> object:
+        try:
+            return usual(cls, session, statement, *rest)
+        except InvalidRequestError:
+            nodes = visitors.iterate(statement.whereclause)
+            if not any(isinstance(each.__visit_name__, _Unevaluable) for each in nodes):
+                raise
+        warn('Python cannot evaluate a spatial comparison, so the session synchronizes by "fetch"')
+        return cls._do_pre_synchronize_auto(session, statement, *rest)
+
+    state._do_pre_synchronize_evaluate = classmethod(evaluate)
 
 
 def evaluable(expression: Any) -> Any:

@@ -15,10 +15,12 @@ from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
 from ewkb._core import Geometry
 from ewkb._errors import Error
-from ewkb._orm import decorators
+from ewkb._orm import decorators, private
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
 _KEYS_PER_QUERY = 100  # of at most 1,664 results
+
+private.fetch_instead_of_evaluating()
 
 
 @event.listens_for(Mapper, "mapper_configured")

@@ -17,7 +17,7 @@ cdef class FeatureWriter:
     cdef bytearray out
     cdef Py_ssize_t count, geometry_index, id_index
     cdef list held, labels
-    cdef bint settled, rewind, has_sent
+    cdef bint has_column, rewind, has_sent
     cdef dict splitters, is_spatial
     cdef tuple names
     cpdef bytes add(self, object row)
@@ -28,5 +28,5 @@ cdef class FeatureWriter:
     cdef int lay_out(self, tuple names) except -1
     cdef int write_feature(self, tuple names, object values) except -1
     cdef int write_shape(self, base.Geometry shape) except -1
-    cdef int settle_srid(self, int srid) except -1
+    cdef int record_srid(self, int srid) except -1
     cdef int write_property(self, object name, object value) except -1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from ewkb._core import base
-from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError, add_context, brief
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, add_context, brief, warn
 from ewkb._interop.convert import as_geometry, is_geometry
 from ewkb._interop.features.null_geometries import declared_by_class, declared_by_query, null_column
 from ewkb._interop.features.row_columns import splitter
@@ -43,7 +43,7 @@ class FeatureWriter:
         self.out = bytearray(_HEAD + b',"features":[')
         self.count = 0
         self.held: list[Any] = []
-        self.settled = False
+        self.has_column = False
         self.splitters: dict[type, Any] = {}
         # The layout of the last row: the JSON before each property, and where the others stand.
         self.names: tuple[Any, ...] | None = None
@@ -58,12 +58,12 @@ class FeatureWriter:
             self.splitters[type(row)] = split
             self.is_spatial.update(declared_by_class(row))
         names, values = split(row)
-        if self.settled:
+        if self.has_column:
             self.write(names, values)
         else:
-            self.settled = self.find_geometry(names, values)
+            self.has_column = self.find_geometry(names, values)
             self.held.append((names, values))
-            if self.settled or self.count or len(self.held) >= _MOST_HELD:
+            if self.has_column or self.count or len(self.held) >= _MOST_HELD:
                 self.release()
         if len(self.out) < _CHUNK:
             return None
@@ -90,7 +90,7 @@ class FeatureWriter:
         return False
 
     def release(self) -> None:
-        if self.held and not self.settled and not self.count:
+        if self.held and not self.has_column and not self.count:
             self.geometry = null_column(self.held, self.asked, self.is_spatial)
         for names, values in self.held:
             self.write(names, values)
@@ -159,23 +159,27 @@ class FeatureWriter:
     def write_shape(self, shape: base.Geometry) -> None:
         data = shape._data
         srid = header.srid_of(data)
-        if (srid or 4326) != self.srid and (srid or not shape.is_empty):
-            self.settle_srid(srid)
+        is_other = (srid or 4326) != self.srid and (srid != 0 or not shape.is_empty)
+        if is_other:
+            self.record_srid(srid)
         written = rfc7946.rewound(data) if self.rewind else data
         geojson_writer.add_geometry(self.out, written, self.places)
+        if is_other and self.srid != 4326 and (srid or 4326) == 4326:
+            self.out[-1:] = geojson_crs.member(4326) + b"}"  # or it would take the collection's
         if self.box is not None:
             self.box.clear()
             self.box.take(data)
             self.box.add_member(self.out, self.places)
             self.whole.join(self.box)
 
-    def settle_srid(self, srid: int) -> None:
+    def record_srid(self, srid: int) -> None:
         """GDAL reads only the collection's `crs`, and PostGIS only each geometry's."""
         if self.srid >= 0:
-            raise SRIDError(
-                f"the collection is in SRID {self.srid} but the value has SRID {srid};"
-                " reproject it with ST_Transform"
+            warn(
+                f"the collection is in SRID {self.srid} but a value has SRID {srid}, which GDAL and"
+                " web maps will misplace; reproject it with ST_Transform"
             )
+            return
         self.srid = srid or 4326
         crs = b"" if self.srid == 4326 else geojson_crs.member(self.srid)
         if self.has_sent:

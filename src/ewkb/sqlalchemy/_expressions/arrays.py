@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import ARRAY, case, func, select
+from sqlalchemy import ARRAY, Function, TypeCoerce, case, column, func, select
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.engine import Dialect
+from sqlalchemy.types import TypeEngine
 
 from ewkb._errors import InvalidTypeError
 from ewkb._orm import decorators, spatial_type, targeting
 from ewkb._postgis import array_literal, parse_array
 from ewkb.sqlalchemy._expressions.operands import DecoratedOperand
+
+_CODECS = ("st_asewkb", "st_ashexewkb", "st_geomfromewkb")
 
 
 class GeometryArray(postgresql.ARRAY[Any]):
@@ -31,15 +34,15 @@ class GeometryArray(postgresql.ARRAY[Any]):
         return super().adapt(GeometryArray, **kw)  # not the driver's own array type
 
     def _skips_conversion(self) -> bool:
-        """Return whether the items have a `bind_expression` that nothing would apply."""
+        """Return whether the items need a `bind_expression` that nothing would apply."""
         is_operand = isinstance(self.item_type, DecoratedOperand)
-        return not is_operand and decorators.converts_in_sql(self.item_type)
+        return not is_operand and _changes_value(self.item_type, "bind_expression")
 
     def bind_expression(self, bindvalue: Any) -> Any:
         """Apply a decorator's SQL to each item of a list that its column is compared with."""
-        if self._skips_conversion() or not decorators.converts_in_sql(self.item_type):
+        operand = self.item_type
+        if not (isinstance(operand, DecoratedOperand) and decorators.converts_in_sql(operand)):
             return bindvalue
-        operand: Any = self.item_type
         item = func.unnest(bindvalue, type_=operand.plain).column_valued()
         items = select(operand.converted(item, decorators.POSTGRESQL)).scalar_subquery()
         return case((bindvalue.is_not(None), func.array(items)))
@@ -66,13 +69,26 @@ class GeometryArray(postgresql.ARRAY[Any]):
         return lambda value: f"{process(check(value))}::{self.compile(dialect)}"  # it may be empty
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
-        if decorators.overrides(self.item_type, "column_expression"):
+        if _changes_value(self.item_type, "column_expression"):
             raise InvalidTypeError(
                 "SQLAlchemy applies no column_expression to the items of an ARRAY, so they would"
                 " come unconverted; call the function on each, or type_coerce to GEOMETRY"
             )
         process = super().result_processor(dialect, coltype)
         return lambda value: process(parse_array(value) if isinstance(value, str) else value)
+
+
+def _changes_value(type_: TypeEngine[Any], method: str) -> bool:
+    """Return whether the SQL that this method of a decorator writes does more than carry EWKB."""
+    if not decorators.overrides(type_, method):
+        return False
+    item = column("item", type_)
+    sql = getattr(type_.dialect_impl(decorators.POSTGRESQL), method)(item)
+    while isinstance(sql, TypeCoerce) or (
+        isinstance(sql, Function) and sql.name.lower() in _CODECS
+    ):
+        sql = sql.clause if isinstance(sql, TypeCoerce) else next(iter(sql.clauses))
+    return sql is not item and sql is not None
 
 
 def _refuse_unconverted(items: Any) -> Any:

@@ -16,6 +16,7 @@ from sqlalchemy.sql import operators
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.types import TypeEngine
 
+from ewkb._errors import warn
 from ewkb._orm import (
     SpatialType,
     _PostGISType,
@@ -105,19 +106,20 @@ def typed(bind: Bind, compiler: SQLCompiler) -> Bind:
 
 
 def _common_type(uses: list[Use]) -> Any:
-    """Return one type for all the uses, since the compiler cannot tell which it is writing."""
+    """Return one type for all the uses, or None. The compiler cannot tell which it is writing."""
     srids = {getattr(spatial_type(use.type), "srid", 0) for use in uses} - {0}
     multis = {
         getattr(spatial_type(use.type), "geometry_type", None) for use in uses if use.promotes
     }
     converters = {_converter(use.type) for use in uses}
     if max(len(srids), len(multis), len(converters)) > 1:
-        raise CompileError(
-            "one parameter meets columns that convert it differently; give each its own"
-        )
-    return max(
-        uses, key=lambda use: (getattr(spatial_type(use.type), "srid", 0), use.promotes)
-    ).type
+        problem = "one parameter meets columns that convert it differently"
+        if any(converters):
+            raise CompileError(f"{problem}; give each its own")
+        warn(f"{problem}, so it takes no SRID and becomes no Multi; give each its own")
+        return None
+    best = max(uses, key=lambda use: (getattr(spatial_type(use.type), "srid", 0), use.promotes))
+    return best.type
 
 
 def _converter(type_: TypeEngine[Any] | None) -> object:

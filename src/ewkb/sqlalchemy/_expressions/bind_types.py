@@ -22,7 +22,7 @@ from ewkb._orm import decorators, private
 from ewkb.sqlalchemy._expressions import inference
 from ewkb.sqlalchemy._expressions.arguments import ArgumentTypes
 from ewkb.sqlalchemy._expressions.calls import Placed
-from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, is_comparison
+from ewkb.sqlalchemy._expressions.equality import MEMBERSHIP, is_comparison, is_spatial_operator
 from ewkb.sqlalchemy._expressions.inference import array_depth, is_geometry_sql, result_operands
 from ewkb.sqlalchemy._expressions.operands import (
     ConvertedTupleMember,
@@ -122,7 +122,7 @@ class BindTypes:
                     if (outer := outer_uses.get(key)) is None or promotes > outer.promotes:
                         own_uses[key] = use = Use(type_, promotes)
                         uses[key] = [*(u for u in uses.get(key, ()) if u is not outer), use]
-                if isinstance(node, sa.BinaryExpression):
+                if isinstance(node, sa.BinaryExpression) and not is_spatial_operator(node.operator):
                     _check_values_clause(group)
             children = [*node.get_children(), *(value for _, value in private.assignments(node))]
             inherited = outer_uses.new_child(own_uses) if own_uses else outer_uses
@@ -199,7 +199,9 @@ def _check_values_clause(group: list[Any]) -> None:
     ]
     if cells and (types := ArgumentTypes(group, promotes=True)).has_column:
         fit = types.common_type._fit()
-        if any(fit(cell) != as_geometry(cell) for cell in cells if looks_like_geometry(cell)):
+        default = 4326 if types.common_type._geography else 0  # the server gives that itself
+        given = (as_geometry(cell) for cell in cells if looks_like_geometry(cell))
+        if any(fit(each) not in (each, each.with_srid(each.srid or default)) for each in given):
             raise CompileError(
                 "a geometry in values() lacks the SRID or the Multi of what it is compared with;"
                 " give its column() that one's type"

@@ -54,6 +54,11 @@ def is_comparison(op: OperatorType) -> bool:
     return op in _COMPARISONS or isinstance(op, operators.custom_op)
 
 
+def is_spatial_operator(op: OperatorType) -> bool:
+    """Return whether this is one such as `&&`, which ignores SRIDs or raises if they differ."""
+    return isinstance(op, operators.custom_op) and op.opstring.strip() not in ("=", "<>", "!=")
+
+
 class Equality(TypeEngine.Comparator[Any]):
     """The part of a spatial type's comparator that builds these comparisons."""
 
@@ -145,6 +150,8 @@ def compared_type(type_: Any, op: Any, value: object) -> Any:
         return type(type_).coerce_compared_value(type_, op, value)
     if decorators.is_plain(type_) and not type_._is_operand:  # a short cut
         return type_._comparand()
+    if decorators.is_plain(type_) and is_spatial_operator(op):
+        return type_._operand()
     return ArgumentTypes([column("", type_)], promotes=True).operand_type(op, value)
 
 
