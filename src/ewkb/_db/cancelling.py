@@ -1,4 +1,4 @@
-"""What a cancelled task must still do, so that it either raises or has stored its rows."""
+"""Cancel an asyncio task cleanly: its call either raises, or has stored its rows and returns."""
 
 from __future__ import annotations
 
@@ -8,43 +8,44 @@ from collections.abc import Awaitable
 from contextlib import suppress
 from typing import Any
 
-import psycopg
+from psycopg import AsyncConnection, Error
 
-_PATIENCE = 5  # seconds for the server to obey a cancel, before the connection is closed
+TIME_LIMIT = 5  # seconds for the server to obey a cancel, before the connection is closed
 
 
-async def finished(conn: Any, step: asyncio.Future[Any], stop: bool) -> None:
-    """Await a step. When cancelled, ask the server to `stop` or not, and still let the step end."""
+async def await_to_end(conn: AsyncConnection[Any], step: asyncio.Future[None], stop: bool) -> None:
+    """Await work on the server. If this task is cancelled, raise only when that work has ended."""
     try:
         await asyncio.wait([step])
     except asyncio.CancelledError:
-        settling = asyncio.ensure_future(_settle(conn, step, stop))
-        while not settling.done():
+        ending = asyncio.ensure_future(_end(conn, step, stop))
+        while not ending.done():
             with suppress(asyncio.CancelledError):  # AnyIO cancels every await
-                await asyncio.wait([settling])
+                await asyncio.wait([ending])
         raise
     step.result()
 
 
-async def _settle(conn: Any, step: asyncio.Future[Any], stop: bool) -> None:
-    deadline = time.monotonic() + _PATIENCE
+async def _end(conn: AsyncConnection[Any], step: asyncio.Future[None], stop: bool) -> None:
+    """Wait for the step, with cancel requests if `stop`. After the limit, close the connection."""
+    deadline = time.monotonic() + TIME_LIMIT
     # A cancel that overtakes its statement is ignored, so it is sent again.
     while (await asyncio.wait([step], timeout=0.05))[1]:
         if time.monotonic() > deadline:
             step.cancel()
             conn.pgconn.finish()
         elif stop:
-            with suppress(psycopg.Error):
-                await conn.cancel_safe(timeout=_PATIENCE)
+            with suppress(Error):
+                await conn.cancel_safe(timeout=TIME_LIMIT)
     if not step.cancelled():
-        step.exception()  # the cancellation is what the caller hears of
+        step.exception()  # mark it as retrieved: the caller gets the CancelledError
 
 
-async def concluded(conn: Any, commit: Awaitable[object]) -> None:
-    """Await the step after which a call must return, cancelled or not."""
+async def await_commit(conn: AsyncConnection[Any], commit: Awaitable[None]) -> None:
+    """Await a commit. If it succeeds, return even when cancelled, since the rows are stored."""
     step = asyncio.ensure_future(commit)
     try:
-        await finished(conn, step, False)
+        await await_to_end(conn, step, False)
     except asyncio.CancelledError as cancel:
         if step.cancelled() or step.exception():
             raise
@@ -52,7 +53,7 @@ async def concluded(conn: Any, commit: Awaitable[object]) -> None:
 
 
 def postpone(cancel: asyncio.CancelledError) -> None:
-    """A cancel came too late to stop the call, so let it strike at the task's next await."""
+    """Raise a cancellation that came too late for the call at the task's next await instead."""
     task = asyncio.current_task()
 
     def again() -> None:

@@ -1,10 +1,11 @@
-"""Ask the catalog over a psycopg connection."""
+"""Run small catalog queries on a psycopg connection, for the registration of adapters."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import psycopg
+from psycopg.abc import Params
 from psycopg.rows import tuple_row
 
 from ewkb._errors import Error
@@ -22,14 +23,16 @@ def geometry_type(types: list[CatalogType]) -> CatalogType:
     return found
 
 
-def fetch(conn: psycopg.Connection[Any], query: Any, params: Any = None) -> list[tuple[Any, ...]]:
+def fetch(
+    conn: psycopg.Connection[Any], query: str, params: Params | None = None
+) -> list[tuple[Any, ...]]:
     """Run a query whatever the connection's factories are, and prepare nothing for a pooler."""
     with psycopg.Cursor(conn, row_factory=tuple_row) as cursor:
         return cursor.execute(query, params, prepare=False).fetchall()
 
 
 async def fetch_async(
-    conn: psycopg.AsyncConnection[Any], query: Any, params: Any = None
+    conn: psycopg.AsyncConnection[Any], query: str, params: Params | None = None
 ) -> list[tuple[Any, ...]]:
     async with psycopg.AsyncCursor(conn, row_factory=tuple_row) as cursor:
         await cursor.execute(query, params, prepare=False)

@@ -1,4 +1,4 @@
-"""Get a psycopg connection from whatever the caller has."""
+"""Get a `BulkConnection` from a connection, pool or URL, or from SQLAlchemy or Django."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import psycopg
 import ewkb._db.django as django
 import ewkb._db.sqlalchemy as alchemy
 from ewkb._db import connecting
-from ewkb._db.cancelling import concluded
+from ewkb._db.cancelling import await_commit
 from ewkb._db.connection import AsyncBulkConnection, BulkConnection
 from ewkb._db.self_deadlock import inside_call
 from ewkb._errors import InvalidTypeError, is_instance
@@ -29,7 +29,7 @@ AsyncConnectable: TypeAlias = """psycopg.AsyncConnection[Any] | AsyncConnectionP
 
 
 @contextmanager
-def connect(conn: Any) -> Iterator[BulkConnection]:
+def connect(conn: Connectable) -> Iterator[BulkConnection]:
     """Give the connection for one call. Do not use this across a generator's `yield`."""
     with open_connection(conn) as db, inside_call(db):
         yield db
@@ -37,7 +37,7 @@ def connect(conn: Any) -> Iterator[BulkConnection]:
 
 @contextmanager
 def open_connection(conn: Any) -> Iterator[BulkConnection]:
-    """A URL, a pool or an engine lends a connection and commits it. Else that is the caller's."""
+    """Wrap the caller's connection; or get one for a URL, pool or engine, and commit it after."""
     if isinstance(conn, psycopg.Connection):
         yield BulkConnection(conn)
     elif is_instance(conn, "sqlalchemy", "Connection"):
@@ -58,37 +58,33 @@ def open_connection(conn: Any) -> Iterator[BulkConnection]:
             yield db
     else:
         if isinstance(conn, str):
-            lent: Any = connecting.connect(conn, autocommit=False)
+            manager: Any = connecting.connect(conn, autocommit=False)
         elif is_instance(conn, "psycopg_pool", "ConnectionPool"):
-            lent = conn.connection()
+            manager = conn.connection()
         elif is_instance(conn, "sqlalchemy", "Engine"):
-            lent = conn.begin()
+            manager = conn.begin()
         else:
             raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
-        with lent as borrowed, open_connection(borrowed) as db:
-            db.is_lent = True
+        with manager as opened, open_connection(opened) as db:
+            db.is_temporary = True
             yield db
 
 
 @asynccontextmanager
-async def connect_async(conn: Any) -> AsyncIterator[BulkConnection]:
-    async with _open_async(conn) as db:
-        with inside_call(db):
-            yield db
-
-
-@asynccontextmanager
-async def _open_async(conn: Any) -> AsyncIterator[BulkConnection]:
+async def connect_async(conn: Any) -> AsyncIterator[AsyncBulkConnection]:
     if isinstance(conn, psycopg.AsyncConnection):
-        yield AsyncBulkConnection(conn)
+        with inside_call(db := AsyncBulkConnection(conn)):
+            yield db
     elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncConnection"):
         driver = (await conn.get_raw_connection()).driver_connection
         if not isinstance(driver, psycopg.AsyncConnection):
             raise InvalidTypeError("this needs a postgresql+psycopg:// engine")
         if not conn.in_transaction():
             await conn.begin()
+        db = AsyncBulkConnection(driver, conn, alchemy.schemas_of(conn.sync_connection))
         try:
-            yield AsyncBulkConnection(driver, conn, alchemy.schemas_of(conn.sync_connection))
+            with inside_call(db):
+                yield db
         except BaseException as error:
             await conn.run_sync(alchemy.report, error)
             if driver.closed:
@@ -96,17 +92,17 @@ async def _open_async(conn: Any) -> AsyncIterator[BulkConnection]:
             raise
     else:
         if isinstance(conn, str):
-            lent: Any = await connecting.connect_async(conn)
+            manager: Any = await connecting.connect_async(conn)
         elif is_instance(conn, "psycopg_pool", "AsyncConnectionPool"):
-            lent = conn.connection()
+            manager = conn.connection()
         elif is_instance(conn, "sqlalchemy.ext.asyncio", "AsyncEngine"):
-            lent = conn.begin()
+            manager = conn.begin()
         else:
             raise _wrong(conn, "an asynchronous psycopg connection or pool, a URL, or SQLAlchemy's")
         async with AsyncExitStack() as stack:
-            async with _open_async(await stack.enter_async_context(lent)) as db:
+            async with connect_async(await stack.enter_async_context(manager)) as db:
                 yield db
-            await concluded(db.conn, stack.pop_all().aclose())
+            await await_commit(db.conn, stack.pop_all().aclose())
 
 
 def _wrong(conn: object, wanted: str) -> InvalidTypeError:

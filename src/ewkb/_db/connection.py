@@ -1,4 +1,4 @@
-"""One body of code for both kinds of connection.
+"""`BulkConnection`, on which table calls are written once for sync and async connections.
 
 Bulk work is written as coroutines on a `BulkConnection`. On a synchronous connection they never
 suspend, so `run_sync` runs them to their end without an event loop.
@@ -14,8 +14,10 @@ from typing import Any
 from psycopg import sql
 from psycopg.abc import PQGen
 
-from ewkb._db import cancelling, locking, savepoints, self_deadlock
+from ewkb._db import cancelling, savepoints
+from ewkb._db.internals import AnyConnection
 from ewkb._db.pipeline import PendingResult, polling
+from ewkb._db.self_deadlock import Holder, deadlock_check, holding, inside_call, other_holders
 from ewkb._db.statement_queue import PendingRows, StatementQueue
 from ewkb._errors import InvalidValueError
 
@@ -39,12 +41,16 @@ _IS_EXACT_QUERY = """SELECT WHERE pg_catalog.current_setting('DateStyle') LIKE '
 
 
 class BulkConnection(StatementQueue):
-    """`origin` is the SQLAlchemy or Django connection that lends it, with its map of `schemas`."""
+    """A psycopg connection, as one table call uses it.
 
-    is_lent = False  # by a pool or for a URL, until the call ends
+    `origin` is the SQLAlchemy or Django connection around it, if any, and `schemas` is
+    SQLAlchemy's `schema_translate_map`.
+    """
+
+    is_temporary = False  # whether the call got it from a pool or a URL, and gives it up after
 
     def __init__(
-        self, conn: Any, origin: Any = None, schemas: Mapping[Any, Any] | None = None
+        self, conn: AnyConnection, origin: Any = None, schemas: Mapping[Any, Any] | None = None
     ) -> None:
         super().__init__(conn)
         self.origin = origin
@@ -66,34 +72,25 @@ class BulkConnection(StatementQueue):
 
     @contextmanager
     def waiting_for_source(self, *, refuses: bool = False) -> Iterator[None]:
-        """Wait for a source in this block. It may use the connection, unless the call `refuses`."""
-        with self.lock.lending(refuses), self_deadlock.inside_call(self):
-            holder = self_deadlock.Holder("a write that waits for its rows")
-            with self_deadlock.holding(self, holder):
-                yield
+        """Let the source that this block waits for use the connection; `refuses` bars `execute`."""
+        with self.lock.released(refuses), inside_call(self), holding(self, Holder("a write")):
+            yield
 
-    def _watched(self, steps: PQGen[None]) -> PQGen[None]:
-        if not self._pid:
-            return steps
-        return polling(steps, self_deadlock.deadlock_check(self, self._backend_pid))
+    def _checked_for_deadlock(self, steps: PQGen[None]) -> PQGen[None]:
+        check = self._pid and deadlock_check(self, self._pid)
+        return polling(steps, check) if check else steps
 
-    def _backend_pid(self) -> int:
-        result = self._pid and self._pid.result
-        return int(result.get_value(0, 0) or 0) if result else 0
-
-    def savepoint(self) -> AbstractAsyncContextManager[None]:
-        return savepoints.savepoint(self)
-
-    def check_transaction(self) -> None:
-        savepoints.check_transaction(self)
+    savepoint = savepoints.savepoint
+    check_transaction = savepoints.check_transaction
 
     @asynccontextmanager
-    async def atomic(self, *, borrows: bool = False) -> AsyncIterator[None]:
-        """Take a turn, do all or nothing, in UTF-8, and leave the caller's transaction usable."""
-        async with self.locked(borrows=borrows), self.savepoint():
-            if self.streams or self_deadlock.other_holders(self):
-                self._pid = self.queue("SELECT pg_catalog.pg_backend_pid()")  # a pooler hides it
-                self._pid.urgent = True
+    async def atomic(self) -> AsyncIterator[None]:
+        """Lock the connection and run a block all or nothing, with UTF-8 as the client encoding."""
+        async with self.locked(), self.savepoint():
+            if self.streams or other_holders(self):
+                # For `self_deadlock`. Behind a pooler, libpq's `backend_pid` is not the server's.
+                self._pid = self.queue("SELECT pg_catalog.pg_backend_pid()")
+                self._pid.flushes = True
             if self.is_utf8:
                 yield
             else:
@@ -102,14 +99,12 @@ class BulkConnection(StatementQueue):
                     yield
                     await self.flush()  # and its errors are decoded when they come
 
-    @asynccontextmanager
-    async def exact_text(self) -> AsyncIterator[None]:
-        """Inside `atomic`, make the server spell values exactly for a block."""
-        async with self._settings(_EXACT_TEXT):
-            yield
+    def exact_text(self) -> AbstractAsyncContextManager[None]:
+        """Inside `atomic`, set what makes the text of values exact, for a block."""
+        return self._settings(_EXACT_TEXT)
 
     def queue_exact_text_check(self) -> PendingRows:
-        """Queue a query that has a row if the caller's settings spell values exactly too."""
+        """Queue a query that has a row if the caller's own settings give exact text too."""
         return self.queue_query(_IS_EXACT_QUERY)
 
     @asynccontextmanager
@@ -120,17 +115,14 @@ class BulkConnection(StatementQueue):
 
 
 class AsyncBulkConnection(BulkConnection):
-    """An asynchronous connection. A cancelled task finishes its exchange before it unwinds."""
+    """An asynchronous connection. A cancelled task reads the server's replies before it raises."""
 
     is_async = True
 
-    async def _take(
-        self, own: locking.ConnectionLock, borrows: bool, waits: bool
-    ) -> tuple[locking.ConnectionLock, bool]:
-        return await own.take_async()
-
     async def _wait(self, steps: PQGen[None], stop: bool) -> None:
-        await cancelling.finished(self.conn, asyncio.ensure_future(self.conn.wait(steps)), stop)
+        await cancelling.await_to_end(self.conn, asyncio.ensure_future(self.conn.wait(steps)), stop)
 
     async def _cancel(self) -> None:
-        await cancelling.finished(self.conn, asyncio.ensure_future(self.conn.cancel_safe()), False)
+        await cancelling.await_to_end(
+            self.conn, asyncio.ensure_future(self.conn.cancel_safe()), False
+        )

@@ -1,4 +1,4 @@
-"""COPY FROM, which steps aside whenever something else needs the connection."""
+"""COPY FROM STDIN, which is ended and restarted whenever another statement must run."""
 
 from __future__ import annotations
 
@@ -17,10 +17,11 @@ TRAILER = b"\xff\xff"
 
 
 class CopyWriter:
-    """Rows for a table. `labels` has what the caller calls each column, and `rows` counts them.
+    """Sends rows to a table. The COPY starts with the first rows, after the queued statements.
 
-    The COPY starts with the first rows, and with what is queued. Any other statement ends it, and
-    the next rows start another. The columns that the table is known to have must keep their types.
+    `labels` maps each column to the name that errors give it. `rows` is the number that went
+    before, from which errors count. If `table` lists its columns, a change of their types between
+    that look-up and the COPY is an error.
     """
 
     def __init__(
@@ -36,7 +37,7 @@ class CopyWriter:
         self._labels = labels
         self._binary = binary
         self._pipeline: Pipeline | None = None
-        self._before = self.rows = rows
+        self._rows_before = self.rows = rows
 
     async def write(self, data: Buffer, rows: int) -> None:
         """Send whole rows, without COPY's header and trailer. `rows` is the count after them."""
@@ -49,7 +50,7 @@ class CopyWriter:
             self.rows = rows
 
     async def close(self) -> None:
-        """Even without rows, the table's rights and triggers have their say."""
+        """End the COPY. Without rows it runs an empty one, so that rights and triggers apply."""
         if self._pipeline is None:
             await self._start()
         if self._db.lock.end_copy == self._end:
@@ -59,18 +60,18 @@ class CopyWriter:
         db, lock = self._db, self._db.lock
         if lock.end_copy:
             await lock.end_copy()
-        if not all(each.is_plain for each in lock.queued):
+        if not all(each.fits_simple_query for each in lock.queued):
             await db.flush()
         db.check_transaction()
         names = ", ".join(map(db.quote, self._labels))
         form = " (FORMAT BINARY)" if self._binary else ""
         db.queue(f"COPY {self._table.name} ({names}) FROM STDIN{form}")
         # COPY may have waited for an ALTER TABLE, and takes any bytes of the right size.
-        self._shape: PendingResult | None = None
+        self._description: PendingResult | None = None
         if self._table.columns:
-            self._shape = db.queue(f"SELECT (NULL::{self._table.row_type}).* WHERE false")
+            self._description = db.queue(f"SELECT (NULL::{self._table.row_type}).* WHERE false")
         queued, lock.queued = lock.queued, []
-        self._pipeline, self._before = db.pipeline(queued), self.rows
+        self._pipeline, self._rows_before = db.pipeline(queued), self.rows
         await db.exchange(self._pipeline, self._pipeline.start_copy())
         lock.end_copy = self._end
         if self._binary:
@@ -79,10 +80,10 @@ class CopyWriter:
     async def _end(self) -> None:
         assert self._pipeline
         self._db.lock.end_copy = None
-        with locating_copy_errors(self._labels, self._before):
+        with locating_copy_errors(self._labels, self._rows_before):
             await self._db.exchange(self._pipeline, self._pipeline.end_copy(TRAILER * self._binary))
-        if self._shape and (shape := self._shape.result):
-            found = {shape.fname(n): shape.ftype(n) for n in range(shape.nfields)}
+        if self._description and (described := self._description.result):
+            found = {described.fname(n): described.ftype(n) for n in range(described.nfields)}
             if changed := self._changed(found):
                 raise InvalidValueError(
                     f"the type of column {changed[0]!r} was changed meanwhile; try again"

@@ -1,9 +1,12 @@
-"""Whose turn it is on a connection.
+"""Keep other threads and tasks off a connection while a call of ours runs on it.
 
-A call holds psycopg's own lock from its first statement to its last, so nobody else's statement,
-commit or rollback falls into its transaction. Meanwhile a `ConnectionLock` stands in the lock's
-place, to let in the two that the call may be waiting for: its own thread or task, as when a source
-queries the connection, and our open readers, which another library may pull from any thread.
+psycopg takes `conn.lock` around each statement. A call takes it from its first statement to its
+last, so that nobody else's statement, commit or rollback falls into its transaction. But a write
+waits for its source, which may need the connection. So for the length of the call, `conn.lock` is
+replaced by a `ConnectionLock`, which lets in:
+
+- nested statements, which the call's own thread or task runs through psycopg or through us;
+- while the call waits for its source, our open readers, which a library may pull from any thread.
 """
 
 from __future__ import annotations
@@ -14,113 +17,135 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from ewkb._db.internals import set_depth
+from psycopg import AsyncConnection
+
+from ewkb._db.internals import AnyConnection, set_transaction_depth
+from ewkb._db.pipeline import PendingResult
 from ewkb._errors import InvalidValueError, warn
-
-if TYPE_CHECKING:
-    from ewkb._db.pipeline import PendingResult
 
 T = TypeVar("T")
 
 WARN_AFTER = 10.0  # seconds of waiting for something of ours that is itself idle
 _POLL = 0.01
+_BUSY = "the connection is busy with this COPY; read the rows on another or list them first"
 
 
 @dataclass(eq=False)
 class Savepoint:
-    """A savepoint or a transaction of ours."""
+    """A savepoint or a transaction that a call has started."""
 
-    opening: PendingResult
-    undo: list[str]
-    outer_depth: int  # as psycopg counts
-    closing: PendingResult | None = None
+    opening: PendingResult  # its SAVEPOINT or BEGIN
+    undo: list[str]  # the statements that roll it back and end it
+    outer_depth: int  # psycopg's count of `transaction()` blocks, before it
+    closing: PendingResult | None = None  # its RELEASE or COMMIT, once that is queued
 
     @property
     def is_kept(self) -> bool:
+        """Return whether the server has released or committed it."""
         return self.closing is not None and self.closing.result is not None
-
-    @property
-    def rewind(self) -> str:
-        """The statement that undoes its work and keeps it open."""
-        return "ROLLBACK AND CHAIN" if self.undo == ["ROLLBACK"] else self.undo[0]
 
 
 class ConnectionLock:
-    """What all that runs in one call's transaction shares. `settle` frees the connection.
+    """The lock of one call, with the state that it shares with whatever it lets in.
 
-    Ctrl-C can strike at any call, so `end` undoes whatever part of `take` is done, also twice.
+    The call's thread or task is the owner until the call ends. The user is the one that may talk
+    to the server now: the owner, or while that waits for its source, nobody or a reader.
     """
 
-    def __init__(self, conn: Any, settle: Callable[[], Awaitable[None]]) -> None:
-        self.queued: list[PendingResult] = []
+    def __init__(self, conn: AnyConnection, flush: Callable[[], Awaitable[None]]) -> None:
+        self.queued: list[PendingResult] = []  # statements that are not sent yet
         self.end_copy: Callable[[], Awaitable[None]] | None = None  # while a COPY is open
-        self.savepoints: list[Savepoint] = []  # that are open
-        self.is_busy = False  # in an exchange of ours
-        self.lent_at = 0.0  # when the call began to wait for its source, while it does
-        self._refuses = False  # whether its own thread may not run psycopg's statements now
-        self._conn = conn
-        lock = conn.lock
-        self._lock: Any = lock._lock if isinstance(lock, ConnectionLock) else lock
-        self._locked: list[bool] = []
-        self._settle = settle
-        self._caller = _current_task if hasattr(self._lock, "__aenter__") else threading.get_ident
+        self.savepoints: list[Savepoint] = []  # that are open, outermost first
+        self.is_busy = False  # whether we are waiting for the server
+        self._conn: Any = conn  # psycopg's type for `lock` has no room for this class
+        self._flush = flush
+        current = self._conn.lock
+        self._original: Any = current._original if isinstance(current, ConnectionLock) else current
+        self._acquired: list[bool] = []  # [True] while we hold `_original`
+        self._caller = _current_task if isinstance(conn, AsyncConnection) else threading.get_ident
         self._owner: object = self._caller()
-        self._user = self._owner  # who is using the connection; None while it is lent
-        self._wire = threading.RLock()  # held by the user
-        self._wire.acquire()
-        self._guests: list[bool] = []  # psycopg's statements that were let in, and if they entered
-        self._dismissed = 0
-        self._failure: BaseException | None = None
+        self._user = self._owner
+        self._user_lock = threading.RLock()
+        self._user_lock.acquire()
+        self._idle_since = 0.0  # while the call waits for its source; else 0
+        self._refuses_nested = False
+        # For each of psycopg's statements that is in progress inside the call, whether it had to
+        # become the user; and the number of those that we cancelled and psycopg has yet to end.
+        self._nested: list[bool] = []
+        self._cancelled_nested = 0
+        self._failure: BaseException | None = None  # of the call's COPY, when another ended it
 
-    def take(self, borrows: bool, waits: bool) -> tuple[ConnectionLock, bool]:
-        """Wait for a synchronous connection. Return the turn to be in, and whether to `leave`."""
+    async def start(self, for_reader: bool, waits: bool) -> tuple[ConnectionLock, bool]:
+        """Wait for the connection, and install this lock or join a running call's.
+
+        Return the lock that is in force, and whether the caller must `leave` it afterwards.
+        """
+        if isinstance(self._conn, AsyncConnection):
+            return await self._start_async()
         timeout, warn_at = _POLL if waits else 0, time.monotonic() + WARN_AFTER
         while True:
             held = self._conn.lock
-            if isinstance(held, ConnectionLock) and (held.is_mine or (borrows and held.lent_at)):
+            is_call = isinstance(held, ConnectionLock)
+            if is_call and (held.is_mine or (for_reader and held._idle_since)):
                 if (entered := held.enter(timeout)) is not None:
                     return held, entered
-            elif self.try_lock(timeout):
+            elif self.try_install(timeout):
                 return self, False
             if not waits:
                 raise BlockingIOError
             if warn_at and time.monotonic() > warn_at and self._warn_if_stalled():
                 warn_at = 0
 
-    def try_lock(self, timeout: float) -> bool:
-        self._locked = []
-        self._locked.extend(map(self._lock.acquire, [True], [timeout]))  # noted in the same step
-        if self._locked[0]:
+    def try_install(self, timeout: float) -> bool:
+        """Take psycopg's lock and put this one in its place. Return false after the timeout."""
+        self._acquired = []
+        # One call into C both acquires and records, so Ctrl-C cannot strike between the two.
+        self._acquired.extend(map(self._original.acquire, [True], [timeout]))
+        if self._acquired[0]:
             self._conn.lock = self
-        return self._locked[0]
+        return self._acquired[0]
 
-    async def take_async(self) -> tuple[ConnectionLock, bool]:
-        if isinstance(held := self._conn.lock, ConnectionLock) and held.is_mine:
-            return held, bool(held.enter())
+    async def _start_async(self) -> tuple[ConnectionLock, bool]:
+        if is_owner(self._conn):
+            return self._conn.lock, bool(self._conn.lock.enter())
         timer = asyncio.get_running_loop().call_later(WARN_AFTER, self._warn_if_stalled)
         try:
-            self._locked = [await self._lock.acquire()]
+            self._acquired = [await self._original.acquire()]
         finally:
             timer.cancel()
         self._conn.lock = self
         return self, False
 
+    def _warn_if_stalled(self) -> bool:
+        """Warn, and return true, if the write that has the connection gets no rows."""
+        held = self._conn.lock
+        since = held._idle_since if isinstance(held, ConnectionLock) else 0
+        if is_stalled := 0 < since < time.monotonic() - WARN_AFTER / 2:
+            warn(
+                "this call waits for a write on the same connection, which waits for its source;"
+                " if this call is that source, read the data first, or open its reader before"
+            )
+        return is_stalled
+
     def end(self) -> None:
-        if self._locked == [True]:
+        """Put psycopg's lock back and release it. This is safe twice, and without `start`."""
+        if self._acquired == [True]:
             self._owner = self._user = None
-            self._conn.lock = self._lock
-            self._locked = []
-            self._lock.release()
+            self._conn.lock = self._original
+            self._acquired = []
+            self._original.release()
 
-    def open(self, savepoint: Savepoint) -> None:
+    def push(self, savepoint: Savepoint) -> None:
+        """Record an open savepoint. psycopg then refuses `commit()`, as in `transaction()`."""
         self.savepoints.append(savepoint)
-        set_depth(self._conn, savepoint.outer_depth + 1)  # so psycopg refuses a commit
+        set_transaction_depth(self._conn, savepoint.outer_depth + 1)
 
-    def close(self, savepoint: Savepoint) -> None:
+    def pop(self, savepoint: Savepoint) -> None:
+        """Forget a savepoint and those inside it. This is safe twice."""
         if savepoint in self.savepoints:
-            set_depth(self._conn, savepoint.outer_depth)
+            set_transaction_depth(self._conn, savepoint.outer_depth)
             del self.savepoints[self.savepoints.index(savepoint) :]
 
     @property
@@ -129,23 +154,25 @@ class ConnectionLock:
 
     @property
     def is_mine(self) -> bool:
+        """Return whether the running thread or task is the owner or the user."""
         return self._caller() in (self._owner, self._user)
 
     def enter(self, timeout: float = -1) -> bool | None:
         """Become the user. Return whether to `leave` afterwards, or None after the timeout."""
         if self._user == (me := self._caller()):
             return False
-        if not self._wire.acquire(timeout=timeout):
+        if not self._user_lock.acquire(timeout=timeout):
             return None
         self._user = me
         return True
 
     def leave(self) -> None:
         self._user = None
-        self._wire.release()
+        self._user_lock.release()
 
     @contextmanager
     def using(self) -> Iterator[None]:
+        """Be the user for a block. The call needs this to send rows from inside `released`."""
         entered = self.enter()
         try:
             if self._failure:
@@ -153,101 +180,85 @@ class ConnectionLock:
             yield
         finally:
             if entered:
-                self.lent_at = time.monotonic()
+                self._idle_since = time.monotonic()
                 self.leave()
 
     @contextmanager
-    def lending(self, refuses: bool) -> Iterator[None]:
-        """Let readers in while the block waits for a source. It uses the connection by `using`."""
-        before = self.lent_at, self._refuses
-        self.lent_at, self._refuses = time.monotonic(), refuses
+    def released(self, refuses_nested: bool) -> Iterator[None]:
+        """Stop being the user while the block waits for a source, so that readers can fetch."""
+        before = self._idle_since, self._refuses_nested
+        self._idle_since, self._refuses_nested = time.monotonic(), refuses_nested
         self.leave()
         try:
             yield
         finally:
             self.enter()
-            self.lent_at, self._refuses = before
-            if self._failure:  # the source's own error is only its echo
+            self._idle_since, self._refuses_nested = before
+            if self._failure:  # it is the cause of whatever the source has raised
                 failure, self._failure = self._failure, None
                 raise failure
 
-    async def settle(self) -> None:
-        """End the call's COPY for someone else. An error of that is the call's too."""
+    async def make_way(self) -> None:
+        """End the call's COPY and send its queue. If that fails, the call fails later too."""
         self.check_free()
         try:
-            await self._settle()
+            await self._flush()
         except Exception as error:
             self._failure = error
             raise
 
     def check_free(self) -> None:
-        if self.is_busy or self._guests:
-            raise _busy()
+        """Refuse to start a statement while another is in progress."""
+        if self.is_busy or self._nested:
+            raise InvalidValueError(_BUSY)
 
-    def dismiss_guests(self) -> None:
-        """A source has left a `stream()` or a COPY of its own open, and we have cancelled it."""
-        self._dismissed += len(self._guests)
-        self._guests.clear()
+    def forget_nested(self) -> None:
+        """Record that we have cancelled any `stream()` or COPY that a source left open."""
+        self._cancelled_nested += len(self._nested)
+        self._nested.clear()
 
-    def _warn_if_stalled(self) -> bool:
-        """Warn, and return true, if the write that has the connection gets no rows."""
-        held = self._conn.lock
-        since = held.lent_at if isinstance(held, ConnectionLock) else 0
-        if is_stalled := 0 < since < time.monotonic() - WARN_AFTER / 2:
-            warn(
-                "this call waits for a write on the same connection, which waits for its source;"
-                " if this call is that source, read the data first, or open its reader before"
-            )
-        return is_stalled
+    # psycopg calls the rest around its statements. Other threads and tasks get its own lock.
 
-    # What psycopg does with its lock.
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._lock, name)
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._original, name)
 
     def __enter__(self) -> None:
         if self.is_mine:
-            run_sync(self._admit())
+            run_sync(self._enter_nested())
         else:
-            self._lock.acquire()
+            self._original.acquire()
 
     async def __aenter__(self) -> None:
-        await (self._admit() if self.is_mine else self._lock.acquire())
+        await (self._enter_nested() if self.is_mine else self._original.acquire())
 
-    async def _admit(self) -> None:
+    async def _enter_nested(self) -> None:
         entered = bool(self.enter())
         try:
-            if self._refuses and entered:
-                raise _busy()
-            await self.settle()
+            if self._refuses_nested and entered:
+                raise InvalidValueError(_BUSY)
+            await self.make_way()
         except BaseException:
             if entered:
                 self.leave()
             raise
-        self._guests.append(entered)
+        self._nested.append(entered)
 
     def __exit__(self, *exception: object) -> None:
-        if self._guests:  # then nobody else has the lock
-            if self._guests.pop() and self.lent_at:
+        if self._nested:  # then the call is running, and no other thread is past `__enter__`
+            if self._nested.pop() and self._idle_since:
                 self.leave()
-        elif self._dismissed:
-            self._dismissed -= 1
+        elif self._cancelled_nested:
+            self._cancelled_nested -= 1
         else:
-            self._lock.release()
+            self._original.release()
 
     async def __aexit__(self, *exception: object) -> None:
         self.__exit__()
 
 
-def _busy() -> InvalidValueError:
-    return InvalidValueError(
-        "the connection is busy with this COPY; read the rows on another or list them first"
-    )
-
-
-def is_owner(conn: Any) -> bool:
+def is_owner(conn: AnyConnection) -> bool:
     """Return whether the running thread or task is inside a call that has the connection."""
-    return isinstance(lock := conn.lock, ConnectionLock) and lock.is_mine
+    return isinstance(lock := cast(object, conn.lock), ConnectionLock) and lock.is_mine
 
 
 def _current_task() -> object:
@@ -262,5 +273,5 @@ def run_sync(work: Coroutine[Any, Any, T]) -> T:
     try:
         work.send(None)
     except StopIteration as done:
-        return done.value  # type: ignore[no-any-return]
+        return cast(T, done.value)
     raise AssertionError("work on a synchronous connection was suspended")

@@ -1,10 +1,14 @@
-"""Flights: statements that go to the server together, as generators for `Connection.wait`."""
+"""Send several statements in one round trip, through libpq's pipeline mode or a simple query.
+
+The work is done by generators that yield where libpq would block, for `Connection.wait` to run.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Generator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import psycopg
 from psycopg.abc import Buffer, PQGen
@@ -13,6 +17,7 @@ from psycopg.pq.abc import PGconn, PGresult
 
 from ewkb._db.internals import error_from_result, fetch, send
 
+Step = Literal["run", "prepare", "describe"]
 Consumer = Callable[[PGresult], object]
 # Given a statement's error, it raises a better one. The connection is free for queries.
 Explainer = Callable[[psycopg.Error], Awaitable[object]]
@@ -35,43 +40,39 @@ class Statement(NamedTuple):
     """SQL with `$1` placeholders, and its parameters as bytes."""
 
     text: bytes
-    values: Sequence[Any] | None = None
+    values: Sequence[Buffer | None] | None = None
     oids: Sequence[int] | None = None
     formats: Sequence[int] | None = None
 
 
+@dataclass(eq=False)
 class PendingResult:
-    """A statement that waits for the next flight. Awaiting it starts that, and gives its result.
+    """A queued statement. Awaiting it sends the whole queue, and returns its result.
 
-    `step` is "run", or "prepare" or "describe" for the unnamed statement. `consume` gets each
-    `chunk` of rows while the server makes the next; with 0, all at once.
+    With the `step` "prepare" or "describe" it is not run, but parsed or described as the unnamed
+    prepared statement. `consume` gets the rows, `chunk` at a time as they arrive, or with 0 all.
     """
 
-    binary = False
-    chunk = 0
-    consume: Consumer | None = None
-    explain: Explainer | None = None
-    urgent = False  # whether the server must answer before it goes on
+    send_queue: Callable[[], Awaitable[None]]
+    statement: Statement
+    step: Step
+    consume: Consumer | None
+    binary: bool  # the result's format
+    chunk: int
+    explain: Explainer | None
+    flushes: bool = False  # whether the server must send its result before it runs the next one
     result: PGresult | None = None  # once it has succeeded
-    is_sent = False
-
-    def __init__(
-        self, flush: Callable[[], Awaitable[None]], statement: Statement, step: str = "run"
-    ) -> None:
-        self._flush = flush
-        self.statement = statement
-        self.step = step
+    is_sent: bool = False
 
     def __await__(self) -> Generator[Any, None, PGresult]:
         if not self.is_sent:
-            yield from self._flush().__await__()
+            yield from self.send_queue().__await__()
         if self.result is None:
             raise psycopg.errors.InFailedSqlTransaction("an earlier statement has failed")
         return self.result
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it can be a part of a simple query."""
+    def fits_simple_query(self) -> bool:
         return self.step == "run" and not (self.statement.values or self.binary or self.consume)
 
     def send(self, pgconn: PGconn) -> None:
@@ -81,23 +82,23 @@ class PendingResult:
             pgconn.send_describe_prepared(b"")
         else:
             pgconn.send_query_params(*self.statement, Format.BINARY if self.binary else Format.TEXT)
-        if self.urgent and pgconn.pipeline_status:
+        if self.flushes and pgconn.pipeline_status:
             pgconn.send_flush_request()
 
 
 class Pipeline:
     """One round trip. After an error the server skips the rest, and `error` and `failed` are set.
 
-    The generators end early with an error of the client's. Then `drain` must follow.
+    If `consume` raises or the wait is interrupted, results are left unread: run `drain` then.
     """
 
     def __init__(self, pgconn: PGconn, encoding: str, queued: list[PendingResult]) -> None:
         self._pgconn = pgconn
         self._encoding = encoding
         self._queued = queued
-        self._at = 0
+        self._index = 0  # of the statement whose result comes next
         self._is_simple = False
-        self._result: PGresult | None = None  # until it is taken, so that Ctrl-C loses none
+        self._result: PGresult | None = None  # until it is delivered, so that Ctrl-C loses none
         self.error: Exception | None = None
         self.failed: PendingResult | None = None
         for pending in queued:
@@ -111,11 +112,11 @@ class Pipeline:
             pending.send(pgconn)
         if pgconn.pipeline_status:
             pgconn.pipeline_sync()
-        self._set_mode()
+        self._set_chunked_mode()
         yield from self._receive()
 
     def start_copy(self) -> PQGen[None]:
-        """COPY cannot be in a pipeline, but in a simple query it may have company."""
+        """Send all as one simple query, as a pipeline takes no COPY, and read up to the COPY."""
         self._is_simple = True
         self._pgconn.send_query(b"\n;".join(pending.statement.text for pending in self._queued))
         yield from self._receive()
@@ -134,23 +135,24 @@ class Pipeline:
         yield from self._receive()
 
     @property
-    def is_over(self) -> bool:
+    def is_done(self) -> bool:
         pgconn = self._pgconn
         return pgconn.status == ConnStatus.BAD or not (
             pgconn.pipeline_status or pgconn.transaction_status == TransactionStatus.ACTIVE
         )
 
     def drain(self) -> PQGen[None]:
-        """Read what is left, and note only which statements have succeeded."""
+        """Discard the remaining rows and fail any COPY, but record which statements succeeded."""
         self.error = self.error or psycopg.errors.QueryCanceled()
         if self._pgconn.pipeline_status:
             self._pgconn.pipeline_sync()  # an interrupt may have come before the first
         yield from self._receive()
-        while not self.is_over:
+        while not self.is_done:
             self._pgconn.put_copy_end(b"interrupted")
             yield from self._receive()
 
     def _receive(self) -> PQGen[None]:
+        """Flush, then read results up to the last, the start of a COPY or a client's error."""
         pgconn = self._pgconn
         try:
             yield from send(pgconn)
@@ -160,32 +162,35 @@ class Pipeline:
                 if (result := self._result) is None:
                     if pgconn.pipeline_status == PipelineStatus.OFF:
                         return
-                    self._at += 1
-                    self._set_mode()
+                    self._index += 1
+                    self._set_chunked_mode()
                 elif result.status == ExecStatus.PIPELINE_SYNC:
                     self._result = None
-                    with suppress(psycopg.OperationalError):  # another is still to come
+                    with suppress(psycopg.OperationalError):  # `drain` has sent a second sync
                         pgconn.exit_pipeline_mode()
                         return
                 else:
                     is_copy = result.status in _COPYING
-                    reads_on = not is_copy and self._take(result)
-                    self._result, self._at = None, self._at + (self._is_simple and not is_copy)
+                    reads_on = not is_copy and self._deliver(result)
+                    self._result, self._index = (
+                        None,
+                        self._index + (self._is_simple and not is_copy),
+                    )
                     if not reads_on:
                         return
-        except psycopg.OperationalError as error:  # it must not hide the server's last words
+        except psycopg.OperationalError as error:  # an earlier error may say why it is lost
             self.error = self.error or error
             pgconn.finish()
 
-    def _set_mode(self) -> None:
-        if not self.error and self._at < len(self._queued):
-            chunk = self._queued[self._at].chunk
+    def _set_chunked_mode(self) -> None:
+        if not self.error and self._index < len(self._queued):
+            chunk = self._queued[self._index].chunk
             if chunk and psycopg.capabilities.has_stream_chunked():  # from libpq 17 on
                 self._pgconn.set_chunked_rows_mode(chunk)
 
-    def _take(self, result: PGresult) -> bool:
-        """Give a result to its statement, and tell whether to read on."""
-        pending = self._queued[self._at] if self._at < len(self._queued) else None
+    def _deliver(self, result: PGresult) -> bool:
+        """Give a result to its statement, and return whether to read on."""
+        pending = self._queued[self._index] if self._index < len(self._queued) else None
         if result.status == ExecStatus.FATAL_ERROR:
             if not self.error:
                 self.error, self.failed = error_from_result(result, self._encoding), pending

@@ -1,4 +1,4 @@
-"""Get a psycopg query from whatever the caller has."""
+"""Turn the caller's query, which may be SQLAlchemy's or Django's, into SQL and parameters."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import ewkb._db.django as django
 import ewkb._db.sqlalchemy as alchemy
 from ewkb._db.connection import BulkConnection
 from ewkb._db.requests import Request
-from ewkb._errors import InvalidTypeError
+from ewkb._errors import InvalidTypeError, is_instance
 
 if TYPE_CHECKING:
     import psycopg
@@ -20,23 +20,21 @@ Query: TypeAlias = """str | bytes | psycopg.sql.Composable | sqlalchemy.Executab
     | sqlalchemy.FromClause | QuerySet[Any, Any]"""
 
 
-def request(db: BulkConnection, query: Any, params: Any) -> Request:
-    """Let a framework compile its own statements. Anything else is psycopg's to read."""
+def request(db: BulkConnection, query: Query, params: Any) -> Request:
     return _request(db.origin, query, params)
 
 
-async def request_async(db: BulkConnection, query: Any, params: Any) -> Request:
+async def request_async(db: BulkConnection, query: Query, params: Any) -> Request:
     if db.origin is None:
         return _request(None, query, params)
     return await db.origin.run_sync(_request, query, params)  # type: ignore[no-any-return]
 
 
 def _request(origin: Any, query: Any, params: Any) -> Request:
-    if django.is_query(query):
+    if is_instance(query, "django.db.models", "QuerySet"):
         return django.request(origin, query, params)
-    module = sys.modules.get("sqlalchemy")
-    if module and isinstance(origin, module.Connection):
+    if is_instance(origin, "sqlalchemy", "Connection"):
         return alchemy.request(origin, query, params)
-    if module and alchemy.is_statement(query):
+    if "sqlalchemy" in sys.modules and alchemy.is_statement(query):
         raise InvalidTypeError("a SQLAlchemy statement needs a SQLAlchemy engine or connection")
     return Request(query, params)

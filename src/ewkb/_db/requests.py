@@ -23,7 +23,8 @@ class Request(NamedTuple):
     params: Any
     columns: Sequence[Expected] = ()
 
-    def expected(self, place: int, name: str, width: int) -> Expected:
+    def expected(self, index: int, name: str, width: int) -> Expected:
+        """Find one of a result's `width` columns: by index if all are known, else by name."""
         if len(self.columns) == width:
-            return self.columns[place]
+            return self.columns[index]
         return next((each for each in self.columns if each.name == name), Expected(name))

@@ -11,26 +11,27 @@ import psycopg
 from psycopg.pq import TransactionStatus
 
 from ewkb._db import cancelling
-from ewkb._db.internals import depth_of
+from ewkb._db.internals import transaction_depth
 from ewkb._db.locking import Savepoint
 from ewkb._db.statement_queue import StatementQueue
 from ewkb._errors import InvalidValueError
 
-# One that an interrupt has left must not pass for the next, nor many names fill statistics.
+# Names vary, so that a savepoint that Ctrl-C has left open is not taken for the next. They repeat,
+# so that they do not fill pg_stat_statements.
 _numbers = cycle(range(16))
 
 
 @asynccontextmanager
 async def savepoint(db: StatementQueue) -> AsyncIterator[None]:
-    """Undo the block after any error, within a turn. In autocommit it is a transaction."""
+    """Roll the block back after any error. The caller must have locked the connection."""
     lock = db.lock
-    start, end, undo = _bracket(db)
+    start, end, undo = _statements(db)
     opening = db.queue(start)
-    own, is_outermost = Savepoint(opening, undo, depth_of(db.conn)), not lock.depth
+    own, is_outermost = Savepoint(opening, undo, transaction_depth(db.conn)), not lock.depth
     try:
-        lock.open(own)
+        lock.push(own)
         yield
-        if lock.queued[-1:] == [opening]:
+        if lock.queued[-1:] == [opening]:  # the block has run nothing
             lock.queued.pop()
             return
         if opening.is_sent and not lock.end_copy:
@@ -38,7 +39,7 @@ async def savepoint(db: StatementQueue) -> AsyncIterator[None]:
         own.closing = db.queue(end) if end else None
         await db.flush()
     except BaseException as error:
-        if db.conn.lock is not lock:  # it has cleared up for us
+        if db.conn.lock is not lock:  # after Ctrl-C, `locked` has rolled back already
             raise
         if not own.is_kept:
             await db.undo(own)
@@ -52,10 +53,10 @@ async def savepoint(db: StatementQueue) -> AsyncIterator[None]:
             error.add_note("The call had done its work by then.")
         raise
     finally:
-        lock.close(own)
+        lock.pop(own)
 
 
-def _bracket(db: StatementQueue) -> tuple[str, str, list[str]]:
+def _statements(db: StatementQueue) -> tuple[str, str, list[str]]:
     """Return the statement that opens a block, the one that closes it, and those that undo."""
     conn = db.conn
     if db.lock.depth or db.status != TransactionStatus.IDLE:
@@ -73,7 +74,7 @@ def _bracket(db: StatementQueue) -> tuple[str, str, list[str]]:
 
 
 def check_transaction(db: StatementQueue) -> None:
-    """The server would take a COMMIT for a ROLLBACK without a word, or commit each COPY."""
+    """Refuse to go on outside our transaction: COMMIT would roll back, or each COPY commit."""
     if db.status in (TransactionStatus.IDLE, TransactionStatus.INERROR):
         raise InvalidValueError(
             "a statement of the source or of a callback has ended or aborted the transaction"

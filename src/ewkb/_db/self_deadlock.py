@@ -21,6 +21,7 @@ import psycopg
 from psycopg.pq import TransactionStatus
 
 from ewkb._db import locking
+from ewkb._db.pipeline import PendingResult
 from ewkb._db.savepoints import savepoint
 from ewkb._db.statement_queue import StatementQueue
 from ewkb._errors import InvalidValueError, warn
@@ -59,7 +60,7 @@ class Holder:
         """Return whether the backend `pid` waits for it. If its connection is busy, say no."""
         db = self.db
         with suppress(psycopg.Error, InvalidValueError, BlockingIOError):
-            async with db.locked(borrows=True, waits=False):
+            async with db.locked(for_reader=True, waits=False):
                 if db.status == TransactionStatus.INTRANS:
                     async with savepoint(db):
                         return bool(await db.fetch(_BLOCKS_QUERY, [pid, pid]))
@@ -96,8 +97,8 @@ def other_holders(db: StatementQueue) -> list[Holder]:
     return [each for each in _holders.copy() if each.db.conn is not db.conn]
 
 
-def deadlock_check(db: StatementQueue, pid: Callable[[], int]) -> Callable[[], None]:
-    """Return what to call now and then while a statement of `db` waits, on the backend `pid`."""
+def deadlock_check(db: StatementQueue, pid_query: PendingResult) -> Callable[[], None]:
+    """Return what to call now and then while a statement of `db` waits for the server."""
     # A new thread or task may inherit the context of a call that does not wait for it.
     waiting = [db, *(call for call in _enclosing_calls.get() if locking.is_owner(call.conn))]
     started = checked = time.monotonic()
@@ -105,12 +106,13 @@ def deadlock_check(db: StatementQueue, pid: Callable[[], int]) -> Callable[[], N
 
     def check() -> None:
         nonlocal checked, pause, has_warned
-        if (now := time.monotonic()) < checked + pause or not pid():
+        if (now := time.monotonic()) < checked + pause or pid_query.result is None:
             return
+        pid = int(pid_query.result.get_value(0, 0) or 0)
         for holder in other_holders(db):
             is_certain = any(call in holder.used_by for call in waiting)
             is_likely = not has_warned and now > max(started, holder.used_at) + locking.WARN_AFTER
-            if (is_certain or is_likely) and locking.run_sync(holder.blocks(pid())):
+            if (is_certain or is_likely) and locking.run_sync(holder.blocks(pid)):
                 cause = (
                     f"for a lock of {holder.name} on another connection; first read the data whole,"
                     " as read_all() does, and end its transaction, or replace rows and not the"

@@ -1,4 +1,4 @@
-"""SQLAlchemy's connections and statements mean here what they mean to its `execute`.
+"""Get from SQLAlchemy the SQL and parameters that its `execute` would send, and report errors.
 
 No public attribute has a statement's columns as they are compiled, no public method tells a
 connection of an error, and a connection's own listeners run before its engine's. So this uses
@@ -8,28 +8,31 @@ connection of an error, and a connection's own listeners run before its engine's
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import psycopg
 
 from ewkb._db.requests import Expected, Processor, Request
 from ewkb._errors import InvalidTypeError
 
+if TYPE_CHECKING:
+    from sqlalchemy import Connection, Dialect
+
 _QUIET = "skip_user_error_events"
 
 
-class _ReadyError(Exception):
+class _InterceptedError(Exception):
     """SQLAlchemy was about to run the statement."""
 
 
-def schemas_of(conn: Any) -> Mapping[Any, Any]:
+def schemas_of(conn: Any) -> Mapping[str | None, str | None]:
     return conn.get_execution_options().get("schema_translate_map") or {}
 
 
-def report(conn: Any, error: BaseException) -> None:
+def report(conn: Connection, error: BaseException) -> None:
     """Let the engine see a driver's error. After a disconnect it renews its whole pool."""
     if isinstance(error, psycopg.Error) and not conn.closed and not conn.invalidated:
         traceback = error.__traceback__
@@ -41,7 +44,7 @@ def report(conn: Any, error: BaseException) -> None:
         error.__traceback__ = traceback
 
 
-def is_statement(query: Any) -> bool:
+def is_statement(query: object) -> bool:
     return not isinstance(query, (str, bytes)) and (
         hasattr(query, "compile")
         or hasattr(query, "statement")
@@ -56,9 +59,8 @@ def request(conn: Any, query: Any, params: Any) -> Request:
             return Request(query, params)
         # SQLAlchemy would read a list as many rows.
         given = tuple(params) if isinstance(params, list) else params
-        statement, values, _ = _intercepted(
-            conn, partial(conn.exec_driver_sql, query, [given or ()])
-        )
+        execute = partial(conn.exec_driver_sql, query, [given or ()])
+        statement, values, _ = _intercepted(conn, execute)
         return Request(statement, values or params)
     if hasattr(query, "session") and hasattr(query, "statement"):
         raise InvalidTypeError(
@@ -82,7 +84,7 @@ def request(conn: Any, query: Any, params: Any) -> Request:
 class _Dispatch:
     """A connection's events, with one more listener that runs after all others."""
 
-    def __init__(self, events: Any, last: Any) -> None:
+    def __init__(self, events: Any, last: Callable[..., object]) -> None:
         self._events = events
         self.before_cursor_execute = [*events.before_cursor_execute, last]
 
@@ -90,8 +92,8 @@ class _Dispatch:
         return getattr(self._events, name)
 
 
-def _intercepted(conn: Any, execute: Any) -> tuple[Any, Any, Any]:
-    """Let `execute` go as far as the driver, through the defaults, options and listeners."""
+def _intercepted(conn: Any, execute: Callable[..., object]) -> tuple[Any, Any, Any]:
+    """Stop `execute` just before the driver, and return its SQL, parameters and context."""
     events, had_events = conn.dispatch, conn._has_events
     was_quiet = conn.get_execution_options().get(_QUIET, False)
 
@@ -107,20 +109,20 @@ def _intercepted(conn: Any, execute: Any) -> tuple[Any, Any, Any]:
         events.after_cursor_execute(conn, cursor, statement, values, context, many)
         cursor.close()
         conn.execution_options(**{_QUIET: True})
-        raise _ReadyError(statement, values, context)
+        raise _InterceptedError(statement, values, context)
 
     conn.dispatch, conn._has_events = _Dispatch(events, intercept), True
     try:
         execute(execution_options={"ewkb_read": True})
-    except _ReadyError as ready:
+    except _InterceptedError as intercepted:
         conn.execution_options(**{_QUIET: was_quiet})
-        return ready.args
+        return intercepted.args
     finally:
         conn.dispatch, conn._has_events = events, had_events
     raise InvalidTypeError("expected a statement that returns rows")
 
 
-def _expected(column: Any, dialect: Any) -> Expected:
+def _expected(column: Any, dialect: Dialect) -> Expected:
     kind = column.type.dialect_impl(dialect)
     foreign = {cls.__name__ for cls in type(kind).__mro__ if cls.__module__ == "geoalchemy2.types"}
     for name in foreign & {"Geometry", "Geography"}:  # it selects ST_AsEWKB or ST_AsBinary
@@ -129,7 +131,7 @@ def _expected(column: Any, dialect: Any) -> Expected:
     return Expected(column.keyname, _processor(kind, dialect))
 
 
-def _processor(implementation: Any, dialect: Any) -> Processor | None:
+def _processor(implementation: Any, dialect: Dialect) -> Processor | None:
     """Return the result processor of a type that is the application's own."""
     decorator, inner = sys.modules["sqlalchemy"].TypeDecorator, implementation
     while isinstance(inner, decorator) or hasattr(inner, "item_type"):

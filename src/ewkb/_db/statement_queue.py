@@ -1,7 +1,7 @@
-"""Statements on a connection that is ours for a turn.
+"""Queue statements on a locked connection, send them together, and clear up after a failure.
 
-`send` only queues a statement. All that is queued goes in one flight when an answer is awaited, or
-when a savepoint's block ends, and the first error is raised there.
+`queue` sends nothing. The whole queue goes in one pipeline when one of its results is awaited or a
+savepoint's block ends, and the first error is raised there.
 """
 
 from __future__ import annotations
@@ -12,29 +12,29 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import psycopg
-from psycopg.abc import PQGen
+from psycopg.abc import AdaptContext, Params, PQGen
 from psycopg.adapt import Transformer
 from psycopg.pq import PipelineStatus, TransactionStatus
 from psycopg.pq.abc import PGresult
 from psycopg.rows import tuple_row
 
 from ewkb._db import locking
-from ewkb._db.internals import PostgresQuery, forget_prepared
-from ewkb._db.pipeline import Consumer, Explainer, PendingResult, Pipeline, Statement
+from ewkb._db.internals import AnyConnection, PostgresQuery, forget_prepared
+from ewkb._db.pipeline import Consumer, Explainer, PendingResult, Pipeline, Statement, Step
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import decoded
 
 _CURSORS_QUERY = "SELECT name FROM pg_catalog.pg_cursors WHERE name = ANY (%s::text[])"
-_SAVEPOINTS = (b"BEGIN", b"SAVEPOINT", b"RELEASE", b"ROLLBACK")
+_TRANSACTION_CONTROL = (b"BEGIN", b"SAVEPOINT", b"RELEASE", b"ROLLBACK")
 
 # The cursors of readers that were dropped while their connection was in use.
-_dropped: WeakKeyDictionary[Any, list[str]] = WeakKeyDictionary()
+_dropped: WeakKeyDictionary[AnyConnection, list[str]] = WeakKeyDictionary()
 
 
 class PendingRows:
     """The rows of a small query of our own, once they are awaited."""
 
-    def __init__(self, pending: PendingResult, cursor: Any) -> None:
+    def __init__(self, pending: PendingResult, cursor: AdaptContext) -> None:
         self.pending = pending
         self._cursor = cursor
 
@@ -46,20 +46,20 @@ class PendingRows:
 
 
 class StatementQueue:
-    """A synchronous connection, with adapters of its own in `cursor`."""
+    """Wraps a psycopg connection. Our adapters go on `cursor`, so the caller's stay as they are."""
 
     is_async = False
 
-    def __init__(self, conn: Any) -> None:
-        self.conn = conn
+    def __init__(self, conn: AnyConnection) -> None:
+        self.conn: Any = conn  # `is_async` tells which kind
         self.streams = False  # whether the call takes its rows from code that is not ours
         factory: Any = psycopg.AsyncCursor if self.is_async else psycopg.Cursor
         self.cursor = factory(conn, row_factory=tuple_row)
-        self._asked: dict[tuple[str, str], PendingRows] = {}
+        self._queued_once: dict[tuple[str, str], PendingRows] = {}
 
     @property
-    def status(self) -> int:
-        return self.conn.pgconn.transaction_status  # type: ignore[no-any-return]
+    def status(self) -> TransactionStatus:
+        return TransactionStatus(self.conn.pgconn.transaction_status)
 
     @property
     def is_utf8(self) -> bool:
@@ -67,38 +67,32 @@ class StatementQueue:
 
     @property
     def lock(self) -> locking.ConnectionLock:
-        """The turn that the caller is in."""
+        """Return the running call's lock. Outside `locked`, this is psycopg's own."""
         return self.conn.lock  # type: ignore[no-any-return]
 
-    def statement(self, query: Any, params: Any = None) -> Statement:
+    def statement(self, query: Any, params: Params | None = None) -> Statement:
         """Bind parameters as `execute` does."""
         converted = PostgresQuery(Transformer(self.cursor))
         converted.convert(query, params)
         return Statement(converted.query, converted.params, converted.types, converted.formats)
 
-    # Turns
-
-    async def _take(
-        self, own: locking.ConnectionLock, borrows: bool, waits: bool
-    ) -> tuple[locking.ConnectionLock, bool]:
-        return own.take(borrows, waits)
-
     @asynccontextmanager
-    async def locked(self, *, borrows: bool = False, waits: bool = True) -> AsyncIterator[None]:
-        """Have the connection for a block. One that `borrows` may have it from a waiting write.
+    async def locked(self, *, for_reader: bool = False, waits: bool = True) -> AsyncIterator[None]:
+        """Lock the connection for a block, or join the call that this thread or task is inside.
 
-        Unless it `waits`, a connection that is in use is a `BlockingIOError`.
+        With `for_reader`, also join another thread's write while that waits for its source.
+        Without `waits`, a connection that is in use raises `BlockingIOError`.
         """
         lock = own = locking.ConnectionLock(self.conn, self.flush)
         entered = False
         try:
-            lock, entered = await self._take(own, borrows, waits)
+            lock, entered = await own.start(for_reader, waits)
             lock.check_free()
             if lock is own:
                 self._check_usable()
                 await self._close_dropped()
             elif entered:
-                await self._settle(borrows)
+                await self._join_call(for_reader)
             yield
         finally:
             try:
@@ -107,20 +101,21 @@ class StatementQueue:
                 if own.savepoints:  # Ctrl-C has struck between a block and its clearing up
                     await self.undo(own.savepoints[0])
                 own.end()
-            finally:
+            finally:  # Ctrl-C may strike as the first `end` starts
                 own.end()
             if lock is own and not self.is_async and self.conn in _dropped:
                 self.drop_cursors()
 
-    async def _settle(self, borrows: bool) -> None:
-        """A reader may have nothing to do with the write, and must outlive its failure."""
+    async def _join_call(self, for_reader: bool) -> None:
+        """End a write's COPY. If that fails, undo the write, so that a reader can still fetch."""
         try:
-            await self.lock.settle()
+            await self.lock.make_way()
         except Exception:
-            if not borrows or self.conn.closed:
+            if not for_reader or self.conn.closed:
                 raise
             self.drop_queue(0)
-            await self.queue(self.lock.savepoints[-1].rewind)
+            undo = self.lock.savepoints[-1].undo[0]  # it stays open, for the write to end
+            await self.queue("ROLLBACK AND CHAIN" if undo == "ROLLBACK" else undo)
 
     def _check_usable(self) -> None:
         if self.conn.closed:
@@ -137,20 +132,18 @@ class StatementQueue:
         lock = locking.ConnectionLock(self.conn, self.flush)
         try:
             with suppress(psycopg.Error, InvalidValueError):
-                if lock.try_lock(0):
+                if lock.try_install(0):
                     self._check_usable()
                     locking.run_sync(self._close_dropped())
         finally:
             lock.end()
 
     async def _close_dropped(self) -> None:
-        """Closing a cursor that a commit has ended would abort the caller's next transaction."""
+        """Close the dropped cursors that still exist: another CLOSE would abort a transaction."""
         if self.status != TransactionStatus.INERROR and (names := _dropped.pop(self.conn, None)):
             for (name,) in await self.fetch(_CURSORS_QUERY, [names]):
                 self.queue(f"CLOSE {name}")
             await self.flush()
-
-    # Statements
 
     def queue(
         self,
@@ -160,33 +153,31 @@ class StatementQueue:
         binary: bool = False,
         chunk: int = 0,
         explain: Explainer | None = None,
-        step: str = "run",
+        step: Step = "run",
     ) -> PendingResult:
-        """Queue one statement, within a turn. A `str` goes as it is, so a % in it means nothing."""
+        """Queue a statement, inside `locked`. A `str` goes as it is, so a % in it means nothing."""
         if isinstance(statement, str):
             statement = Statement(statement.encode(self.conn.info.encoding))
-        pending = PendingResult(self.flush, statement, step)
-        pending.consume, pending.binary, pending.chunk = consume, binary, chunk
-        pending.explain = explain
+        pending = PendingResult(self.flush, statement, step, consume, binary, chunk, explain)
         self.lock.queued.append(pending)
         return pending
 
     def queue_query(
-        self, query: str, params: Any = None, *, explain: Explainer | None = None
+        self, query: str, params: Params | None = None, *, explain: Explainer | None = None
     ) -> PendingRows:
         """Queue a small query of our own. Nothing is prepared, which suits a pooler."""
         pending = self.queue(self.statement(query, params), binary=True, explain=explain)
         return PendingRows(pending, self.cursor)
 
-    def queue_query_once(self, query: str, params: Any = None) -> PendingRows:
-        """Queue a query unless this call has asked it already."""
-        rows = self._asked.get(key := (query, repr(params)))
+    def queue_query_once(self, query: str, params: Params | None = None) -> PendingRows:
+        """Queue a query, or return its rows if this call has queued it before."""
+        rows = self._queued_once.get(key := (query, repr(params)))
         if rows is None or (rows.pending.is_sent and rows.pending.result is None):
-            rows = self._asked[key] = self.queue_query(query, params)
+            rows = self._queued_once[key] = self.queue_query(query, params)
         return rows
 
     def describe(self, statement: Statement, explain: Explainer | None = None) -> PendingResult:
-        """Queue the question for the columns of a statement's result, without running it."""
+        """Queue a request for the columns of a statement's result, without running it."""
         self.queue(statement, step="prepare", explain=explain)
         return self.queue(statement, step="describe")
 
@@ -194,7 +185,7 @@ class StatementQueue:
         async with self.locked():
             return await self.queue(statement, binary=binary)
 
-    async def fetch(self, query: str, params: Any = None) -> list[tuple[Any, ...]]:
+    async def fetch(self, query: str, params: Params | None = None) -> list[tuple[Any, ...]]:
         async with self.locked():
             return await self.queue_query(query, params)
 
@@ -216,17 +207,17 @@ class StatementQueue:
             count = len(lock.queued) if psycopg.capabilities.has_pipeline() else 1  # libpq 14
             queued, lock.queued = lock.queued[:count], lock.queued[count:]
             # Cancelling a savepoint's own statement would abort the caller's transaction.
-            stop = not all(each.statement.text.startswith(_SAVEPOINTS) for each in queued)
+            stop = not all(each.statement.text.startswith(_TRANSACTION_CONTROL) for each in queued)
             pipeline = self.pipeline(queued)
             await self.exchange(pipeline, pipeline.run(), stop=stop)
 
     async def exchange(self, pipeline: Pipeline, steps: PQGen[None], *, stop: bool = True) -> None:
-        """Wait for steps of a flight. After an interrupt the server is asked to `stop`, or not."""
+        """Run a pipeline's generator, and raise its error. `stop` allows a cancel request."""
         lock = self.lock
         lock.check_free()
         lock.is_busy = True
         try:
-            await self._wait(self._watched(steps), stop)
+            await self._wait(self._checked_for_deadlock(steps), stop)
             if pipeline.error:
                 raise pipeline.error
         except BaseException as error:
@@ -239,7 +230,7 @@ class StatementQueue:
         finally:
             lock.is_busy = False
 
-    def _watched(self, steps: PQGen[None]) -> PQGen[None]:
+    def _checked_for_deadlock(self, steps: PQGen[None]) -> PQGen[None]:
         return steps
 
     async def _wait(self, steps: PQGen[None], stop: bool) -> None:
@@ -249,26 +240,25 @@ class StatementQueue:
         self.conn.cancel_safe()
 
     async def abandon(self, pipeline: Pipeline) -> None:
-        """Stop statements whose results nobody reads any more."""
+        """Cancel what is still running and discard its results, or else close the connection."""
         self.lock.end_copy = None
-        if not pipeline.is_over:
+        if not pipeline.is_done:
             try:
                 try:
                     await self._cancel()
                 finally:
                     await self._wait(pipeline.drain(), True)
             except BaseException as error:
-                if not pipeline.is_over:
+                if not pipeline.is_done:
                     self.conn.pgconn.finish()
                 if not isinstance(error, psycopg.Error):
                     raise
 
     def drop_queue(self, keep: int) -> None:
+        """Discard the queued statements but the first `keep`."""
         for pending in self.lock.queued[keep:]:
             pending.is_sent = True  # so that awaiting it fails
         del self.lock.queued[keep:]
-
-    # Savepoints
 
     async def undo(self, savepoint: locking.Savepoint) -> None:
         """Roll back to before a savepoint, from whatever state the connection is in."""
@@ -284,13 +274,13 @@ class StatementQueue:
             try:
                 await self.abandon(Pipeline(self.conn.pgconn, "utf-8", []))
             finally:  # also after another cancel
-                lock.dismiss_guests()
-                # Ctrl-C may have cost us the answer. An aborted transaction has nothing to lose.
+                lock.forget_nested()
+                # Ctrl-C may have lost the opening's result; if all is aborted, trying does no harm.
                 is_aborted = self.status == TransactionStatus.INERROR
                 if opening.result is not None or is_aborted or savepoint.undo == ["ROLLBACK"]:
                     await self._roll_back(savepoint.undo)
         finally:
-            lock.close(savepoint)
+            lock.pop(savepoint)
 
     async def _roll_back(self, undo: list[str]) -> None:
         for _ in range(3):  # a cancel that came too late may hit these

@@ -12,10 +12,10 @@ from psycopg.pq import TransactionStatus
 from ewkb._bulk.catalog import scratch_name
 from ewkb._bulk.read.batching import AtMost, BatchedResult
 from ewkb._bulk.read.result import Builder
-from ewkb._db.connectable import open_connection
+from ewkb._db.connectable import Connectable, open_connection
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
-from ewkb._db.queries import request
+from ewkb._db.queries import Query, request
 from ewkb._db.requests import Request
 from ewkb._db.self_deadlock import Holder, holding
 from ewkb._errors import Error, InvalidValueError
@@ -28,7 +28,12 @@ class CursorEndedError(Error, psycopg.errors.InvalidCursorName):
 
 
 def read_parts(
-    conn: Any, query: Any, params: Any, size: int, builder: Builder[T], holder: Holder | None = None
+    conn: Connectable,
+    query: Query,
+    params: Any,
+    size: int,
+    builder: Builder[T],
+    holder: Holder | None = None,
 ) -> Generator[T, None, None]:
     """Yield what `builder` makes of each `size` rows; for an empty result, of none.
 
@@ -50,14 +55,14 @@ def read_parts(
         finally:
             if result is None or result.is_open:
                 db.drop_cursors(name)
-        if db.is_lent:  # its transaction, and its locks, need not wait for the caller
+        if db.is_temporary:  # its transaction, and its locks, need not wait for the caller
             stack.close()
         if result.count or not result.start:
             yield part.pop()
 
 
 async def _open(
-    db: BulkConnection, name: str, asked: Request, size: int, builder: Builder[T]
+    db: BulkConnection, name: str, compiled: Request, size: int, builder: Builder[T]
 ) -> tuple[BatchedResult, T]:
     """Declare the cursor, and return its result with the first part."""
     async with db.locked():
@@ -65,7 +70,7 @@ async def _open(
         idle = db.status == TransactionStatus.IDLE and not db.lock.depth
         hold = "WITH HOLD " if idle and db.conn.autocommit else ""
         async with db.atomic():
-            result = cast(BatchedResult, await BatchedResult.describe(db, asked, builder))
+            result = cast(BatchedResult, await BatchedResult.describe(db, compiled, builder))
             prefix = f"DECLARE {name} NO SCROLL CURSOR {hold}FOR ".encode()
             db.queue(result.statement._replace(text=prefix + result.statement.text))
             result.open(name, size)
@@ -77,7 +82,7 @@ async def _open(
 async def _next_part(result: BatchedResult, builder: Builder[T], *, samples: bool = False) -> T:
     db = result.db
     try:
-        async with db.locked(borrows=True):
+        async with db.locked(for_reader=True):
             if samples:
                 await result.sample()
             if db.is_utf8 and not result.is_styled and not result.asks_server:

@@ -13,17 +13,19 @@ import pyarrow
 
 from ewkb._bulk.read.columns import Tables
 from ewkb._bulk.read.cursor import read_parts
+from ewkb._db.connectable import Connectable
+from ewkb._db.queries import Query
 from ewkb._db.self_deadlock import Holder
 from ewkb._errors import InvalidValueError
 
 _QUIET = 0.2  # seconds without a pull, after which no library is taken to be reading ahead
-_PATIENCE = 5.0
+_TIME_LIMIT = 5.0  # for a pull that is in progress when the program ends
 
 
 class _Batches:
-    """An error stays one: to a second pull, a generator would say that the rows have ended."""
+    """An iterator for any thread. After an error it keeps raising, where a generator would end."""
 
-    def __init__(self, parts: Generator[Any, None, None], holder: Holder) -> None:
+    def __init__(self, parts: Generator[pyarrow.Table, None, None], holder: Holder) -> None:
         first = next(parts)  # the schema may need its SRIDs
         self.schema = first.schema
         self._parts = parts
@@ -36,7 +38,7 @@ class _Batches:
     def __iter__(self) -> _Batches:
         return self
 
-    def __next__(self) -> Any:
+    def __next__(self) -> pyarrow.RecordBatch:
         with self._lock:
             self._holder.note_use()
             try:
@@ -56,7 +58,7 @@ class _Batches:
 
     def stop(self) -> None:
         self._error = InvalidValueError("the program is ending")
-        if self._lock.acquire(timeout=_PATIENCE):
+        if self._lock.acquire(timeout=_TIME_LIMIT):
             try:
                 self._parts.close()
             finally:
@@ -66,14 +68,16 @@ class _Batches:
 _open: WeakSet[_Batches] = WeakSet()
 
 
-def read_stream(conn: Any, query: Any, params: Any, size: int) -> Any:
+def read_stream(
+    conn: Connectable, query: Query, params: Any, size: int
+) -> pyarrow.RecordBatchReader:
     holder = Holder()
     batches = _Batches(read_parts(conn, query, params, size, Tables(), holder), holder)
     _open.add(batches)
     return pyarrow.RecordBatchReader.from_batches(batches.schema, batches)
 
 
-def _batches(table: Any) -> list[Any]:
+def _batches(table: pyarrow.Table) -> list[pyarrow.RecordBatch]:
     """Make one batch, unless a column's type may not hold that much."""
     if len(table) and table.get_total_buffer_size() >> 31 == 0:
         table = table.combine_chunks()
@@ -82,7 +86,7 @@ def _batches(table: Any) -> list[Any]:
 
 @atexit.register
 def _stop_all() -> None:
-    """A foreign thread that enters Python while that is shutting down aborts or hangs it."""
+    """Stop all readers: a library's thread that enters Python as it exits aborts or hangs it."""
     left = list(_open)
     for each in left:
         each.stop()
