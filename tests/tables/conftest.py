@@ -2,6 +2,8 @@ import uuid
 
 import pytest
 
+from ewkb._bulk.write import staging
+
 
 @pytest.fixture
 def role(plain):
@@ -11,3 +13,10 @@ def role(plain):
     plain.execute(f"CREATE ROLE {name}; GRANT USAGE ON SCHEMA {schema} TO {name}")
     yield name
     plain.execute(f"RESET ROLE; DROP OWNED BY {name} CASCADE; DROP ROLE {name}")
+
+
+@pytest.fixture(params=["parameters", "staged"])
+def either_way(request, monkeypatch):
+    """Send the test's few rows as parameters, and then as many would go: through a table."""
+    if request.param == "staged":
+        monkeypatch.setattr(staging, "MOST_ROWS", 0)

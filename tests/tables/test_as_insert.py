@@ -16,6 +16,8 @@ from ewkb.geopandas import write_frame
 from ewkb.psycopg import copy_rows
 from tests.support.corpus import DEFINITIONS, contents, noted
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 NUMBERS = [
     "int2",
     "int8",

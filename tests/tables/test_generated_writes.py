@@ -16,7 +16,7 @@ from psycopg.types.json import Json
 
 import ewkb
 from ewkb._bulk.pandas import source as frame_source
-from ewkb._bulk.write import sources
+from ewkb._bulk.write import sources, staging
 from ewkb.arrow import from_arrow, read_table, write_table
 from ewkb.geopandas import read_frame, write_frame
 from tests.support.corpus import column_types, contents
@@ -160,6 +160,7 @@ def check(conn, rng, monkeypatch):
     before = contents(conn, "t") if options["if_exists"] != "fail" else None
     for module in (sources, frame_source):
         monkeypatch.setattr(module, "CHUNK_BYTES", rng.choice([300, 1 << 19]))
+    monkeypatch.setattr(staging, "MOST_ROWS", rng.choice([0, 5, 3000]))
 
     if rng.random() < 0.5:
         arrays = {name: chunked(rng, c.kind, c.values) for name, c in columns.items()}
@@ -201,7 +202,7 @@ def check(conn, rng, monkeypatch):
     assert contents(conn, "twin") == stored
 
 
-@generated(120)
+@generated(180)
 @given(rng=st.randoms(use_true_random=True))
 def test_any_write_stores_what_insert_does_and_reads_back(plain, monkeypatch, rng):
     plain.execute("SET synchronous_commit = off")

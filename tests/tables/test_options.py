@@ -16,6 +16,8 @@ from ewkb.psycopg import copy_rows
 from tests.support import one
 from tests.support.corpus import column_types
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 POINT = Point(1, 2, srid=4326)
 
 

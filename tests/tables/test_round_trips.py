@@ -92,9 +92,9 @@ def test_undecoded_types_take_five_and_no_value_goes_back(caller, proxy, kind):
         ("sink", {"if_exists": "append"}, 5),
         ("sink", {"if_exists": "append", "force_dims": True}, 5),
         ("sink", {"if_exists": "delete_rows"}, 6),
-        ("sink", {"if_exists": "append", "upsert_on": "id"}, 5),
-        ("sink", {"if_exists": "append", "upsert_on": "id", "skip_unchanged": True}, 5),
-        ("sink", {"if_exists": "append", "upsert_on": "key", "skip_unchanged": True}, 6),
+        ("sink", {"if_exists": "append", "upsert_on": "id"}, 3),
+        ("sink", {"if_exists": "append", "upsert_on": "id", "skip_unchanged": True}, 3),
+        ("sink", {"if_exists": "append", "upsert_on": "key", "skip_unchanged": True}, 4),
         ("made", {"primary_key": "id"}, 8),
         ("sink", {"if_exists": "replace"}, 9),
         ("sink", {"if_exists": "replace", "types": {"id": "int8", "g": "geometry(Point)"}}, 10),
@@ -105,12 +105,12 @@ def test_a_write_takes_few(caller, data, kind, table, options, most):
     assert 0 < caller.count(f"write_{kind}", table, data[kind], **options) <= most
 
 
-@pytest.mark.parametrize("options", [{}, {"upsert_on": "id"}], ids=str)
-def test_copy_rows_takes_five(caller, data, options):
+@pytest.mark.parametrize(("options", "n"), [({}, 4), ({"upsert_on": "id"}, 2)], ids=str)
+def test_copy_rows_takes_four_or_two(caller, data, options, n):
     columns = ["id", "name", "g"]
-    assert caller.count("copy_rows", "sink", data["rows"], columns=columns, **options) == 5
+    assert caller.count("copy_rows", "sink", data["rows"], columns=columns, **options) == n
     texts = [(str(n), [n], "POINT(1 2)") for n in range(10)]
-    assert caller.count("copy_rows", "sink", texts, columns=["id", "tags", "g"], **options) == 5
+    assert caller.count("copy_rows", "sink", texts, columns=["id", "tags", "g"], **options) == n
 
 
 @pytest.mark.parametrize("autocommit", [False, True])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ewkb._db.adapters import install
 from ewkb._db.catalog import PostGISMissingError
@@ -28,6 +28,23 @@ from ewkb._wording import option
 _AT_ONCE = 2000
 _POSTGIS_QUERY = """SELECT extnamespace::pg_catalog.regnamespace::text FROM pg_catalog.pg_extension
 WHERE extname = 'postgis'"""
+
+# NULLS NOT DISTINCT is a column of pg_index from PostgreSQL 15 on.
+_UNIQUE_INDEXES_QUERY = """
+SELECT ARRAY(
+        SELECT attname::text FROM pg_catalog.pg_attribute
+        WHERE attrelid = indrelid AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])
+    ), pg_catalog.pg_get_expr(indpred, indrelid),
+    (pg_catalog.to_jsonb(i) ->> 'indnullsnotdistinct')::bool IS TRUE
+FROM pg_catalog.pg_index i
+WHERE indrelid = pg_catalog.to_regclass(%s) AND indisunique AND indisvalid AND indexprs IS NULL
+"""
+
+
+class UniqueIndex(NamedTuple):
+    columns: list[str]
+    predicate: str | None  # of a partial index
+    nulls_not_distinct: bool
 
 
 async def find_types(
@@ -70,6 +87,18 @@ def queue_table_query(db: BulkConnection, name: str) -> Callable[[], Awaitable[T
         return Table(name, columns, *rows[0][-3:])
 
     return described
+
+
+def queue_indexes_query(
+    db: BulkConnection, name: str
+) -> Callable[[], Awaitable[list[UniqueIndex]]]:
+    """Queue the query for a table's unique indexes on columns, and return what lists them."""
+    rows = db.queue_query(_UNIQUE_INDEXES_QUERY, [name])
+
+    async def listed() -> list[UniqueIndex]:
+        return [UniqueIndex(*row) for row in await rows]
+
+    return listed
 
 
 async def find_table(db: BulkConnection, name: str) -> Table:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 import psycopg
@@ -18,12 +18,13 @@ _CAUSED_BY_A_ROW = ("22", "23", "44", "P0", "XX000", "42501")
 
 
 def location(row: int, column: str | None) -> str:
+    """Word where a cell is, as every message about one starts."""
     return f'row {row}, column "{column}"' if column else f"row {row}"
 
 
 @contextmanager
 def locating_copy_errors(labels: Mapping[str, str], rows_before: int) -> Iterator[None]:
-    """Start the error of a COPY with its place. `labels` has what the caller calls each column."""
+    """Start the error of a COPY with its row and column. `labels` has the caller's names."""
     try:
         yield
     except psycopg.Error as error:
@@ -41,23 +42,23 @@ def locating_copy_errors(labels: Mapping[str, str], rows_before: int) -> Iterato
 def queue_located_insert(
     db: BulkConnection,
     rows: range,
-    insert: Callable[[range], Statement | str],
-    suspects: Sequence[str],
-    convert: Callable[[int, str], Statement | str],
-    explain: Explainer | None = None,
+    insert: Callable[[range], Statement],
+    labels: Mapping[str, str],
+    convert: Callable[[int, str], Statement],
+    explain: Explainer,
 ) -> None:
-    """Queue the insert of `rows`, counted from 0. A failure is narrowed down by halves.
+    """Queue the insert of `rows`, counted from 0, so that its error names a row and a column.
 
-    `convert` tries one cell of a row, for each of the columns in `suspects`. What the search
-    inserts is the caller's to roll back. `explain` may know better.
+    An INSERT's error has neither. After one, `explain` may raise a better error. Else halves of the
+    rows are tried until one row is left, and `convert` tries that row's cell in each column of
+    `labels`, which has the caller's names. What the search inserts is the caller's to roll back.
     """
 
     async def search(error: psycopg.Error) -> None:
         if isinstance(error, psycopg.OperationalError):
             return
         db.queue("ROLLBACK TO ewkb_insert")
-        if explain:
-            await explain(error)
+        await explain(error)
         part = rows
         if not part or not (error.sqlstate or "").startswith(_CAUSED_BY_A_ROW):
             return
@@ -66,10 +67,10 @@ def queue_located_insert(
             part = part[:half] if await _failure(db, insert(part[:half])) else part[half:]
         if (again := await _failure(db, insert(part))) and again.sqlstate == error.sqlstate:
             column = again.diag.column_name
-            for name in suspects:
+            for name in labels:
                 if not column and await _failure(db, convert(part[0], name)):
                     column = name
-            add_context(again, location(part[0] + 1, column))
+            add_context(again, location(part[0] + 1, labels.get(column or "", column)))
             raise again from None
 
     db.queue("SAVEPOINT ewkb_insert")
@@ -77,7 +78,7 @@ def queue_located_insert(
     db.queue("RELEASE ewkb_insert")
 
 
-async def _failure(db: BulkConnection, attempt: Statement | str) -> psycopg.Error | None:
+async def _failure(db: BulkConnection, attempt: Statement) -> psycopg.Error | None:
     try:
         async with db.savepoint():
             db.queue(attempt)

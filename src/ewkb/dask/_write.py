@@ -18,7 +18,9 @@ from ewkb._bulk.pandas.object_types import common_type
 from ewkb._bulk.pandas.source import FrameSource
 from ewkb._bulk.progress import reporting_progress
 from ewkb._bulk.write.destination import Destination
+from ewkb._bulk.write.inserts import Insert
 from ewkb._bulk.write.sources import Definition, Source, shape_type
+from ewkb._bulk.write.staging import StagedRows, WireType
 from ewkb._db.connecting import connect
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
@@ -212,15 +214,16 @@ async def _insert(destination: Destination, source: _Parts) -> None:
         await assignment_for(db, column, each.name, parses=True)
         for column, each in zip(columns, types, strict=True)
     ]
-    stage = destination.stage(assignments)
-    await stage.create_over(source.select(db, common))
-    compared = {
-        name: each.sql
+    wire = [WireType(each.sql, each.oid) for each in types]
+    rows = StagedRows.of_query(db, source.select(db, common), wire, source.total)
+    insert = Insert(destination.table, assignments, rows, await destination.upsert())
+    compared = [
+        name
         for name, each in common.items()
         if not each.is_shape and each.name not in ("json", "jsonb")
-    }
-    await destination.refuse_changes(stage, compared)
-    await stage.publish(source.total)
+    ]
+    await destination.refuse_changes(insert, compared)
+    await insert.run()
 
 
 def _end(job: _Job) -> None:

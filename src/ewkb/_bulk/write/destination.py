@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 import psycopg
 from psycopg import sql
 
-from ewkb._bulk.casts import Assignment
-from ewkb._bulk.catalog import queue_postgis_query, queue_table_query, quote_table, scratch_name
+from ewkb._bulk.catalog import (
+    find_table,
+    queue_indexes_query,
+    queue_postgis_query,
+    queue_table_query,
+    quote_table,
+    scratch_name,
+)
 from ewkb._bulk.crs import Systems
 from ewkb._bulk.options import Options
 from ewkb._bulk.write.dependents import Dependents, queue_grants_query
-from ewkb._bulk.write.inserts import StagingTable
+from ewkb._bulk.write.inserts import Insert, Upsert
 from ewkb._bulk.write.sources import IDENTITY, Definition, Source
+from ewkb._bulk.write.staging import TemporaryTable
 from ewkb._bulk.write.type_names import queue_type_checks
 from ewkb._db.connection import BulkConnection
 from ewkb._db.error_location import location
@@ -33,7 +40,7 @@ SELECT n.nspname::text, c.relkind::text,
 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
 WHERE c.oid = pg_catalog.to_regclass(%s)
 """
-_MADE_MEANWHILE = (
+MADE_MEANWHILE = (
     psycopg.errors.UniqueViolation,
     psycopg.errors.DuplicateTable,
     psycopg.errors.DuplicateObject,
@@ -52,6 +59,7 @@ class Destination:
     """Use it through `opened`, inside a transaction."""
 
     table: Table
+    kind: str  # its `relkind`
     columns: list[TableColumn]  # those that the data fills
 
     def __init__(self, db: BulkConnection, table: str, source: Source, options: Options) -> None:
@@ -61,22 +69,24 @@ class Destination:
         self.open_dims: set[str] = set()
         self.kept_for: list[str] = []  # what keeps "replace" from dropping the table
         self._bare_name = table
-        self._schema = ""
+        self.schema = ""
         self._asked_schema = db.schemas.get(options.schema, options.schema)
-        self._source = source
-        self._created = False
+        self.source = source
+        self.created = False
         self._spherical: dict[str, str] = {}  # the geography columns of a table that was dropped
         for name in (*source.names, *options.primary):
             db.quote(name)
-        options.check_names(source.names)
+        self._check_names()
+
+    def _check_names(self) -> None:
+        self.options.check_names(self.source.names)
 
     @asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
         """Make the table ready for the rows, and complete a new one after them."""
         try:
             await self._prepare(*await self._survey())
-            self.table = await self._described()
-            self.columns = self.table.choose(self._source.filled(self.table, self.options))
+            await self._choose_columns()
             yield
             if self.kept_for:
                 await self.db.flush()
@@ -84,12 +94,12 @@ class Destination:
             if self.kept_for and not isinstance(error, psycopg.OperationalError):
                 error.args = (f"{error}\n{self._refusal(self.kept_for)}",)
             raise
-        if self._created:
+        if self.created:
             await self._complete()
-        await self._source.finish(self.db, self.table)
+        await self.source.finish(self.db, self.table)
 
     async def plan(self) -> tuple[str, dict[str, str]]:
-        """Change nothing, and tell the table's schema and the types that are settled already."""
+        """Change nothing, and return the table's schema and the types that are known already."""
         (kind, types), if_exists = await self._survey(), self.options.if_exists
         if kind is None:
             current = "SELECT current_schema()::text"
@@ -98,23 +108,24 @@ class Destination:
             raise self._exists()
         table = await self._described()
         if if_exists != "replace":
-            columns = table.choose(self._source.filled(table, self.options))
-            return self._schema, {column.name: column.declared for column in columns}
+            columns = table.choose(self.source.filled(table, self.options))
+            return self.schema, {column.name: column.declared for column in columns}
         if await self._reasons_to_keep(Dependents(self.db, self.name)):
-            held = (each for each in table.columns.values() if each.name in self._source.names)
+            held = (each for each in table.columns.values() if each.name in self.source.names)
             types = {**{each.name: each.declared for each in held if each.type.is_shape}, **types}
-        return self._schema, types
+        return self.schema, types
 
-    def stage(self, assignments: list[Assignment]) -> StagingTable:
+    async def upsert(self) -> Upsert:
         options = self.options
-        return StagingTable(
-            self.db, self.table, assignments, options.upsert, options.skip_unchanged
-        )
+        if not options.upsert:
+            return Upsert()
+        indexes = await self._indexes()
+        return Upsert(options.upsert, options.skip_unchanged, indexes, self.source.warning)
 
-    async def refuse_changes(self, stage: StagingTable, source_types: dict[str, str]) -> None:
-        """A table that stands in for a new one must hold the data as exactly as that would."""
+    async def refuse_changes(self, insert: Insert, names: Sequence[str]) -> None:
+        """A table that stands in for a new one must hold these columns as exactly as that would."""
         if self.kept_for:
-            asked = {name: stage.first_changed(name, each) for name, each in source_types.items()}
+            asked = {name: insert.first_changed(name) for name in names}
             for name, rows in asked.items():
                 if row := (await rows)[0][0]:
                     declared = self.table.columns[name].declared
@@ -122,11 +133,32 @@ class Destination:
                         f"{location(row, name)}: {declared} would change the value"
                     )
 
+    async def as_new_columns(self, names: Sequence[str]) -> list[TableColumn]:
+        """Describe the columns that a new table would have for some of the data's."""
+        if not names:
+            return []
+        definitions = await self._define(self._types, names)
+        declared = [f"{self.db.quote(name)} {definitions[name].declared}" for name in names]
+        model = await TemporaryTable(self.db, "model", declared).create()
+        return list((await find_table(self.db, model)).columns.values())
+
+    async def columns_for_condition(self) -> list[TableColumn]:
+        """Describe the data's columns that are not stored, but that its condition may name."""
+        if self.source.condition is None:
+            return []
+        stored = {column.name for column in self.columns}
+        return await self.as_new_columns([n for n in self.source.names if n not in stored])
+
+    async def _choose_columns(self) -> None:
+        self.table = await self._described()
+        self.columns = self.table.choose(self.source.filled(self.table, self.options))
+
     async def _survey(self) -> tuple[str | None, dict[str, str]]:
         """Return the kind of the relation that exists, and the types that were asked for."""
         types = queue_type_checks(self.db, self.options.types or {})
         queue_postgis_query(self.db)
-        return await self._find(), await types()
+        kind, self._types = await self._find(), await types()
+        return kind, self._types
 
     def _exists(self) -> InvalidValueError:
         return InvalidValueError(
@@ -134,14 +166,17 @@ class Destination:
         )
 
     async def _find(self) -> str | None:
-        """Return the kind of the relation that the name stands for, and settle its schema."""
+        """Return the kind of the relation that the name stands for, and note its schema."""
         rows = self.db.queue_query(_FIND_QUERY, [self.name])
         self._table = queue_table_query(self.db, self.name)
+        if self.options.upsert:
+            self._indexes = queue_indexes_query(self.db, self.name)
         for schema, kind, in_the_way, foreign in await rows:
             named = self._asked_schema is not None
             if named or in_the_way or not (foreign or self.options.if_exists == "fail"):
-                self._schema, self.name = schema, self.db.quote(schema, self._bare_name)
-                return kind  # type: ignore[no-any-return]
+                self.schema, self.name = schema, self.db.quote(schema, self._bare_name)
+                self.kind = str(kind)
+                return self.kind
         return None
 
     async def _described(self) -> Table:
@@ -150,11 +185,11 @@ class Destination:
     async def _prepare(self, kind: str | None, types: dict[str, str]) -> None:
         db, if_exists = self.db, self.options.if_exists
         if kind is None:
-            columns = await self._define(types)
+            columns = await self._define_table(types)
             try:
                 async with db.savepoint():
                     return await self._create(columns, {})
-            except _MADE_MEANWHILE:
+            except MADE_MEANWHILE:
                 if (kind := await self._find()) is None:
                     raise
         if if_exists == "fail":
@@ -182,7 +217,7 @@ class Destination:
         self.kept_for = await self._reasons_to_keep(dependents)
         held = (await self._described()).columns
         if not self.kept_for:
-            columns = await self._define(types)
+            columns = await self._define_table(types)
             self.db.queue(f"DROP TABLE {self.name}", explain=_explain_drop)
             await self._create(columns, await dependents.comments())
             await self.db.forget_prepared()
@@ -201,7 +236,7 @@ class Destination:
         grants, others = await dependents.grants(), await dependents.others()
         if grants and not others and await dependents.has_default_grants():
             # A new table may get these very grants, from ALTER DEFAULT PRIVILEGES.
-            probe = self.db.quote(self._schema, scratch_name())
+            probe = self.db.quote(self.schema, scratch_name())
             self.db.queue(f"CREATE TABLE {probe} ()")
             given = queue_grants_query(self.db, probe)
             self.db.queue(f"DROP TABLE {probe}")
@@ -216,13 +251,16 @@ class Destination:
             " Change the table to fit, or drop it yourself."
         )
 
-    async def _define(self, types: dict[str, str]) -> dict[str, Definition]:
-        columns = {
+    async def _define(self, types: dict[str, str], names: Sequence[str]) -> dict[str, Definition]:
+        return {
             name: Definition(types[name])
             if name in types
-            else await self._source.define(self.db, name)
-            for name in self._source.names
+            else await self.source.define(self.db, name)
+            for name in names
         }
+
+    async def _define_table(self, types: dict[str, str]) -> dict[str, Definition]:
+        columns = await self._define(types, self.source.stored_names)
         if (primary := self.options.primary) and primary[0] not in columns:
             return {primary[0]: Definition(IDENTITY), **columns}
         return columns
@@ -245,7 +283,7 @@ class Destination:
                 )
                 db.queue(f"COMMENT ON {target} IS {sql.Literal(text).as_string(db.conn)}")
         self.open_dims = {name for name, each in columns.items() if each.open_dims}
-        self._created = True
+        self.created = True
 
     def _upserts_on_primary_key(self) -> bool:
         return set(self.options.upsert) == set(self.options.primary)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ewkb._bulk.arrow_streams import range_indexes as range_indexes
@@ -37,6 +37,8 @@ class Source:
     total = 0  # rows, if that is known
     parses = False  # whether a cell that has no cast to its column is parsed from its text
     warning: type[Warning] = UserWarning  # the category of the warnings about this data
+    condition: str | None = None  # SQL on the columns; only the rows that meet it are stored
+    unstored: Collection[str] = ()  # the columns that are read only for the condition
 
     def __init__(self, names: Sequence[str]) -> None:
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -44,9 +46,14 @@ class Source:
         if not names:
             raise InvalidValueError("the data has no columns")
         self.names = list(names)
+        self.own_names: dict[str, str] = {}  # of the columns that `match_names` has renamed
+
+    @property
+    def stored_names(self) -> list[str]:
+        return [name for name in self.names if name not in self.unstored]
 
     def start(self) -> bool:
-        """Tell that the chunks come from code that we do not know, which may use the connection."""
+        """Return whether the chunks come from unknown code, which may use the connection."""
         return False
 
     async def define(self, db: BulkConnection, name: str) -> Definition:
@@ -74,17 +81,17 @@ class Source:
         spare = [name for name in table.columns if name not in self.names]
         shapes = [name for name in spare if table.columns[name].type.is_shape]
         renamed = {}
-        for name in [name for name in self.names if name not in table.columns]:
+        for name in [name for name in self.stored_names if name not in table.columns]:
             only_shape = shapes[0] if len(shapes) == 1 and self.is_geometry(name) else None
             if (other := like(name, spare) or only_shape) and other not in self.names:
                 self.rename(name, other)
-                renamed[name] = other
+                renamed[name], self.own_names[other] = other, name
         return renamed
 
     def filled(self, table: Table, options: Options) -> list[str]:
         """Name the columns to send. The server computes a generated one again."""
         computed = [name for name, each in table.columns.items() if each.computed]
-        return [name for name in self.names if name not in computed]
+        return [name for name in self.stored_names if name not in computed]
 
     async def finish(self, db: BulkConnection, table: Table) -> None:
         """Do what belongs in the same transaction, after the rows."""
