@@ -7,15 +7,12 @@ from ewkb._orm.location import portable, prefix_of, state_of
 from ewkb._orm.private import variants_of
 from ewkb._orm.reflection import claim_reflection, reflect_as
 
-demands = target_type
-
 __all__ = [
     "SpatialType",
     "_PostGISType",
     "catalog",
     "claim_reflection",
     "decorators",
-    "demands",
     "geoalchemy2_name",
     "location",
     "picked_by",

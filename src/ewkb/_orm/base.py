@@ -82,9 +82,6 @@ class _PostGISType(private.Hooks, UserDefinedType[T], metaclass=_Decorable):
 
     def _is_unconstrained(self) -> bool:
         """Return whether this type says only "a geometry"."""
-        return self._is_bare()
-
-    def _is_bare(self) -> bool:
         return self._of_bare_value
 
     def _sql_name(self) -> str:
