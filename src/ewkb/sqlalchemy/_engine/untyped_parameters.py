@@ -16,7 +16,7 @@ from uuid import UUID
 
 from sqlalchemy import Connection
 
-from ewkb._core import Box2D, Box3D, Geometry, Raster
+from ewkb._core import Box2D, Box3D, Geometry, Raster, box_text
 from ewkb._interop import as_geometry, is_shapely
 from ewkb._orm import location, prefix_of, state_of
 
@@ -81,7 +81,7 @@ def _encoded(row: Any, casts: Mapping[Any, str], encode: Callable[[Any], Any]) -
         if isinstance(cell, list):
             return list(map(plain, cell))
         if isinstance(cell, (Box2D, Box3D)):
-            return str(cell)
+            return box_text(cell)
         if isinstance(cell, Raster):
             return cell.wkb.hex()
         return None if cell is None else encode(cell)

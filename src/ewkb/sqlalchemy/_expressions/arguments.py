@@ -113,8 +113,8 @@ class ArgumentTypes:
         elif isinstance(value, (Box2D, Box3D)):
             if self.common_type._geography:
                 raise InvalidTypeError(
-                    "a geography's edges are great circles, and a box's are not; compare the box"
-                    " with column.cast(GEOMETRY)"
+                    "a geography's edges are great circles, and a box's are not; for a map's view"
+                    " use in_view(), or compare the box with column.cast(GEOMETRY)"
                 )
             return sa.type_coerce(value, result_type("box", type(value).__name__.lower()))
         elif isinstance(value, Raster):
