@@ -10,7 +10,7 @@ import ewkb
 from ewkb import SRID, Geometry, Point
 from tests.support.generated import generated
 from tests.support.samples import PT
-from tests.support.strategies import geometries
+from tests.support.strategies import geometries, nurbs_curves
 
 
 class Place(BaseModel):
@@ -103,23 +103,43 @@ def test_a_value_is_geojson_where_no_annotation_describes_it():
     assert TypeAdapter(Any).dump_python([point], mode="json") == [described]
 
 
-def test_a_curve_is_not_written_as_something_else():
-    with pytest.raises(ValueError, match="GeoJSON has no CircularString"):
-        Place(location="POINT(1 2)", area="CIRCULARSTRING(0 0,1 1,2 0)").model_dump_json()
+def test_a_curve_is_written_as_ewkt():
+    curve = "SRID=4326;CIRCULARSTRING(0 0,1 1,2 0)"
+    assert Place(location="POINT(1 2)", area=curve).model_dump(mode="json")["area"] == curve
+
+
+def test_an_object_with_nan_passes_with_a_warning_and_is_written_as_ewkt():
+    track = ewkb.LineString([(0, 0, float("nan")), (1, 1, 1)])
+    with pytest.warns(UserWarning, match="finite"):
+        place = Place(location="POINT(1 2)", area=track)
+    assert place.area is track
+    assert place.model_dump(mode="json")["area"] == track.ewkt
 
 
 @generated(200)
-@given(geometries())
+@given(geometries() | nurbs_curves())
 def test_what_a_field_accepts_it_writes_and_reads_back(shape):
     try:
-        place = Place(location="POINT(1 2)", area=shape)
+        place = Place(location="POINT(1 2)", area=shape.ewkb)
     except ValidationError:
         assert re.search("NaN|Inf", shape.wkt)
         return
-    if not re.search("CURVE|CIRCULAR|MULTISURFACE", shape.wkt):
-        back = Place.model_validate_json(place.model_dump_json())
-        assert back.area.geom_type == shape.geom_type
-        assert back.area == shape or shape.has_m or shape.has_z or not shape.srid
+    back = Place.model_validate_json(place.model_dump_json())
+    assert back.area.geom_type == shape.geom_type
+    assert back.area == shape or shape.has_m or shape.has_z or not shape.srid
+
+
+def test_a_union_reports_each_choice_under_the_name_of_its_class():
+    adapter = TypeAdapter(Annotated[Point, SRID(4326)] | ewkb.Polygon)
+    assert adapter.validate_python("POLYGON EMPTY") == ewkb.Polygon.empty()
+    with pytest.raises(ValidationError) as caught:
+        adapter.validate_python("LINESTRING(0 0,1 1)")
+    assert [each["loc"] for each in caught.value.errors()] == [("Point",), ("Polygon",)]
+
+
+def test_a_client_is_not_told_to_run_sql():
+    with pytest.raises(ValidationError, match=r"SRID 3857; reproject it \["):
+        Site(at="SRID=3857;POINT(1 2)")
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from pydantic import GetJsonSchemaHandler, Tag
 from pydantic_core import (
     CoreSchema,
     PydanticCustomError,
@@ -13,98 +15,108 @@ from pydantic_core import (
 )
 
 from ewkb._core import Geometry, LinearRing, LineString, make, read_geojson, under_srid
-from ewkb._errors import Error, InvalidTypeError
-from ewkb._interop.convert import as_geometry
+from ewkb._errors import Error, InvalidTypeError, warn
+from ewkb._interop.convert import as_geometry, is_geometry
 from ewkb._text import geojson_writer, rfc7946
-from ewkb._wkb import KINDS, Kind, kinds, walk
+from ewkb._wkb import KINDS, Kind, kinds
 
 _TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
 
 
-def _serialise(value: object) -> dict[str, Any] | str:
-    if not isinstance(value, Geometry):
+def to_json(value: Geometry) -> dict[str, Any] | str:
+    """Return GeoJSON, or EWKT for what that cannot hold, such as a curve or NaN."""
+    try:
+        if value._data[1] == 7:  # only a collection can nest too deep
+            rfc7946.check_fits(value._data)
+        return geojson_writer.geojson(value._data, False)
+    except Error:
+        return value.ewkt
+
+
+def serializer(write: Callable[[Geometry], object] = to_json) -> core_schema.SerSchema:
+    """Return a serializer that gives JSON what `write` returns, and Python the value itself."""
+
+    def serialize(value: object, info: core_schema.SerializationInfo) -> object:
+        if value is None or not (info.mode_is_json() or _is_ninja_response(info.context)):
+            return value
         try:
-            value = as_geometry(value)  # SQLModel's tables hold whatever was assigned
+            # SQLModel's tables hold whatever was assigned.
+            return write(value if isinstance(value, Geometry) else as_geometry(value))
         except Error as error:
             # This one makes a union try its next choice.
             raise PydanticSerializationUnexpectedValue(str(error)) from None
-    try:
-        return geojson_writer.geojson(value._data, False)
-    except Error:
-        rfc7946.check_fits(value._data)
-        if _has_curves(value._data):
-            raise
-        return value.ewkt  # GeoJSON has no triangles or solids, and the field reads this back
+
+    return core_schema.plain_serializer_function_ser_schema(serialize, info_arg=True)
 
 
-def _has_curves(data: bytes) -> bool:
-    kind = kinds.get(data[1])
-    return any(map(_has_curves, walk.parts(data))) if kind.code == 7 else kind.curved
-
-
-_AS_GEOJSON = core_schema.plain_serializer_function_ser_schema(_serialise, when_used="json")
-
-
-def _serialise_anywhere(value: Geometry, info: core_schema.SerializationInfo) -> object:
-    return _serialise(value) if info.mode_is_json() else value
+def _is_ninja_response(context: object) -> bool:
+    """Return whether django-ninja is dumping, which uses Python mode and then `json.dumps`."""
+    return isinstance(context, dict) and "request" in context and "response_status" in context
 
 
 # For a value that no annotation describes: inside `Any`, or under `serialize_as_any`.
-SERIALISER = SchemaSerializer(
-    core_schema.any_schema(
-        serialization=core_schema.plain_serializer_function_ser_schema(
-            _serialise_anywhere, info_arg=True
-        )
-    )
-)
+SERIALISER = SchemaSerializer(core_schema.any_schema(serialization=serializer()))
 
 
 def field_schema(cls: type[Geometry]) -> CoreSchema:
     check_fits = rfc7946.check_fits
 
-    def validate(value: object) -> Geometry:
+    def validate(value: object, unused_handler: object) -> Geometry:
         try:
             # A request's body gives dicts, and each call that they are spared shows in its time.
             found = read_geojson(value, 4326) if type(value) is dict else as_geometry(value)
-            check_fits(found._data)
-            return found if isinstance(found, cls) else _as_instance(found, cls)
+            found = found if isinstance(found, cls) else _as_instance(found, cls)
         except Error as error:
-            raise _invalid(error) from None
+            raise invalid(error) from None
+        try:
+            check_fits(found._data)
+        except Error as error:
+            if not is_geometry(value):  # a client's input, unlike the application's own object
+                raise invalid(error) from None
+            warn(f"{error}; GeoJSON cannot hold that, so the field writes EWKT")
+        return found
 
-    return core_schema.no_info_plain_validator_function(validate, serialization=_AS_GEOJSON)
+    # This inner schema never runs. `Field(discriminator="type")` reads the names from it.
+    names = [kind.name for kind in kinds_of(cls._code)]
+    tag = core_schema.typed_dict_field(core_schema.literal_schema(names))
+    inner = core_schema.typed_dict_schema({"type": tag})
+    schema = core_schema.no_info_wrap_validator_function(
+        validate, inner, serialization=serializer()
+    )
+    return labelled(schema, cls)
 
 
-def with_srid(schema: CoreSchema, srid: int) -> CoreSchema:
+def labelled(schema: CoreSchema, cls: type) -> CoreSchema:
+    """Make a union report this choice's errors under the name of its class, as for a model."""
+    handler: Any = lambda source: schema  # noqa: E731
+    return Tag(cls.__name__).__get_pydantic_core_schema__(cls, handler)
+
+
+def with_srid(schema: CoreSchema, source: object, srid: int) -> CoreSchema:
     """Apply the SRID rule to what `schema` validates: a geometry, None, or a list of those."""
 
-    def settle(value: object) -> object:
+    def apply(value: object) -> object:
         if type(value) is list or type(value) is tuple:
-            return type(value)(map(settle, value))
+            return type(value)(map(apply, value))
         if value is None:
             return None
         if not isinstance(value, Geometry):
             found = type(value).__name__
-            raise _invalid(InvalidTypeError(f"SRID({srid}) is for geometries, not for {found}"))
+            raise invalid(InvalidTypeError(f"SRID({srid}) is for geometries, not for {found}"))
         try:
             return under_srid(value, srid, f"the field has SRID {srid}")
         except Error as error:
-            raise _invalid(error) from None
+            raise invalid(error) from None
 
-    return core_schema.no_info_after_validator_function(settle, schema)
+    checked = core_schema.no_info_after_validator_function(apply, schema)
+    return labelled(checked, source) if isinstance(source, type) else checked
 
 
-def _invalid(error: Error) -> PydanticCustomError:
-    # Unlike a ValueError, this leaves no exception object in errors() for JSON to refuse.
+def invalid(error: Error) -> PydanticCustomError:
+    """Return a validation error. A `ValueError` would stay in `errors()`, which JSON refuses."""
     reason = str(error).encode("utf-8", "backslashreplace").decode()  # it may quote a surrogate
+    reason = reason.replace("reproject it with ST_Transform", "reproject it")  # a client has no SQL
     return PydanticCustomError("geometry", "{reason}", {"reason": reason})
-
-
-def json_schema(cls: type[Geometry], mode: str) -> dict[str, Any]:
-    chosen = [kind for kind in KINDS if kind.simple and cls._code in (0, kind.code)]
-    choices = [_geojson_schema(kind) for kind in chosen]
-    if mode == "validation" or not choices or cls._code in (0, 7):
-        choices.append(dict(_TEXT))
-    return choices[0] if len(choices) == 1 else {"anyOf": choices}
 
 
 def _as_instance(value: Geometry, cls: type[Geometry]) -> Geometry:
@@ -113,6 +125,36 @@ def _as_instance(value: Geometry, cls: type[Geometry]) -> Geometry:
     if issubclass(cls, LinearRing) and isinstance(value, LineString):
         value = LinearRing(value)
     return make(cls, value.ewkb)
+
+
+def kinds_of(code: int) -> list[Kind]:
+    """Return the one kind with this type code, or all of them for 0."""
+    return [kind for kind in KINDS if code in (0, kind.code)]
+
+
+def json_schema(cls: type[Geometry], handler: GetJsonSchemaHandler | str) -> dict[str, Any]:
+    if isinstance(handler, str):
+        chosen = [kind for kind in kinds_of(cls._code) if kind.simple]
+        choices = [_geojson_schema(kind) for kind in chosen]
+        if handler == "validation" or not choices or cls._code in (0, 7):
+            choices.append(dict(_TEXT))
+        return choices[0] if len(choices) == 1 else {"anyOf": choices}
+    return any_of(kinds_of(cls._code), handler)
+
+
+def any_of(
+    allowed: Iterable[Kind], handler: GetJsonSchemaHandler, *, writes_text: bool = False
+) -> dict[str, Any]:
+    """Return the JSON schema of a field. Each GeoJSON type is defined once for the document."""
+    choices, has_text = [], writes_text or handler.mode == "validation"
+    for kind in allowed:
+        has_text = has_text or not kind.simple or kind.code == 7
+        if kind.simple:
+            # A nested schema with a `ref` gets a definition, which is then ours to fill.
+            named = core_schema.any_schema(ref=f"ewkb.{kind.name}")
+            choices.append(handler(core_schema.list_schema(named))["items"])
+            handler.resolve_ref_schema(choices[-1]).update(_geojson_schema(kind))
+    return {"anyOf": [*choices, dict(_TEXT)] if has_text else choices}
 
 
 def _geojson_schema(kind: Kind) -> dict[str, Any]:
@@ -134,7 +176,10 @@ def _geojson_schema(kind: Kind) -> dict[str, Any]:
 
 
 def _coordinates_schema(kind: Kind) -> dict[str, Any]:
-    if kind.is_point:
-        return {"type": "array", "items": {"type": "number"}, "maxItems": 4}
-    part = kinds.get(1 if kind.is_sequence else 2 if kind.has_rings else kind.plain_member)
+    position = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 4}
+    if kind.is_point:  # an empty one has no position
+        return {"anyOf": [position, {"type": "array", "items": {"type": "number"}, "maxItems": 0}]}
+    if kind.is_sequence:
+        return {"type": "array", "items": position}
+    part = kinds.get(2 if kind.has_rings else kind.plain_member)
     return {"type": "array", "items": _coordinates_schema(part)}

@@ -36,7 +36,7 @@ class SRID:
     ) -> CoreSchema:
         from ewkb._interop import pydantic_fields
 
-        return pydantic_fields.with_srid(handler(source), self._srid)
+        return pydantic_fields.with_srid(handler(source), source, self._srid)
 
     def __eq__(self, other: object) -> bool:
         return self._srid == other._srid if isinstance(other, SRID) else NotImplemented
