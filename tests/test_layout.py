@@ -36,6 +36,7 @@ SQLALCHEMY_ORDER = [
     "_raster",
     "_func",
     "_spatial",
+    "_storable",
     "_field_for",
     "_engine",
     "",
