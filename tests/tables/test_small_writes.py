@@ -114,13 +114,18 @@ def test_a_change_of_role_between_two_staged_writes_is_no_obstacle(plain, role, 
     assert one(plain, "SELECT count(*) FROM t") == 2
 
 
-@pytest.mark.parametrize("span", ["interval", "interval year"])
-def test_python_rows_are_upserted_as_insert_would_store_them(plain, span, either_way):
-    plain.execute(f"""CREATE DOMAIN code AS varchar(2); CREATE TYPE pair AS (a int, b text);
-        CREATE TABLE t (id int PRIMARY KEY, n int, c code, p pair, y {span}, b bit(3),
+def test_an_upsert_parses_an_interval_by_its_fields_as_an_append_does(plain):
+    plain.execute("CREATE TABLE t (id int PRIMARY KEY, y interval year)")
+    copy_rows(plain, "t", [(1, "3")], upsert_on="id")
+    assert one(plain, "SELECT y = '3'::interval year AND y > '0' FROM t")
+
+
+def test_python_rows_are_upserted_as_insert_would_store_them(plain, either_way):
+    plain.execute("""CREATE DOMAIN code AS varchar(2); CREATE TYPE pair AS (a int, b text);
+        CREATE TABLE t (id int PRIMARY KEY, n int, c code, p pair, y interval, b bit(3),
             codes code[]);
         CREATE TABLE judge (LIKE t);
-        INSERT INTO judge VALUES (1, 2.5::float8, 'ab', '(1,x)', '3', '101', '{{a}}'),
+        INSERT INTO judge VALUES (1, 2.5::float8, 'ab', '(1,x)', '3', '101', '{a}'),
             (2, '7', 12, NULL, '800 days'::interval, NULL, NULL)""")
     cells = [1, 2.5, "ab", "(1,x)", "3", "101", ["a"]]
     copy_rows(plain, "t", [cells, [2, "7", 12, None, timedelta(800), None, None]], upsert_on="id")
