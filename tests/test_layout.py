@@ -29,6 +29,7 @@ SQLALCHEMY_ORDER = [
     "_expressions",
     "_functions",
     "_metres",
+    "_nearest",
     "_comparator",
     "_keys",
     "_schema",

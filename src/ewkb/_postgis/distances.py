@@ -43,7 +43,9 @@ class Distances(Generic[E]):
             for side in (column, origin)
         ]
         self._cap = _cap_around(origin.value) if origin.value is not None else None
-        has_centre = self._cap is not None or (origin.is_point and origin.value is None)
+        # Finding the centre of another column's shape would cost more than it saves.
+        is_cheap = origin.is_point or origin.is_parameter
+        has_centre = is_cheap if origin.value is None else self._cap is not None
         uses_boxes = column.is_point and not column.geography and has_centre
         # At least as many degrees as a metre spans, if the column is searched by boxes.
         self._per_metre = degrees(1 / units.radius) if units.radius and uses_boxes else None
@@ -93,9 +95,14 @@ class Distances(Generic[E]):
         return sql.postgis("ST_DWithin", *self._sides, select_from_seed(roomy))
 
     def _centre(self) -> E:
-        if self._cap is None:  # the way through geography folds it onto the map
-            return self._sql.cast(self._sides[1], False)
-        return self._sql.value(Point(self._cap.longitude, self._cap.latitude, srid=self._srid))
+        if self._cap is not None:
+            return self._sql.value(Point(self._cap.longitude, self._cap.latitude, srid=self._srid))
+        folded = self._folded_origin()
+        return folded if self._origin.is_point else self._sql.postgis("ST_Centroid", folded)
+
+    def _folded_origin(self) -> E:
+        """The way through geography brings it onto the map."""
+        return self._sql.cast(self._sides[1], False)
 
     def _boxes(self, metres: E | float, per_metre: float) -> E:
         """Do in SQL what `_boxes_over` does, for a centre or a distance that only SQL knows."""
@@ -109,6 +116,10 @@ class Distances(Generic[E]):
             latitude, turn = abs(cap.latitude), -360.0 if cap.longitude > 0 else 360.0
         reach = sql.operator(sql.builtin("least", metres, 180 / per_metre), "*", per_metre)
         reach = sql.operator(reach, "+", (cap.radius if cap else 0) + _ROUNDING)
+        if cap is None and not self._origin.is_point:
+            # Doubled, a cap that is too large to be convex covers the globe.
+            spread = sql.postgis("ST_MaxDistance", centre, self._folded_origin())
+            reach = sql.operator(reach, "+", sql.operator(spread, "*", 2.0))
         # At a pole this cosine is about 1e-16, so that the box spans every longitude.
         poleward = sql.builtin("least", sql.operator(reach, "+", latitude), 90.0)
         half = sql.operator(reach, "/", sql.builtin("cos", sql.operator(poleward, "*", pi / 180)))

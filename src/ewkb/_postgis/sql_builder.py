@@ -56,6 +56,7 @@ class Operand(Generic[E]):
     geography: bool
     is_point: bool = False
     value: Geometry | None = None  # if it is a constant
+    is_parameter: bool = False  # a constant too, but only the server will see its value
 
     def as_geography(self, sql: SqlBuilder[E]) -> E:
         return self.expression if self.geography else sql.cast(self.expression, True)

@@ -30,7 +30,9 @@ class Units(NamedTuple):
                 f"SRID {srid} is in no known unit of length, nor in degrees; reproject the"
                 " geometry to one that is"
             )
-        raise SRIDError("metres need an SRID, and the column has none; declare it with one")
+        raise SRIDError(
+            "metres need an SRID that is known before the query runs; declare the column with one"
+        )
 
 
 KNOWN_UNITS = {0: Units(), 4326: Units(1, True, _EARTH), 3857: Units(1)}

@@ -9,6 +9,7 @@ from ewkb.sqlalchemy import _keys, _types  # noqa: F401, E402
 from ewkb.sqlalchemy._comparator import SpatialExpression  # noqa: E402
 from ewkb.sqlalchemy._engine import register  # noqa: E402
 from ewkb.sqlalchemy._func import func  # noqa: E402
+from ewkb.sqlalchemy._nearest import nearest  # noqa: E402
 from ewkb.sqlalchemy._raster import RASTER  # noqa: E402
 from ewkb.sqlalchemy._spatial import spatial  # noqa: E402
 from ewkb.sqlalchemy._types import GEOGRAPHY, GEOMETRY, type_annotation_map  # noqa: E402
@@ -19,6 +20,7 @@ __all__ = [
     "RASTER",
     "SpatialExpression",
     "func",
+    "nearest",
     "register",
     "spatial",
     "type_annotation_map",

@@ -15,6 +15,7 @@ from ewkb.sqlalchemy._functions.methods import Operator, by_lower_case
 from ewkb.sqlalchemy._functions.others import OtherFunctions
 from ewkb.sqlalchemy._functions.rasters import RasterFunctions
 from ewkb.sqlalchemy._functions.shapes import Functions
+from ewkb.sqlalchemy._metres import MetricMethods
 
 # These would compare a geometry's hex as text.
 _TEXT_OPERATORS = {
@@ -31,7 +32,7 @@ class AllFunctions(Functions["SpatialFunction"], RasterFunctions["SpatialFunctio
     _raster_functions = by_lower_case(RasterFunctions)
 
 
-class Methods(AllFunctions):
+class Methods(MetricMethods, AllFunctions):
     __slots__ = ()
 
     bbox_intersects = Operator("&&", bool)

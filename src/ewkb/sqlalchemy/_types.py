@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 from sqlalchemy.engine import Dialect
 from sqlalchemy.types import TypeEngine
 
-from ewkb._core import Box2D, Box3D, Geometry, parse_box, shapes
+from ewkb._core import Box2D, Box3D, Geometry, box_text, parse_box, shapes
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, check_load_as, load_shapely
 from ewkb._orm import _PostGISType, target_type
@@ -28,6 +28,7 @@ class _SpatialType(_PostGISType[Geometry]):
     _geography: ClassVar[bool]
     _is_operand: ClassVar[bool] = False
     _keeps_srids = False
+    reproject = False  # for pickles that lack it
 
     def __init__(
         self,
@@ -35,6 +36,7 @@ class _SpatialType(_PostGISType[Geometry]):
         srid: int | None = None,
         dims: str | None = None,
         load_as: Literal["ewkb", "shapely"] = "ewkb",
+        reproject: bool = False,
     ) -> None:
         check_load_as(load_as)
         code, index = _parse_geometry_type(geometry_type)
@@ -49,12 +51,16 @@ class _SpatialType(_PostGISType[Geometry]):
         self.srid = number or (4326 if self._geography and has_typmod else 0)
         self.dims = kinds.DIMS[index] if has_typmod else None
         self.load_as = load_as
+        self.reproject = reproject
+        if reproject:
+            self._column()  # which refuses it without an SRID
 
     def _column(self) -> Column:
         code = parse_type_name(self.geometry_type or "Geometry")[0]
-        if self._is_operand or self.dims is None:
-            return Column(self._geography, code, -1, self.srid, as_geometry, self._is_operand)
-        return Column(self._geography, code, kinds.parse_dims(self.dims), self.srid, as_geometry)
+        dims = -1 if self._is_operand or self.dims is None else kinds.parse_dims(self.dims)
+        return Column(
+            self._geography, code, dims, self.srid, as_geometry, self._is_operand, self.reproject
+        )
 
     def _operand(self, srid: int | None = None) -> _SpatialType:
         """Return the type of expressions, and of what they meet: this SRID, but no typmod."""
@@ -62,7 +68,8 @@ class _SpatialType(_PostGISType[Geometry]):
             return self
         cls: type[_SpatialType] = _GeographyOperand if self._geography else _GeometryOperand
         if srid is None:
-            return _shared(type(self) if self._is_operand else cls, self.srid, self.load_as)
+            cls = type(self) if self._is_operand else cls
+            return _shared(cls, self.srid, self.load_as, self.reproject)
         return cls(None, srid, None, self.load_as)
 
     def _cast_from(self, source: _SpatialType) -> _SpatialType:
@@ -74,6 +81,7 @@ class _SpatialType(_PostGISType[Geometry]):
             result = self._labelled()
         else:
             result = self._operand(source.srid)
+            result.reproject = source.reproject
         result.geometry_type = self.geometry_type
         return result
 
@@ -87,7 +95,7 @@ class _SpatialType(_PostGISType[Geometry]):
         if parse_type_name(self.geometry_type or "Geometry")[0] not in MULTIS:
             return operand
         comparand = type(operand)(self.geometry_type, None, None, self.load_as)
-        comparand.srid = operand.srid
+        comparand.srid, comparand.reproject = operand.srid, operand.reproject
         return comparand
 
     def _beside(self) -> _SpatialType:
@@ -104,7 +112,7 @@ class _SpatialType(_PostGISType[Geometry]):
 
     def _fit(self) -> Callable[[object], Geometry]:
         fit = self._column().fit
-        if not self._keeps_srids:
+        if self.reproject or not self._keeps_srids:
             return fit
         own = self._operand(0)._fit()
         return lambda cell: value if (value := own(cell)).srid else fit(value)
@@ -187,6 +195,8 @@ class _SpatialType(_PostGISType[Geometry]):
             arguments.append(str(self.srid) if arguments else f"srid={self.srid}")
         if self.load_as != "ewkb":
             arguments.append(f"load_as={self.load_as!r}")
+        if self.reproject:
+            arguments.append("reproject=True")
         return f"{'GEOGRAPHY' if self._geography else 'GEOMETRY'}({', '.join(arguments)})"
 
 
@@ -194,7 +204,8 @@ class GEOMETRY(_SpatialType):
     """A `geometry` column. `geometry_type` is a class or a name such as "PointZ".
 
     With any of the first three arguments it is XY unless they say otherwise; with none it takes
-    every geometry. `load_as="shapely"` makes it return Shapely objects. `index=True` on the column
+    every geometry. `load_as="shapely"` makes it return Shapely objects. With `reproject=True`, a
+    value in another SRID is reprojected when it is saved or compared. `index=True` on the column
     makes a GiST index.
 
     >>> GEOMETRY(Point, 4326, dims="XYZ").get_col_spec()
@@ -268,10 +279,10 @@ class BoxType(_PostGISType[Box2D | Box3D], result_of="box"):
         return Box2D if self.name == "box2d" else Box3D
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        return lambda value: None if value is None else str(value)
+        return lambda value: None if value is None else box_text(value)
 
     def literal_processor(self, dialect: Dialect) -> Callable[[Any], str]:
-        return lambda value: self._literal(str(parse_box(str(value))), dialect)
+        return lambda value: self._literal(str(parse_box(box_text(value))), dialect)
 
     def result_processor(self, dialect: Dialect, coltype: object) -> Callable[[Any], Any]:
         return lambda value: parse_box(value) if isinstance(value, str) else value
@@ -291,9 +302,9 @@ def type_annotation_map(
 
 
 @lru_cache
-def _shared(cls: Any, srid: int, load_as: str) -> _SpatialType:
+def _shared(cls: Any, srid: int, load_as: str, reproject: bool) -> _SpatialType:
     """One instance works its cache key out once."""
-    return cls(None, srid, None, load_as)  # type: ignore[no-any-return]
+    return cls(None, srid, None, load_as, reproject)  # type: ignore[no-any-return]
 
 
 def _parse_geometry_type(geometry_type: object) -> tuple[int, int]:
