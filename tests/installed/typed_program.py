@@ -62,4 +62,8 @@ def orm(session: Session) -> None:
     assert_type(session.scalars(select(func.ST_Point(1, 2).ST_Buffer(1).ST_Area())).one(), float)
     assert_type(session.scalars(select(func.ST_AsMVT(query.subquery(), "cities"))).one(), bytes)
     assert_type(session.scalars(select(func.count())).one(), int)
+    assert_type(session.scalars(select(func.ST_Extent(City.location))).one(), ewkb.Box2D)
+    assert_type(session.scalars(select(location.ST_3DExtent())).one(), ewkb.Box3D)
+    assert_type(session.scalars(select(func.ST_AsRaster(location, 1, 1))).one(), ewkb.Raster)
+    session.scalars(select(location.ST_Extent().ST_XMin()))
     session.scalars(select(func.ST_Dump(City.location).geom, func.my_own(1)))

@@ -84,7 +84,7 @@ class Method(Generic[R]):
 
 
 class ChainedMethod(Method[Any]):
-    """A function with a spatial result."""
+    """A function that returns a geometry, on which type checkers see the methods again."""
 
     if TYPE_CHECKING:
 

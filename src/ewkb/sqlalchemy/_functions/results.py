@@ -22,7 +22,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import NullType, TypeEngine
 
-from ewkb._core import Box2D, Box3D
+from ewkb._core import Box2D, Box3D, Raster
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
 from ewkb._orm import result_type, spatial_type
@@ -39,6 +39,11 @@ def _always(type_: TypeEngine[T]) -> Callable[..., Method[Function[T]]]:
     return partial(Method, lambda given: type_)
 
 
+def _of_our_type(cls: type[T], *name: str) -> Callable[..., Method[Function[T]]]:
+    """`cls` is for type checkers. The SQL type is defined later, so it is found at each call."""
+    return partial(Method, lambda given: result_type(*name))
+
+
 boolean = _always(Boolean())
 number = _always(Double[float]())
 numbers = _always(ARRAY[Any](Double()))
@@ -47,9 +52,11 @@ count = _always(BigInteger())
 text = _always(Text())
 binary = _always(LargeBinary())
 untyped = _always(NullType())  # only the driver can type it
-box2d = partial(ChainedMethod, lambda given: result_type("box", "box2d"))
-box3d = partial(ChainedMethod, lambda given: result_type("box", "box3d"))
-raster = partial(ChainedMethod, lambda given: result_type("raster"))
+box2d = _of_our_type(Box2D, "box", "box2d")
+box3d = _of_our_type(Box3D, "box", "box3d")
+raster = _of_our_type(Raster, "raster")
+# For a name that geometries have too, since type checkers can see only one result.
+overloaded_raster = partial(ChainedMethod, lambda given: result_type("raster"))
 
 
 def shape(shapes: int = 0) -> ChainedMethod:
@@ -115,9 +122,9 @@ def shapes() -> Method[Function[list[Any]]]:
     return Method(lambda given: GeometryArray(given.types.common_type))
 
 
-def same_box() -> ChainedMethod:
+def same_box() -> Method[Function[Box2D | Box3D]]:
     """A box of the kind of the first argument."""
-    return ChainedMethod(lambda given: _box_of(given) or result_type("box", "box3d"))
+    return Method(lambda given: _box_of(given) or result_type("box", "box3d"))
 
 
 def record(fields: str) -> Method[Function[Any]]:
