@@ -253,6 +253,21 @@ def test_percent_signs_and_colons_survive_when_a_generated_column_is_added_again
     assert "'5% :a%'" in schema
 
 
+@pytest.mark.parametrize("name", [":g", "a :g"])
+def test_a_colon_in_a_name_or_a_string_is_no_change(project, name):
+    column = sa.Column(name, GEOMETRY(Point, 4326))
+    project.model(
+        column,
+        sa.Column("x", sa.Double, sa.Computed(column.ST_X(), persisted=True)),
+        sa.Column(
+            "near", sa.Boolean, sa.Computed(column.ST_Relate(column) == " :a", persisted=True)
+        ),
+        sa.Index("ix_y", column.ST_Y(), postgresql_where=column.ST_X() > 0),
+        compare_server_default=True,
+    )
+    project.migrate()  # which checks that nothing is left to do
+
+
 def test_a_descending_index_on_an_expression_is_made_once(project):
     column = sa.Column("g", GEOMETRY(Point, 4326))
     project.model(

@@ -7,7 +7,17 @@ import re
 from contextlib import nullcontext
 from typing import Any
 
-from sqlalchemy import CheckConstraint, Column, Computed, Connection, DefaultClause, Table, literal
+from sqlalchemy import (
+    CheckConstraint,
+    Column,
+    Computed,
+    Connection,
+    DefaultClause,
+    Table,
+    TextClause,
+    literal,
+    text,
+)
 from sqlalchemy.exc import DBAPIError
 
 from ewkb.sqlalchemy import func
@@ -19,13 +29,16 @@ def to_sql(conn: Connection, expression: Any) -> str:
     """Return SQL as the server gets it."""
     if isinstance(expression, str):  # as `postgresql_where` may be
         return expression.replace(r"\:", ":")
+    parameters: Any = expression.get_children() if isinstance(expression, TextClause) else ()
+    if any(each.required for each in parameters):
+        # Reflection makes `text()` of the server's SQL, which takes `:b` in "a :b" for a parameter.
+        expression = text(without_parameters(expression.text))
     options = {"literal_binds": True, "include_table": False}
-    text = str(expression.compile(dialect=conn.dialect, compile_kwargs=options))
-    return unescaped(conn, text)
+    return unescaped(conn, str(expression.compile(dialect=conn.dialect, compile_kwargs=options)))
 
 
-def unescaped(conn: Connection, text: str) -> str:
-    return text.replace("%%", "%") if conn.dialect.paramstyle in ("format", "pyformat") else text
+def unescaped(conn: Connection, sql: str) -> str:
+    return sql.replace("%%", "%") if conn.dialect.paramstyle in ("format", "pyformat") else sql
 
 
 def without_parameters(sql: str) -> str:
