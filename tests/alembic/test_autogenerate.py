@@ -28,7 +28,7 @@ class Decorated(sa.TypeDecorator):
 
 def many_columns():
     return [
-        sa.Column("a", GEOMETRY("PointZ", 4326, load_as="shapely"), index=True),
+        sa.Column("a", GEOMETRY("PointZ", 4326, load_as="shapely", reproject=True), index=True),
         sa.Column("b", GEOMETRY()),
         sa.Column("c", GEOMETRY("Point", 0)),
         sa.Column("d", GEOGRAPHY("MULTIPOLYGON"), index=True),
@@ -45,6 +45,7 @@ def test_a_first_migration_runs_unedited_up_and_down(tmp_path, server_url, reque
     project.model(*many_columns())
     script = project.migrate()
     assert "load_as" not in script
+    assert "reproject" not in script
     assert script.count("op.create_index(") == 3
     gist = "SELECT count(*) FROM pg_indexes WHERE tablename = 't' AND indexdef ~ 'gist'"
     assert project.sql(gist) == [(3,)]
@@ -230,11 +231,14 @@ def models(ported):
     for number, name in enumerate("tu"):
         if number >= ported:
             types = [ga.Geometry("POINTZ", 4326), ga.Geometry(), ga.Geography("POLYGON")]
-            indexes = []
+            types += [ga.Geography(), ga.Geometry("POINT", 4326, use_typmod=False)]
+            others = [sa.Column("f", ga.Geometry(nullable=False))]
         else:
             types = [GEOMETRY("POINTZ", 4326), GEOMETRY(), GEOGRAPHY("POLYGON")]
-            indexes = [sa.Index(f"idx_{name}_{c}", c, postgresql_using="gist") for c in "abc"]
-        sa.Table(name, metadata, *map(sa.Column, "abc", types), *indexes)
+            types += [GEOGRAPHY(srid=4326), GEOMETRY()]
+            others = [sa.Column("f", GEOMETRY(), nullable=False)]
+            others += [sa.Index(f"idx_{name}_{c}", c, postgresql_using="gist") for c in "abcdef"]
+        sa.Table(name, metadata, *map(sa.Column, "abcde", types), *others)
     return metadata
 
 with sa.create_engine(sys.argv[1]).begin() as conn:
@@ -242,6 +246,23 @@ with sa.create_engine(sys.argv[1]).begin() as conn:
     print(compare_metadata(MigrationContext.configure(conn), models(int(sys.argv[2]))))
 """
     assert run_python(code, engine_url(url), ported) == "[]\n"
+
+
+@pytest.mark.parametrize("by_sqlalchemy", [False, True], ids=["cut", "hashed"])
+def test_a_long_index_name_is_ported_as_the_database_has_it(project, by_sqlalchemy):
+    name = "idx_t_" + "a_long_name_" * 6
+
+    def model(index):
+        index = sa.Index(index, "g", postgresql_using="gist")
+        return project.model(sa.Column("g", GEOMETRY()), index)
+
+    model(sa.schema.conv(name) if by_sqlalchemy else "short")
+    project.migrate()
+    if not by_sqlalchemy:
+        project.sql(f"ALTER INDEX short RENAME TO {name}")
+    ((stored,),) = project.sql("SELECT indexname FROM pg_indexes WHERE tablename = 't'")
+    model(stored)
+    command.check(project.config)
 
 
 @pytest.mark.parametrize("database", ["bare_url", "off_path_url"])

@@ -27,10 +27,11 @@ def spec_of(type_: Any) -> Column | None:
         return type_._column()
     if geoalchemy2_name(type_) not in ("geometry", "geography"):
         return None
-    ours = GEOGRAPHY if type_.name == "geography" else GEOMETRY
-    if type_.geometry_type is None:
-        return ours()._column()
-    return ours(type_.geometry_type, type_.srid)._column()
+    if type_.name == "geography":  # it has a typmod unless it has no type, and that has an SRID
+        srid = type_.geometry_type and (max(type_.srid, 0) or 4326)
+        return GEOGRAPHY(type_.geometry_type, srid)._column()
+    has_typmod = type_.geometry_type is not None and getattr(type_, "use_typmod", None) is not False
+    return (GEOMETRY(type_.geometry_type, type_.srid) if has_typmod else GEOMETRY())._column()
 
 
 def conversion(column: str, old: Column, new: Column, prefix: str) -> Conversion:

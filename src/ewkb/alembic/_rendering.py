@@ -31,7 +31,7 @@ def render_our_types(context: AutogenContext) -> None:
 
 
 def _render_type(type_: Any, context: AutogenContext) -> str | Literal[False]:
-    # A migration needs the column's type alone, not the application's decorator or load_as.
+    # A migration needs the column's type alone, not the application's decorator or options.
     base, variants = type_, dict(variants_of(type_))
     while isinstance(base, TypeDecorator):
         base = picked_by(base)
@@ -57,5 +57,5 @@ def _render_plain(type_: Any, context: AutogenContext) -> str | Literal[False]:
     context.imports.add("import ewkb.sqlalchemy")
     if isinstance(type_, (GEOMETRY, GEOGRAPHY)):
         type_ = copy(type_)
-        type_.load_as = "ewkb"
+        type_.load_as, type_.reproject = "ewkb", False
     return f"ewkb.sqlalchemy.{type_!r}"
