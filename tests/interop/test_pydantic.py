@@ -47,7 +47,7 @@ def test_a_ring_field_checks_closure():
 
 
 def test_the_json_schema_describes_geojson_and_for_input_text():
-    taken = Place.model_json_schema()["properties"]["location"]["anyOf"]
+    taken = Place.model_json_schema()["$defs"]["Point"]["anyOf"]
     assert [choice["type"] for choice in taken] == ["object", "string"]
     written = TypeAdapter(ewkb.Polygon).json_schema(mode="serialization")["properties"]
     assert written["type"]["const"] == "Polygon"
@@ -64,8 +64,8 @@ def test_an_srid_on_a_field_is_taken_by_a_value_without_one():
     site = Site(at="POINT(1 2)", before=None, corners=[Point(3, 4)])
     assert (site.at, site.corners) == (Point(1, 2, srid=4326), [Point(3, 4, srid=3857)])
     assert Site.model_validate_json(site.model_dump_json()) == site
-    assert "anyOf" in Site.model_json_schema()["properties"]["at"]
-    assert Site.model_json_schema(mode="serialization")["properties"]["at"]["type"] == "object"
+    assert "anyOf" in Site.model_json_schema()["$defs"]["Point"]
+    assert Site.model_json_schema(mode="serialization")["$defs"]["Point"]["type"] == "object"
 
 
 @pytest.mark.parametrize(

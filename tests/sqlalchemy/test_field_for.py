@@ -5,6 +5,7 @@ import math
 import struct
 from typing import Annotated
 
+import jsonschema
 import pytest
 import sqlalchemy as sa
 from hypothesis import example, given
@@ -15,8 +16,7 @@ from sqlalchemy.orm import Mapped, Session, aliased, mapped_column
 
 import ewkb
 from ewkb import MultiPolygon, Point
-from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, RASTER
-from ewkb.sqlalchemy._field_for import field_for
+from ewkb.sqlalchemy import GEOGRAPHY, GEOMETRY, RASTER, field_for
 from tests.sqlalchemy.test_wrapped_types import Plain, Reprojected
 from tests.support import one
 from tests.support.generated import generated
@@ -77,6 +77,18 @@ def test_a_value_takes_the_columns_srid_and_multi(plain, type_):
     assert validated(sa.Column("g", type_), SQUARE).ewkb == stored
 
 
+def test_a_column_that_reprojects_takes_degrees_that_are_possible(plain):
+    type_ = GEOMETRY(Point, 25833, reproject=True)
+    moved = "SELECT ST_AsEWKB(ST_Transform(ST_Point(13.4, 52.5, 4326), 25833))"
+    value, expected = validated(type_, point(13.4, 52.5)), ewkb.loads(one(plain, moved))
+    assert (value.srid, value.x, value.y) == pytest.approx(
+        (25833, expected.x, expected.y), abs=1e-3
+    )
+    for wrong in (point(373.4, 52.5), point(13.4, 152.5), "SRID=990001;POINT(1 2)"):
+        with pytest.raises(ValidationError):
+            validated(type_, wrong)
+
+
 def test_numbers_that_are_no_degrees_have_no_limits():
     for srid in (0, 25833, 990001):
         assert validated(GEOMETRY(Point, srid), "POINT(4e5 6e6)") == Point(4e5, 6e6, srid=srid)
@@ -101,8 +113,8 @@ def test_only_a_nullable_columns_field_takes_none(base):
         for name in ("at", "must"):
             with pytest.raises(ValidationError, match=name):
                 Given(**fields | {name: None})
-        described = Given.model_json_schema()["properties"]
-        assert [{"type": "null"} in described[name]["anyOf"] for name in fields] == [0, 1, 0]
+        is_valid = jsonschema.Draft202012Validator(Given.model_json_schema()).is_valid
+        assert [is_valid(fields | {name: None}) for name in fields] == [False, True, False]
 
 
 def test_an_annotation_may_be_narrower_than_its_column():
@@ -115,8 +127,14 @@ def test_an_annotation_may_be_narrower_than_its_column():
 
 def test_the_json_schema_takes_a_single_geometry_and_gives_a_multi():
     adapter = TypeAdapter(field_for(GEOMETRY(MultiPolygon, 4326)))
-    assert set(adapter.json_schema()["$defs"]) == {"MultiPolygon", "Polygon"}
-    assert adapter.json_schema(mode="serialization")["anyOf"] == [{"$ref": "#/$defs/MultiPolygon"}]
+    single = json.loads(ewkb.dumps_geojson(ewkb.from_wkt(SQUARE)))
+    multi = json.loads(adapter.dump_json(adapter.validate_python(single)))
+    taken, written = (
+        jsonschema.Draft202012Validator(adapter.json_schema(mode=mode)).is_valid
+        for mode in ("validation", "serialization")
+    )
+    assert [taken(each) for each in (single, multi, point(1, 2))] == [True, True, False]
+    assert [written(each) for each in (single, multi)] == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -145,6 +163,7 @@ TYPES = [
     GEOMETRY("MultiCurve"),
     GEOMETRY("MultiPolygonZ", 3857),
     GEOMETRY("GeometryCollection", 4326),
+    GEOMETRY(srid=4326, reproject=True),
     GEOGRAPHY(),
     GEOGRAPHY("MultiLineString"),
 ]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
-from pydantic import GetJsonSchemaHandler, Tag
+from pydantic import Tag
 from pydantic_core import (
     CoreSchema,
     PydanticCustomError,
@@ -20,7 +20,7 @@ from ewkb._interop.convert import as_geometry, is_geometry
 from ewkb._text import geojson_writer, rfc7946
 from ewkb._wkb import KINDS, Kind, kinds
 
-_TEXT = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
+TEXT_SCHEMA = {"type": "string", "description": "WKT, EWKT or hex EWKB"}
 
 
 def to_json(value: Geometry) -> dict[str, Any] | str:
@@ -77,13 +77,15 @@ def field_schema(cls: type[Geometry]) -> CoreSchema:
         return found
 
     # This inner schema never runs. `Field(discriminator="type")` reads the names from it.
-    names = [kind.name for kind in kinds_of(cls._code)]
-    tag = core_schema.typed_dict_field(core_schema.literal_schema(names))
-    inner = core_schema.typed_dict_schema({"type": tag})
+    tag = core_schema.literal_schema([kind.name for kind in _kinds_of(cls)])
+    inner = core_schema.typed_dict_schema({"type": core_schema.typed_dict_field(tag)})
+    # With a `ref`, a JSON schema defines the type once, however many fields have it.
+    ref = f"{cls.__module__}.{cls.__qualname__}:{id(cls)}"
     schema = core_schema.no_info_wrap_validator_function(
-        validate, inner, serialization=serializer()
+        validate, inner, ref=ref, serialization=serializer()
     )
-    return labelled(schema, cls)
+    reference = labelled(core_schema.definition_reference_schema(ref), cls)
+    return core_schema.definitions_schema(reference, [schema])
 
 
 def labelled(schema: CoreSchema, cls: type) -> CoreSchema:
@@ -127,37 +129,18 @@ def _as_instance(value: Geometry, cls: type[Geometry]) -> Geometry:
     return make(cls, value.ewkb)
 
 
-def kinds_of(code: int) -> list[Kind]:
-    """Return the one kind with this type code, or all of them for 0."""
-    return [kind for kind in KINDS if code in (0, kind.code)]
+def _kinds_of(cls: type[Geometry]) -> list[Kind]:
+    return [kind for kind in KINDS if cls._code in (0, kind.code)]
 
 
-def json_schema(cls: type[Geometry], handler: GetJsonSchemaHandler | str) -> dict[str, Any]:
-    if isinstance(handler, str):
-        chosen = [kind for kind in kinds_of(cls._code) if kind.simple]
-        choices = [_geojson_schema(kind) for kind in chosen]
-        if handler == "validation" or not choices or cls._code in (0, 7):
-            choices.append(dict(_TEXT))
-        return choices[0] if len(choices) == 1 else {"anyOf": choices}
-    return any_of(kinds_of(cls._code), handler)
+def json_schema(cls: type[Geometry], mode: str) -> dict[str, Any]:
+    choices = [geojson_schema(kind) for kind in _kinds_of(cls) if kind.simple]
+    if mode == "validation" or not choices or cls._code in (0, 7):
+        choices.append(dict(TEXT_SCHEMA))
+    return choices[0] if len(choices) == 1 else {"anyOf": choices}
 
 
-def any_of(
-    allowed: Iterable[Kind], handler: GetJsonSchemaHandler, *, writes_text: bool = False
-) -> dict[str, Any]:
-    """Return the JSON schema of a field. Each GeoJSON type is defined once for the document."""
-    choices, has_text = [], writes_text or handler.mode == "validation"
-    for kind in allowed:
-        has_text = has_text or not kind.simple or kind.code == 7
-        if kind.simple:
-            # A nested schema with a `ref` gets a definition, which is then ours to fill.
-            named = core_schema.any_schema(ref=f"ewkb.{kind.name}")
-            choices.append(handler(core_schema.list_schema(named))["items"])
-            handler.resolve_ref_schema(choices[-1]).update(_geojson_schema(kind))
-    return {"anyOf": [*choices, dict(_TEXT)] if has_text else choices}
-
-
-def _geojson_schema(kind: Kind) -> dict[str, Any]:
+def geojson_schema(kind: Kind) -> dict[str, Any]:
     if kind.has_members and not kind.plain_member:
         member, content = "geometries", {"type": "array", "items": {"type": "object"}}
     else:

@@ -8,6 +8,7 @@ from ewkb import _orm, _pickled_paths  # noqa: E402
 from ewkb.sqlalchemy import _keys, _types  # noqa: F401, E402
 from ewkb.sqlalchemy._comparator import SpatialExpression  # noqa: E402
 from ewkb.sqlalchemy._engine import register  # noqa: E402
+from ewkb.sqlalchemy._field_for import field_for  # noqa: E402
 from ewkb.sqlalchemy._func import func  # noqa: E402
 from ewkb.sqlalchemy._nearest import nearest  # noqa: E402
 from ewkb.sqlalchemy._raster import RASTER  # noqa: E402
@@ -19,6 +20,7 @@ __all__ = [
     "GEOMETRY",
     "RASTER",
     "SpatialExpression",
+    "field_for",
     "func",
     "nearest",
     "register",

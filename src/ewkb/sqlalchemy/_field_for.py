@@ -88,14 +88,15 @@ class _ColumnField:
 
     @classmethod
     def __get_pydantic_json_schema__(
-        cls, schema: Any, handler: GetJsonSchemaHandler
+        cls, schema: CoreSchema, handler: GetJsonSchemaHandler
     ) -> dict[str, Any]:
         from ewkb._interop import pydantic_fields
 
-        code, allowed = cls.column.code, pydantic_fields.kinds_of(cls.column.code)
+        described, code = handler(schema), cls.column.code
+        others = []
         if handler.mode == "validation" and code in MULTIS:
-            allowed += [each for each in kinds.KINDS if kinds.get(code).members >> each.code & 1]
-        described = pydantic_fields.any_of(allowed, handler, writes_text=cls.column.dims != 0)
-        if cls.is_nullable and schema["schema"]["type"] == "nullable":
-            described["anyOf"].append({"type": "null"})
-        return described
+            singles = (each for each in kinds.KINDS if kinds.get(code).members >> each.code & 1)
+            others = [pydantic_fields.geojson_schema(each) for each in singles if each.simple]
+        elif handler.mode == "serialization" and cls.column.dims != 0:
+            others = [dict(pydantic_fields.TEXT_SCHEMA)]
+        return {"anyOf": [*described.get("anyOf", [described]), *others]} if others else described
