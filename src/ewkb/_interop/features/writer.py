@@ -179,13 +179,13 @@ class FeatureWriter:
                 f"the collection is in SRID {self.srid} but a value has SRID {srid}, which GDAL and"
                 " web maps will misplace; reproject it with ST_Transform"
             )
-            return
-        self.srid = srid or 4326
-        crs = b"" if self.srid == 4326 else geojson_crs.member(self.srid)
-        if self.has_sent:
-            self.late_crs = crs
         else:
-            self.out[len(_HEAD) : len(_HEAD)] = crs
+            self.srid = srid or 4326
+            crs = b"" if self.srid == 4326 else geojson_crs.member(self.srid)
+            if self.has_sent:
+                self.late_crs = crs
+            else:
+                self.out[len(_HEAD) : len(_HEAD)] = crs
 
     def write_property(self, name: Any, value: Any) -> None:
         is_plain = type(value) is int or type(value) is str or type(value) is float or value is None
