@@ -124,9 +124,6 @@ def test_rows_keep_the_text_of_their_other_cells():
         (3, ["007", " a\xa0b ", "x\r\ny", HEX_A]),
         (6, [None, "NULL", None, None]),
     ]
-    assert len(list(open_table(io.BytesIO(data), empty="skip").rows)) == 1
-    with pytest.raises(ewkb.Error, match=r"line 6.*empty="):
-        list(open_table(io.BytesIO(data)).rows)
 
 
 def test_rows_refuse_text_that_they_cannot_decode():

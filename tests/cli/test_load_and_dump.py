@@ -1,13 +1,16 @@
 import inspect
+import io
 import json
 import shutil
 import subprocess
+import sys
 import zipfile
 from datetime import UTC, date, datetime
 
 import duckdb
 import geopandas
 import pandas
+import psycopg
 import pyarrow as pa
 import pyarrow.parquet
 import pyogrio
@@ -20,6 +23,7 @@ from ewkb._cli import _parser, main
 from ewkb._cli.flags import keywords
 from ewkb.arrow import to_arrow
 from ewkb.files import dump_file, load_file, source
+from ewkb.files._reading import geojson
 from examples.natural_earth import COUNTRIES
 from tests.files.making import make, texts
 from tests.support import left_out, one, run_python
@@ -474,3 +478,30 @@ def test_parquets_intervals_and_lists_of_floats_are_exact(run, plain):
 def test_periods_are_not_stored_as_their_ordinals(run):
     pandas.DataFrame({"p": pandas.period_range("2020-01", periods=2, freq="M")}).to_parquet("t.pq")
     assert "'p' holds pandas's periods" in run("load", "t.pq", status=1).err
+
+
+def test_the_flags_that_choose_the_input(run, plain, tmp_path, monkeypatch):
+    text = "lon,lat,depth,name\n-1,2,61,a\n-1,2,9,b\n50,2,61,c\n"
+    (tmp_path / "t.csv").write_text(text)
+    assert run("load", "t.csv").out.endswith("all text; --infer-types finds numbers and dates.\n")
+    assert "--infer-types" not in run("load", "t.csv", "--if-exists", "append").out
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    flags = ["--bbox", "-5,0,5,5", "--where", "depth > 10", "--columns", "name", "--infer-types"]
+    assert run("load", "t.csv", "-", "--table", "u", *flags).out.endswith("(Point,4326)).\n")
+    assert plain.execute("SELECT fid, name FROM u").fetchall() == [(1, "a"), (2, "a")]
+    run("load", "t.csv", "--table", "v", "--no-geometry")
+    assert list(column_types(plain, "v")) == ["fid", "lon", "lat", "depth", "name"]
+
+
+@pytest.mark.parametrize("name", ["t.geojson", "t.gpkg"])
+def test_a_load_has_no_session_while_it_surveys(run, tmp_path, monkeypatch, name):
+    def noting(step, function):
+        return lambda *given, **more: steps.append(step) or function(*given, **more)
+
+    steps = []
+    make(name, ["POINT(1 2)"])
+    monkeypatch.setattr(psycopg, "connect", noting("connect", psycopg.connect))
+    monkeypatch.setattr(pyogrio, "open_arrow", noting("read", pyogrio.open_arrow))
+    monkeypatch.setattr(geojson.Survey, "of", noting("read", geojson.Survey.of))
+    run("load", name)
+    assert (steps[0], steps.index("connect")) == ("read", len(steps) - 1)

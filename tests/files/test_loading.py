@@ -18,6 +18,7 @@ import pyogrio
 import pyproj
 import pytest
 import sqlalchemy as sa
+from pyogrio._geometry import GEOMETRY_TYPES
 
 import ewkb
 from ewkb._bulk.geoarrow import WkbType
@@ -78,13 +79,19 @@ def test_a_warning_points_at_the_callers_line(plain, here):
 
 def test_a_load_changes_nothing_in_the_process(plain, here):
     def state():
-        names = ["OGR_FLATGEOBUF_STREAM_BASE_IMPL", "GML_DOWNLOAD_SCHEMA", "OGR_XLSX_HEADERS"]
+        names = ["OGR_FLATGEOBUF_STREAM_BASE_IMPL", "GML_DOWNLOAD_SCHEMA"]
         options = list(map(pyogrio.get_gdal_config_option, names))
-        return options, list(warnings.filters), csv.field_size_limit(), list(sys.meta_path)
+        return (
+            options,
+            list(warnings.filters),
+            csv.field_size_limit(),
+            list(sys.meta_path),
+            dict(GEOMETRY_TYPES),
+        )
 
     (here / "t.csv").write_text(f"lon,lat,note\n1,2,{'x' * 200_000}\n,,\n")
     make("t.fgb", [POINT])
-    pyogrio.set_gdal_config_options({"OGR_XLSX_HEADERS": "DISABLE"})
+    pyogrio.set_gdal_config_options({"GML_DOWNLOAD_SCHEMA": True})
     pa.register_extension_type(WkbType(pa.binary(), b""))
     try:
         before = state()
@@ -93,7 +100,7 @@ def test_a_load_changes_nothing_in_the_process(plain, here):
             dump_file(plain, "t.parquet", table="t")
         assert (state(), texts(plain)) == (before, [f"SRID=4326;{POINT}"])
     finally:
-        pyogrio.set_gdal_config_options({"OGR_XLSX_HEADERS": None})
+        pyogrio.set_gdal_config_options({"GML_DOWNLOAD_SCHEMA": None})
         pa.unregister_extension_type("geoarrow.wkb")  # an error, if a load has done it
 
 
@@ -221,7 +228,7 @@ def test_spreadsheets_have_wkt_or_a_pair(plain, here, name):
         load_file(plain, "download", all_layers=True, if_exists="replace")
     assert texts(plain, "wells") == ["SRID=4326;POINT(1 2.5)", None]
     assert texts(plain, "shapes", "shape") == [POINT]
-    assert "found no geometry among ['note']" in notes[-1]
+    assert "among 'note'; name one column" in " ".join(notes)
 
 
 @pytest.mark.parametrize(

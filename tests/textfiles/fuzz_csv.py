@@ -22,12 +22,12 @@ def seeds():
     ]
 
 
-def _rows(data, quickly):
-    reading = Reading(empty="keep")
+def _rows(data, quickly, geometry):
+    reading = Reading(empty="keep", geometry=geometry)
     try:
         with warnings.catch_warnings(action="ignore"):
-            rows = Rows(open_table(io.BytesIO(data), **reading.of_text), reading)
-            batches = rows.layer().batches if quickly else rows.carefully()
+            rows = Rows(table := open_table(io.BytesIO(data), **reading.of_text), reading)
+            batches = rows.batches(table) if quickly else rows.carefully(table)
             return [
                 row for each in batches for row in zip(*(c.to_pylist() for c in each), strict=True)
             ]
@@ -37,6 +37,7 @@ def _rows(data, quickly):
 
 def check(data):
     """Return the rows, or the error's text."""
-    rows = _rows(data, quickly=False)
-    assert _rows(data, quickly=True) == rows
+    for geometry in (False, True):
+        rows = _rows(data, False, geometry)
+        assert _rows(data, True, geometry) == rows
     return rows

@@ -28,8 +28,9 @@ def check(data):
     """Return the geometries, or the error's text."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            layer = Survey.of(io.BytesIO(data), io.BytesIO(), Reading()).layer()
-            shapes = [each for columns in layer.batches for each in columns[-1].to_pylist()]
+            survey = Survey.of(io.BytesIO(data), spool := io.BytesIO(), Reading())
+            layer = survey.layer(lambda: io.BytesIO(spool.getvalue()))
+            shapes = [each for columns in layer.batches() for each in columns[-1].to_pylist()]
     except (ewkb.Error, UnicodeError) as error:  # a load words the latter
         shapes = str(error)
     # In pieces, so that every token is cut somewhere.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
+import io
 import os
 import re
 import sys
@@ -70,10 +71,12 @@ class _WithoutFrames:
 
 
 def _set_up_process() -> None:
-    """Do what saves time, and what only the owner of a process may do."""
+    """Do what only the owner of a process may do."""
     sys.meta_path.insert(0, _WithoutFrames())
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start one for each core
     atexit.register(gc.freeze)  # or the exit would search all modules for garbage
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail a load that has committed
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # imports and batches make many objects, and few circles
     sys.setswitchinterval(0.0005)  # a thread that reads ahead needs the lock often, and briefly
 

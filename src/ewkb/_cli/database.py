@@ -10,14 +10,20 @@ from ewkb._errors import Error
 
 
 @contextmanager
-def session(url: str) -> Iterator[Any]:
-    """Connect, and make every failure an `Error`."""
+def plain_errors() -> Iterator[None]:
+    """Make every failure of the database an `Error`."""
     import psycopg
 
-    from ewkb._db.connecting import connect
-
     try:
-        with connect(url) as conn:
-            yield conn
+        yield
     except psycopg.Error as error:
         raise Error(str(error).strip()) from None
+
+
+@contextmanager
+def session(url: str) -> Iterator[Any]:
+    """Connect for the whole block, with plain errors."""
+    from ewkb._db.connecting import connect
+
+    with plain_errors(), connect(url) as conn:
+        yield conn

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import re
+import sys
 from collections.abc import Callable, Container
 from dataclasses import fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin, get_type_hints
 
 from ewkb._bulk.options import Key
@@ -18,7 +19,21 @@ if TYPE_CHECKING:
     from ewkb.files import FileInput
 
 # The keywords of `ewkb.files.source`, which `add_reading_flags` has flags for.
-_READING = ("layer", "srid", "rename", "xy", "column", "separator", "encoding", "empty")
+_READING = (
+    "layer",
+    "srid",
+    "rename",
+    "columns",
+    "where",
+    "bbox",
+    "geometry",
+    "xy",
+    "column",
+    "separator",
+    "encoding",
+    "empty",
+    "infer_types",
+)
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -29,7 +44,12 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     """Add the files to read, and the flags that say how. `file_input` gathers them."""
-    parser.add_argument("files", metavar="FILE", type=Path, help="a file, an archive or a folder")
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="a file, an archive, a folder, or - for standard input; several make one table",
+    )
     add = parser.add_argument_group("reading").add_argument
     add("--layer", metavar="NAME", help="of a file that has several layers or raster datasets")
     add("--srid", type=srid_flag, help="of a file without a CRS; with --reproject, the target")
@@ -39,6 +59,12 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         action=Assignments,
         help="give a column another name; may be repeated",
     )
+    add("--columns", metavar="NAMES", type=_column_list, help="the attributes to keep")
+    add("--where", metavar="SQL", help="keep the rows that meet this condition of PostgreSQL's")
+    add("--bbox", metavar="W,S,E,N", help="keep the features that meet this box, in degrees")
+    add("--no-geometry", dest="geometry", action="store_false", help="make a plain table")
+    # A box may start with a minus, and argparse takes only a single number for a value.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     tables = parser.add_argument_group("CSV and other tables")
     tables.add_argument(
         "--xy",
@@ -47,13 +73,19 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         help="the columns of points; default: longitude and latitude",
     )
     add_text_flags(tables, empty=None)
+    tables.add_argument(
+        "--infer-types",
+        action="store_true",
+        help="in CSV, find numbers, booleans and ISO dates where every cell fits",
+    )
 
 
 def file_input(arguments: argparse.Namespace) -> FileInput:
     """Return what the flags of `add_reading_flags` ask to read."""
     from ewkb.files import source
 
-    return source(arguments.files, **{name: getattr(arguments, name) for name in _READING})
+    files = [sys.stdin.buffer if each == "-" else each for each in arguments.files]
+    return source(files, **{name: getattr(arguments, name) for name in _READING})
 
 
 def add_database_flags(parser: argparse.ArgumentParser) -> None:
@@ -96,6 +128,10 @@ def _as_choice(text: str) -> str:
 
 def split_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def _column_list(text: str) -> list[str]:
+    return split_names(text) if text else []
 
 
 class Assignments(argparse.Action):

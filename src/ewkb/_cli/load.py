@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from ewkb._bulk.options import ROW_OPTIONS, TABLE_OPTIONS, Options
-from ewkb._cli.database import session
+from ewkb._cli.database import plain_errors
 from ewkb._cli.flags import (
     add_database_flags,
     add_option_flags,
@@ -24,6 +24,7 @@ from ewkb._cli.wording import amount
 EXAMPLES = """ewkb load parcels.gpkg --db postgresql://me@localhost/land
 ewkb load changes.zip --table parcels --if-exists append --upsert-on parcel_id
 ewkb load wells.csv --xy east,north --srid 25832 --type depth=real
+ewkb load north.shp south.shp --table roads --where 'lanes > 1' --bbox 5.8,47.2,15,55
 ewkb load dem.tif --constraints --overviews 2,4"""
 
 
@@ -67,9 +68,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     options = keywords(arguments)
     progress = sys.stderr.isatty() and find_spec("tqdm") is not None
-    with session(arguments.db) as conn:
-        count: Any = load_file(conn, file_input(arguments), progress=progress, **options)
+    with plain_errors():
+        count: Any = load_file(arguments.db, file_input(arguments), progress=progress, **options)
     for part in count.parts:
         shapes = ", ".join(f"{name} {declared}" for name, declared in part.shapes.items())
-        print(f"Stored {amount(part.amount)} in {part.place}{shapes and f' ({shapes})'}.")
+        hint = " Its attributes are all text; --infer-types finds numbers and dates."
+        stored = f"Stored {amount(part.amount)} in {part.place}{shapes and f' ({shapes})'}."
+        print(stored + hint * part.is_all_text)
     return 0

@@ -44,5 +44,5 @@ def amount(done: Any) -> str:
     if isinstance(done, int):
         return counted(done, "row")
     srid = f"SRID {done.srid}" if done.srid else "no SRID"
-    size = f"{done.width}x{done.height} pixels"
-    return f"{counted(done.count, 'tile')} ({size}, {counted(done.bands, 'band')}, {srid})"
+    size = f"{done.width}x{done.height} pixels, " if done.width else ""
+    return f"{counted(done.count, 'tile')} ({size}{counted(done.bands, 'band')}, {srid})"

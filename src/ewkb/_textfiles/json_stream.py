@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import pickle
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from tempfile import SpooledTemporaryFile
 from typing import Any, NamedTuple
 
@@ -28,16 +28,20 @@ class Node(NamedTuple):
     text: str = ""  # of the content, when it is read eagerly
 
 
+# Given the members of a collection, it reads features at the cursor itself, and returns how many.
+Shortcut = Callable[[dict[str, Any]], int]
+
+
 class JSONError(DecodeError):
     """The text is not JSON. The cursor stands at the fault."""
 
 
-def nodes(cursor: Cursor, eager: bool = False) -> Iterator[Node]:
+def nodes(cursor: Cursor, eager: Shortcut | None = None) -> Iterator[Node]:
     """Read one document, and look into its arrays and FeatureCollections.
 
-    An `eager` reading is by `EXACT`. It yields each feature at once, when its collection may not
-    have all members yet, and may even turn out to be no FeatureCollection. A node without text
-    ends each that is one.
+    An `eager` reading is by `EXACT`. It yields at once each feature that the shortcut leaves, when
+    its collection may not have all members yet, and may even turn out to be no FeatureCollection.
+    A node without text ends each that is one.
     """
     try:
         yield from _document(cursor, "", 0, eager)
@@ -61,7 +65,7 @@ def exact_json(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else json.dumps(value)
 
 
-def _document(cursor: Cursor, within: str, depth: int, eager: bool) -> Iterator[Node]:
+def _document(cursor: Cursor, within: str, depth: int, eager: Shortcut | None) -> Iterator[Node]:
     first = cursor.skip(_SPACE)
     place = f"line {cursor.line}{within}"
     if depth > MAX_DEPTH:
@@ -77,7 +81,7 @@ def _document(cursor: Cursor, within: str, depth: int, eager: bool) -> Iterator[
         yield _exact_node(cursor, place, {}) if eager else Node(place, _value(cursor), {})
 
 
-def _object(cursor: Cursor, place: str, eager: bool) -> Iterator[Node]:
+def _object(cursor: Cursor, place: str, eager: Shortcut | None) -> Iterator[Node]:
     members: dict[str, Any] = {}
     count = None
     # The type and the crs may come after the features, which wait for them in a file.
@@ -90,10 +94,13 @@ def _object(cursor: Cursor, place: str, eager: bool) -> Iterator[Node]:
             if cursor.skip(_SPACE) != "[" or name != "features":
                 members[name] = _value(cursor, EXACT if eager else _DECODER)
                 continue
-            count = count or 0
+            count, passed = count or 0, 0
             for number in _items(cursor, "]"):
                 cursor.skip(_SPACE)
-                feature_place = f"line {cursor.line}, feature {number}"
+                if eager and (taken := eager(members)):
+                    passed += taken - 1
+                    continue
+                feature_place = f"line {cursor.line}, feature {number + passed}"
                 if eager:
                     yield _exact_node(cursor, feature_place, members)
                 else:

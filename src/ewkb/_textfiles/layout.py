@@ -12,6 +12,7 @@ from itertools import islice
 import ewkb._textfiles.pairs as pairs
 from ewkb._errors import DecodeError, Error, brief
 from ewkb._textfiles.cells import NO_SEPARATOR, RULE, Row, aligned, delimited
+from ewkb._textfiles.notices import warn
 from ewkb._textfiles.values import STARTS_VALUE, is_null, read_cell, tidy
 from ewkb._wording import option
 
@@ -25,6 +26,7 @@ GEOMETRY_NAME = re.compile(
 )
 _WORD = re.compile(r"\?column\?|[^\W\d]\w{0,62}")
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*+")
+_YEAR = re.compile(r"(19|20)\d\d")
 _BAD_VALUE = re.compile(r"\(\s*+[-+.\d]|^[\d.]")
 
 
@@ -60,9 +62,14 @@ class Layout:
         given = self.given_names()
         rows = [given, *(cells[: len(given)] for _, cells in self.rows)]
         used = max(at for cells in rows for at, cell in enumerate(cells, 1) if cell.strip())
+        return self.numbered(given[:used], "column")
+
+    @staticmethod
+    def numbered(given: list[str], missing: str) -> list[str]:
+        """Add the column's number to a repeated name, and to the word for a `missing` one."""
         names: dict[str, None] = {}
-        for number, given_name in enumerate(given[:used], 1):
-            name = given_name or f"column{number}"
+        for number, given_name in enumerate(given, 1):
+            name = given_name or f"{missing}{number}"
             while name in names:
                 name = f"{name}_{number}"
             names[name] = None
@@ -86,13 +93,15 @@ class Layout:
             raise DecodeError(
                 f"expected one geometry column; choose with {option('column')} from {choices}"
             )
+        if _YEAR.fullmatch(names[0]) and not GEOMETRY_NAME.fullmatch(names[found[0]]):
+            warn(f"line {self.header[0]} is taken for the header")
         return found[0]
 
 
 def find_layout(lines: list[str], column: str | None, separator: str | None) -> Layout | None:
     """Return the reading of `lines` that makes the best table, or None if they are no table."""
     if separator is not None:
-        best = _propose(partial(delimited, separator=separator), lines, column)
+        best = propose(partial(delimited, separator=separator), lines, column)
     else:
         best = _aligned(lines, column) or _delimited(lines, column)
     if best is None or not (best.header[1] or best.width > 1 or column):
@@ -107,12 +116,12 @@ def _rule(lines: list[str]) -> str | None:
 
 def _aligned(lines: list[str], column: str | None) -> Layout | None:
     rule = _rule(lines)
-    layout = _propose(partial(aligned, rule=rule), lines, column) if rule else None
+    layout = propose(partial(aligned, rule=rule), lines, column) if rule else None
     return layout if layout and layout.header[1] else None
 
 
 def _delimited(lines: list[str], column: str | None) -> Layout | None:
-    layouts = (_propose(split, lines, column) for split in _splitters(lines))
+    layouts = (propose(split, lines, column) for split in _splitters(lines))
     return max(filter(None, layouts), key=lambda layout: layout.score, default=None)
 
 
@@ -128,6 +137,10 @@ def find_pair(lines: list[str], xy: Sequence[str] | None, separator: str | None)
     splits = [partial(delimited, separator=separator)] if separator else _splitters(lines)
     if separator is None and (rule := _rule(lines)):
         splits = [partial(aligned, rule=rule)]
+    return best_pair(splits, lines, xy)
+
+
+def best_pair(splits: list[Splitter], lines: list[str], xy: Sequence[str] | None) -> Layout | None:
     layouts = []
     for split in splits:
         rows = _sample(split, lines)
@@ -136,6 +149,44 @@ def find_pair(lines: list[str], xy: Sequence[str] | None, separator: str | None)
                 layouts.append(Layout(split, header, rows[index + 1 :], [], pair))
                 break
     return max(layouts, key=lambda layout: layout.score, default=None)
+
+
+def find_plain(lines: list[str], separator: str | None) -> Layout | None:
+    """Return the best table, where no geometry shows which separator and header are right."""
+    if separator is None and (rule := _rule(lines)):
+        return plain_layout([partial(aligned, rule=rule)], lines)
+    separators = [separator] if separator else [*_SEPARATORS[:6], NO_SEPARATOR]
+    splits = [partial(delimited, separator=s, quoted=_is_quoted(lines, s)) for s in separators]
+    return plain_layout(splits, lines)
+
+
+def plain_layout(splits: Sequence[Splitter], lines: list[str]) -> Layout | None:
+    """The header is the first row that fills most of the table's width. Titles come before it."""
+    found = []
+    for split in splits:
+        if rows := _sample(split, lines):
+            filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
+            headers = (
+                index
+                for index, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS])
+                if "".join(cells[1:]).strip() and 2 * filled[index] >= max(filled)
+            )
+            index = next(headers, 0)
+            found.append((Layout(split, rows[index], rows[index + 1 :], []), rows[:index]))
+    if not found:
+        return None
+    layout, above = max(found, key=lambda each: (each[0].width > 1, each[0].score))
+    if any(not cells[0].startswith("sep=") for _, cells in above):
+        warn(f"line {layout.header[0]} is taken for the header, and what is above it for a title")
+    return layout
+
+
+def no_geometry(names: list[str]) -> str:
+    return (
+        "found no header over a column of WKT, hex or GeoJSON, or over one longitude and one"
+        f" latitude, among {listed(names)}; name one column with {option('column')} or two with"
+        f" {option('xy')}, or load a plain table with {option('geometry', False)}"
+    )
 
 
 def _is_quoted(lines: list[str], separator: str) -> bool:
@@ -159,7 +210,8 @@ def _sample(split: Splitter, lines: list[str]) -> list[Row]:
     return rows
 
 
-def _propose(split: Splitter, lines: list[str], column: str | None) -> Layout | None:
+def propose(split: Splitter, lines: list[str], column: str | None) -> Layout | None:
+    """Return the table that `split` makes of the lines, if it has geometries or their header."""
     rows = _sample(split, lines)
     firsts: dict[int, int] = {}  # for a column, the first row with a geometry in it
     for index, (_, cells) in enumerate(rows):
@@ -202,7 +254,8 @@ def _rank(cells: list[str], holding: list[int], width: int, column: str | None) 
     if not holding or any(map(_BAD_VALUE.search, tops)) or not tops:
         return 0
     if any(names[1:]):
-        return 0 if _NUMBER.fullmatch(names[0]) else 3 + is_full
+        is_name = not _NUMBER.fullmatch(names[0]) or _YEAR.fullmatch(names[0])
+        return 3 + is_full if is_name else 0
     return int(bool(_WORD.fullmatch(names[0])))
 
 

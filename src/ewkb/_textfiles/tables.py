@@ -4,13 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from itertools import chain, islice, pairwise
 from typing import BinaryIO, TypeVar
 
 from ewkb._errors import DecodeError, Error, InvalidValueError
 from ewkb._textfiles.cells import QuotedEmpty
 from ewkb._textfiles.decoding import UNDECODED, Input, Text
-from ewkb._textfiles.layout import GEOMETRY_NAME, Layout, find_layout, find_pair, listed, top_row
+from ewkb._textfiles.layout import (
+    GEOMETRY_NAME,
+    Layout,
+    find_layout,
+    find_pair,
+    find_plain,
+    listed,
+    no_geometry,
+    top_row,
+)
 from ewkb._textfiles.notices import warn
 from ewkb._wording import option
 
@@ -31,20 +41,29 @@ def separator_of(text: str) -> str:
 
 
 class Table:
-    """`names` are the columns. `geometry` is the index of one, which is x in a `pair`."""
+    """`names` are the columns. `geometry` is the index of one, unless it is a `pair` or absent."""
 
-    def __init__(self, text: Text, layout: Layout, column: str | None, empty: str) -> None:
+    def __init__(
+        self, text: Text, layout: Layout, column: str | None, empty: str, has_geometry: bool = True
+    ) -> None:
         self.names = layout.names()
         given = zip(self.names, layout.given_names(), strict=False)
         self.renamed = {new: old for new, old in given if old and new != old}
         self.pair, self.separator = layout.pair, layout.separator
-        self.geometry = layout.pair[0] if layout.pair else layout.geometry(column)
+        self.header, self.has_geometry = layout.header[1], has_geometry
+        self.geometry = layout.geometry(column) if has_geometry and not layout.pair else 0
         if layout.header[1] and column is not None and column.isdecimal():
             name = self.names[self.geometry]
             if not GEOMETRY_NAME.fullmatch(name) and column not in self.names:
                 warn(f"line {layout.header[0]} is taken for the header")
         self._text, self._layout, self._empty = text, layout, empty
         self._lines_taken = 0
+
+    def again(self, source: BinaryIO) -> Table:
+        """Return this table for another pass over the same bytes."""
+        table = copy(self)
+        table._text, table._lines_taken = Text(Input(source), self._text.encoding), 0
+        return table
 
     def blocks(self, start: Callable[[str], Callable[[], T | None]]) -> Iterator[T]:
         """Give whole rows to a quicker reader, until it declines some. `rows` has the rest.
@@ -145,16 +164,19 @@ def open_table(
     encoding: str | None = None,
     empty: str | None = None,
     separator: str | None = None,
+    geometry: bool = True,
 ) -> Table:
-    """Start to read a table with a column of geometries, or else with a pair of ordinates."""
+    """Start to read a table with a column of geometries, a pair of ordinates, or no `geometry`."""
     opened = Input(source)
     if opened.is_binary:
         raise DecodeError("expected a table of text, found binary input")
     text = Text(opened, encoding)
     first = _first_lines(text)
     try:
-        layout = _layout(first, column, xy, separator)
-        table = Table(text, layout, column, empty or "error")
+        layout = _layout(first, column, xy, separator) if geometry else find_plain(first, separator)
+        if layout is None:
+            raise DecodeError("expected a table, found no row")
+        table = Table(text, layout, column, empty or "error", geometry)
     except DecodeError as error:
         raise DecodeError(f"{error}{text.advice}") from None
     table.check_decoded(layout.header[0], table.names)
@@ -174,11 +196,7 @@ def _layout(
         layout = find_pair(lines, xy, separator) or layout
     if layout is not None:
         return layout
-    names = listed(top_row(lines, separator))
+    names = top_row(lines, separator)
     if xy:
-        raise DecodeError(f"{option('xy', tuple(xy))} are not two of {names}")
-    raise DecodeError(
-        "found no header over a column of WKT, hex or GeoJSON, or over one longitude and one"
-        f" latitude, among {names}; name one column with {option('column')} or two with"
-        f" {option('xy')}"
-    )
+        raise DecodeError(f"{option('xy', tuple(xy))} are not two of {listed(names)}")
+    raise DecodeError(no_geometry(names))

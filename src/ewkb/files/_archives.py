@@ -13,7 +13,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ewkb._errors import InvalidValueError
-from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, format_of, head_of
+from ewkb.files._formats import WORKBOOK, format_of, head_of
 
 LEAST_BYTES = 2**30
 MOST_GROWTH = 200
@@ -24,14 +24,14 @@ _DAMAGED = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, 
 def is_archive(path: Path) -> bool:
     head = head_of(path)
     is_packed = head.startswith((b"PK\3\4", b"PK\5\6", b"\x1f\x8b")) or head[257:262] == b"ustar"
-    return is_packed and format_of(path) not in (WORKBOOK, OPEN_WORKBOOK)
+    return is_packed and format_of(path) is not WORKBOOK
 
 
 class Unpacker:
     """One limit holds for a file and the archives inside it together."""
 
-    def __init__(self, outermost: Path, scratch: Path) -> None:
-        self._name = outermost
+    def __init__(self, outermost: Path, shown: str, scratch: Path) -> None:
+        self._name = shown
         size = outermost.stat().st_size
         self._limit = min(max(LEAST_BYTES, MOST_GROWTH * size), shutil.disk_usage(scratch).free)
         self._bytes = self._files = 0

@@ -9,10 +9,11 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
+from typing import IO
 
-from ewkb._errors import Error, InvalidValueError, MissingExtraError
-from ewkb._textfiles import open_table, warn
+from ewkb._errors import Error, InvalidTypeError, InvalidValueError, MissingExtraError, silenced
+from ewkb._textfiles import FileWarning, open_table, warn
 from ewkb._wording import option
 from ewkb.files import _formats as formats
 from ewkb.files._archives import Unpacker, is_archive
@@ -33,20 +34,51 @@ def stem_of(path: Path) -> str:
 
 
 class Contents(ExitStack):
-    """What is unpacked lasts until the end of the `with` block."""
+    """The layers of one input. What is unpacked or copied lasts until the end of the block."""
 
-    def __init__(self, path: Path, reading: Reading) -> None:
+    def __init__(self, file: Path | IO[bytes], reading: Reading) -> None:
         super().__init__()
-        if not path.exists():
-            raise InvalidValueError(f"there is no file {str(path)!r}")
-        if path.is_file() and not path.stat().st_size:
-            if not formats.GEOJSON_LINES.named_by(path):
-                raise InvalidValueError(f"{path} is empty")
-            warn(f"{path} is empty, so it has no rows and no columns but the geometry")
-        self.path = path
-        self._reading = reading
+        self._file, self._reading = file, reading
         self._within: Path | None = None
         self._passed_over: list[Error] = []  # why a text table is no layer
+        name = file if isinstance(file, Path) else getattr(file, "name", None)
+        self._is_named = isinstance(name, (str, PurePath)) and not str(name).startswith("<")
+        self.shown = str(name) if self._is_named else "the input"
+
+    @property
+    def stem(self) -> str | None:
+        """The file's name without its extensions, if it has one."""
+        stem = stem_of(self.path.resolve())
+        return stem if self._is_named else None
+
+    @cached_property
+    def path(self) -> Path:
+        """Where the input is on disk. A file object is copied, since most formats need to seek."""
+        path = self._file if isinstance(self._file, Path) else self._copy(self._file)
+        if not path.exists():
+            raise InvalidValueError(f"there is no file {self.shown!r}")
+        if not (path.is_file() or path.is_dir()):  # a pipe, which can be read only once
+            self._is_named = False
+            with path.open("rb") as pipe:
+                path = self._copy(pipe)
+        if path.is_file() and not path.stat().st_size:
+            if not formats.GEOJSON_LINES.named_by(path):
+                raise InvalidValueError(f"{self.shown} is empty")
+            warn(f"{self.shown} is empty, so it has no rows and no columns but the geometry")
+        return path
+
+    def _copy(self, file: IO[bytes]) -> Path:
+        if not isinstance(head := file.read(1 << 16), bytes):
+            raise InvalidTypeError("expected a binary file object; open the file with 'rb'")
+        path = self._new_folder() / ((self._is_named and PurePath(self.shown).name) or "input")
+        with path.open("wb") as copy:
+            copy.write(head)
+            shutil.copyfileobj(file, copy)
+        self._within = self._scratch  # as a file of an archive, it has nothing beside it
+        return path
+
+    def _new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self._scratch))
 
     def every(self) -> list[Entry]:
         """Beside features, a picture is more likely a preview than a raster."""
@@ -75,13 +107,13 @@ class Contents(ExitStack):
             usual = [each for each in chosen if each.format in _USUAL]
             if len(chosen) > 1 and len(usual) == 1 and layer is None and len(self._files) > 1:
                 others = ", ".join(repr(each.name) for each in chosen if each not in usual)
-                warn(f"{self.path} also has {others}; choose with {option('layer')}")
+                warn(f"{self.shown} also has {others}; choose with {option('layer')}")
                 return usual[0]
             if len(chosen) != 1:
                 listed = ", ".join(repr(each.name) for each in every)
                 problem = "has several layers" if layer is None else f"has no one layer {layer!r}"
                 raise InvalidValueError(
-                    f"{self.path} {problem}; choose one of {listed} with {option('layer')},"
+                    f"{self.shown} {problem}; choose one of {listed} with {option('layer')},"
                     f" or all with {option('all_layers', True)}"
                 )
         return chosen[0]
@@ -98,7 +130,7 @@ class Contents(ExitStack):
         ]
 
     def _inner(self, entry: Entry) -> str:
-        return entry.shown.removeprefix(f"{self.path}/")
+        return entry.shown.removeprefix(f"{self.shown}/")
 
     def _nothing(self) -> Error:
         if self._passed_over:
@@ -106,9 +138,9 @@ class Contents(ExitStack):
         if self.path.is_file():
             with self.path.open("rb") as file:
                 if file.read(200).lstrip().lower().startswith((b"<html", b"<!doctype html")):
-                    return InvalidValueError(f"{self.path} is a web page; did its download fail?")
+                    return InvalidValueError(f"{self.shown} is a web page; did its download fail?")
         return InvalidValueError(
-            f"{self.path} has no layer of features that GDAL knows, and no raster that rasterio"
+            f"{self.shown} has no layer of features that GDAL knows, and no raster that rasterio"
             " (the extra of that name) opens"
         )
 
@@ -118,11 +150,11 @@ class Contents(ExitStack):
 
     @cached_property
     def _unpacker(self) -> Unpacker:
-        return Unpacker(self.path, self._scratch)
+        return Unpacker(self.path, self.shown, self._scratch)
 
     @cached_property
     def _files(self) -> list[Entry]:
-        return list(self._walk(self.path.absolute(), str(self.path), 0))
+        return list(self._walk(self.path.absolute(), self.shown, 0))
 
     def _walk(self, path: Path, shown: str, depth: int) -> Iterator[Entry]:
         """Yield an entry for each file, and for each folder that is one data set."""
@@ -132,7 +164,7 @@ class Contents(ExitStack):
         elif is_archive(path):
             if depth == _DEEPEST:
                 raise InvalidValueError(f"{shown} lies in more than {_DEEPEST - 1} other archives")
-            folder = Path(tempfile.mkdtemp(dir=self._scratch), stem)
+            folder = self._new_folder() / stem
             folder.mkdir()
             self._unpacker.unpack(path, folder)
             self._within = self._scratch
@@ -141,21 +173,21 @@ class Contents(ExitStack):
             kind = formats.format_of(path)
             if kind is formats.GEOJSON and formats.CSV.named_by(path) and self._reading.is_of_text:
                 kind = formats.CSV
-            yield Entry(stem, kind, path, shown)
+            yield Entry(stem, kind, path, shown, self._new_folder)
 
     def _walk_folder(self, path: Path, shown: str, depth: int, stem: str) -> Iterator[Entry]:
         if any((path / name).is_file() for name in (".zgroup", ".zarray", "zarr.json")):
-            yield Entry(stem, formats.RASTER, path, shown)
+            yield Entry(stem, formats.RASTER, path, shown, self._new_folder)
             return
         members = _visible(path)
         if any(each.suffix in (".gdbtable", ".adf") for each in members):
-            yield Entry(stem, formats.OTHER, path, shown)
+            yield Entry(stem, formats.OTHER, path, shown, self._new_folder)
             return
         parts = _parquet_parts(path)
         if (len(parts) > 1 or any(each.parent != path for each in parts)) and (
             formats.PARQUET.named_by(path) or formats.PARQUET.code("_reading").are_alike(parts)
         ):
-            yield Entry(stem, formats.PARQUET, path, shown, parts=tuple(parts))
+            yield Entry(stem, formats.PARQUET, path, shown, self._new_folder, parts=tuple(parts))
             taken = {each.relative_to(path).parts[0] for each in parts}
             members = [each for each in members if each.name not in taken and each.name[0] != "_"]
         names = {each.name.lower() for each in members}
@@ -178,6 +210,13 @@ class Contents(ExitStack):
         if kind is formats.GEOJSON and not is_alone:  # it may be any other JSON
             is_spatial = re.search(rb'Feature|"features"|"coordinates"', formats.head_of(file.path))
             return [file] if is_spatial or file.path.suffix.lower() == ".geojson" else []
+        if kind is formats.WORKBOOK:
+            try:
+                return list(kind.code("_reading").layers(file))
+            except InvalidValueError:  # it may be any other document of the old Office
+                if is_alone or kind.named_by(file.path):
+                    raise
+                return []
         if kind.module != "ogr":
             return [file]
         if kind is formats.OTHER and self._reading.is_of_text and self._as_table(file):
@@ -201,10 +240,7 @@ class Contents(ExitStack):
             kind.named_by(path) and "!" not in str(path)
         ):
             return file
-        copy = Path(
-            tempfile.mkdtemp(dir=self._scratch),
-            file.name.replace("!", "_") + kind.suffixes.split()[0],
-        )
+        copy = self._new_folder() / (file.name.replace("!", "_") + kind.suffixes.split()[0])
         shutil.copyfile(path, copy)
         if (log := Path(f"{path}-wal")).exists():
             shutil.copyfile(log, f"{copy}-wal")
@@ -213,12 +249,15 @@ class Contents(ExitStack):
     def _as_table(self, file: Entry) -> list[Entry]:
         if file.path.is_dir():
             return []
+        is_table = file.path.suffix.lower() in (".csv", ".tsv")
         try:
-            with file.path.open("rb") as text:
-                open_table(text, **self._reading.of_text)
+            with file.path.open("rb") as text, silenced(category=FileWarning):  # the load warns
+                table = open_table(text, **self._reading.of_text)
         except Error as error:
-            if file.path.suffix.lower() in (".csv", ".tsv"):
+            if is_table or (not self._is_named and formats.head_of(file.path)[:1].isalnum()):
                 self._passed_over.append(InvalidValueError(f"{file.shown}: {error}"))
+            return []
+        if not (table.has_geometry or is_table or len(self._files) == 1):  # any text would do
             return []
         return [file._replace(format=formats.CSV)]
 

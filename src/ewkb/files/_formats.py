@@ -25,6 +25,11 @@ class Format(NamedTuple):
     writes: str | None = None  # those of a dump, if there can be one
     driver: str = ""  # GDAL's
 
+    @property
+    def finds_geometry(self) -> bool:
+        """Whether its reader looks for a column of geometries or a pair by itself."""
+        return self.module in ("csv", "workbook")
+
     def code(self, package: str) -> Any:
         return import_module(f"ewkb.files.{package}.{self.module}")
 
@@ -32,39 +37,44 @@ class Format(NamedTuple):
         return path.suffix.lower() in self.suffixes.split()
 
 
-_ROWS = " ".join([*ROW_OPTIONS, "rename"])
+_ROWS = " ".join([*ROW_OPTIONS, "rename", "columns", "where", "bbox", "geometry"])
 _CELLS = f"{_ROWS} column xy"
 _JSON = rb"[\s\0\x1e\xef\xbb\xbf\xfe\xff]*+"
 
 GEOPACKAGE = Format(
-    "a GeoPackage", "ogr", ".gpkg", rb"(?s)SQLite format 3\0.{52}GP", _CELLS, "layer", "GPKG"
+    "a GeoPackage", "ogr", ".gpkg", rb"(?s)SQLite format 3\0.{52}GP", _CELLS, "layer epoch", "GPKG"
 )
 SHAPES = Format(
     "a Shapefile", "ogr", ".shp", rb"\0\0\x27\x0a\0{4}", f"{_ROWS} encoding", "", SHAPEFILE
 )
 ZIPPED_SHAPES = Format("a Shapefile", "ogr", ".zip", writes="layer", driver=SHAPEFILE)
 FLATGEOBUF = Format("FlatGeobuf", "ogr", ".fgb", rb"fgb\x03", _ROWS, "layer", "FlatGeobuf")
-PARQUET = Format("GeoParquet", "parquet", ".parquet .geoparquet .pq", rb"PAR1", _CELLS, "")
+PARQUET = Format("GeoParquet", "parquet", ".parquet .geoparquet .pq", rb"PAR1", _CELLS, "epoch")
 GEOJSON = Format(
     "GeoJSON",
     "geojson",
     ".geojson .json",
     rb'(?s)(?!.*("esriGeometry|"type"\s*+:\s*+"Topology"))%s(\[%s)*+[{\]]' % (_JSON, _JSON),
     f"{_ROWS} encoding",
-    "layer id rfc7946",
+    "layer id rewind",
 )
 GEOJSON_LINES = Format(
-    "GeoJSON lines", "geojson", ".geojsonl .geojsons .ndjson .jsonl", writes="id rfc7946"
+    "GeoJSON lines", "geojson", ".geojsonl .geojsons .ndjson .jsonl", writes="id rewind"
 )
 CSV = Format(
     "CSV",
     "csv",
     ".csv .tsv .txt",
-    reads=f"{_CELLS} encoding separator empty",
+    reads=f"{_CELLS} encoding separator empty infer_types",
     writes="escape_formulas",
 )
-WORKBOOK = Format("a spreadsheet", "ogr", ".xlsx .xlsm", reads=_CELLS)
-OPEN_WORKBOOK = Format("a spreadsheet", "ogr", ".ods", reads=_CELLS)
+WORKBOOK = Format(
+    "a spreadsheet",
+    "workbook",
+    ".xlsx .xlsm .xlsb .xls .ods",
+    rb"\xd0\xcf\x11\xe0",  # XLS, or another document of the old Office
+    f"{_CELLS} empty",
+)
 RASTER = Format(
     "a raster",
     "",
@@ -84,7 +94,6 @@ FORMATS = (
     GEOJSON_LINES,
     CSV,
     WORKBOOK,
-    OPEN_WORKBOOK,
     RASTER,
 )
 
@@ -100,10 +109,9 @@ def format_of(path: Path) -> Format:
     if head.startswith(b"PK\3\4") and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             members = archive.namelist()
-        if "xl/workbook.xml" in members:
+        is_open_document = "content.xml" in members and b"opendocument.spreadsheet" in head
+        if is_open_document or "xl/workbook.xml" in members or "xl/workbook.bin" in members:
             return WORKBOOK
-        if "content.xml" in members and b"opendocument.spreadsheet" in head:
-            return OPEN_WORKBOOK
     if not head and GEOJSON_LINES.named_by(path):  # no features, no lines
         return GEOJSON
     marked = next((each for each in FORMATS if re.match(each.start, head)), None)
@@ -122,8 +130,9 @@ def format_named_by(path: Path) -> Format:
 def warn_of_unused(given: Mapping[str, object], what: str) -> None:
     """Warn of each option in `given` that was not left alone, as None, False or empty."""
     for name, value in given.items():
-        if value is not None and value is not False and value not in ((), [], {}):
-            warn(f"{option(name, value is True or None)} is not used: it does not apply to {what}")
+        if (value is not False or name == "geometry") and value not in (None, (), [], {}):
+            named = option(name, value if isinstance(value, bool) else None)
+            warn(f"{named} is not used: it does not apply to {what}")
 
 
 def refuse_options(given: dict[str, Any], allowed: Sequence[str], what: str) -> None:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from ewkb._bulk.catalog import quote_table
 from ewkb._bulk.options import ROW_OPTIONS, TABLE_OPTIONS, IfExists, Key, Options
@@ -20,25 +18,26 @@ from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._finding import Contents
 from ewkb.files._formats import RASTER, warn_of_unused
-from ewkb.files._input import FileInput, applicable, source, table_name
+from ewkb.files._input import File, FileInput, applicable, as_file, source
 from ewkb.files._reading.layer import Entry, Reading
-from ewkb.files._reading.storing import OpenedLayer, store
+from ewkb.files._reading.storing import OpenedInput, store, table_or_error
+from ewkb.files._reading.uniting import in_file
 from ewkb.files._results import Count, Part
 
 
-def layers(path: str | os.PathLike[str]) -> list[str]:
+def layers(path: File) -> list[str]:
     """Name the layers and raster datasets of a file, an archive or a folder.
 
     for name in layers("map.gpkg"):
         print(name)
     """
-    with Contents(Path(path), Reading()) as contents:
+    with Contents(as_file(path), Reading()) as contents:
         return [entry.name for entry in contents.every()]
 
 
 def load_file(
     conn: Connectable,
-    path: str | os.PathLike[str] | FileInput,
+    path: File | Iterable[File] | FileInput,
     table: str | None = None,
     *,
     schema: str | None = None,
@@ -53,6 +52,10 @@ def load_file(
     skip_unchanged: bool = False,
     types: Mapping[str, str] | None = None,
     rename: Mapping[str, str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    where: str | None = None,
+    bbox: str | Sequence[float] | None = None,
+    geometry: bool = True,
     reproject: bool = False,
     force_dims: bool = False,
     column: str | None = None,
@@ -60,6 +63,7 @@ def load_file(
     separator: str | None = None,
     encoding: str | None = None,
     empty: Literal["error", "keep", "skip"] | None = None,
+    infer_types: bool = False,
     tile_size: int | tuple[int, int] | None = None,
     nodata: float | None = None,
     constraints: bool = False,
@@ -68,9 +72,15 @@ def load_file(
 ) -> int:
     """Store a file's features or its raster, all or nothing, and return the rows or tiles.
 
-    The content tells the format. `table` defaults to the name of the layer or the file, in lower
-    case with underscores; a dot in it names no schema. An option that does not
-    apply to the file gets a warning.
+    `path` may also be a binary file object, or a list of files for one table. The content tells the
+    format. `table` defaults to the name of the layer or the file, in lower case with underscores; a
+    dot in it names no schema. An option that does not apply to the file gets a warning.
+
+    `columns` are the attributes to keep, beside the feature id and the geometry, which
+    `geometry=False` leaves out. `where` is a condition in PostgreSQL's SQL on the file's columns,
+    and must not be made of untrusted text. `bbox` is west, south, east and north in degrees, and
+    keeps the features that intersect it. `infer_types` gives a CSV file's columns the types that
+    all their cells fit.
 
     `xy` defaults to one pair named `lon`, `lng`, `long` or `longitude` and `lat` or `latitude`,
     in 4326 or another geographic `srid`. The two stay in the table as numbers. A latitude beyond 90
@@ -86,66 +96,91 @@ def load_file(
     """
     arguments = dict(locals())
     file = source(path, **{name: arguments[name] for name in source.__kwdefaults__ or ()})
-    reading, layer = file._reading._replace(reproject=reproject), file._layer
     options = Options.from_arguments(arguments)
     of_tables, of_rows, of_tiles = (
         {name: arguments[name] for name in names}
         for names in (TABLE_OPTIONS, ROW_OPTIONS, RASTER.reads.split())
     )
 
-    async def load(db: BulkConnection, entry: Entry, name: str) -> Part:
-        if entry.format is not RASTER:
-            with OpenedLayer(entry, reading._replace(is_one_of_many=all_layers), name) as opened:
-                return await store(db, opened, options)
-        from ewkb.files import _rasters
-
-        # The map is applied once, here: the schemas of overviews come from the catalog.
-        asked = of_tables | of_tiles | {"schema": db.schemas.get(schema, schema)}
-        tiles = _rasters.load(
-            db.conn, entry.path, name, layer=entry.layer, srid=reading.srid, **asked
-        )
-        return Part(name, tiles, {})
-
-    async def load_all(db: BulkConnection, entries: dict[str, Entry]) -> list[Part]:
+    async def load_all(db: BulkConnection) -> list[Part]:
         parts = []
         async with db.atomic():
             if table and schema is None:
                 await _check_dots(db, table)
-            for name, entry in entries.items():
-                try:
-                    parts.append(await load(db, entry, name))
-                except Error as error:
-                    if all_layers:
-                        add_context(error, f"layer {entry.name!r}")
-                    raise
+            for name, entries in tables.items():
+                with _naming_layer(entries[0], all_layers):
+                    if name in opened:
+                        parts.append(await store(db, opened[name], name, options))
+                    else:
+                        parts.append(_load_rasters(db, entries, name, srid, of_tables | of_tiles))
         return parts
 
-    with Contents(file._path, reading) as contents:
+    with ExitStack() as stack:
+        reading, srid = file._reading, file._reading.srid
         if all_layers:
-            if table or layer:
+            if table or file._layer:
                 one = option("table" if table else "layer")
                 raise InvalidValueError(f"give {one} or {option('all_layers', True)}, not both")
-            single = {"types": types, "rename": reading.rename}
+            single = {"types": types, "rename": reading.rename, "columns": reading.columns}
             warn_of_unused(single, f"several tables, which {option('all_layers', True)} makes")
-            options, reading = replace(options, types=None), reading._replace(rename={})
-            entries = _by_table(contents.every())
-            contents.warn_of_others()
+            options = replace(options, types=None)
+            reading = reading._replace(rename={}, columns=None)
+            tables = file._all_layers(stack)
         else:
-            entries = {table or file._table: contents.one(layer)}
-        reading = applicable(list(entries.values()), reading, of_rows | of_tiles)
-        with connect(conn) as db:
-            return Count.of(run_sync(load_all(db, entries)))
+            default, entries = file._one_layer(stack)
+            tables = {table or table_or_error(default): entries}
+        every = [entry for entries in tables.values() for entry in entries]
+        reading = applicable(every, reading, of_rows | of_tiles)
+        reading = reading._replace(reproject=reproject, is_one_of_many=all_layers)
+        opened = {}
+        for name, entries in tables.items():
+            if not _are_rasters(entries):
+                with _naming_layer(entries[0], all_layers):
+                    opened[name] = stack.enter_context(OpenedInput(entries, reading, name))
+                    if len(opened) == 1:
+                        opened[name].read_ahead()
+        with connect(conn) as db:  # only now, since a server may end a session that is idle
+            return Count.of(run_sync(load_all(db)))
 
 
-def _by_table(entries: list[Entry]) -> dict[str, Entry]:
-    names = [table_name(entry.name) for entry in entries]
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
+@contextmanager
+def _naming_layer(entry: Entry, is_one_of_many: bool) -> Iterator[None]:
+    try:
+        yield
+    except Error as error:
+        if is_one_of_many:
+            add_context(error, f"layer {entry.name!r}")
+        raise
+
+
+def _are_rasters(entries: list[Entry]) -> bool:
+    kinds = {entry.format is RASTER: entry.shown for entry in entries}
+    if len(kinds) > 1:
         raise InvalidValueError(
-            f"several layers would go into the table {name!r}; load each with {option('layer')}"
-            f" and {option('table')}"
+            f"{kinds[True]} is a raster and {kinds[False]} is none, so they cannot share a table"
         )
-    return dict(zip(names, entries, strict=True))
+    return True in kinds
+
+
+def _load_rasters(
+    db: BulkConnection, entries: list[Entry], table: str, srid: int | None, options: dict[str, Any]
+) -> Part:
+    """Load the first file as `if_exists` asks, and append the others."""
+    from ewkb.files import _rasters
+
+    # The map is applied once, here: the schemas of overviews come from the catalog.
+    options = options | {"schema": db.schemas.get(options["schema"], options["schema"])}
+    loaded = []
+    for entry in entries:
+        with in_file(entry.shown, len(entries) > 1):
+            tiles = _rasters.load(
+                db.conn, entry.path, table, layer=entry.layer, srid=srid, **options
+            )
+        loaded.append(tiles)
+        options["if_exists"] = "append"
+    if len(loaded) > 1:  # they have no one size
+        tiles = tiles._replace(count=sum(each.count for each in loaded), width=0, height=0)
+    return Part(table, tiles, {})
 
 
 async def _check_dots(db: BulkConnection, table: str) -> None:

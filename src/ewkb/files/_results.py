@@ -10,6 +10,7 @@ class Part(NamedTuple):
     place: str  # a table or a file
     amount: Any  # a number of rows, or `Tiles`
     shapes: dict[str, str]  # the types of a table's geometry columns
+    is_all_text: bool = False  # whether a new table has only text where types could be inferred
 
 
 class Count(int):

@@ -6,11 +6,9 @@ pyarrow reads the rows while they are tidy. From the first block that is not, th
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import pyarrow
@@ -23,90 +21,115 @@ from ewkb._bulk.write.sources import like
 from ewkb._core import from_wkt
 from ewkb._errors import DecodeError, Error
 from ewkb._interop import as_geometry
-from ewkb._textfiles import Table, missing_geometry, open_table, under_option, warn
+from ewkb._textfiles import Table, open_table, under_option, warn
 from ewkb._wording import option
-from ewkb.files._reading.faults import fault_cell, first_fault
-from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
+from ewkb.files._reading.faults import first_fault
+from ewkb.files._reading.inference import with_types
+from ewkb.files._reading.layer import (
+    BATCH,
+    BATCH_BYTES,
+    TEXT,
+    Batch,
+    Batches,
+    Entry,
+    Layer,
+    Reading,
+    text_field,
+    wkb,
+)
 from ewkb.files._reading.locales import Decimals
-from ewkb.files._reading.points import Points, geometries, line_of
+from ewkb.files._reading.points import Points, gapless, geometries
 
 
-@contextmanager
-def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
+def read(entry: Entry, reading: Reading) -> Layer:
     with entry.path.open("rb") as file:
         table = open_table(file, **reading.of_text)
-        for new, old in table.renamed.items():
-            if like(new, reading.rename) is None:
-                warn(
-                    f"an earlier column is named {old!r} too, so the later is {new!r}; choose"
-                    f" another name with {option('rename', {new: 'NAME'})}"
-                )
-        yield Rows(table, reading).layer()
+    warn_of_repeats(table.renamed, reading)
+    rows = Rows(table, reading)
+
+    def batches() -> Batches:
+        with entry.path.open("rb") as file:
+            yield from rows.batches(table.again(file))
+
+    fields, geos = list(map(text_field, table.names)), {}
+    if points := rows.points:
+        fields, geos = points.fields(fields), {points.name: points.geo}
+    elif table.has_geometry:
+        fields[table.geometry] = wkb(name := table.names[table.geometry])
+        geos = {name: Geo("wkb")}
+    pair = tuple(table.names[at] for at in table.pair or ())
+    layer = Layer(fields, batches, geos, syntax="csv", decimals=rows.decimals, pair=pair)
+    return with_types(layer) if reading.infer_types else layer
+
+
+def warn_of_repeats(renamed: Mapping[str, str], reading: Reading) -> None:
+    """`renamed` has the repeated names of a header, by those that they have got."""
+    for new, old in renamed.items():
+        if like(new, reading.rename) is None:
+            warn(
+                f"an earlier column is named {old!r} too, so the later is {new!r}; choose"
+                f" another name with {option('rename', {new: 'NAME'})}"
+            )
 
 
 class Rows:
+    """Makes batches of a table's rows."""
+
     def __init__(self, table: Table, reading: Reading) -> None:
-        self._table, self._srid = table, reading.label
+        self._pair, self._srid = table.pair, reading.label
+        self._at = table.geometry if table.has_geometry and not table.pair else None
         self._empty = reading.empty or ("keep" if table.pair else "error")
-        self._points = table.pair and Points(table.names, table.pair, reading, table.separator)
-        self._decimals = Decimals() if table.separator == ";" else None
+        self.points = table.pair and Points(table.names, table.pair, reading, table.separator)
+        self.decimals = Decimals() if table.separator == ";" else None
 
-    def layer(self) -> Layer:
-        table, points = self._table, self._points
-        fields = list(map(text_field, table.names))
-        if points:
-            fields, geos = points.fields(fields), {points.name: points.geo}
-        else:
-            fields[table.geometry] = wkb(name := table.names[table.geometry])
-            geos = {name: Geo("wkb")}
-        return Layer(fields, self._batches(), geos, syntax="csv", decimals=self._decimals)
-
-    def _batches(self) -> Iterator[list[Any]]:
-        separator, width = self._table.separator or "", len(self._table.names)
+    def batches(self, table: Table) -> Iterator[Batch]:
+        split = partial(_split, separator=table.separator or "", width=len(table.names))
         with ThreadPoolExecutor(1) as pool:  # pyarrow splits a block while we parse the last one
-            yield from self._table.blocks(
-                lambda block: partial(self._quickly, pool.submit(_split, block, separator, width))
+            yield from table.blocks(
+                lambda block: partial(self._quickly, table, pool.submit(split, block))
             )
-        yield from self.carefully()
+        yield from self.carefully(table)
 
-    def carefully(self) -> Iterator[list[Any]]:
-        rows, at = self._table.rows, self._table.geometry
-        while part := list(islice(rows, BATCH)):
-            lines, cells = [line for line, _ in part], zip(*(row for _, row in part), strict=True)
-            columns = [pyarrow.array(each, TEXT) for each in cells]
-            if self._points:
-                yield self._with_points(columns, self._points, lines)
-            else:
-                columns[at] = geometries(columns[at].to_pylist(), self._srid, lines)
-                yield self._without_gaps(columns, at, lines)
+    def carefully(self, table: Table) -> Iterator[Batch]:
+        part, size = [], 0
+        for line, cells in table.rows:
+            part.append((line, cells))
+            size += sum(map(len, filter(None, cells)))
+            if len(part) == BATCH or size > BATCH_BYTES:
+                yield self._batch(part)
+                part, size = [], 0
+        if part:
+            yield self._batch(part)
 
-    def _with_points(self, columns: list[Any], points: Points, lines: Sequence[int]) -> list[Any]:
-        if self._decimals and self._table.pair:
-            self._decimals.see(columns[self._table.pair[0]])
-        return self._without_gaps(points.add(columns, lines), -1, lines)
-
-    def _without_gaps(self, columns: list[Any], at: int, lines: Sequence[int]) -> list[Any]:
-        """Do what `empty` asks about the rows that have no geometry in the column `at`."""
-        if not columns[at].null_count or self._empty == "keep":
+    def _batch(self, part: list[tuple[int, list[str | None]]]) -> Batch:
+        lines, cells = [line for line, _ in part], zip(*(row for _, row in part), strict=True)
+        columns = [pyarrow.array(each, TEXT) for each in cells]
+        if self.points:
+            return self._with_points(columns, self.points, lines)
+        if (at := self._at) is None:
             return columns
-        if self._empty == "skip":
-            return [each.filter(columns[at].is_valid()) for each in columns]
-        error = DecodeError(missing_geometry())
-        values = [
-            cell or fault_cell(error, "", line_of(lines, index))
-            for index, cell in enumerate(columns[at].to_pylist())
-        ]
-        columns[at] = pyarrow.array(values, pyarrow.large_binary())
-        return columns
+        columns[at] = geometries(columns[at].to_pylist(), self._srid, lines)
+        return gapless(columns, at, self._empty, lines)
 
-    def _quickly(self, split: Future[list[Any] | None]) -> list[Any] | None:
-        at, srid = self._table.geometry, self._srid
+    def _with_points(self, columns: Batch, points: Points, lines: Sequence[int]) -> Batch:
+        if self.decimals and self._pair:
+            self.decimals.see_ordinates(columns[self._pair[0]])
+        return gapless(points.add(columns, lines), -1, self._empty, lines)
+
+    def _quickly(self, table: Table, split: Future[Batch | None]) -> Batch | None:
+        """Return a block's batch, or None if it has anything that the careful reader must see."""
+        at, srid = self._pair[0] if self._pair else self._at, self._srid
         try:
             columns = split.result()
-            if columns is None or (columns[at].null_count and self._has_blank_rows(columns)):
+            if columns is None:
                 return None
-            if self._points:
-                columns = self._with_points(columns, self._points, ())
+            if (at is None or columns[at].null_count) and self._has_blank_rows(columns):
+                return None
+            if at is None:  # a repeated header ends as the first one does
+                found = columns[-1].fill_null("").index(table.header[len(columns) - 1])
+                return None if found.as_py() >= 0 else columns
+            if self.points:
+                columns = self._with_points(columns, self.points, ())
                 return None if first_fault(Cells.of_binary(columns[-1])) else columns
             if columns[at].null_count and self._empty != "keep":
                 return None

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import pyarrow
-import pyarrow.compute
 
 from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, after, encoder_for
 from ewkb._bulk.wire.errors import BadCellError
@@ -16,10 +15,19 @@ from ewkb._bulk.wire.layouts import is_json
 from ewkb._postgis import SqlType, array_literal
 from ewkb._textfiles import json_stream
 from ewkb._wording import option
+from ewkb.files._reading.layer import PARSED
+from ewkb.files._reading.widening import without_blanks
 
 _TEXT = pyarrow.large_string()
-ZONED = b"ewkb:zoned"  # marks a field of times whose type was told from the first of them
-_ZONES = {b"timestamp": None, b"timestamptz": "UTC"}
+# Arrow parses these as the server would, which saves a staging table.
+_PARSED_TYPES = {
+    b"bool": pyarrow.bool_(),
+    b"int8": pyarrow.int64(),
+    b"float8": pyarrow.float64(),
+    b"date": pyarrow.date32(),
+    b"timestamp": pyarrow.timestamp("us"),
+    b"timestamptz": pyarrow.timestamp("us", "UTC"),
+}
 Step = Callable[[Any], Any]
 
 
@@ -31,7 +39,7 @@ def fitted_encoder(field: Any, target: SqlType, syntax: str) -> Encoder:
     else:
         encoder = encoder_for(field, target)
     if syntax == "csv" and field.type == _TEXT and not target.is_text:
-        return after(_without_blanks, encoder)
+        return after(without_blanks, encoder)
     return encoder
 
 
@@ -47,9 +55,9 @@ def _conversion(field: Any, target: SqlType, from_json: bool) -> tuple[Any, Step
         return (text, _each(json.dumps)) if from_json and is_string and not tag else None
     if from_json and holds_json:
         return text, _each(lambda cell: json.loads(cell) if cell.startswith('"') else cell)
-    if is_string and tag in _ZONES and tag == target.name.encode():
-        times = pyarrow.field(field.name, pyarrow.timestamp("us", _ZONES[tag]))
-        return times, partial(_as_times, times)
+    if PARSED in (field.metadata or {}) and tag in _PARSED_TYPES and tag == target.name.encode():
+        parsed = pyarrow.field(field.name, _PARSED_TYPES[tag])
+        return parsed, partial(_parsed, parsed)
     # The server's cast from a float keeps 15 digits.
     if target.innermost.name == "numeric" and (spelled := _floats_as_text(field.type)):
         numbers = pyarrow.field(field.name, spelled, metadata={TYPE_KEY: "numeric"})
@@ -70,7 +78,8 @@ def _floats_as_text(arrow_type: Any) -> Any:
     return _TEXT if arrow_type in (pyarrow.float32(), pyarrow.float64()) else None
 
 
-def _as_times(field: Any, array: Any) -> Any:
+def _parsed(field: Any, array: Any) -> Any:
+    """Only times can fail, since GDAL's have their type from the first of them."""
     try:
         return array.cast(field.type)
     except pyarrow.ArrowInvalid:
@@ -87,10 +96,6 @@ def _as_times(field: Any, array: Any) -> Any:
             f" without; choose with {option('types', {field.name: 'text'})}, or"
             " timestamp or timestamptz",
         ) from None
-
-
-def _without_blanks(array: Any) -> Any:
-    return pyarrow.compute.if_else(pyarrow.compute.equal(array, ""), None, array)
 
 
 def _as_array(separator: str, is_json: bool, cell: str) -> str:

@@ -9,10 +9,9 @@ import pickle
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from decimal import Decimal
+from functools import partial
 from itertools import chain
-from tempfile import TemporaryFile
 from typing import IO, Any
 
 import pyarrow
@@ -27,24 +26,42 @@ from ewkb._textfiles import Cursor, Input, Text, json_stream, records, warn
 from ewkb._wkb import header
 from ewkb.files._columns import free_name, wkb_types
 from ewkb.files._reading.faults import fault_cell
-from ewkb.files._reading.layer import BATCH, TEXT, Entry, Layer, Reading, text_field, wkb
+from ewkb.files._reading.geojson_runs import RUN, run_at
+from ewkb.files._reading.layer import (
+    BATCH,
+    BATCH_BYTES,
+    BLANK,
+    TEXT,
+    Batches,
+    Entry,
+    Layer,
+    Reading,
+    text_field,
+    wkb,
+)
 
 _BETWEEN = re.compile(r"[\s\x1e\ufeff,]+")
+_LONE_FEATURES = ('{"type":"Feature"', '{"type": "Feature"', '{ "type": "Feature"')
 _ID = None  # the key of a feature's own id among its properties
 _MEMBERS = {"type", "id", "properties", "geometry", "bbox", "crs", "geometry_name"}
-_BATCH_CHARACTERS = 1 << 23
 _KINDS = {str: "str", bool: "bool", list: "json", dict: "json", float: "float"}  # such as NaN
 
 
-@contextmanager
-def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
+def read(entry: Entry, reading: Reading) -> Layer:
     """Every row has a say in the columns' types, so the rows wait in a file."""
-    with TemporaryFile() as waiting, entry.path.open("rb") as file:
+    spool = entry.new_folder() / "rows"
+    with spool.open("wb") as waiting, entry.path.open("rb") as file:
         try:
             survey = Survey.of(file, waiting, reading)
         except DecodeError as error:
             raise DecodeError(f"{entry.shown}: {error}") from None
-        yield survey.layer()
+    if survey.is_cut_by_server:
+        warn_of_transfer_limit(entry.shown)
+    return survey.layer(lambda: spool.open("rb"))
+
+
+def warn_of_transfer_limit(shown: str) -> None:
+    warn(f"{shown} says exceededTransferLimit: its server has sent only some of the features")
 
 
 class Survey:
@@ -55,6 +72,10 @@ class Survey:
         self._kinds: dict[str | None, set[str]] = defaultdict(set)
         self._codes: set[int] = set()
         self._foreign: set[str] = set()
+        self.is_cut_by_server = False
+        self._collection: dict[str, Any] | None = None  # that is being read
+        self._start = self._own_srid = 0  # its first row, and its SRID
+        self._unusual = 0  # how many characters to read one by one, before a run is tried again
         self._count = self._batch_count = self._characters = 0
         self._rows: list[dict[Any, Any]] = []
         self._shapes: list[bytes | None] = []
@@ -74,62 +95,88 @@ class Survey:
             late = survey.late
 
     def _read(self, cursor: Cursor) -> None:
-        collection: dict[str, Any] | None = None
-        start = srid = 0
         for node in self._nodes(cursor):
             if not node.text:
                 self._default_srid = records.collection_srid(node.collection, self._srid)
+                for members in (node.collection, node.collection.get("properties")):  # ArcGIS's
+                    if isinstance(members, dict) and members.get("exceededTransferLimit") is True:
+                        self.is_cut_by_server = True
                 continue
-            if node.collection is not collection:
-                self._close(collection, start, srid)
-                collection, start = node.collection, self._count
-                srid = self.late.get(start, records.collection_srid(collection, self._srid))
+            self._enter(node.collection)
             try:
-                self._add(node, srid)
+                self._add(node)
             except Error as error:
                 raise DecodeError(f"{node.place}: {error}") from None
-        self._close(collection, start, srid)
+        self._enter({})
         self._flush()
 
     def _nodes(self, cursor: Cursor) -> Iterator[json_stream.Node]:
         while cursor.skip(_BETWEEN):
+            if cursor.text.startswith(_LONE_FEATURES, cursor.pos) and self._add_run(cursor, None):
+                continue
             line = cursor.line
             try:
-                yield from json_stream.nodes(cursor, eager=True)
+                yield from json_stream.nodes(cursor, partial(self._add_run, cursor))
             except json_stream.JSONError as error:
                 place = f"line {cursor.line}, in the document from line {line}"
                 raise DecodeError(f"{place}: {error}") from None
 
-    def _close(self, collection: dict[str, Any] | None, start: int, srid: int) -> None:
-        if collection:
-            if collection.get("type") != "FeatureCollection":
+    def _enter(self, collection: dict[str, Any]) -> None:
+        """Note the collection that the next features are in, and check the one that has ended."""
+        if collection is self._collection:
+            return
+        if ended := self._collection:
+            if ended.get("type") != "FeatureCollection":
                 raise DecodeError("expected a FeatureCollection around the features")
-            if (final := records.collection_srid(collection, self._srid)) != srid:
-                self.late[start] = final
+            if (final := records.collection_srid(ended, self._srid)) != self._own_srid:
+                self.late[self._start] = final
+        self._collection, self._start = collection, self._count
+        self._own_srid = self.late.get(self._start, records.collection_srid(collection, self._srid))
 
-    def _add(self, node: json_stream.Node, srid: int) -> None:
-        feature = node.content
-        properties: Any = None
-        if is_feature := type(feature) is dict and feature.get("type") == "Feature":
-            properties = feature.get("properties")
-            if properties and type(properties) is not dict:
-                raise DecodeError("expected an object of properties")
-            if feature.get("id") is not None:
-                properties = {_ID: feature["id"], **(properties or {})}
-            if not _MEMBERS.issuperset(feature):
-                self._foreign |= feature.keys() - _MEMBERS
-        self._rows.append(properties or {})
+    def _add_run(self, cursor: Cursor, collection: dict[str, Any] | None) -> int:
+        """Add the ordinary features at the cursor, and return how many they are."""
+        if self._unusual > 0:
+            return 0
+        self._enter({} if collection is None else collection)
+        self._unusual = RUN
+        if self._srid and self._srid != self._own_srid:
+            return 0
+        run = run_at(cursor, self._own_srid, in_array=collection is not None)
+        if run is None or "crs" in (members := set().union(*run.features)):
+            return 0
         try:
-            self._shapes.append(geometry := self._geometry(node, srid))
+            self._rows += [_properties(each) for each in run.features]
+        except DecodeError:
+            return 0
+        self._unusual = 0
+        self._foreign |= members - _MEMBERS
+        self._shapes += run.geometries
+        self._first = self._first or next(filter(None, run.geometries), None)
+        self._count_in(len(run.features), run.size)
+        cursor.pos += run.size
+        return len(run.features)
+
+    def _add(self, node: json_stream.Node) -> None:
+        feature = node.content
+        is_feature = type(feature) is dict and feature.get("type") == "Feature"
+        self._rows.append(_properties(feature) if is_feature else {})
+        if is_feature:
+            self._foreign |= feature.keys() - _MEMBERS
+        try:
+            self._shapes.append(geometry := self._geometry(node, self._own_srid))
             self._first = self._first or geometry
         except Error as error:
             if not is_feature:
                 raise
             text = json_stream.exact_json(feature.get("geometry"))
             self._shapes.append(fault_cell(error, text, node.place))
-        self._count += 1
-        self._characters += len(node.text)
-        if len(self._rows) == BATCH or self._characters > _BATCH_CHARACTERS:
+        self._unusual -= len(node.text)
+        self._count_in(1, len(node.text))
+
+    def _count_in(self, rows: int, characters: int) -> None:
+        self._count += rows
+        self._characters += characters
+        if len(self._rows) >= BATCH or self._characters > BATCH_BYTES:
             self._flush()
 
     def _geometry(self, node: json_stream.Node, srid: int) -> bytes | None:
@@ -157,7 +204,8 @@ class Survey:
         self._rows, self._shapes, self._characters = [], [], 0
         self._batch_count += 1
 
-    def layer(self) -> Layer:
+    def layer(self, reopen: Callable[[], IO[bytes]]) -> Layer:
+        """`reopen` opens the file that the rows wait in."""
         if self._foreign:
             warn(
                 f"features have {sorted(self._foreign)} outside their properties, which is left out"
@@ -171,13 +219,24 @@ class Survey:
         fields = [*(field for field, _ in columns.values()), wkb(name)]
         geos = {name: Geo("wkb", code=common_code(self._codes))}
         srid = header.srid_of(self._first) if self._first else self._default_srid
-        batches = self._batches(columns)
+        batches = partial(_batches, reopen, self._batch_count, columns)
         return Layer(fields, batches, geos, self._count, syntax="json", own_srid=srid)
 
-    def _batches(self, columns: dict[str | None, Any]) -> Iterator[list[Any]]:
-        self._waiting.seek(0)
-        for _ in range(self._batch_count):
-            held, shapes = pickle.load(self._waiting)
+
+def _properties(feature: dict[str, Any]) -> dict[Any, Any]:
+    """Return a feature's properties, with its id."""
+    properties = feature.get("properties") or {}
+    if type(properties) is not dict:
+        raise DecodeError("expected an object of properties")
+    return properties if feature.get("id") is None else {_ID: feature["id"], **properties}
+
+
+def _batches(
+    reopen: Callable[[], IO[bytes]], count: int, columns: dict[str | None, Any]
+) -> Batches:
+    with reopen() as waiting:
+        for _ in range(count):
+            held, shapes = pickle.load(waiting)
             cells = Cells(*shapes)
             arrays = [
                 _array(held.get(key) or [None] * cells.length, *column)
@@ -229,6 +288,7 @@ def _fraction_kind(text: bytes) -> str:
 def _column(name: str, kinds: set[str]) -> tuple[Any, Callable[[Any], Any] | None]:
     """Return the narrowest field that holds every value, and what spells one for it."""
     for held, field, spell in (
+        ("", text_field(name, mark=BLANK), None),
         ("str", pyarrow.field(name, TEXT), None),
         ("bool", pyarrow.field(name, pyarrow.bool_()), None),
         ("int wide long", pyarrow.field(name, pyarrow.int64()), None),

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ewkb._textfiles import warn
+from ewkb.files._reading.boxes import Bounds
 
 # With a modifier, `date` turns the 30th of February into a day of March.
 _BAD_DAY = "substr({0}, 1, 10) IS NOT date(substr({0}, 1, 10), '+0 days')"
@@ -27,7 +29,27 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def exact_query(path: Path, info: dict[str, Any]) -> str | None:
+@contextmanager
+def opened(path: Path) -> Iterator[sqlite3.Connection]:
+    with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as file:
+        file.text_factory = lambda data: data.decode(errors="replace")
+        yield file
+
+
+def _rows_within(file: sqlite3.Connection, info: dict[str, Any], bounds: Bounds | None) -> str:
+    """Return the SQL for the layer's rows, or for those that its index has within `bounds`."""
+    table = quoted(info["layer_name"])
+    if bounds:
+        index = quoted(f"rtree_{info['layer_name']}_{info['geometry_name']}")
+        test = "maxx >= {!r} AND maxy >= {!r} AND minx <= {!r} AND miny <= {!r}".format(*bounds)
+        rows = f"(SELECT * FROM {table} WHERE rowid IN (SELECT id FROM {index} WHERE {test}))"
+        with suppress(sqlite3.OperationalError):  # it has no index
+            file.execute(f"SELECT 1 FROM {rows} LIMIT 0")
+            return rows
+    return table
+
+
+def exact_query(path: Path, info: dict[str, Any], bounds: Bounds | None) -> str | None:
     """Return a query that has such columns as text, or None if every value fits its column."""
     tests = {
         name: test.format(quoted(name))
@@ -38,18 +60,18 @@ def exact_query(path: Path, info: dict[str, Any]) -> str | None:
     }
     table, misfits = quoted(info["layer_name"]), set()
     try:
-        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as file:
-            file.text_factory = lambda data: data.decode(errors="replace")
+        with opened(path) as file:
+            rows = _rows_within(file, info, bounds)
             while tests:
                 cases = " ".join(f"WHEN {test} THEN {at}" for at, test in enumerate(tests.values()))
                 found = file.execute(
-                    f"SELECT CASE {cases} END FROM {table} WHERE CASE {cases} END NOT NULL LIMIT 1"
+                    f"SELECT CASE {cases} END FROM {rows} WHERE CASE {cases} END NOT NULL LIMIT 1"
                 ).fetchone()
                 if found is None:
                     break
                 name = list(tests)[found[0]]
                 (value,) = file.execute(
-                    f"SELECT {quoted(name)} FROM {table} WHERE {tests.pop(name)}"
+                    f"SELECT {quoted(name)} FROM {rows} WHERE {tests.pop(name)}"
                 ).fetchone()
                 warn(
                     f"column {name!r} holds {value!r:.80}, against its type, so it is read as text"

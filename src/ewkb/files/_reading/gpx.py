@@ -14,7 +14,7 @@ import pyarrow
 from ewkb._errors import InvalidValueError
 from ewkb._textfiles import warn
 from ewkb.files._columns import free_name
-from ewkb.files._reading.layer import TEXT, Entry, Layer, text_field
+from ewkb.files._reading.layer import TEXT, Batch, Entry, Layer, text_field
 
 # A layer's element, and the last of the fields that GPX itself defines for it.
 _LAYERS = {
@@ -39,15 +39,15 @@ def mended(layer: Layer, entry: Entry) -> Layer:
     for name, held in types.items():
         fields.append(text_field(free_name([each.name for each in fields], name), held[0]))
 
-    def batches() -> Iterator[list[Any]]:
+    def extended(batches: Iterator[Batch]) -> Iterator[Batch]:
         rows = _extensions(entry, tag)
-        for columns in layer.batches:
+        for columns in batches:
             part = list(islice(rows, len(columns[0])))
             added = [pyarrow.array([row.get(name) for row in part], TEXT) for name in types]
             yield [*columns[:known], *added, _without_lone_points(columns[-1])]
 
     shapes = layer.fields[-1].with_type(pyarrow.binary())
-    return layer._replace(fields=[*fields, shapes], batches=batches())
+    return layer.piped(extended, fields=[*fields, shapes])
 
 
 def _extensions(entry: Entry, tag: str) -> Iterator[dict[str, str]]:

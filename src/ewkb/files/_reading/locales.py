@@ -12,7 +12,7 @@ from ewkb._textfiles import warn
 
 _COMMA = r"^(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$"
 _PLAIN_COMMA = r"^\s*[-+]?(\d+,(\d\d?|\d{4,})|(0|\d{4,}),\d+)\s*$"  # it cannot mark thousands
-_GROUPED = r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$"
+GROUPED = r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$"
 _YEAR_LAST = r"^\s*0?(?P<a>[1-9]|1[0-2])[{0}]0?(?P<b>[1-9]|1[0-2])[{0}]\d\d"
 _STYLE_QUERY = """
 SELECT setting, source IN ('client', 'session', 'user', 'database user', 'database')
@@ -36,16 +36,27 @@ class Decimals:
     """The numbers of a file with semicolons, which spreadsheets save where decimals have commas."""
 
     def __init__(self) -> None:
-        self._has_commas = False
+        self.has_commas = False
+        self._current: Decimals | None = self
 
-    def see(self, ordinates: Any, pattern: str = _COMMA) -> None:
-        self._has_commas = self._has_commas or _first(ordinates, pattern) >= 0
+    def follow(self, current: Decimals | None) -> None:
+        """Among several files, go by the one that is being read, which may have no semicolons."""
+        self._current = current
+
+    def see_ordinates(self, array: Any) -> None:
+        self.has_commas = self.has_commas or _first(array, _COMMA) >= 0
+
+    def see_numbers(self, array: Any) -> None:
+        self.has_commas = self.has_commas or _first(array, _PLAIN_COMMA) >= 0
 
     def with_points(self, array: Any) -> Any:
-        self.see(array, _PLAIN_COMMA)
-        if not self._has_commas:
+        """Return the numbers with points for their decimal commas."""
+        if (current := self._current) is None:
             return array
-        if (at := _first(array, _GROUPED)) >= 0:
+        current.see_numbers(array)
+        if not current.has_commas:
+            return array
+        if (at := _first(array, GROUPED)) >= 0:
             raise BadCellError(
                 at,
                 f"the file has decimal commas, so the point in {array[at].as_py()!r} may mark"

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import struct
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -20,61 +21,59 @@ from ewkb._errors import InvalidValueError
 from ewkb._postgis import common_code
 from ewkb.files._columns import COVERING
 from ewkb.files._gdal import file_errors
+from ewkb.files._reading.coverings import covering_of, group_box, meets, rows_meeting
 from ewkb.files._reading.layer import (
-    BATCH,
     TEXT,
+    Batch,
+    Batches,
     Entry,
     Layer,
     Reading,
-    columns_of,
-    declared_code,
+    declared_type,
+    rows_per_batch,
     text_field,
+    warn_of_epoch,
 )
+from ewkb.files._reading.widening import common_field, widened
 
+_PROBED_ROWS = 64
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 def are_alike(parts: Sequence[Path]) -> bool:
-    """Tell the parts of one table from several tables in a folder."""
+    """Return whether the files are the parts of one table, and not several tables."""
     with file_errors(parts[0].parent.name):
         return len({tuple(pyarrow.parquet.read_schema(part).names) for part in parts}) == 1
 
 
-@contextmanager
-def read(entry: Entry, reading: Reading) -> Iterator[Layer]:
-    parts = [_part(path, entry) for path in entry.parts or [entry.path]]
+def read(entry: Entry, reading: Reading) -> Layer:
+    parts = [_part(path, entry, reading) for path in entry.parts or [entry.path]]
     first = parts[0]
-    try:  # a column that is all NULL in a part may have no type there
-        schema = (
-            pyarrow.unify_schemas([pyarrow.schema(part.fields) for part in parts])
-            if entry.parts
-            else first.fields
-        )
-    except pyarrow.ArrowException as error:
-        raise InvalidValueError(f"the parts of {entry.shown} differ: {error}") from None
+    if len(parts) == 1:
+        return first
     for path, part in zip(entry.parts, parts, strict=False):
         if part.names != first.names or _systems(part) != _systems(first):
             raise InvalidValueError(
                 f"the parts of {entry.shown} differ: {path.name} has other columns or another CRS"
                 f" than {entry.parts[0].name}"
             )
-    fields = list(schema)
+    alike = zip(*(part.fields for part in parts), strict=True)
+    fields = [common_field(each, exact=True) for each in alike]
     geos = {
-        name: geo._replace(code=common_code([part.geos[name].code for part in parts]))
+        name: geo._replace(
+            code=common_code([part.geos[name].code for part in parts]),
+            dims=common_code([part.geos[name].dims for part in parts]),
+        )
         for name, geo in first.geos.items()
     }
-    batches = (
-        [
-            each if each.type == field.type else each.cast(field.type)
-            for each, field in zip(columns, fields, strict=True)
-        ]
-        for part in parts
-        for columns in part.batches
-    )
-    try:
-        yield Layer(fields, batches, geos, sum(part.total for part in parts))
-    finally:
-        batches.close()
+
+    def batches() -> Batches:
+        for part in parts:
+            with closing(part.batches()) as own:
+                for columns in own:
+                    yield list(map(widened, columns, part.fields, fields))
+
+    return Layer(fields, batches, geos, sum(part.total for part in parts))
 
 
 def _systems(layer: Layer) -> dict[str, Any]:
@@ -87,45 +86,73 @@ def _opened(path: Path) -> Any:
     )
 
 
-def _batches(path: Path, places: list[int]) -> Iterator[Any]:
-    with _opened(path) as file:
-        yield from (each.select(places) for each in file.iter_batches(BATCH, use_threads=False))
+def _batches(path: Path, shown: str, indexes: list[int], groups: list[int], inside: Any) -> Batches:
+    """Read the columns at `indexes` of some row groups. `inside` makes a mask of a batch's rows."""
+    with file_errors(shown), _opened(path) as file:
+        for group in groups:
+            size = rows_per_batch(_row_bytes(file, group))
+            for batch in file.iter_batches(size, [group], use_threads=False):
+                yield (batch.filter(inside(batch)) if inside else batch).select(indexes).columns
 
 
-def _part(path: Path, entry: Entry) -> Layer:
-    """Describe a file. It is open only while its rows are read."""
+def _row_bytes(file: Any, index: int) -> float:
+    """Estimate the size of a group's rows. Its own figure counts a repeated value only once."""
+    group = file.metadata.row_group(index)
+    if group.total_byte_size < 1 << 25 and group.num_rows > _PROBED_ROWS:  # else it takes long
+        first = next(file.iter_batches(_PROBED_ROWS, [index], use_threads=False))
+        return float(max(first.nbytes / len(first), group.total_byte_size / group.num_rows))
+    return float(group.total_byte_size / max(group.num_rows, 1))
+
+
+def _part(path: Path, entry: Entry, reading: Reading) -> Layer:
+    """Describe a file, without the columns that hold its geometries' boxes."""
     with file_errors(entry.shown), _opened(path) as file:
         metadata = file.metadata.metadata or {}
         schema, columns = file.schema_arrow.with_metadata(metadata), list(file.schema)
-        geos = _geos(schema, {column.path: column.logical_type for column in columns})
-        places = [at for at, field in enumerate(schema) if COVERING not in (field.metadata or {})]
-        batches = columns_of(entry.shown, _batches(path, places))
-        layer = Layer([schema.field(at) for at in places], batches, geos, file.metadata.num_rows)
+        described = json.loads(metadata.get(b"geo", "{}")).get("columns", {})
+        geos = _geos(schema, described, {column.path: column.logical_type for column in columns})
+        coverings = {name: covering_of(described.get(name, {}), schema) for name in geos}
+        boxes = {path[0] for paths in coverings.values() for path in paths if len(path) > 1}
+        indexes = [
+            at
+            for at, field in enumerate(schema)
+            if field.name not in boxes and COVERING not in (field.metadata or {})
+        ]
+        groups, inside, total = list(range(file.num_row_groups)), None, file.metadata.num_rows
+        labels = {name: each for name, each in range_indexes(schema).items() if len(each) == total}
+        for name, geo in list(geos.items())[: 0 if labels else 1]:  # an index needs every row
+            if bounds := reading.bbox and reading.bbox.bounds_in(geo.crs, reading.label):
+                found = (
+                    group_box(file.metadata.row_group(n), name, coverings[name]) for n in groups
+                )
+                groups, total = [n for n, box in enumerate(found) if meets(box, bounds)], 0
+                inside = coverings[name] and partial(rows_meeting, coverings[name], bounds)
+        batches = partial(_batches, path, entry.shown, indexes, groups, inside)
+        layer = Layer([schema.field(at) for at in indexes], batches, geos, total)
         intervals = [column.path for column in columns if column.converted_type == "INTERVAL"]
+    for name in geos:
+        warn_of_epoch(entry.shown, described.get(name, {}).get("epoch"))
     for name in intervals:
         if name not in layer.names:
             raise InvalidValueError(f"{entry.shown}: intervals in {name} cannot be read")
         field = pyarrow.field(name, pyarrow.month_day_nano_interval())
         layer = layer.converted(layer.names.index(name), field, _intervals)
-    for name, labels in range_indexes(schema).items():
-        layer = _with_index(layer, name, labels)
+    for name, each in labels.items():  # pandas too drops one whose length is another
+        layer = _with_index(layer, name, each)
     for folder in path.relative_to(entry.path).parts[:-1]:
         layer = _with_partition(layer, *map(unquote, folder.split("=", 1)))
     return layer
 
 
-def _geos(schema: Any, logical_types: dict[str, Any]) -> dict[str, Geo]:
-    described = (
-        json.loads(schema.metadata.get(b"geo", "{}")).get("columns", {}) if schema.metadata else {}
-    )
+def _geos(schema: Any, described: dict[str, Any], logical_types: dict[str, Any]) -> dict[str, Geo]:
     geos = {}
     for field in schema:
         geo = geo_of(field, schema.metadata)
         if geo is None and field.name in logical_types:
             geo = _own_geo(field, json.loads(logical_types[field.name].to_json()), schema.metadata)
         if geo is not None:
-            declared = declared_code(described.get(field.name, {}).get("geometry_types", []))
-            geos[field.name] = geo._replace(code=declared or geo.code)
+            code, dims = declared_type(described.get(field.name, {}).get("geometry_types", []))
+            geos[field.name] = geo._replace(code=code or geo.code, dims=dims or geo.dims)
     return geos
 
 
@@ -151,20 +178,16 @@ def _intervals(array: Any) -> Any:
 
 
 def _with_index(layer: Layer, name: str, labels: range) -> Layer:
-    if len(labels) != layer.total:  # the rows have changed, and pandas drops it too
-        return layer
-
-    def batches(rest: range) -> Iterator[list[Any]]:
-        for columns in layer.batches:
+    def indexed(batches: Iterator[Batch]) -> Iterator[Batch]:
+        rest = labels
+        for columns in batches:
             part, rest = rest[: len(columns[0])], rest[len(columns[0]) :]
             yield [
                 pyarrow.array(numpy.arange(part.start, part.stop, part.step, dtype="i8")),
                 *columns,
             ]
 
-    return layer._replace(
-        fields=[pyarrow.field(name, pyarrow.int64()), *layer.fields], batches=batches(labels)
-    )
+    return layer.piped(indexed, fields=[pyarrow.field(name, pyarrow.int64()), *layer.fields])
 
 
 def _with_partition(layer: Layer, name: str, text: str) -> Layer:
@@ -172,5 +195,7 @@ def _with_partition(layer: Layer, name: str, text: str) -> Layer:
     if name in layer.names:
         return layer
     value = pyarrow.scalar(None if text == _NO_PARTITION else text, TEXT)
-    batches = ([*columns, pyarrow.repeat(value, len(columns[0]))] for columns in layer.batches)
-    return layer._replace(fields=[*layer.fields, text_field(name)], batches=batches)
+    return layer.mapped(
+        lambda columns: [*columns, pyarrow.repeat(value, len(columns[0]))],
+        fields=[*layer.fields, text_field(name)],
+    )

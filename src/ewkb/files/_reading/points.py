@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import chain, islice
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy
@@ -12,13 +11,13 @@ import pyarrow.compute
 
 from ewkb._bulk.geoarrow import Geo, is_serialised
 from ewkb._bulk.wire.cells import Cells
-from ewkb._errors import Error, InvalidValueError, SRIDError
-from ewkb._textfiles import is_geometry, is_null, pairs, place_of, read_cell, warn
+from ewkb._errors import DecodeError, Error, InvalidValueError, SRIDError
+from ewkb._textfiles import is_null, missing_geometry, pairs, place_of, read_cell, warn
 from ewkb._wording import option
 from ewkb.files._columns import free_name
 from ewkb.files._formats import warn_of_unused
 from ewkb.files._reading.faults import fault_cell
-from ewkb.files._reading.layer import TEXT, Layer, Reading, wkb
+from ewkb.files._reading.layer import TEXT, Batch, Layer, Reading, is_text, wkb
 
 _POINT = numpy.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
@@ -59,7 +58,7 @@ class Points:
         numbers = {
             at: pyarrow.field(fields[at].name, pyarrow.float64())
             for at in self._pair
-            if _is_text(fields[at].type)
+            if is_text(fields[at].type)
         }
         return [*(numbers.get(at, field) for at, field in enumerate(fields)), wkb(self.name)]
 
@@ -69,7 +68,7 @@ class Points:
         faults: dict[int, Error] = {}
         for at, name, limit in zip(self._pair, self._names, pairs.LIMITS, strict=True):
             numbers = self._numbers(columns[at], name, faults)
-            if _is_text(columns[at].type):
+            if is_text(columns[at].type):
                 words += columns[at].filter(numbers.is_null()).drop_null().unique().to_pylist()
                 columns[at] = numbers
             values = numbers.to_numpy(zero_copy_only=False)
@@ -96,7 +95,7 @@ class Points:
             shapes = cells.values()
             for index, error in faults.items():
                 text = " ".join(str(given[at][index].as_py()) for at in self._pair)
-                shapes[index] = fault_cell(error, text, line_of(lines, index))
+                shapes[index] = fault_cell(error, text, _line(lines, index))
             cells = Cells.of_values(shapes)
         return [*columns, cells.binary(pyarrow.large_binary())]
 
@@ -128,71 +127,80 @@ def _is_error(text: str) -> bool:
     return text.strip().startswith("#") and is_null(text)
 
 
-def _is_text(arrow_type: Any) -> bool:
-    return arrow_type in (pyarrow.string(), TEXT, pyarrow.string_view())
-
-
-def located(layer: Layer, reading: Reading, is_sheet: bool) -> Layer:
-    """Apply `column` or `xy`. A spreadsheet is searched without them, as a CSV file is."""
+def located(layer: Layer, reading: Reading) -> Layer:
+    """Apply `column` or `xy` to a layer of a format that can mark its geometry."""
     if layer.geos:
         is_other = reading.xy or reading.column not in (None, *layer.geos)
         if is_other and not reading.is_one_of_many:
             what = f"a file that has a geometry column, {next(iter(layer.geos))!r}"
             warn_of_unused({"xy": reading.xy, "column": reading.column}, what)
         return layer
-    column = reading.column
-    if is_sheet and not (column or reading.xy):
-        first = list(islice(layer.batches, 1))
-        layer = layer._replace(batches=chain(first, layer.batches))
-        column = _column_of_geometries(layer.names, first[0]) if first else None
-    if column:
-        return _with_column(layer, place_of(layer.names, column), reading)
-    if (reading.xy or is_sheet) and (pair := pairs.find(layer.names, reading.xy)):
-        points = Points(layer.names, pair, reading)
-        batches = map(points.add, layer.batches)
-        return layer._replace(
-            fields=points.fields(layer.fields), batches=batches, geos={points.name: points.geo}
-        )
+    if reading.column:
+        return with_column(layer, place_of(layer.names, reading.column), reading)
     if reading.xy:
+        if pair := pairs.find(layer.names, reading.xy):
+            return with_pair(layer, pair, reading)
         raise InvalidValueError(f"{option('xy', reading.xy)} are not two of {layer.names}")
-    if is_sheet:
-        warn(
-            f"found no geometry among {layer.names}, the names in the sheet's first row; name it"
-            f" with {option('column')} or {option('xy')}"
-        )
     return layer
 
 
-def _column_of_geometries(names: list[str], columns: list[Any]) -> str | None:
-    found = [
-        name
-        for name, array in zip(names, columns, strict=True)
-        if _is_text(array.type) and any(map(is_geometry, array[:200].drop_null().to_pylist()))
-    ]
-    if len(found) > 1:
-        raise InvalidValueError(
-            f"expected one geometry column; choose with {option('column')} from {found}"
-        )
-    return found[0] if found else None
+def with_pair(
+    layer: Layer, pair: tuple[int, int], reading: Reading, lines: Sequence[int] = ()
+) -> Layer:
+    """Add the points of two columns. `lines` has the number of each row in its sheet, if any."""
+    points = Points(layer.names, pair, reading)
+    fields, geos = points.fields(layer.fields), {points.name: points.geo}
+    return _with_lines(layer, lines, points.add)._replace(fields=fields, geos=geos)
 
 
-def _with_column(layer: Layer, at: int, reading: Reading) -> Layer:
+def with_column(layer: Layer, at: int, reading: Reading, lines: Sequence[int] = ()) -> Layer:
+    """Make a column of WKB or of text the geometry."""
     field = layer.fields[at]
     if not is_serialised(field.type):
         raise InvalidValueError(f"column {field.name!r} holds no WKB or WKT, but {field.type}")
     layer = layer._replace(geos={field.name: Geo("wkb")})
-    if not _is_text(field.type):
+    if not is_text(field.type):
         return layer
 
-    def read(columns: list[Any]) -> list[Any]:
-        return [
-            *columns[:at],
-            geometries(columns[at].to_pylist(), reading.label),
-            *columns[at + 1 :],
-        ]
+    def read(columns: Batch, part: Sequence[int]) -> Batch:
+        parsed = geometries(columns[at].to_pylist(), reading.label, part)
+        return [*columns[:at], parsed, *columns[at + 1 :]]
 
     fields = [*layer.fields[:at], wkb(field.name), *layer.fields[at + 1 :]]
-    return layer._replace(fields=fields, batches=map(read, layer.batches))
+    return _with_lines(layer, lines, read)._replace(fields=fields)
+
+
+def without_gaps(layer: Layer, empty: str | None, lines: Sequence[int]) -> Layer:
+    """Apply `empty` to a sheet, which keeps its rows without a geometry by default."""
+    at = layer.names.index(next(iter(layer.geos)))
+    return _with_lines(layer, lines, lambda each, part: gapless(each, at, empty or "keep", part))
+
+
+def gapless(columns: Batch, at: int, empty: str, lines: Sequence[int]) -> Batch:
+    """Do what `empty` asks about the rows that have no geometry in the column `at`."""
+    if not columns[at].null_count or empty == "keep":
+        return columns
+    if empty == "skip":
+        return [each.filter(columns[at].is_valid()) for each in columns]
+    error, columns = DecodeError(missing_geometry()), list(columns)
+    values = [
+        cell or fault_cell(error, "", _line(lines, index))
+        for index, cell in enumerate(columns[at].to_pylist())
+    ]
+    columns[at] = pyarrow.array(values, pyarrow.large_binary())
+    return columns
+
+
+def _with_lines(
+    layer: Layer, lines: Sequence[int], convert: Callable[[Batch, Sequence[int]], Batch]
+) -> Layer:
+    def step(batches: Iterator[Batch]) -> Iterator[Batch]:
+        end = 0
+        for columns in batches:
+            start, end = end, end + len(columns[0])
+            yield convert(columns, lines[start:end])
+
+    return layer.piped(step)
 
 
 def geometries(texts: Sequence[str | None], srid: int | None, lines: Sequence[int] = ()) -> Any:
@@ -202,9 +210,9 @@ def geometries(texts: Sequence[str | None], srid: int | None, lines: Sequence[in
         try:
             values.append(None if text is None or is_null(text) else read_cell(text, srid).ewkb)
         except Error as error:
-            values.append(fault_cell(error, text or "", line_of(lines, index)))
+            values.append(fault_cell(error, text or "", _line(lines, index)))
     return pyarrow.array(values, pyarrow.large_binary())
 
 
-def line_of(lines: Sequence[int], index: int) -> str:
+def _line(lines: Sequence[int], index: int) -> str:
     return f"line {lines[index]}" if lines else ""

@@ -1,27 +1,27 @@
-"""What GDAL hides of a Shapefile: a cut, deleted records, impossible dates, long numbers."""
+"""What GDAL hides of a Shapefile: deleted records, impossible dates, long numbers."""
 
 from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy
 import pyarrow
 
-from ewkb._errors import InvalidValueError
 from ewkb._textfiles import warn
-from ewkb.files._reading.layer import TEXT, Entry, Layer, text_field
+from ewkb.files._reading.damage import side_files
+from ewkb.files._reading.layer import TEXT, Batch, Entry, Layer, text_field
 
 _BLOCK = 1 << 22
 _DAYS = numpy.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 0])
 
 
 def mended(layer: Layer, entry: Entry) -> Layer:
-    paths = [entry.path.with_suffix(suffix) for suffix in (".dbf", ".DBF")]
-    path = next(filter(Path.is_file, paths), None)
+    path = next(side_files(entry.path, ".dbf"), None)
     if path is None:
         warn(f"{entry.shown} has no attributes; is its .dbf missing?")
         return layer
@@ -42,19 +42,9 @@ def mended(layer: Layer, entry: Entry) -> Layer:
             elif held == pyarrow.float64() and not decimals and _has_long_integers(block[:, span]):
                 inexact[at] = "numeric"
     for at, sql_type in inexact.items():
-        texts = _Texts(records, fields[at][1])
-        layer = layer.converted(at, text_field(layer.names[at], sql_type), texts.take)
+        typed = [*layer.fields[:at], text_field(layer.names[at], sql_type), *layer.fields[at + 1 :]]
+        layer = layer.piped(partial(_with_texts, records, at, fields[at][1]), fields=typed)
     return layer._replace(total=layer.total - (records.seen - live))
-
-
-def refuse_cut(entry: Entry) -> None:
-    """GDAL would give null geometries for the rest. A .shp file has its size at offset 24."""
-    with entry.path.open("rb") as file:
-        head, size = file.read(28), entry.path.stat().st_size
-    if size < (whole := 2 * int.from_bytes(head[24:], "big")):
-        raise InvalidValueError(
-            f"{entry.shown} is cut short: its shapes have {size} of {whole} bytes"
-        )
 
 
 class _Records:
@@ -91,17 +81,15 @@ class _Records:
                 yield block[~deleted] if deleted.any() else block
 
 
-class _Texts:
-    """One field's cells, in step with GDAL's batches."""
-
-    def __init__(self, records: _Records, span: slice) -> None:
-        self._cells = (row.tobytes() for block in records.blocks() for row in block[:, span])
-
-    def take(self, array: Any) -> Any:
-        cells = (next(self._cells, b"").strip(b" \0*") for _ in range(len(array)))
-        return pyarrow.array(
-            [None if cell in (b"", b"00000000") else cell.decode("latin-1") for cell in cells], TEXT
-        )
+def _with_texts(
+    records: _Records, at: int, span: slice, batches: Iterator[Batch]
+) -> Iterator[Batch]:
+    """Replace the column `at` with the text of its field, in step with GDAL's batches."""
+    rows = (row.tobytes() for block in records.blocks() for row in block[:, span])
+    for columns in batches:
+        cells = (next(rows, b"").strip(b" \0*") for _ in range(len(columns[at])))
+        texts = [None if cell in (b"", b"00000000") else cell.decode("latin-1") for cell in cells]
+        yield [*columns[:at], pyarrow.array(texts, TEXT), *columns[at + 1 :]]
 
 
 def _impossible_date(cells: Any) -> str | None:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
-from contextlib import suppress
+from collections.abc import Container, Iterator
 from itertools import chain
 from typing import Any
 
@@ -15,20 +14,19 @@ from ewkb._bulk.crs import crs_of
 from ewkb._bulk.options import Options
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, after
-from ewkb._bulk.wire.errors import BadCellError
 from ewkb._bulk.write.sources import IDENTITY, Definition, StreamSource, shape_type
 from ewkb._db.connection import BulkConnection
-from ewkb._errors import Error, SRIDError
-from ewkb._interop import as_geometry
+from ewkb._errors import SRIDError
 from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
 from ewkb._textfiles import FileWarning, warn
 from ewkb._wkb import kinds
 from ewkb._wording import option
 from ewkb.files._columns import wkb_types
 from ewkb.files._reading.faults import fault_text, first_fault
-from ewkb.files._reading.fitting import ZONED, fitted_encoder
-from ewkb.files._reading.layer import TEXT, Layer, Reading
+from ewkb.files._reading.fitting import fitted_encoder
+from ewkb.files._reading.layer import PARSED, Batch, Layer, Reading, carried_srid, is_text
 from ewkb.files._reading.locales import Dates
+from ewkb.files._reading.widening import MixedTypesError
 from ewkb.files._srids import UnmatchedError, file_srid
 
 _NUMBERS = ("numeric", "float4", "float8")
@@ -42,24 +40,25 @@ WHERE pg_catalog.has_sequence_privilege(s, 'UPDATE')
 """
 
 
-class MixedTypesError(Exception):
-    """A new column was made for the type that the file declares, and a row has another."""
-
-    def __init__(self, column: str) -> None:
-        super().__init__(column)
-        self.column = column
-
-
 class FileSource(StreamSource):
-    """The `typed` columns have a type from the caller, and the `mixed` take any geometry."""
+    """One pass over a layer.
+
+    The `typed` columns have a type from the caller. `mixed` has the arguments of each
+    `MixedTypesError` of an earlier pass.
+    """
 
     warning = FileWarning
 
     def __init__(
-        self, layer: Layer, reading: Reading, typed: Container[str], mixed: set[str]
+        self,
+        layer: Layer,
+        rows: Iterator[Batch],
+        reading: Reading,
+        typed: Container[str],
+        mixed: Container[tuple[str, str]],
     ) -> None:
         schema = pyarrow.schema(layer.fields)
-        batches = (pyarrow.RecordBatch.from_arrays(each, schema=schema) for each in layer.batches)
+        batches = (pyarrow.RecordBatch.from_arrays(each, schema=schema) for each in rows)
         self._first = first = next(batches, None)
         every = batches if first is None else chain([first], batches)
         super().__init__(pyarrow.RecordBatchReader.from_batches(schema, every))
@@ -73,7 +72,11 @@ class FileSource(StreamSource):
         self._decimals = layer.decimals
         self._created = False
         self._typed = typed
-        self._codes: dict[str, int] = {}  # of the new columns that take one type
+        self._declared: dict[str, tuple[int, int]] = {}  # of new columns: type and dimensions, or 0
+        self._has_box = reading.bbox is not None
+        self._is_untyped = layer.syntax == "csv" and not reading.infer_types and not typed
+        self._pair = layer.pair
+        self.is_all_text = False  # whether `infer_types` might have made a better new table
 
     def filled(self, table: Table, options: Options) -> list[str]:
         """A table that exists may spell a column otherwise, and may number its rows itself."""
@@ -97,36 +100,33 @@ class FileSource(StreamSource):
         self._id = new if old == self._id else self._id
 
     async def define(self, db: BulkConnection, name: str) -> Definition:
-        self._created = True
+        self._created |= name not in self.unstored
         if name == self._id:
             return Definition(IDENTITY)
         if (geo := self.geos[name]) is None:
             field = self._field(name)
+            if name not in (*self.unstored, *self._pair):
+                self.is_all_text = self._is_untyped
             if (field.metadata or {}).get(TYPE_KEY) == b"numeric" and field.type == "double":
                 return Definition("pg_catalog.numeric")  # a dump has made it a double
             return await super().define(db, name)
-        code = 0 if name in self._mixed else geo.code
-        if code:
-            self._codes[name] = code
+        own = self._field(name).name  # as it was before it was matched to a table's
+        code = 0 if (own, "type") in self._mixed else geo.code
+        dims = 0 if (own, "dims") in self._mixed else max(geo.dims, 0)
+        self._declared[name] = code, dims
         if self._reproject and self._srid:
             srid = self._srid
         else:
             srid = await self._source_srid(db, name) or self._own_srid(name)
-        declared = await shape_type(db, geo.spherical, code, max(geo.dims, 0), srid)
-        return Definition(declared, open_dims=declared.endswith(")"))
+        declared = await shape_type(db, geo.spherical, code, dims, srid)
+        return Definition(declared, open_dims=not dims and declared.endswith(")"))
 
     def _own_srid(self, name: str) -> int:
         """Return the SRID that the first values carry."""
         geo = self.geos[name]
         if self._known_srid or geo is None or self._first is None:
             return self._known_srid
-        srids = {0}
-        with suppress(BadCellError):  # here and below: the load itself names the row
-            cells = geo.cells(self._first.column(self._places[name])[:1000])
-            for data in filter(None, cells.values()):
-                with suppress(Error):
-                    srids.add(as_geometry(data).srid)
-        return max(srids)
+        return carried_srid(geo, self._first.column(self._places[name]))
 
     def unread_text(self, cell: bytes) -> str | None:
         """Return the file's own text, if this cell of a chunk is a geometry that did not parse."""
@@ -136,10 +136,10 @@ class FileSource(StreamSource):
         name = column.name
         if (geo := self.geos[name]) is None:
             field = self._field(name)
-            if name in self._typed and ZONED in (field.metadata or {}):
-                field = field.remove_metadata()  # its times may differ in their form
+            if PARSED in (field.metadata or {}) and (name in self._typed or column.type.is_text):
+                field = field.remove_metadata()  # the server reads the cells as they are
             encoder = fitted_encoder(field, column.type, self._syntax)
-            if field.type in (pyarrow.string(), TEXT):
+            if is_text(field.type):
                 if column.type.name in _NUMBERS and self._decimals:
                     return after(self._decimals.with_points, encoder)
                 if column.type.name in _MOMENTS and encoder.name == "text":
@@ -153,10 +153,15 @@ class FileSource(StreamSource):
             srid = wanted or (4326 if column.type.name == "geography" else 0)
             if not (self._reproject and srid and (target := crs_of(db.conn, srid))):
                 raise
-            from ewkb.files._reading.reproject import Mover  # with pyproj
+            from ewkb.files._reading.reproject import Reprojector  # with pyproj
 
-            move = Mover(geo.crs, target).moved
-        if not srid and self._srid is None and not self._own_srid(name):
+            move = Reprojector(geo.crs, target)
+        has_no_crs = not srid and not self._own_srid(name)
+        if has_no_crs and self._has_box and not wanted:
+            raise SRIDError(
+                f"{option('bbox')} is in degrees, but the file has no CRS; give {option('srid')}"
+            )
+        if has_no_crs and self._srid is None:
             taken = f"takes the column's SRID, {wanted}" if wanted else "gets SRID 0"
             warn(f"the file has no CRS, so {name!r} {taken}; give one with {option('srid')}")
 
@@ -168,10 +173,15 @@ class FileSource(StreamSource):
         return Encoder("geometry", checked, srid=srid)
 
     def _checked(self, name: str, cells: Cells) -> Cells:
-        if code := self._codes.get(name):
+        """Raise `MixedTypesError` unless the cells are as a new column was declared."""
+        code, dims = self._declared.get(name, (0, 0))
+        if code or dims:
+            codes, found_dims = wkb_types(cells)
             single = kinds.get(code).plain_member if code in MULTIS else code
-            if not numpy.isin(wkb_types(cells)[0], (0, code, single)).all():
-                raise MixedTypesError(name)
+            if code and not numpy.isin(codes, (0, code, single)).all():
+                raise MixedTypesError(self._field(name).name)
+            if dims and (found_dims[codes > 0] != dims).any():
+                raise MixedTypesError(self._field(name).name, "dims")
         return cells
 
     async def _source_srid(self, db: BulkConnection, name: str, likely: int = 0) -> int:
@@ -189,7 +199,7 @@ class FileSource(StreamSource):
         )
 
     async def finish(self, db: BulkConnection, table: Table) -> None:
-        if self._id in self.names and table.columns[self._id].has_default:
+        if self._id and self._id in self.stored_names and table.columns[self._id].has_default:
             # New rows, as QGIS adds them, must be numbered after the file's.
             ((last,),) = await db.fetch(f"SELECT max({db.quote(self._id)}) FROM {table.name}")
             await db.fetch(_NUMBERING_QUERY, {"table": table.name, "id": self._id, "last": last})

@@ -1,11 +1,12 @@
-"""One layer into one table, under the names that the options and PostgreSQL ask for."""
+"""The layers that go into one table: surveyed before there is a connection, then fed to a write."""
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
-from typing import Self, TypeVar
+from itertools import islice
+from typing import TypeVar
 
 import psycopg
 
@@ -17,33 +18,47 @@ from ewkb._errors import DecodeError, InvalidValueError
 from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._columns import free_name
-from ewkb.files._formats import OPEN_WORKBOOK, WORKBOOK, warn_of_unused
-from ewkb.files._reading.layer import Entry, Layer, Reading
+from ewkb.files._formats import warn_of_unused
+from ewkb.files._reading.choosing import chosen, condition_of, renamed
+from ewkb.files._reading.layer import Batches, Entry, Layer, Reading
 from ewkb.files._reading.points import located
-from ewkb.files._reading.source import FileSource, MixedTypesError
+from ewkb.files._reading.source import FileSource
+from ewkb.files._reading.uniting import Union, in_file
+from ewkb.files._reading.widening import MixedTypesError
 from ewkb.files._results import Part
-
-_SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")
-
 
 T = TypeVar("T")
 
 
-class OpenedLayer(ExitStack):
-    """A layer that is surveyed and ready to be read. `table` is its table's name."""
+class OpenedInput(ExitStack):
+    """One layer of each file, surveyed and ready to be read."""
 
-    def __init__(self, entry: Entry, reading: Reading, table: str) -> None:
+    def __init__(self, entries: Sequence[Entry], reading: Reading, table: str | None) -> None:
         super().__init__()
-        self.table, self.shown = table, entry.shown
-        self._entry, self._reading = entry, reading
-        self._unread: Layer | None = None
+        self.shown = entries[0].shown if len(entries) == 1 else "the input"
+        self._entries, self._reading, self._table = entries, reading, table
+        self._layers = self._surveyed()
 
-    def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            stack.push(self)
-            self._unread = self._open()
-            stack.pop_all()
-        return self
+    @property
+    def table(self) -> str:
+        """The default name of the table. It is an error to ask where the input has none."""
+        return table_or_error(self._table)
+
+    def read_ahead(self) -> None:
+        """Read the first batch now. For that, GDAL parses the whole file in some formats."""
+        layer = self._layers[0]
+        with _explaining_encodings(self._entries[0].shown):
+            rest = self.enter_context(closing(layer.batches()))
+            begun = [list(islice(rest, 1))]
+
+        def batches() -> Batches:
+            if begun:
+                yield from begun.pop()
+                yield from rest
+            else:
+                yield from layer.batches()
+
+        self._layers[0] = layer._replace(batches=batches)
 
     async def feed(
         self,
@@ -53,84 +68,95 @@ class OpenedLayer(ExitStack):
     ) -> T:
         """Give `consume` the rows, and the options with their names matched to the file's.
 
-        If the file has other geometry types than it declares, `consume` is called again for a
-        wider column. So it must undo its work when it fails.
+        If the rows have other types than the files declare, `consume` is called again for a wider
+        column. So it must undo its work when it fails.
         """
-        if options.reproject != self._reading.reproject:  # `srid` then means something else
+        if options.reproject != self._reading.reproject:
             self._reading = self._reading._replace(reproject=options.reproject)
-            self._unread = self._unread if self._reading.srid is None else None
-        mixed: set[str] = set()
+            if self._reading.srid is not None:  # which now means something else
+                self._layers = self._surveyed()
+        reading, union = self._reading, None
+        if len(self._layers) > 1:
+            shown = [each.shown for each in self._entries]
+            union = Union(list(zip(shown, self._layers, strict=True)), reading)
+        mixed: set[tuple[str, str]] = set()
         while True:
-            layer, self._unread = self._unread or self._open(), None
-            if not layer.geos and not self._reading.is_one_of_many:
-                _warn_of_spatial_options(self._entry, self._reading, options)
+            keys = [*options.primary, *options.upsert]
+            layer = await union.layer(db, keys, mixed) if union else self._layers[0]
+            if not layer.geos and not mixed:
+                self._warn_of_spatial_options(options)
+            layer, unstored = chosen(renamed(layer, reading), reading)
             _check_names(db, layer)
-            matched = _spelled(options, layer)
+            matched = _matched(options, layer)
             try:
-                with self._explaining_encodings():
-                    source = FileSource(layer, self._reading, matched.types or (), mixed)
+                with (
+                    _explaining_encodings(self.shown),
+                    union.naming_files() if union else nullcontext(),
+                    closing(layer.batches()) as batches,
+                ):
+                    source = FileSource(layer, batches, reading, matched.types or (), mixed)
+                    source.unstored = unstored
+                    source.condition = await condition_of(db, layer, reading)
                     return await consume(source, matched)
             except MixedTypesError as error:
-                mixed.add(error.column)
+                if error.args in mixed:
+                    raise InvalidValueError(f"no type holds column {error.args[0]!r}") from None
+                mixed.add(error.args)
 
-    def _open(self) -> Layer:
-        self.close()
-        entry, reading = self._entry, self._reading
-        with self._explaining_encodings():
-            layer = self.enter_context(entry.format.code("_reading").read(entry, reading))
-            if layer.syntax != "csv":  # that has found its own
-                layer = located(layer, reading, entry.format in (WORKBOOK, OPEN_WORKBOOK))
-        return _renamed(layer, reading)
+    def _surveyed(self) -> list[Layer]:
+        layers = []
+        for entry in self._entries:
+            with (
+                in_file(entry.shown, len(self._entries) > 1),
+                _explaining_encodings(entry.shown),
+            ):
+                layer: Layer = entry.format.code("_reading").read(entry, self._reading)
+                if not entry.format.finds_geometry:
+                    layer = located(layer, self._reading)
+                layers.append(layer)
+        return layers
 
-    @contextmanager
-    def _explaining_encodings(self) -> Iterator[None]:
-        try:
-            yield
-        except (psycopg.errors.CharacterNotInRepertoire, UnicodeError) as error:
-            advice = f"If the file is not in UTF-8, name its {option('encoding')}."
-            if ": 0x00" in str(error):
-                advice = "PostgreSQL's text cannot hold the character NUL."
-            raise DecodeError(f"{self.shown}: {error}\n{advice}") from None
+    def _warn_of_spatial_options(self, options: Options) -> None:
+        reading = self._reading
+        what = f"{self.shown}, which marks no geometry; name it with {option('column')} or"
+        what += f" {option('xy')}"
+        if reading.is_one_of_many:
+            warn_of_unused({"bbox": reading.bbox}, f"a layer of {self.shown} without geometry")
+        elif reading.bbox:
+            raise InvalidValueError(f"{option('bbox')} cannot choose among the rows of {what}")
+        else:
+            given = {"reproject": options.reproject, "force_dims": options.force_dims}
+            warn_of_unused({"srid": reading.srid, **given}, what)
 
 
-async def store(db: BulkConnection, opened: OpenedLayer, options: Options) -> Part:
-    """Write a layer into its table."""
+async def store(db: BulkConnection, opened: OpenedInput, table: str, options: Options) -> Part:
+    """Write the rows into their table."""
 
     async def consume(source: FileSource, matched: Options) -> Part:
-        count = await write(db, opened.table, source, matched)
+        count = await write(db, table, source, matched)
         if not count and options.if_exists == "delete_rows":
-            warn(f"{opened.shown} has no rows, so {source.table_name} is empty now")
-        return Part(source.table_name, count, source.shapes)
+            rows = "no row that is asked for" if source.condition else "no rows"
+            warn(f"{opened.shown} has {rows}, so {source.table_name} is empty now")
+        return Part(source.table_name, count, source.shapes, source.is_all_text)
 
     return await opened.feed(db, options, consume)
 
 
-def _warn_of_spatial_options(entry: Entry, reading: Reading, options: Options) -> None:
-    given = {"srid": reading.srid, "reproject": options.reproject, "force_dims": options.force_dims}
-    ways = f"{option('column')} or {option('xy')}"
-    warn_of_unused(given, f"{entry.shown}, which marks no geometry; name it with {ways}")
+def table_or_error(table: str | None) -> str:
+    if table is None:
+        raise InvalidValueError(f"the input has no one name for its table; give {option('table')}")
+    return table
 
 
-def _renamed(layer: Layer, reading: Reading) -> Layer:
-    new = {}
-    for old, name in reading.rename.items():
-        if (found := like(old, layer.names)) is None:
-            raise InvalidValueError(
-                f"{option('rename')} names {old!r}, but the file has {layer.names}"
-            )
-        new[found] = name
-    for name in _SYSTEM_COLUMNS:
-        if name in layer.names and name not in new:
-            new[name] = free_name([*layer.names, *new.values()], f"{name}_")
-            warn(
-                f"PostgreSQL keeps the name {name!r} for itself, so that column is {new[name]!r};"
-                f" choose another with {option('rename', {name: 'NAME'})}"
-            )
-    return layer._replace(
-        fields=[field.with_name(new.get(field.name, field.name)) for field in layer.fields],
-        geos={new.get(name, name): geo for name, geo in layer.geos.items()},
-        id_column=layer.id_column and new.get(layer.id_column, layer.id_column),
-    )
+@contextmanager
+def _explaining_encodings(shown: str) -> Iterator[None]:
+    try:
+        yield
+    except (psycopg.errors.CharacterNotInRepertoire, UnicodeError) as error:
+        advice = f"If the file is not in UTF-8, name its {option('encoding')}."
+        if ": 0x00" in str(error):
+            advice = "PostgreSQL's text cannot hold the character NUL."
+        raise DecodeError(f"{shown}: {error}\n{advice}") from None
 
 
 def _check_names(db: BulkConnection, layer: Layer) -> None:
@@ -146,7 +172,7 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name)).casefold()
 
 
-def _spelled(options: Options, layer: Layer) -> Options:
+def _matched(options: Options, layer: Layer) -> Options:
     """Options may name a column in another letter case. The key defaults to the feature id."""
 
     def own(name: str) -> str:
