@@ -1,10 +1,12 @@
 """Near, nearest and in view on every kind of column, judged by SQL that scans."""
 
 import asyncio
+import itertools
 import pickle
 from decimal import Decimal
 
 import psycopg
+import pyogrio
 import pytest
 import sqlalchemy as sa
 from hypothesis import given
@@ -125,6 +127,30 @@ def test_each_search_has_an_index_condition(judge, conns, kind):
         nearest(IDS, column, origin, 5),
     ]:
         assert is_indexed(plan := plan_of(conns[0], query)), plan
+
+
+@pytest.mark.parametrize("name", ["point", "globe_point", "utm_point"])
+def test_the_manuals_tile_has_every_row(judge, conns, name, tmp_path):
+    column = NEAR.c[name]
+    for tile in [(0, 0, 0), (1, 1, 0)]:
+        shape = column.cast(GEOMETRY).ST_Transform(3857).ST_AsMVTGeom(func.ST_TileEnvelope(*tile))
+        rows = sa.select(NEAR.c.id, shape).where(column.in_view(Box2D.of_tile(*tile)))
+        data = conns[0].scalar(sa.select(func.ST_AsMVT(rows.subquery(), "near")))
+        (tmp_path / "tile.mvt").write_bytes(data)
+        (found,) = pyogrio.raw.read(tmp_path / "tile.mvt", columns=["id"])[3]
+        near.check_view(judge, BY_NAME[name], Box2D.of_tile(*tile), found.tolist())
+
+
+@pytest.mark.parametrize("srid", [2065, 3035, 3338, 4267, 32748, 54009, 102035])
+def test_a_view_is_right_far_from_a_projections_home(conns, srid):
+    """Krovak's folds, an azimuthal one has an antipode, and others tear or end."""
+    home = {2065: (15, 50), 3035: (10, 52), 32748: (106, -6)}.get(srid, (179, 55))
+    rows = sa.select(sa.literal(Point(*home, srid=4326).to_srid(srid), GEOMETRY(srid=srid)))
+    (column,) = rows.subquery().c
+    for west, south in itertools.product(range(-180, 180, 75), (-60, -10, 40, 70)):
+        is_inside = (home[0] - west) % 360 <= 80 and south <= home[1] <= south + 20
+        found = conns[0].scalar(sa.select(column.in_view((west, south, west + 80, south + 20))))
+        assert found is is_inside, (west, south)
 
 
 @pytest.mark.parametrize("name", ["shape", "globe_shape", "utm_shape"])

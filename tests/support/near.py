@@ -78,7 +78,8 @@ def fill(conn):
         f"INSERT INTO near (id, tag, {names}) SELECT id, id % 3, {', '.join(cells)} FROM seeds;"
         f"INSERT INTO near (id, tag, {names}) VALUES (1001, 0, {empties});"
         "INSERT INTO near (id, tag) VALUES (1002, 0);"
-        "UPDATE near SET point = ST_ShiftLongitude(point) WHERE id % 5 = 0;"  # from 0 to 360
+        "UPDATE near SET point = ST_ShiftLongitude(point),"  # from 0 to 360
+        " etrs_point = ST_ShiftLongitude(etrs_point) WHERE id % 5 = 0;"
         "CREATE TEMPORARY TABLE vertices (kind text, id int, x float8, y float8, dx float8,"
         " dy float8); CREATE INDEX ON vertices (kind); DROP TABLE seeds; ANALYZE near"
     )

@@ -7,17 +7,19 @@ cannot be: on the globe an edge bulges out of its box. They need an index on the
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
 from functools import lru_cache
-from math import asin, cos, degrees, isfinite, pi, radians, remainder, sin
+from math import asin, cos, degrees, isfinite, radians, remainder, sin
 from typing import Generic, NamedTuple
 
-from ewkb._core import Geometry, LineString, Point
+from ewkb._core import Geometry, LineString, Point, make
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._postgis.sql_builder import E, Operand, SqlBuilder
 from ewkb._postgis.units import Units
 from ewkb._wkb import srids
 
+_LINE = struct.Struct("<B3I4d")  # the EWKB of a line with an SRID and two vertices
 _FAR = 1e300
 _ROUNDING = 1e-9  # in degrees
 
@@ -114,15 +116,15 @@ class Distances(Generic[E]):
             turn = sql.operator(sql.builtin("sign", sql.postgis("ST_X", centre)), "*", -360.0)
         else:
             latitude, turn = abs(cap.latitude), -360.0 if cap.longitude > 0 else 360.0
-        reach = sql.operator(sql.builtin("least", metres, 180 / per_metre), "*", per_metre)
+        reach = sql.operator(metres, "*", per_metre)
         reach = sql.operator(reach, "+", (cap.radius if cap else 0) + _ROUNDING)
         if cap is None and not self._origin.is_point:
             # Doubled, a cap that is too large to be convex covers the globe.
             spread = sql.postgis("ST_MaxDistance", centre, self._folded_origin())
             reach = sql.operator(reach, "+", sql.operator(spread, "*", 2.0))
-        # At a pole this cosine is about 1e-16, so that the box spans every longitude.
-        poleward = sql.builtin("least", sql.operator(reach, "+", latitude), 90.0)
-        half = sql.operator(reach, "/", sql.builtin("cos", sql.operator(poleward, "*", pi / 180)))
+        # At a pole the cosine is so small that the box spans every longitude.
+        poleward = sql.builtin("least", sql.operator(reach, "+", latitude), 90 - _ROUNDING / 1000)
+        half = sql.operator(reach, "/", sql.builtin("cosd", poleward))
         box = sql.postgis("ST_Expand", centre, half, reach)
         both = sql.array(box, sql.postgis("ST_Translate", box, turn, 0.0))
         return sql.builtin("array_cat", both, sql.values(_off_the_map(self._srid)))
@@ -173,5 +175,5 @@ def _off_the_map(srid: int) -> tuple[Geometry, ...]:
 
 
 def _diagonal(west: float, south: float, east: float, north: float, srid: int) -> Geometry:
-    """Return the smallest geometry that has this box."""
-    return LineString([(west, south), (east, north)], srid=srid)
+    """Return the smallest geometry that has this box. The constructor takes many times as long."""
+    return make(LineString, _LINE.pack(1, 0x20000002, srid, 2, west, south, east, north))

@@ -20,8 +20,8 @@ class SqlBuilder(Protocol[E]):
     def builtin(self, name: str, *arguments: E | float) -> E:
         """Call a function of PostgreSQL."""
 
-    def operator(self, left: E, symbol: str, right: E | float) -> E:
-        """Apply `+`, `*` or `/`."""
+    def operator(self, left: E | float, symbol: str, right: E | float) -> E:
+        """Apply `+`, `*` or `/`. Two numbers may give a number."""
 
     def cast(self, shape: E, geography: bool) -> E:
         """Cast to geography, or to geometry."""

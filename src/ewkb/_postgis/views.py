@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import pairwise
-from math import asinh, ceil, isfinite, radians, remainder, tan
+from math import asinh, ceil, cos, hypot, isfinite, radians, remainder, tan
 from typing import Any
 
 from ewkb._core import Box2D, Box3D, Geometry, LineString, Point, Polygon, warn_if_reversed
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, brief
 from ewkb._postgis.sql_builder import E, Operand, SqlBuilder
+from ewkb._postgis.units import units_of_code
 
 _DEGREES, _WEB_MERCATOR = 4326, 3857
 _MERCATOR_RADIUS = 6378137
@@ -79,10 +79,10 @@ def _projected_in_view(sql: SqlBuilder[E], column: Operand[E], srid: int, view: 
         exact = _meets_rectangles(sql, _in_degrees(sql, shape, srid), view)
         if not has_image:
             return exact
-        near = (sql.overlaps(shape, _image(sql, box, srid, 32)) for box in covers)
+        near = (sql.overlaps(shape, image) for image in _images(sql, covers, srid, 32))
         return sql.all_of(sql.any_of(*near), exact)
     if has_image:
-        return _meets_any(sql, shape, [_image(sql, box, srid, _FINE) for box in pieces])
+        return _meets_any(sql, shape, list(_images(sql, pieces, srid, _FINE)))
     # Up to some kilometres, an edge that is straight in a projection is a great circle too.
     dense = sql.postgis("ST_Segmentize", sql.postgis("ST_CurveToLine", shape), 10_000.0)
     flat = _in_degrees(sql, dense, srid)
@@ -114,6 +114,14 @@ def _meets_any(sql: SqlBuilder[E], shape: E, areas: list[E]) -> E:
 
 def _in_degrees(sql: SqlBuilder[E], shape: E, srid: int) -> E:
     return shape if srid == _DEGREES else sql.postgis("ST_Transform", shape, _DEGREES)
+
+
+def _images(sql: SqlBuilder[E], boxes: list[Box2D], srid: int, segments: int) -> Iterator[E]:
+    """Yield the image of each box, and where that is in degrees, its copies a turn away."""
+    for box in boxes:
+        yield (image := _image(sql, box, srid, segments))
+        if units_of_code(srid).geodetic:
+            yield from (sql.postgis("ST_Translate", image, turn, 0.0) for turn in (-360.0, 360.0))
 
 
 def _image(sql: SqlBuilder[E], box: Box2D, srid: int, segments: int) -> E:
@@ -194,21 +202,27 @@ def _in_mercator(box: Box2D) -> Box2D:
 def _has_image(box: Box2D, srid: int) -> bool:
     """Return whether a projection shows a box in one piece, so that its outline encloses it.
 
-    Far from its home a projection tears, folds or fails, and `ST_Transform` would raise an error
-    or enclose the wrong side. A grid shows that: its lines no longer run smoothly.
+    Far from its home a projection fails, tears or folds, and `ST_Transform` would raise an error or
+    enclose the wrong rows. A grid shows that: it does not come back, or its lines are not smooth.
     """
     from ewkb._interop import reprojection
 
-    count = 12
-    xs, ys = _steps(box.xmin, box.xmax, count), _steps(box.ymin, box.ymax, count)
-    with suppress(SRIDError):  # only the server knows the SRID
+    try:
         transformer = reprojection.srid_transformer(_DEGREES, srid)
-        moved = transformer.transform(xs * len(ys), [y for y in ys for _ in xs])
-        grid = list(map(complex, *moved))
-        rows = [grid[start : start + len(xs)] for start in range(0, len(grid), len(xs))]
-        return all(
-            abs(a + c - 2 * b) - abs(c - a) / 4 < 1e-6  # false for what is not finite
-            for line in (*rows, *zip(*rows, strict=True))
-            for a, b, c in zip(line, line[1:], line[2:], strict=False)
-        )
-    return False
+    except SRIDError:  # only the server knows the SRID
+        return False
+    meridians, parallels = _steps(box.xmin, box.xmax, 12), _steps(box.ymin, box.ymax, 12)
+    grid = meridians * len(parallels), [y for y in parallels for _ in meridians]
+    moved = transformer.transform(*grid)
+    back = transformer.transform(*moved, direction="INVERSE")
+    for x, y, back_x, back_y in zip(*grid, *back, strict=True):
+        eastward = ((back_x - x + 180) % 360 - 180) * cos(radians(y))
+        if not hypot(eastward, back_y - y) < 0.01:  # which NaN is not
+            return False
+    points, width = list(map(complex, *moved)), len(meridians)
+    rows = [points[start : start + width] for start in range(0, len(points), width)]
+    return all(
+        abs(a + c - 2 * b) < abs(c - a) / 4 + 1e-6
+        for line in (*rows, *zip(*rows, strict=True))
+        for a, b, c in zip(line, line[1:], line[2:], strict=False)
+    )

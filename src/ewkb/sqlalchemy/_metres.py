@@ -43,7 +43,9 @@ class _Builder:
     def builtin(self, name: str, *arguments: Expression | float) -> Expression:
         return sa.Function(name, *arguments, type_=None if name == "array_cat" else _DOUBLE)
 
-    def operator(self, left: Expression, symbol: str, right: Expression | float) -> Expression:
+    def operator(
+        self, left: Expression | float, symbol: str, right: Expression | float
+    ) -> Expression:
         return _OPERATORS[symbol](left, right)  # type: ignore[no-any-return]
 
     def cast(self, shape: Expression, geography: bool) -> Expression:
@@ -136,7 +138,8 @@ class MetricMethods:
                 "in_view takes no SQL, nor a variable of a lambda statement: the numbers of the"
                 " view decide which SQL it needs"
             )
-        return in_view(SQL, _operand(shape), _type_of_shape(shape).srid, parse_view(view))
+        type_ = _type_of_shape(shape)
+        return in_view(SQL, _operand(shape, type_), type_.srid, parse_view(view))
 
 
 class Pair:
@@ -146,13 +149,14 @@ class Pair:
         self, column: Expression, origin: Expression, value: Geometry | None = None
     ) -> None:
         self.column, self.origin, self.value = column, origin, value
-        known = {getattr(type_of(each), "srid", 0) for each in (column, origin)} - {0}
+        self._types = _type_of_shape(column), type_of(origin)
+        known = {getattr(each, "srid", 0) for each in self._types} - {0}
         if len(known) > 1:
             raise SRIDError(
                 f"one side has SRID {min(known)} and the other {max(known)}; reproject one with"
                 " ST_Transform"
             )
-        self.srid = max(known, default=0) or _srid_of(_type_of_shape(column))
+        self.srid = max(known, default=0) or _srid_of(self._types[0])
         self.metres = units_of_code(self.srid).require_metres(self.srid)
 
     @classmethod
@@ -181,9 +185,9 @@ class Pair:
         return _scaled(self.distances().distance(), self.metres)
 
     def distances(self) -> Distances[Expression]:
-        origin = _operand(self.origin)
+        column, origin = map(_operand, (self.column, self.origin), self._types)
         origin.value = self.value
-        return Distances(SQL, _operand(self.column), origin, self.srid, units_of_code(self.srid))
+        return Distances(SQL, column, origin, self.srid, units_of_code(self.srid))
 
 
 def _as_expression(argument: Any) -> Expression | None:
@@ -193,8 +197,7 @@ def _as_expression(argument: Any) -> Expression | None:
     return sa.tuple_(argument).clauses[0] if isinstance(argument, sa.ColumnOperators) else None
 
 
-def _operand(shape: Expression) -> Operand[Expression]:
-    type_ = type_of(shape)
+def _operand(shape: Expression, type_: SpatialType) -> Operand[Expression]:
     return Operand(
         shape,
         geography=getattr(type_, "_geography", False),
@@ -217,11 +220,12 @@ def _srid_of(type_: SpatialType) -> int:
 
 
 def _measure(shape: Expression, on_globe: str, in_plane: str, power: int) -> Expression:
-    srid = _srid_of(_type_of_shape(shape))
+    type_ = _type_of_shape(shape)
+    srid = _srid_of(type_)
     units = units_of_code(srid)
     metres = units.require_metres(srid)
     if units.geodetic:
-        return SQL.postgis(on_globe, _operand(shape).as_geography(SQL))
+        return SQL.postgis(on_globe, _operand(shape, type_).as_geography(SQL))
     return _scaled(SQL.postgis(in_plane, shape), metres**power)
 
 

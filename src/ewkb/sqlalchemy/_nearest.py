@@ -39,8 +39,10 @@ def nearest(statement: S, column: sa.SQLColumnExpression[Any], origin: Any, coun
     pair = Pair.of(column, origin)
     check_nearest(pair.value, count)
     rank = _selected(statement, pair) if statement._distinct else _Rank(pair.column, pair.origin)
+    # With the count as a parameter, the server would plan a prepared statement anew each time.
+    limit = sa.literal(int(count), literal_execute=True)
     candidates = statement.where(_Candidate(pair.column, pair.origin))
-    return candidates.order_by(None).order_by(rank).limit(int(count))
+    return candidates.order_by(None).order_by(rank).limit(limit)
 
 
 def _selected(statement: sa.Select[Any], pair: Pair) -> Expression:
