@@ -23,5 +23,4 @@ class City(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str]
-    # Geography, so that distances are in metres.
     location: Mapped[Point] = mapped_column(GEOGRAPHY(Point, 4326), index=True)

@@ -1,4 +1,4 @@
-"""A web service for cities and countries, with GeoJSON in and out, vector tiles and a map at /.
+"""A web service: cities near, nearest and in view, a checked POST, vector tiles and a map at /.
 
 export DATABASE_URL=postgresql:///places
 alembic upgrade head
@@ -11,30 +11,24 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.resources import files
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import Depends, FastAPI, HTTPException, Path, Query, Request, Response
+from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, Field, field_validator
-from sqlalchemy import make_url, select, text
+from sqlalchemy import Select, make_url, select
 from sqlalchemy.ext.asyncio import AsyncSession, create_async_engine
 
-from ewkb import SRID, Point, feature_collection
-from ewkb.sqlalchemy import spatial
+import ewkb
+from ewkb import Box2D, Point, feature_collection
+from ewkb.sqlalchemy import field_for, func, nearest, spatial
 from examples.models import City, Country
 
+# `spatial` shows a column's methods to type checkers.
+LOCATION, BORDER = spatial(City.location), spatial(Country.border)
 # Web Mercator ends short of the poles, so a border is clipped before it is projected.
-TILE = text("""
-    SELECT coalesce(ST_AsMVT(tile, 'countries'), '') FROM (
-        SELECT name, continent,
-            ST_AsMVTGeom(ST_Transform(ST_ClipByBox2D(border, world), 3857), bounds) AS shape
-        FROM countries,
-            ST_TileEnvelope(:z, :x, :y) bounds,
-            ST_MakeEnvelope(-180, -85.06, 180, 85.06, 4326) world
-        WHERE border && ST_Transform(bounds, 4326)
-    ) tile
-""")
+WORLD = Box2D.of_tile(0, 0, 0)
 
 
 class GeoJSONResponse(StreamingResponse):
@@ -48,13 +42,13 @@ class TileResponse(Response):
 class NewCity(BaseModel):
     # PostgreSQL's text has no NUL. To match a pattern, it must also be valid Unicode.
     name: Annotated[str, Field(pattern=r"^[^\x00]*$")]
-    location: Annotated[Point, SRID(4326)]
+    location: Annotated[Point, field_for(City.location)]
 
     @field_validator("location")
     @classmethod
-    def is_on_the_globe(cls, location: Point) -> Point:
-        if location.dims != "XY" or not (abs(location.x) <= 180 and abs(location.y) <= 90):
-            raise ValueError("expected a longitude and a latitude, in that order")
+    def is_somewhere(cls, location: Point) -> Point:
+        if location.is_empty:  # which the column would take
+            raise ValueError("a city needs a longitude and a latitude")
         return location
 
 
@@ -79,8 +73,16 @@ async def open_session(request: Request) -> AsyncIterator[AsyncSession]:
         yield session
 
 
+def position(
+    lon: Annotated[float, Query(ge=-180, le=180)], lat: Annotated[float, Query(ge=-90, le=90)]
+) -> Point:
+    return Point(lon, lat)
+
+
 app = FastAPI(title="Places", lifespan=lifespan)
 Session = Annotated[AsyncSession, Depends(open_session)]
+Position = Annotated[Point, Depends(position)]
+Limit = Annotated[int, Query(ge=1, le=1000)]
 
 
 @app.exception_handler(RequestValidationError)
@@ -99,20 +101,41 @@ async def add_city(new: NewCity, session: Session) -> StoredCity:
     return StoredCity.model_validate(city, from_attributes=True)
 
 
-@app.get("/cities/nearest")
-async def nearest_cities(
-    lon: Annotated[float, Query(ge=-180, le=180)],
-    lat: Annotated[float, Query(ge=-90, le=90)],
+def cities_from(here: Point) -> Select[Any]:
+    return select(City.id, City.name, City.location, LOCATION.distance_m(here).label("metres"))
+
+
+@app.get("/cities/near")
+async def cities_within_reach(
+    here: Position,
+    metres: Annotated[float, Query(ge=0, le=2e7)],
     session: Session,
-    limit: Annotated[int, Query(ge=1, le=100)] = 5,
+    limit: Limit = 100,
 ) -> list[NearCity]:
-    here, location = Point(lon, lat), spatial(City.location)
-    rows = await session.execute(
-        select(City.id, City.name, City.location, location.ST_Distance(here).label("metres"))
-        .order_by(location.distance_to(here))
-        .limit(limit)
-    )
+    query = cities_from(here).where(LOCATION.dwithin_m(here, metres))
+    rows = await session.execute(query.order_by("metres").limit(limit))
     return [NearCity.model_validate(row, from_attributes=True) for row in rows]
+
+
+@app.get("/cities/nearest")
+async def nearest_cities(here: Position, session: Session, limit: Limit = 5) -> list[NearCity]:
+    rows = await session.execute(nearest(cities_from(here), City.location, here, limit))
+    return [NearCity.model_validate(row, from_attributes=True) for row in rows]
+
+
+@app.get("/cities")
+async def cities_in_view(
+    bbox: Annotated[str, Query(description="west,south,east,north", examples=["5,47,15,55"])],
+    session: Session,
+    limit: Limit = 100,
+) -> list[StoredCity]:
+    try:
+        in_view = LOCATION.in_view(bbox)
+    except ewkb.Error as error:
+        problem = {"type": "value_error", "loc": ("query", "bbox"), "msg": str(error)}
+        raise RequestValidationError([problem]) from None
+    cities = await session.scalars(select(City).where(in_view).order_by(City.id).limit(limit))
+    return [StoredCity.model_validate(city, from_attributes=True) for city in cities]
 
 
 @app.get(
@@ -136,13 +159,15 @@ async def all_countries(
 
 
 @app.get("/tiles/{z}/{x}/{y}.mvt", response_class=TileResponse)
-async def country_tile(
-    z: Annotated[int, Path(ge=0, le=22)], x: int, y: int, session: Session
-) -> Response:
-    if not (0 <= x < 2**z and 0 <= y < 2**z):
-        raise HTTPException(404, f"zoom level {z} has tiles 0 to {2**z - 1}")
-    tile = await session.scalar(TILE, {"z": z, "x": x, "y": y})
-    return TileResponse(tile)
+async def country_tile(z: int, x: int, y: int, session: Session) -> Response:
+    try:
+        view = Box2D.of_tile(z, x, y)
+    except ewkb.Error as error:
+        raise HTTPException(404, str(error)) from None
+    projected = BORDER.ST_ClipByBox2D(WORLD).ST_Transform(3857)
+    shape = projected.ST_AsMVTGeom(func.ST_TileEnvelope(z, x, y)).label("shape")
+    rows = select(Country.name, Country.continent, shape).where(BORDER.in_view(view)).subquery()
+    return TileResponse(await session.scalar(select(func.ST_AsMVT(rows, "countries"))))
 
 
 @app.get("/", include_in_schema=False)

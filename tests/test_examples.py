@@ -71,6 +71,17 @@ def test_the_service_takes_and_gives_geojson(client):
         ("Paris", 0),
         ("Berlin", 880_000),
     ]
+
+    def names(path):
+        return [each["name"] for each in client.get(path).json()]
+
+    assert names("/cities/near?lon=13&lat=52&metres=900000") == ["Berlin", "Paris"]
+    assert names("/cities/near?lon=13&lat=52&metres=70000") == ["Berlin"]
+    assert names("/cities?bbox=0,40,10,60") == ["Paris"]
+    assert names("/cities?bbox=10,-20,-70,60") == ["Berlin", "Lima"]  # eastward, over the Pacific
+    refused = client.get("/cities?bbox=40,-120,50,-110")
+    assert refused.status_code == 422
+    assert "west, south, east, north" in refused.json()["detail"][0]["msg"]
     described = client.get("/openapi.json")
     assert "coordinates" in described.text
     for route, path in [
@@ -134,6 +145,8 @@ def test_no_request_makes_the_service_fail(client):
     def get(a, b, c):
         for path in (
             f"/cities/nearest?lon={a}&lat={b}&limit={c}",
+            f"/cities/near?lon={a}&lat={b}&metres={c}",
+            f"/cities?bbox={a},{b},{c},{b}",
             f"/countries?precision={a}",
             f"/tiles/{a}/{b}/{c}.mvt",
         ):
