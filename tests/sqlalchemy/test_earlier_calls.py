@@ -83,3 +83,36 @@ def test_evaluate_falls_back_to_fetch_for_a_spatial_comparison_alone(engine, bas
         other = session.query(Stop).filter(sa.func.abs(Stop.n) == 0)
         with pytest.raises(sa.exc.InvalidRequestError, match="Could not evaluate"):
             other.update({"n": 2}, synchronize_session="evaluate")
+
+
+class FromDegrees(sa.TypeDecorator):
+    impl = GEOMETRY(Point, 3857)
+    cache_ok = True
+
+    def bind_expression(self, value):
+        return sa.func.ST_Transform(sa.func.ST_SetSRID(value, 4326), 3857)
+
+
+class Shifted(sa.TypeDecorator):
+    impl = GEOMETRY(Point, 4326)
+    cache_ok = True
+
+    def process_bind_param(self, value, dialect):
+        return Point(value.x + 1, value.y)
+
+
+@pytest.mark.parametrize("isolation", ["READ COMMITTED", "AUTOCOMMIT"])
+@pytest.mark.parametrize("type_", [FromDegrees, Shifted])
+def test_a_key_that_would_be_converted_twice_stays_as_given(make_engine, base, type_, isolation):
+    class Stop(base):
+        __tablename__ = "stops"
+        g = mapped_column(type_, primary_key=True)
+        n = mapped_column(sa.Integer, default=0)
+
+    base.metadata.create_all(engine := make_engine(isolation_level=isolation))
+    with Session(engine) as session:
+        session.add(stop := Stop(g=A))
+        with pytest.warns(UserWarning, match="does not take what it loads"):
+            session.flush()
+        stop.n += 1
+        assert session.scalars(sa.select(Stop.n)).all() == [1]

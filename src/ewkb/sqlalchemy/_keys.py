@@ -5,16 +5,17 @@ A session identifies an object by its key in Python, so another form would make 
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, cast, event, select, type_coerce
+from sqlalchemy.exc import StatementError
 from sqlalchemy.orm import MANYTOONE, InstanceState, Mapper, Session
 from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
 from ewkb._core import Geometry
-from ewkb._errors import Error
+from ewkb._errors import Error, warn
 from ewkb._orm import decorators, private
 from ewkb.sqlalchemy._expressions.operands import is_sql
 
@@ -109,9 +110,27 @@ def _primary_key(
     if value is None and default is not None and not default.is_clause_element:
         value = default.arg if default.is_scalar else conn.scalar(default)
     if value is not None and not is_sql(value):
-        stored = _stored(column.type, value)
-        # The ORM reads back what an expression has stored.
-        state.dict[name] = type_coerce(value, column.type) if stored is None else stored
+        if (stored := _stored(column.type, value)) is not None:
+            state.dict[name] = stored
+        elif _takes_what_it_loads(conn, column.type, value):
+            state.dict[name] = type_coerce(value, column.type)  # the ORM reads an expression back
+        else:
+            warn(
+                f"the type of the key {column} does not take what it loads, so a query gives this"
+                " row a second object; let it convert results too"
+            )
+
+
+def _takes_what_it_loads(conn: Connection, type_: Any, value: object) -> bool:
+    """Return whether a key that was loaded finds its row. A one-way decorator may convert twice."""
+    readers = "process_result_value", "result_processor", "column_expression"
+    if not decorators.converts(type_) or decorators.overrides(type_, *readers):
+        return True
+    loaded = conn.scalar(select(cast(value, type_)))
+    in_autocommit = getattr(conn.connection.dbapi_connection, "autocommit", False) is True
+    with suppress(StatementError), nullcontext() if in_autocommit else conn.begin_nested():
+        return bool(conn.scalar(select(cast(loaded, type_))) == loaded)
+    return False
 
 
 def _foreign_key(
