@@ -10,17 +10,19 @@ from pathlib import Path
 
 import psycopg
 import pytest
+import sqlalchemy as sa
 from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg_pool import AsyncConnectionPool, ConnectionPool
 
 import ewkb
 from ewkb import Point
+from ewkb.arrow import read_batches, write_table
 from ewkb.geopandas import iter_frames, read_frame, write_frame
 from ewkb.psycopg import copy_rows, register, register_async
 from ewkb.testing._local import free_port, unprivileged
 from ewkb.testing._server import scratch_database
-from tests.support import left_out, one
+from tests.support import engine_url, left_out, one, run_python
 from tests.support.samples import ALL
 
 VALUES = [ewkb.from_wkt(text) for text in ALL]
@@ -108,6 +110,56 @@ def test_tables_are_written_in_every_way_behind_pgbouncer(pgbouncer_url):
         copy_rows(conn, "t", [(0.5, None)], upsert_on="n")
         with conn.transaction():
             assert [list(part.g) for part in iter_frames(conn, "TABLE t", chunk_size=1)] == [[None]]
+
+
+def test_an_autocommit_pool_reads_batches_behind_pgbouncer(pgbouncer_url):
+    query, options = "SELECT generate_series(1, 9) AS n", {"autocommit": True}
+    engine = sa.create_engine(engine_url(pgbouncer_url), isolation_level="AUTOCOMMIT")
+    with ConnectionPool(pgbouncer_url, min_size=1, kwargs=options, open=False) as pool:
+        for source in (pool, engine):
+            read_batches(source, query, batch_size=2).read_next_batch()
+            rows = read_batches(source, query, batch_size=2).read_all()
+            assert rows["n"].to_pylist() == list(range(1, 10))
+        with pool.connection() as conn:
+            assert conn.info.transaction_status.name == "IDLE"
+            with pytest.raises(ewkb.Error, match=r"PgBouncer.*conn.transaction"):
+                read_batches(conn, query, batch_size=2).read_all()
+    engine.dispose()
+
+
+def test_an_autocommit_pool_still_replaces_the_table_that_it_reads(url, plain):
+    plain.execute("CREATE TABLE t AS SELECT generate_series(1, 9) AS n")
+    with ConnectionPool(url, min_size=2, kwargs={"autocommit": True}, open=False) as pool:
+        rows = read_batches(pool, "SELECT -n AS n FROM t", batch_size=2)
+        write_table(pool, "t", rows, if_exists="replace")
+    assert one(plain, "SELECT sum(n) FROM t") == -45
+
+
+FORKS = """
+import os, sys, warnings, psycopg, psycopg_pool, sqlalchemy
+from ewkb.arrow import read_batches
+from ewkb.geopandas import iter_frames
+warnings.simplefilter("ignore", DeprecationWarning)  # of a fork beside threads
+url, query = sys.argv[1], "SELECT n, ST_Point(n, 0) g FROM generate_series(1, 9) n"
+pool = psycopg_pool.ConnectionPool(url, min_size=2, open=True)
+sources = [psycopg.connect(url), psycopg.connect(url, autocommit=True), url, pool]
+sources.append(sqlalchemy.create_engine(sys.argv[2]))
+readers = [iter(read_batches(each, query, batch_size=2)) for each in sources]
+readers += [iter_frames(each, query, chunk_size=2) for each in sources]
+firsts = [len(next(each)) for each in readers]
+for drops in (False, True):
+    if not (child := os.fork()):
+        if drops:
+            readers.clear()
+        sys.exit()
+    assert os.waitpid(child, 0)[1] == 0
+print([first + sum(map(len, each)) for first, each in zip(firsts, readers)])
+pool.close()
+"""
+
+
+def test_a_forked_child_that_exits_leaves_its_parents_readers_open(url):
+    assert run_python(FORKS, url, engine_url(url)) == f"{[9] * 10}\n"
 
 
 def test_a_role_that_may_only_select_in_a_read_only_transaction(fresh_url):

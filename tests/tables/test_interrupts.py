@@ -8,6 +8,7 @@ import sys
 import threading
 
 import anyio
+import pandas  # noqa: F401  (pyarrow would import it in a source, and swallow an interrupt there)
 import psycopg
 import pyarrow as pa
 import pytest
@@ -19,7 +20,7 @@ from tests.support import one
 ENDLESS = ["SELECT generate_series(1, 1e12::int8)", "SELECT pg_sleep(600)::text"]
 
 
-def endless_stream(batches=10**9, then=None):
+def endless_stream(batches=10**5, then=None):
     def batches_of_ids():
         for number in range(batches):
             yield pa.record_batch({"id": range(1000 * number, 1000 * number + 1000)})

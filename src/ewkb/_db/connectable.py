@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -67,7 +68,19 @@ def open_connection(conn: Any) -> Iterator[BulkConnection]:
             raise _wrong(conn, "a psycopg connection or pool, a URL, or SQLAlchemy's or Django's")
         with manager as opened, open_connection(opened) as db:
             db.is_temporary = True
-            yield db
+            try:
+                yield db
+            except BaseException:
+                if db.is_inherited and not db.conn.closed:
+                    _close_silently(db.conn)
+                raise
+
+
+def _close_silently(conn: psycopg.Connection[Any]) -> None:
+    """Close a forked child's copy of a connection, without ending the parent's session."""
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), conn.fileno())
+    conn.pgconn.finish()
 
 
 @asynccontextmanager

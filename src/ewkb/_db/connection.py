@@ -122,7 +122,6 @@ class AsyncBulkConnection(BulkConnection):
     async def _wait(self, steps: PQGen[None], stop: bool) -> None:
         await cancelling.await_to_end(self.conn, asyncio.ensure_future(self.conn.wait(steps)), stop)
 
-    async def _cancel(self) -> None:
-        await cancelling.await_to_end(
-            self.conn, asyncio.ensure_future(self.conn.cancel_safe()), False
-        )
+    async def _cancel(self, timeout: float) -> None:
+        request = asyncio.ensure_future(self.conn.cancel_safe(timeout=timeout))
+        await cancelling.await_to_end(self.conn, request, False)

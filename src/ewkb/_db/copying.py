@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from psycopg.abc import Buffer
+from psycopg.errors import QueryCanceled
 
 from ewkb._db.connection import BulkConnection
 from ewkb._db.error_location import locating_copy_errors
@@ -14,6 +15,10 @@ from ewkb._postgis import Table
 
 HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 TRAILER = b"\xff\xff"
+_TIMEOUT_HINT = (
+    "statement_timeout counts the whole COPY, with the time that its source takes. To lift it, run"
+    " SET statement_timeout = 0 first, or add options=-cstatement_timeout%3D0 to the URL."
+)
 
 
 class CopyWriter:
@@ -46,8 +51,29 @@ class CopyWriter:
             if db.lock.queued or db.lock.end_copy != self._end:
                 await self._start()
             assert self._pipeline
-            await db.exchange(self._pipeline, self._pipeline.put(data))
+            has_failed = await self._put(self._pipeline, data)
             self.rows = rows
+            if has_failed:
+                await self._end()  # which raises the error
+
+    async def _put(self, pipeline: Pipeline, data: Buffer) -> bool:
+        """Send data, and return whether the server seems to have failed the COPY.
+
+        libpq shows an error only once the COPY is ended, but it does show notices, and a server
+        sends nothing else meanwhile. Input gets until the end of the next write to become a notice.
+        """
+        conn, had_input = self._db.conn, pipeline.has_input
+
+        def on_notice(_: object) -> None:
+            nonlocal had_input
+            had_input = pipeline.has_input = False
+
+        conn.add_notice_handler(on_notice)
+        try:
+            await self._db.exchange(pipeline, pipeline.put(data))
+        finally:
+            conn.remove_notice_handler(on_notice)
+        return had_input and pipeline.has_input
 
     async def close(self) -> None:
         """End the COPY. Without rows it runs an empty one, so that rights and triggers apply."""
@@ -80,8 +106,14 @@ class CopyWriter:
     async def _end(self) -> None:
         assert self._pipeline
         self._db.lock.end_copy = None
-        with locating_copy_errors(self._labels, self._rows_before):
-            await self._db.exchange(self._pipeline, self._pipeline.end_copy(TRAILER * self._binary))
+        steps = self._pipeline.end_copy(TRAILER * self._binary)
+        try:
+            with locating_copy_errors(self._labels, self._rows_before):
+                await self._db.exchange(self._pipeline, steps)
+        except QueryCanceled as error:
+            if "user request" not in (error.diag.message_primary or ""):  # one SQLSTATE has both
+                error.args = (f"{error}\n{_TIMEOUT_HINT}",)
+            raise
         if self._description and (described := self._description.result):
             found = {described.fname(n): described.ftype(n) for n in range(described.nfields)}
             if changed := self._changed(found):

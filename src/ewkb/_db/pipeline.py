@@ -14,6 +14,7 @@ import psycopg
 from psycopg.abc import Buffer, PQGen
 from psycopg.pq import ConnStatus, ExecStatus, Format, PipelineStatus, TransactionStatus
 from psycopg.pq.abc import PGconn, PGresult
+from psycopg.waiting import Ready, Wait
 
 from ewkb._db.internals import error_from_result, fetch, send
 
@@ -26,13 +27,14 @@ _COPYING = (ExecStatus.COPY_IN, ExecStatus.COPY_OUT, ExecStatus.COPY_BOTH)
 _PIECE = 1 << 17  # libpq copies what it is given, and moves the rest after each write
 
 
-def polling(steps: PQGen[None], check: Callable[[], object]) -> PQGen[None]:
-    """Run `steps`, and call `check` whenever `Connection.wait` wakes: several times a second."""
+def polling(steps: PQGen[None], check: Callable[[], bool | None]) -> PQGen[None]:
+    """Run `steps` until `check` returns true. `Connection.wait` wakes several times a second."""
     with suppress(StopIteration):
         wanted = next(steps)
         while True:
             ready = yield wanted
-            check()
+            if check():
+                return
             wanted = steps.send(ready)
 
 
@@ -99,6 +101,7 @@ class Pipeline:
         self._index = 0  # of the statement whose result comes next
         self._is_simple = False
         self._result: PGresult | None = None  # until it is delivered, so that Ctrl-C loses none
+        self.has_input = False
         self.error: Exception | None = None
         self.failed: PendingResult | None = None
         for pending in queued:
@@ -122,14 +125,27 @@ class Pipeline:
         yield from self._receive()
 
     def put(self, data: Buffer) -> PQGen[None]:
+        """Send COPY data, and set `has_input` if the server sends anything meanwhile."""
         view = memoryview(data)
         for start in range(0, len(view), _PIECE):
+            yield from self._wait_for_room()  # a flush into a full socket would read input unseen
             while not self._pgconn.put_copy_data(view[start : start + _PIECE]):
                 yield from send(self._pgconn)
-            yield from send(self._pgconn)
+            while self._pgconn.flush():
+                yield from self._wait_for_room()
+
+    def _wait_for_room(self) -> PQGen[None]:
+        ready = 0
+        while not ready & Ready.W:
+            ready = (yield Wait.RW) or 0  # after Ctrl-C, psycopg resumes with None
+            if ready & Ready.R:
+                self.has_input = True
+                self._pgconn.consume_input()
+                self._pgconn.is_busy()  # which hands notices to their handlers
 
     def end_copy(self, trailer: bytes) -> PQGen[None]:
-        yield from self.put(trailer)
+        while not self._pgconn.put_copy_data(trailer):
+            yield from send(self._pgconn)
         while not self._pgconn.put_copy_end():
             yield from send(self._pgconn)
         yield from self._receive()

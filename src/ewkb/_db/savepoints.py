@@ -42,7 +42,7 @@ async def savepoint(db: StatementQueue) -> AsyncIterator[None]:
         if db.conn.lock is not lock:  # after Ctrl-C, `locked` has rolled back already
             raise
         if not own.is_kept:
-            await db.undo(own)
+            await db.undo(own, error)
             if isinstance(error, psycopg.Rollback):  # the caller's transaction would swallow it
                 message = "psycopg.Rollback was raised; nothing is stored"
                 raise InvalidValueError(message) from error

@@ -94,7 +94,8 @@ def holding(db: StatementQueue, holder: Holder) -> Iterator[None]:
 
 
 def other_holders(db: StatementQueue) -> list[Holder]:
-    return [each for each in _holders.copy() if each.db.conn is not db.conn]
+    ours = [each for each in _holders.copy() if not each.db.is_inherited]
+    return [each for each in ours if each.db.conn is not db.conn]
 
 
 def deadlock_check(db: StatementQueue, pid_query: PendingResult) -> Callable[[], None]:

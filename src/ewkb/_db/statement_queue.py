@@ -6,8 +6,11 @@ savepoint's block ends, and the first error is raised there.
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Generator
-from contextlib import asynccontextmanager, suppress
+import asyncio
+import os
+import time
+from collections.abc import AsyncIterator, Generator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,14 +21,15 @@ from psycopg.pq import PipelineStatus, TransactionStatus
 from psycopg.pq.abc import PGresult
 from psycopg.rows import tuple_row
 
-from ewkb._db import locking
+from ewkb._db import cancelling, locking
 from ewkb._db.internals import AnyConnection, PostgresQuery, forget_prepared
-from ewkb._db.pipeline import Consumer, Explainer, PendingResult, Pipeline, Statement, Step
-from ewkb._errors import InvalidValueError
+from ewkb._db.pipeline import Consumer, Explainer, PendingResult, Pipeline, Statement, Step, polling
+from ewkb._errors import Error, InvalidValueError
 from ewkb._postgis import decoded
 
 _CURSORS_QUERY = "SELECT name FROM pg_catalog.pg_cursors WHERE name = ANY (%s::text[])"
 _TRANSACTION_CONTROL = (b"BEGIN", b"SAVEPOINT", b"RELEASE", b"ROLLBACK")
+_CANCEL_EVERY = 0.5  # seconds; the server ignores a cancel that overtakes its statement
 
 # The cursors of readers that were dropped while their connection was in use.
 _dropped: WeakKeyDictionary[AnyConnection, list[str]] = WeakKeyDictionary()
@@ -56,6 +60,13 @@ class StatementQueue:
         factory: Any = psycopg.AsyncCursor if self.is_async else psycopg.Cursor
         self.cursor = factory(conn, row_factory=tuple_row)
         self._queued_once: dict[tuple[str, str], PendingRows] = {}
+        self._deadline: float | None = None  # while clearing up
+        self._process = os.getpid()
+
+    @property
+    def is_inherited(self) -> bool:
+        """Return whether this is a forked child, which must leave its parent's session alone."""
+        return os.getpid() != self._process
 
     @property
     def status(self) -> TransactionStatus:
@@ -99,7 +110,7 @@ class StatementQueue:
                 if entered:
                     lock.leave()
                 if own.savepoints:  # Ctrl-C has struck between a block and its clearing up
-                    await self.undo(own.savepoints[0])
+                    await self.undo(own.savepoints[0], None)
                 own.end()
             finally:  # Ctrl-C may strike as the first `end` starts
                 own.end()
@@ -128,10 +139,12 @@ class StatementQueue:
 
     def drop_cursors(self, *names: str) -> None:
         """Close cursors now, or else at the next chance: the garbage collector must not wait."""
+        if self.is_inherited:
+            return
         _dropped.setdefault(self.conn, []).extend(names)
         lock = locking.ConnectionLock(self.conn, self.flush)
         try:
-            with suppress(psycopg.Error, InvalidValueError):
+            with suppress(psycopg.Error, InvalidValueError), self._clearing_up(None):
                 if lock.try_install(0):
                     self._check_usable()
                     locking.run_sync(self._close_dropped())
@@ -217,11 +230,18 @@ class StatementQueue:
         lock.check_free()
         lock.is_busy = True
         try:
-            await self._wait(self._checked_for_deadlock(steps), stop)
+            limited = self._deadline is not None
+            steps = (
+                polling(steps, self._check_deadline)
+                if limited
+                else self._checked_for_deadlock(steps)
+            )
+            await self._wait(steps, stop)
             if pipeline.error:
                 raise pipeline.error
         except BaseException as error:
-            await self.abandon(pipeline)
+            with self._clearing_up(error):
+                await self._abandon(pipeline)
             lock.is_busy = False
             if pipeline.failed and pipeline.failed.explain and error is pipeline.error:
                 self.drop_queue(0)
@@ -236,23 +256,50 @@ class StatementQueue:
     async def _wait(self, steps: PQGen[None], stop: bool) -> None:
         self.conn.wait(steps)
 
-    async def _cancel(self) -> None:
-        self.conn.cancel_safe()
+    async def _cancel(self, timeout: float) -> None:
+        self.conn.cancel_safe(timeout=timeout)
 
-    async def abandon(self, pipeline: Pipeline) -> None:
+    @contextmanager
+    def _clearing_up(self, cause: BaseException | None) -> Iterator[None]:
+        """Limit the block's waits, unless `cause` is known not to be a signal's or a timeout's.
+
+        Those can be of any class, and may mean that the server has gone silent.
+        """
+        outer = self._deadline
+        try:
+            if outer is None and not isinstance(cause, (psycopg.Error, Error)):
+                self._deadline = time.monotonic() + cancelling.TIME_LIMIT
+            yield
+        finally:
+            self._deadline = outer
+
+    def _check_deadline(self) -> None:
+        if self._deadline is not None and time.monotonic() >= self._deadline:
+            raise psycopg.OperationalError("the server does not respond")
+
+    async def _abandon(self, pipeline: Pipeline) -> None:
         """Cancel what is still running and discard its results, or else close the connection."""
         self.lock.end_copy = None
-        if not pipeline.is_done:
-            try:
-                try:
-                    await self._cancel()
-                finally:
-                    await self._wait(pipeline.drain(), True)
-            except BaseException as error:
-                if not pipeline.is_done:
-                    self.conn.pgconn.finish()
-                if not isinstance(error, psycopg.Error):
-                    raise
+        try:
+            while not pipeline.is_done:
+                self._check_deadline()
+                await self._cancel_and_drain(pipeline)
+        except BaseException as error:
+            if not pipeline.is_done:
+                self.conn.pgconn.finish()
+            if not isinstance(error, psycopg.Error):
+                raise
+
+    async def _cancel_and_drain(self, pipeline: Pipeline) -> None:
+        left = self._deadline - time.monotonic() if self._deadline else cancelling.TIME_LIMIT
+        try:
+            with suppress(psycopg.Error):  # the statement may still end by itself
+                await self._cancel(max(left, 0.01))
+        except asyncio.CancelledError:  # AnyIO cancels every await
+            await self._wait(pipeline.drain(), True)
+            raise
+        until = time.monotonic() + _CANCEL_EVERY
+        await self._wait(polling(pipeline.drain(), lambda: time.monotonic() > until), True)
 
     def drop_queue(self, keep: int) -> None:
         """Discard the queued statements but the first `keep`."""
@@ -260,25 +307,26 @@ class StatementQueue:
             pending.is_sent = True  # so that awaiting it fails
         del self.lock.queued[keep:]
 
-    async def undo(self, savepoint: locking.Savepoint) -> None:
+    async def undo(self, savepoint: locking.Savepoint, cause: BaseException | None) -> None:
         """Roll back to before a savepoint, from whatever state the connection is in."""
         lock, opening = self.lock, savepoint.opening
         try:
             lock.enter()  # after Ctrl-C, a reader may still be fetching
-            if savepoint.is_kept:
+            if savepoint.is_kept or self.is_inherited:
                 return
             if not opening.is_sent:
                 return self.drop_queue(lock.queued.index(opening) if opening in lock.queued else 0)
             self.drop_queue(0)
             lock.is_busy = False
-            try:
-                await self.abandon(Pipeline(self.conn.pgconn, "utf-8", []))
-            finally:  # also after another cancel
-                lock.forget_nested()
-                # Ctrl-C may have lost the opening's result; if all is aborted, trying does no harm.
-                is_aborted = self.status == TransactionStatus.INERROR
-                if opening.result is not None or is_aborted or savepoint.undo == ["ROLLBACK"]:
-                    await self._roll_back(savepoint.undo)
+            with self._clearing_up(cause):
+                try:
+                    await self._abandon(Pipeline(self.conn.pgconn, "utf-8", []))
+                finally:  # also after another cancel
+                    lock.forget_nested()
+                    # Ctrl-C may have lost the opening's result. If all is aborted, try anyway.
+                    is_aborted = self.status == TransactionStatus.INERROR
+                    if opening.result is not None or is_aborted or savepoint.undo == ["ROLLBACK"]:
+                        await self._roll_back(savepoint.undo)
         finally:
             lock.pop(savepoint)
 

@@ -44,6 +44,10 @@ def read_parts(
     with ExitStack() as stack:
         db = stack.enter_context(open_connection(conn))
         stack.enter_context(holding(db, holder))
+        if db.is_temporary and db.conn.autocommit and run_sync(_is_behind_pooler(db)):
+            stack.enter_context(
+                db.conn.transaction()
+            )  # which keeps the backend that has the cursor
         result = None
         try:
             result, *part = run_sync(_open(db, name, request(db, query, params), size, builder))
@@ -59,6 +63,11 @@ def read_parts(
             stack.close()
         if result.count or not result.start:
             yield part.pop()
+
+
+async def _is_behind_pooler(db: BulkConnection) -> bool:
+    """Return whether a pooler has given libpq a process ID of its own making."""
+    return await db.fetch("SELECT pg_catalog.pg_backend_pid()") != [(db.conn.info.backend_pid,)]
 
 
 async def _open(
@@ -99,6 +108,11 @@ async def _next_part(result: BatchedResult, builder: Builder[T], *, samples: boo
                 result.queue_close()
                 return part
     except psycopg.errors.InvalidCursorName as error:
+        if db.conn.autocommit and db.status == TransactionStatus.IDLE:
+            raise CursorEndedError(
+                "the cursor of this result is gone: its transaction has ended, or a pooler such as"
+                " PgBouncer has changed the backend; read it inside `with conn.transaction()`"
+            ) from error
         raise CursorEndedError(
             "the transaction that this result was read in has ended; commit after the last part,"
             " or read in autocommit or on another connection"

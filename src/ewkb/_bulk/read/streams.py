@@ -29,7 +29,7 @@ class _Batches:
         first = next(parts)  # the schema may need its SRIDs
         self.schema = first.schema
         self._parts = parts
-        self._holder = holder
+        self.holder = holder
         self._ready = _batches(first)
         self._lock = threading.Lock()
         self._error: BaseException | None = None
@@ -40,7 +40,7 @@ class _Batches:
 
     def __next__(self) -> pyarrow.RecordBatch:
         with self._lock:
-            self._holder.note_use()
+            self.holder.note_use()
             try:
                 while not self._error and not self._ready:
                     self._ready = _batches(next(self._parts))
@@ -87,7 +87,7 @@ def _batches(table: pyarrow.Table) -> list[pyarrow.RecordBatch]:
 @atexit.register
 def _stop_all() -> None:
     """Stop all readers: a library's thread that enters Python as it exits aborts or hangs it."""
-    left = list(_open)
+    left = [each for each in _open if not each.holder.db.is_inherited]
     for each in left:
         each.stop()
     while time.monotonic() < max((each.pulled_at for each in left), default=0) + _QUIET:
