@@ -18,6 +18,7 @@ from ewkb._core import (
     Geometry,
     Raster,
     as_raster,
+    box_text,
     cell_to_binary,
     load_binary,
     load_text,
@@ -76,7 +77,7 @@ class GeometryBinaryDumper(Dumper):
 
 class BoxDumper(Dumper):
     def dump(self, obj: object) -> bytes:
-        return str(obj).encode()
+        return (box_text(obj) if isinstance(obj, Box2D) else str(obj)).encode()
 
 
 class RasterDumper(Dumper):

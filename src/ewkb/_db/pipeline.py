@@ -65,10 +65,14 @@ class PendingResult:
     flushes: bool = False  # whether the server must send its result before it runs the next one
     result: PGresult | None = None  # once it has succeeded
     is_sent: bool = False
+    if_denied: Sequence[str] | None = None  # if it lacks a right, run these and then the rest
+    is_denied: bool = False
 
     def __await__(self) -> Generator[Any, None, PGresult]:
         if not self.is_sent:
             yield from self.send_queue().__await__()
+        if self.is_denied:
+            raise psycopg.errors.InsufficientPrivilege
         if self.result is None:
             raise psycopg.errors.InFailedSqlTransaction("an earlier statement has failed")
         return self.result

@@ -182,11 +182,25 @@ class StatementQueue:
         pending = self.queue(self.statement(query, params), binary=True, explain=explain)
         return PendingRows(pending, self.cursor)
 
-    def queue_query_once(self, query: str, params: Params | None = None) -> PendingRows:
-        """Queue a query, or return its rows if this call has queued it before."""
+    def queue_query_once(
+        self, query: str, params: Params | None = None, *, may_be_denied: bool = False
+    ) -> PendingRows:
+        """Queue a query, or return its rows if this call has queued it before.
+
+        With `may_be_denied`, a missing right is raised only where the rows are awaited, and fails
+        neither the other statements nor the transaction.
+        """
         rows = self._queued_once.get(key := (query, repr(params)))
-        if rows is None or (rows.pending.is_sent and rows.pending.result is None):
-            rows = self._queued_once[key] = self.queue_query(query, params)
+        if rows and (rows.pending.result or rows.pending.is_denied or not rows.pending.is_sent):
+            return rows
+        is_guarded = may_be_denied and (self.lock.depth or self.status != TransactionStatus.IDLE)
+        if is_guarded:
+            self.queue("SAVEPOINT ewkb_denied")
+        rows = self._queued_once[key] = self.queue_query(query, params)
+        if is_guarded:
+            self.queue("RELEASE ewkb_denied")
+        if may_be_denied:
+            rows.pending.if_denied = ["ROLLBACK TO ewkb_denied"] if is_guarded else []
         return rows
 
     def describe(self, statement: Statement, explain: Explainer | None = None) -> PendingResult:
@@ -222,7 +236,16 @@ class StatementQueue:
             # Cancelling a savepoint's own statement would abort the caller's transaction.
             stop = not all(each.statement.text.startswith(_TRANSACTION_CONTROL) for each in queued)
             pipeline = self.pipeline(queued)
-            await self.exchange(pipeline, pipeline.run(), stop=stop)
+            try:
+                await self.exchange(pipeline, pipeline.run(), stop=stop)
+            except psycopg.errors.InsufficientPrivilege:
+                if (failed := pipeline.failed) is None or failed.if_denied is None:
+                    raise
+                failed.is_denied = True
+                skipped, lock.queued = queued[queued.index(failed) + 1 :] + lock.queued, []
+                for statement in failed.if_denied:
+                    self.queue(statement)
+                lock.queued += skipped
 
     async def exchange(self, pipeline: Pipeline, steps: PQGen[None], *, stop: bool = True) -> None:
         """Run a pipeline's generator, and raise its error. `stop` allows a cancel request."""

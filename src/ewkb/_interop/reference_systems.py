@@ -63,6 +63,8 @@ class Search:
             numbers = [int(exact[1])] if exact and exact[1].isdigit() else []
             codes = [f"{authority}:{code}".upper() for authority, code in names]
             yield Wanted(part, numbers, [*codes, "EPSG:4326"], True)  # 4326 is for CRS84
+            if exact and exact[0] != "EPSG" and (twins := _epsg_twins(part)):
+                yield Wanted(part, [], twins, False)
 
     def choose(self, wanted: Wanted, rows: Iterable[Row]) -> int:
         """Return the SRID of the best row that defines the CRS, or 0."""
@@ -95,6 +97,35 @@ class Search:
 def _stated(crs: CRS) -> list[int]:
     code = crs.to_json_dict().get("id", {}).get("code")
     return [code] if isinstance(code, int) and 0 < code <= 999999 else []
+
+
+def _epsg_twins(crs: CRS) -> list[str]:
+    """Return the EPSG codes that another authority's CRS may equal, in either order of axes."""
+    described = crs.to_json_dict()
+    described.pop("id", None)  # or PROJ looks no further
+    variants = [CRS(described)]
+    if axes := described.get("coordinate_system", {}).get("axis"):
+        axes[:2] = axes[1::-1]
+        variants.append(CRS(described))
+    matches = [each for variant in variants for each in variant.list_authority("EPSG", 25)]
+    # EPSG has some systems in both orders. The older, which has the lower code, is the usual one.
+    matches.sort(key=lambda match: (match.confidence < 70, int(match.code)))
+    return [f"EPSG:{match.code}" for match in matches]
+
+
+def dynamic_of(source: CRS, target: CRS) -> CRS | None:
+    """Return the one whose datum drifts against the other's, if any.
+
+    WGS 84 as a whole does not count: PROJ takes it to be fixed, within its two metres.
+    """
+    systems = [list(_parts(crs))[-1] for crs in (source, target)]
+    if systems[0].datum == systems[1].datum:
+        return None
+    for crs in systems:
+        kind, name = (crs.datum.type_name, crs.datum.name) if crs.datum else ("", "")
+        if kind.startswith("Dynamic") and name != "World Geodetic System 1984":
+            return crs
+    return None
 
 
 def _parts(crs: CRS) -> Iterator[CRS]:
