@@ -51,6 +51,9 @@ def races(workload: Workload) -> Iterator[Race]:
                 work = f"{name}, {rows * copies:,} rows"
                 yield _load(url, Path(folder), name, f"ewkb load of {work}", load_target)
                 yield _dump(url, Path(folder), name, f"ewkb dump to {work}", dump_target)
+    for suffix in ("gpkg", "fgb", "parquet"):  # of the last and largest table
+        with tempfile.TemporaryDirectory() as folder:
+            yield _box(url, Path(folder, f"loaded.{suffix}"), rows * copies)
     _sql(url, "DROP TABLE IF EXISTS dumped, loaded")
 
 
@@ -64,13 +67,13 @@ def _command(*words: Any) -> Any:
     return partial(subprocess.run, words, check=True, capture_output=True)
 
 
-def _loaded(url: str, _: object = None) -> Any:
+def _loaded(url: str, _: object = None, only: str = "true") -> Any:
     """ogr2ogr rounds coordinates in text, and a Shapefile's polygons may be Multi."""
     columns = "SELECT f_geometry_column FROM geometry_columns WHERE f_table_name = 'loaded'"
     ((shape,),) = _sql(url, columns)
     summary = f"""count(*), sum(hashtext(id || owner)), sum(ST_NPoints("{shape}")),
         round(sum(ST_XMin("{shape}"))::numeric, 3)"""
-    return _sql(url, f"SELECT {summary} FROM loaded")
+    return _sql(url, f"SELECT {summary} FROM loaded WHERE {only.format(shape)}")
 
 
 def _load(url: str, folder: Path, name: str, work: str, target: float) -> Race:
@@ -89,6 +92,23 @@ def _load(url: str, folder: Path, name: str, work: str, target: float) -> Race:
         work,
         Runner("ewkb", _command(*ours), result, drop),
         [Runner("ogr2ogr", _command(*theirs), result, drop, at_most=target)],
+    )
+
+
+def _box(url: str, path: Path, rows: int) -> Race:
+    """The parcels lie between -80 and 80 degrees, so the box has a hundredth of them."""
+    if path.suffix == ".fgb":  # our own dump has no index
+        _command(*OGR2OGR, path, f"PG:{url}", "dumped")()
+    else:  # row groups are an index only if near rows are together
+        query = "SELECT * FROM dumped" + " ORDER BY g" * (path.suffix == ".parquet")
+        _command(*EWKB, "dump", path, "--db", url, "--query", query)()
+    load = [*EWKB, "load", path, "--db", url]
+    drop = partial(_sql, url, "DROP TABLE IF EXISTS loaded")
+    inside = 'ST_Intersects("{}", ST_MakeEnvelope(0, 0, 16, 16, 4326))'
+    return Race(
+        f"ewkb load --bbox of 1% of {path.suffix}, {rows:,} rows",
+        Runner("ewkb", _command(*load, "--bbox", "0,0,16,16"), partial(_loaded, url), drop),
+        [Runner("the whole load", _command(*load), partial(_loaded, url, only=inside), drop, 0.2)],
     )
 
 

@@ -9,12 +9,11 @@ import pickle
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from decimal import Decimal
 from functools import partial
-from itertools import chain
 from typing import IO, Any
 
 import pyarrow
+import pyarrow.compute
 
 from ewkb._bulk.geoarrow import Geo
 from ewkb._bulk.wire.cells import Cells
@@ -26,17 +25,15 @@ from ewkb._textfiles import Cursor, Input, Text, json_stream, records, warn
 from ewkb._wkb import header
 from ewkb.files._columns import free_name, wkb_types
 from ewkb.files._reading.faults import fault_cell
+from ewkb.files._reading.geojson_properties import array_of, columns_of, field_for, kinds_of
 from ewkb.files._reading.geojson_runs import RUN, run_at
 from ewkb.files._reading.layer import (
     BATCH,
     BATCH_BYTES,
-    BLANK,
-    TEXT,
     Batches,
     Entry,
     Layer,
     Reading,
-    text_field,
     wkb,
 )
 
@@ -44,7 +41,6 @@ _BETWEEN = re.compile(r"[\s\x1e\ufeff,]+")
 _LONE_FEATURES = ('{"type":"Feature"', '{"type": "Feature"', '{ "type": "Feature"')
 _ID = None  # the key of a feature's own id among its properties
 _MEMBERS = {"type", "id", "properties", "geometry", "bbox", "crs", "geometry_name"}
-_KINDS = {str: "str", bool: "bool", list: "json", dict: "json", float: "float"}  # such as NaN
 
 
 def read(entry: Entry, reading: Reading) -> Layer:
@@ -192,10 +188,9 @@ class Survey:
         rows, cells = self._rows, Cells.of_values(self._shapes)
         if not rows:
             return
-        keys = dict.fromkeys(chain.from_iterable(rows))
-        columns = {key: [row.get(key) for row in rows] for key in keys}
+        columns = columns_of(rows)
         for key, values in columns.items():
-            self._kinds[key] |= _kinds(values)
+            self._kinds[key] |= kinds_of(values)
         self._codes |= set(wkb_types(cells)[0].tolist()) - {0}
         try:
             pickle.dump((columns, tuple(cells)), self._waiting)
@@ -212,7 +207,7 @@ class Survey:
             )
         names = [key for key in self._kinds if key is not None]
         columns = {
-            key: _column(free_name(names, "id", "feature_id") if key is None else key, kinds)
+            key: field_for(free_name(names, "id", "feature_id") if key is None else key, kinds)
             for key, kinds in self._kinds.items()
         }
         name = free_name(names, "geom", "wkb_geometry")
@@ -239,67 +234,7 @@ def _batches(
             held, shapes = pickle.load(waiting)
             cells = Cells(*shapes)
             arrays = [
-                _array(held.get(key) or [None] * cells.length, *column)
+                array_of(held.get(key) or [None] * cells.length, *column)
                 for key, column in columns.items()
             ]
             yield [*arrays, cells.binary(pyarrow.large_binary())]
-
-
-def _array(values: list[Any], field: Any, spell: Callable[[Any], Any] | None) -> Any:
-    if spell:
-        values = [None if value is None else spell(value) for value in values]
-    return pyarrow.array(values, field.type)
-
-
-def _kinds(values: list[Any]) -> set[str]:
-    held = set(map(type, values))
-    kinds = {_KINDS[each] for each in held if each in _KINDS}
-    if int in held:
-        whole = [value for value in values if type(value) is int]
-        kinds |= {_whole_kind(min(whole)), _whole_kind(max(whole))}
-    if bytes in held:
-        # A float holds any 15 digits.
-        long = (v for v in values if type(v) is bytes and (len(v) > 15 or b"e" in v or b"E" in v))
-        kinds |= {"float", *map(_fraction_kind, long)}
-    return kinds
-
-
-def _whole_kind(value: int) -> str:
-    if abs(value) > 2**53:  # more than a float holds
-        return "long" if -(2**63) <= value < 2**63 else "huge"
-    return "wide" if abs(value) >= 10**15 else "int"  # as a float, it would print with an exponent
-
-
-def _fraction_kind(text: bytes) -> str:
-    number, spelled = float(text), text.decode()
-    if repr(number) == spelled:
-        return "float"
-    try:
-        value = Decimal(spelled)
-    except ArithmeticError:
-        raise DecodeError("expected JSON, found an exponent out of range") from None
-    if Decimal(repr(number)) == value:
-        return "float"
-    # Such as 0.10000000000000001, which is how GDAL prints the float 0.1.
-    digits = min(len(value.as_tuple().digits), 17)
-    return "spelled" if Decimal(f"{number:.{digits}g}") == value else "decimal"
-
-
-def _column(name: str, kinds: set[str]) -> tuple[Any, Callable[[Any], Any] | None]:
-    """Return the narrowest field that holds every value, and what spells one for it."""
-    for held, field, spell in (
-        ("", text_field(name, mark=BLANK), None),
-        ("str", pyarrow.field(name, TEXT), None),
-        ("bool", pyarrow.field(name, pyarrow.bool_()), None),
-        ("int wide long", pyarrow.field(name, pyarrow.int64()), None),
-        ("int float", pyarrow.field(name, pyarrow.float64()), float),
-        ("int wide float spelled", text_field(name, "float8"), json_stream.exact_json),
-        (
-            "int wide long huge float spelled decimal",
-            text_field(name, "numeric"),
-            json_stream.exact_json,
-        ),
-    ):
-        if kinds <= set(held.split()):
-            return field, spell
-    return pyarrow.field(name, pyarrow.json_()), json_stream.exact_json

@@ -50,7 +50,7 @@ def run_at(cursor: Cursor, srid: int, *, in_array: bool) -> Run | None:
         parsed = [(geojson_parser.read if COMPILED else _parse)(each, srid) for each in cut_out]
     except (ValueError, LookupError, TypeError, RecursionError, Error):
         return None
-    if None in parsed or any('"Feature"' in each or '"crs"' in each for each in cut_out):
+    if None in parsed or "F" in "".join(cut_out):  # the parser takes a Feature too
         return None
     buffers = iter(parsed)
     return Run(features, [None if each is None else next(buffers) for each in held], len(text))
