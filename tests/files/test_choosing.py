@@ -56,6 +56,7 @@ DEGREES = st.tuples(*[st.integers(-180, 180), st.integers(-90, 90)] * 2)
     ("suffix", "srid", "area"),
     [
         ("gpkg", 4326, (-175, -80, 39, 17)),
+        ("parquet", 4326, (5, -80, 39, 17)),  # from 0 to 360
         ("parquet", 3857, (-175, -80, 39, 17)),
         ("fgb", 25832, (0, 40, 2, 2)),
         ("gpkg", 3413, (-175, 60, 39, 3)),  # around the pole
@@ -66,16 +67,20 @@ def test_a_box_keeps_what_postgis_finds_in_it(plain, suffix, srid, area):
     shapes = [f"POINT({x + dx * (n % 10) + 0.3} {y + dy * (n // 10) + 0.3})" for n in range(100)]
     path, options = write(suffix, shapes, srid)
     load_file(plain, path, "whole", **options)
-    near = st.tuples(*[st.integers(x, x + 9 * dx), st.integers(y, y + 9 * dy)] * 2)
+    near = st.tuples(
+        *[st.integers(x, x + 9 * dx).map(lambda n: n - 360 * (n > 180)), st.integers(y, y + 9 * dy)]
+        * 2
+    )
 
     @generated(6)
     @given(near | DEGREES)
     def check(corners):
         (west, east), (south, north) = corners[::2], sorted(corners[1::2])
         load_file(plain, path, bbox=(west, south, east, north), **options)
-        query = f"""SELECT n FROM whole, ST_Transform(geom, 4326) p
+        query = f"""SELECT n FROM whole, ST_Transform(geom, 4326) p,
+                LATERAL (SELECT ST_X(p) - 360 * (ST_X(p) > 180)::int AS lon) wrapped
             WHERE ST_Y(p) BETWEEN {south} AND {north}
-            AND (ST_X(p) >= {west} {"AND" if west <= east else "OR"} ST_X(p) <= {east})
+            AND (lon >= {west} {"AND" if west <= east else "OR"} lon <= {east})
             ORDER BY 1"""
         assert sorted(column_of(plain, "n")) == [n for (n,) in plain.execute(query)]
 
@@ -88,6 +93,20 @@ def test_an_index_spares_the_other_rows(suffix, srid):
     path, _ = write(suffix, [f"POINT({n} 0)" for n in range(100)], srid)
     with source(path, bbox=(10.5, -1, 12.5, 1)).opened() as opened:
         assert sum(len(batch[0]) for batch in opened._layers[0].batches()) == 2
+
+
+def test_a_shape_across_the_antimeridian_is_where_it_is(plain):
+    path, options = write("geojson", ["LINESTRING(179 0,-179 0)"], 3832)
+    assert load_file(plain, path, bbox=(179.5, -1, -179.5, 1), **options) == 1
+    assert load_file(plain, path, bbox=(0, -1, 1, 1), **options) == 0
+
+
+def test_an_append_chooses_by_the_files_names_and_feature_ids(plain):
+    path, _ = write("gpkg", ["POINT(1 1)", "POINT(2 2)", "POINT(9 9)"])
+    plain.execute("CREATE TABLE t (fid serial, name text, shape geometry(Point, 3857))")
+    chosen = {"columns": "name", "where": """fid > 1 AND "Name" <> ''""", "bbox": (0, 0, 5, 5)}
+    load_file(plain, path, if_exists="append", reproject=True, **chosen)
+    assert column_of(plain, "fid || name") == ["11%"]
 
 
 @pytest.mark.parametrize(
@@ -104,8 +123,8 @@ def test_a_box_takes_curves_and_surfaces(plain, shape):
         ({"columns": ["nothing"]}, "columns= names 'nothing', but the file has"),
         ({"where": "nothing > 1"}, 'where: column "nothing" does not exist'),
         ({"where": " "}, "where is a condition in SQL"),
-        ({"bbox": (1, 2, 3)}, "bbox is four numbers"),
-        ({"bbox": (5e5, 5e6, 6e5, 6e6)}, "in degrees; for a box in other units, use where="),
+        ({"bbox": (1, 2, 3)}, "bbox: .* as four numbers"),
+        ({"bbox": (5e5, 5e6, 6e5, 6e6)}, "bbox: .* in degrees"),
         ({"bbox": (0, 0, 1, 1)}, "the file has no CRS; give srid="),
         ({"rename": {"n": None}}, "list the others in columns="),
     ],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -107,9 +108,11 @@ def format_of(path: Path) -> Format:
     """Text tables have no mark, so for them alone the extension has a say."""
     head = head_of(path)
     if head.startswith(b"PK\3\4") and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
+        members, kind = [], b""
+        with suppress(Exception), zipfile.ZipFile(path) as archive:  # unpacking names the damage
             members = archive.namelist()
-        is_open_document = "content.xml" in members and b"opendocument.spreadsheet" in head
+            kind = archive.open("mimetype").read(99) if "mimetype" in members else b""
+        is_open_document = b"opendocument.spreadsheet" in kind
         if is_open_document or "xl/workbook.xml" in members or "xl/workbook.bin" in members:
             return WORKBOOK
     if not head and GEOJSON_LINES.named_by(path):  # no features, no lines

@@ -11,13 +11,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal, TypeAlias
 
-from ewkb._errors import InvalidTypeError, InvalidValueError, brief, check_choice
+from ewkb._core import Box2D
+from ewkb._errors import (
+    Error,
+    InvalidTypeError,
+    InvalidValueError,
+    add_context,
+    brief,
+    check_choice,
+)
+from ewkb._postgis import parse_view
 from ewkb._textfiles import codec_name, separator_of
 from ewkb._wkb import srids
 from ewkb._wording import option, option_name
 from ewkb.files._finding import Contents
 from ewkb.files._formats import RASTER, warn_of_unused
-from ewkb.files._reading.boxes import Box
 from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._reading.storing import OpenedInput
 
@@ -100,7 +108,7 @@ def source(
         rename=_new_names(rename or {}),
         columns=None if columns is None else _names("columns", columns),
         where=where,
-        bbox=None if bbox is None else Box.of(bbox),
+        bbox=None if bbox is None else _box(bbox),
         geometry=bool(geometry),
         column=column,
         xy=_pair(xy, column),
@@ -165,6 +173,14 @@ def _names(name: str, given: str | Sequence[str]) -> tuple[str, ...]:
     if not all(isinstance(each, str) for each in names):
         raise InvalidTypeError(f"{option_name(name)} is a list of names, not {brief(given)}")
     return tuple(names)
+
+
+def _box(given: object) -> Box2D:
+    try:
+        return parse_view(given)
+    except Error as error:
+        add_context(error, option_name("bbox"))
+        raise
 
 
 def _new_names(rename: Mapping[str, str]) -> Mapping[str, str]:

@@ -3,83 +3,97 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from math import remainder
+from typing import Any
 
 import numpy
 
-from ewkb._errors import InvalidValueError, brief
-from ewkb._wording import option, option_name
+from ewkb._core import Box2D, Geometry
+from ewkb._postgis import Operand, in_view
 
 Bounds = tuple[float, float, float, float]
 _STEPS = 65  # of the grid that is projected, along each side
 _MARGIN = 0.01  # degrees, for PostGIS's choice of a datum shift, which may differ from pyproj's
 
 
-class Box(NamedTuple):
-    """Degrees. One whose west is greater than its east crosses the antimeridian."""
+def box_condition(box: Box2D, column: str, postgis: str, srid: int, is_spherical: bool) -> str:
+    """Return the SQL that is true where a quoted column meets the box, as `in_view` has it."""
+    sql = _SqlText(postgis)
+    # ST_ForceSFS makes plain geometries of curves and surfaces, which GEOS does not take.
+    shape = sql.postgis("ST_Transform", sql.postgis("ST_ForceSFS", sql.cast(column, False)), srid)
+    shape = sql.cast(shape, True) if is_spherical else shape
+    return in_view(sql, Operand(shape, is_spherical), srid, box)
 
-    west: float
-    south: float
-    east: float
-    north: float
 
-    @classmethod
-    def of(cls, given: str | Sequence[float]) -> Box:
-        try:
-            box = cls(*map(float, given.split(",") if isinstance(given, str) else given))
-        except (TypeError, ValueError):
-            raise InvalidValueError(
-                f"{option_name('bbox')} is four numbers, west, south, east and north, not"
-                f" {brief(given)}"
-            ) from None
-        west, south, east, north = box
-        if not (-180 <= west <= 360 and -180 <= east <= 360 and -90 <= south <= north <= 90):
-            raise InvalidValueError(
-                f"{option('bbox', tuple(box))} is not west, south, east and north in degrees;"
-                f" for a box in other units, use {option('where')}"
-            )
-        return box
+def bounds_around(box: Box2D, crs: Any, extent: Sequence[float | None] | None) -> Bounds | None:
+    """Return bounds around a box of degrees, in the CRS of a file that has this `extent`.
 
-    def condition(self, column: str, postgis: str) -> str:
-        """Return the SQL that is true where a quoted geometry column meets the box."""
-        west, south, east, north = self
-        spans = [(west, east)] if west <= east else [(west, max(west, 180)), (-180, east)]
-        # ST_ForceSFS makes plain geometries of curves and surfaces, which GEOS does not take.
-        geometry = f"{postgis}.ST_ForceSFS({column}::{postgis}.geometry)"
-        return " OR ".join(
-            f"{postgis}.ST_Intersects({postgis}.ST_Transform({geometry}, 4326),"
-            f" {postgis}.ST_MakeEnvelope({left!r}, {south!r}, {right!r}, {north!r}, 4326))"
-            for left, right in spans
-        )
+    Return None where they cannot be trusted, as when the box reaches beyond a projection.
+    """
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
 
-    def bounds_in(self, crs: Any, srid: int | None) -> Bounds | None:
-        """Return bounds around the box in a file's CRS, or in `srid` if it has none.
+    west, east = remainder(box.xmin, 360), remainder(box.xmax, 360)
+    west, east = (-180, 180) if box.xmax - box.xmin >= 360 else (west, east + 360 * (west > east))
+    left, _, right, _ = extent or [None] * 4
+    left, right = -360 if left is None else left, 360 if right is None else right
+    try:
+        target = CRS.from_user_input(crs)
+        if target.equals(CRS(4326), ignore_axis_order=True):  # longitudes may go on past 180
+            turns = [t for t in (-720, -360, 0, 360) if west + t <= right and east + t >= left]
+            return west + min(turns, default=0), box.ymin, east + max(turns, default=0), box.ymax
+        transform = Transformer.from_crs(4326, target, always_xy=True).transform
+    except ProjError:
+        return None
+    if target.is_geographic and max(-left, right, east) > 180:
+        return None
+    longitudes, latitudes = numpy.meshgrid(
+        numpy.linspace(west - _MARGIN, east + _MARGIN, _STEPS),
+        numpy.linspace(max(box.ymin - _MARGIN, -90), min(box.ymax + _MARGIN, 90), _STEPS),
+    )
+    x, y = transform(longitudes, latitudes)
+    if not (abs(transform(x, y, direction="INVERSE")[1] - latitudes) < _MARGIN).all():
+        return None
+    # What lies between the points of the grid is no further from one than its neighbour is.
+    dx, dy = (max(abs(numpy.diff(each, axis=axis)).max() for axis in (0, 1)) for each in (x, y))
+    return float(x.min() - dx), float(y.min() - dy), float(x.max() + dx), float(y.max() + dy)
 
-        Return None where they cannot be trusted, as when the box reaches beyond a projection.
-        """
-        from pyproj import CRS, Transformer
-        from pyproj.exceptions import ProjError
 
-        west, south, east, north = self
-        try:
-            target = CRS.from_user_input(crs or srid)
-            if target.equals(CRS(4326), ignore_axis_order=True):
-                return self if west <= east else (-180, south, 360, north)
-            transform = Transformer.from_crs(4326, target, always_xy=True).transform
-        except ProjError:
-            return None
-        longitudes, latitudes = numpy.meshgrid(
-            numpy.linspace(west - _MARGIN, east + _MARGIN + 360 * (west > east), _STEPS),
-            numpy.linspace(max(south - _MARGIN, -90), min(north + _MARGIN, 90), _STEPS),
-        )
-        x, y = transform(longitudes, latitudes)
-        if not numpy.isfinite([x, y]).all():
-            return None
-        back = transform(x, y, direction="INVERSE")[1]
-        if not (abs(back - latitudes) < _MARGIN).all():
-            return None
-        if target.is_geographic and max(west, east) > 180:  # PROJ has wrapped the longitudes
-            return None
-        # What lies between the points of the grid is no further from one than its neighbour is.
-        dx, dy = (max(abs(numpy.diff(v, axis=axis)).max() for axis in (0, 1)) for v in (x, y))
-        return float(x.min() - dx), float(y.min() - dy), float(x.max() + dx), float(y.max() + dy)
+class _SqlText:
+    """A `SqlBuilder` of plain text. Its constants are only numbers and hex, so none is bound."""
+
+    def __init__(self, schema: str) -> None:
+        self._schema = schema
+
+    def postgis(self, name: str, *arguments: str | float) -> str:
+        return f"{self._schema}.{name}({', '.join(map(str, arguments))})"
+
+    def builtin(self, name: str, *arguments: str | float) -> str:
+        return f"{name}({', '.join(map(str, arguments))})"
+
+    def operator(self, left: str | float, symbol: str, right: str | float) -> str:
+        return f"({left} {symbol} {right})"
+
+    def cast(self, shape: str, geography: bool) -> str:
+        return f"({shape})::{self._schema}.{'geography' if geography else 'geometry'}"
+
+    def value(self, geometry: Geometry) -> str:
+        return self.cast(f"'{geometry.ewkb.hex()}'", False)
+
+    def values(self, geometries: Sequence[Geometry]) -> str:
+        return self.array(*map(self.value, geometries))
+
+    def array(self, *shapes: str) -> str:
+        return f"ARRAY[{', '.join(shapes)}]"
+
+    def overlaps(self, left: str, right: str) -> str:
+        return self.operator(left, f"OPERATOR({self._schema}.&&)", right)
+
+    def overlaps_any(self, shape: str, array: str) -> str:
+        return self.overlaps(shape, f"ANY({array})")
+
+    def all_of(self, *conditions: str) -> str:
+        return f"({' AND '.join(conditions)})"
+
+    def any_of(self, *conditions: str) -> str:
+        return f"({' OR '.join(conditions)})"

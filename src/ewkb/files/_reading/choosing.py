@@ -1,12 +1,10 @@
-"""Which of a layer's columns and rows are stored, and under which names."""
+"""Which of a layer's columns are stored, and under which names."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ewkb._bulk.catalog import find_postgis
 from ewkb._bulk.write.sources import like
-from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidValueError
 from ewkb._textfiles import warn
 from ewkb._wording import option
@@ -62,14 +60,6 @@ def chosen(layer: Layer, reading: Reading) -> tuple[Layer, set[str]]:
         geos={name: geo for name, geo in layer.geos.items() if name in names},
     )
     return narrow, set(tested) - set(stored)
-
-
-async def condition_of(db: BulkConnection, layer: Layer, reading: Reading) -> str | None:
-    """Return the SQL for `where` and `bbox`. The box holds for the first geometry column."""
-    if reading.bbox is None or not layer.geos:
-        return reading.where
-    inside = reading.bbox.condition(db.quote(next(iter(layer.geos))), await find_postgis(db))
-    return inside if reading.where is None else f"({reading.where}\n) AND ({inside})"
 
 
 def _found(layer: Layer, name: str, wanted: Iterable[str]) -> list[str]:

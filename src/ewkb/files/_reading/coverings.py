@@ -22,7 +22,7 @@ def covering_of(described: dict[str, Any], schema: Any) -> list[list[str]]:
 
 
 def meets(box: Sequence[Any], bounds: Bounds) -> bool:
-    """A box whose west is greater than its east crosses the antimeridian."""
+    """Return whether a box may meet the bounds. It may cross the antimeridian, or be unknown."""
     west, south, east, north = box
     if None in box:
         return True
@@ -40,6 +40,14 @@ def group_box(group: Any, name: str, covering: list[list[str]]) -> list[Any]:
         return [sides[0].min, sides[1].min, sides[2].max, sides[3].max]
     own = getattr(columns.get(name), "geo_statistics", None)
     return [getattr(own, side, None) for side in _SIDES]
+
+
+def extent_of(boxes: list[list[Any]]) -> list[float] | None:
+    """Return the bounds of the row groups' boxes, if all are known."""
+    if not boxes or any(None in each for each in boxes):
+        return None
+    west, south, east, north = zip(*boxes, strict=True)
+    return [min(west + east), min(south), max(west + east), max(north)]
 
 
 def rows_meeting(covering: list[list[str]], bounds: Bounds, batch: Any) -> Any:

@@ -13,13 +13,13 @@ import pyarrow
 from ewkb._bulk.geoarrow import Geo
 from ewkb._bulk.wire.encoders import TYPE_KEY
 from ewkb._bulk.wire.errors import BadCellError
+from ewkb._core import Box2D
 from ewkb._errors import Error
 from ewkb._interop import as_geometry
 from ewkb._postgis import common_code, parse_type_name
 from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._formats import Format
-from ewkb.files._reading.boxes import Box
 from ewkb.files._reading.locales import Decimals
 
 BATCH = 4096  # rows, at most
@@ -52,7 +52,7 @@ class Reading(NamedTuple):
     rename: Mapping[str, str] = {}
     columns: tuple[str, ...] | None = None
     where: str | None = None
-    bbox: Box | None = None
+    bbox: Box2D | None = None
     geometry: bool = True
     column: str | None = None
     xy: tuple[str, str] | None = None

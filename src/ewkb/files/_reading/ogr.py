@@ -19,6 +19,7 @@ from ewkb.files._columns import free_name
 from ewkb.files._formats import OTHER
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal, raising_gdal_errors
 from ewkb.files._reading import geopackage, gpx, shapefile
+from ewkb.files._reading.boxes import bounds_around
 from ewkb.files._reading.damage import records_beside, refuse_damage, side_files
 from ewkb.files._reading.declarations import declaration_of
 from ewkb.files._reading.geojson import warn_of_transfer_limit
@@ -82,13 +83,13 @@ def read(entry: Entry, reading: Reading) -> Layer:
             _check_transfer_limit(entry)
         bounds = None
         if reading.bbox and driver in _INDEXED and info["geometry_type"]:
-            bounds = reading.bbox.bounds_in(_crs(info), reading.label)
+            bounds = bounds_around(reading.bbox, _crs(info) or reading.label, info["total_bounds"])
         query = geopackage.exact_query(entry.path, info, bounds) if driver == "GPKG" else None
         stream = partial(
             _stream,
             entry,
             **({"sql": query} if query else {"layer": entry.layer}),
-            bbox=bounds and tuple(bounds),
+            bbox=bounds,
             encoding=reading.encoding,
             return_fids=bool(key) and key not in info["fields"],
         )

@@ -21,7 +21,8 @@ from ewkb._errors import InvalidValueError
 from ewkb._postgis import common_code
 from ewkb.files._columns import COVERING
 from ewkb.files._gdal import file_errors
-from ewkb.files._reading.coverings import covering_of, group_box, meets, rows_meeting
+from ewkb.files._reading.boxes import bounds_around
+from ewkb.files._reading.coverings import covering_of, extent_of, group_box, meets, rows_meeting
 from ewkb.files._reading.layer import (
     TEXT,
     Batch,
@@ -120,11 +121,10 @@ def _part(path: Path, entry: Entry, reading: Reading) -> Layer:
         ]
         groups, inside, total = list(range(file.num_row_groups)), None, file.metadata.num_rows
         labels = {name: each for name, each in range_indexes(schema).items() if len(each) == total}
-        for name, geo in list(geos.items())[: 0 if labels else 1]:  # an index needs every row
-            if bounds := reading.bbox and reading.bbox.bounds_in(geo.crs, reading.label):
-                found = (
-                    group_box(file.metadata.row_group(n), name, coverings[name]) for n in groups
-                )
+        if reading.bbox and geos and not labels:  # an index of pandas needs every row
+            name, geo = next(iter(geos.items()))
+            found = [group_box(file.metadata.row_group(n), name, coverings[name]) for n in groups]
+            if bounds := bounds_around(reading.bbox, geo.crs or reading.label, extent_of(found)):
                 groups, total = [n for n, box in enumerate(found) if meets(box, bounds)], 0
                 inside = coverings[name] and partial(rows_meeting, coverings[name], bounds)
         batches = partial(_batches, path, entry.shown, indexes, groups, inside)

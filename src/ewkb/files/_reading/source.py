@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 import numpy
 import pyarrow
 
-from ewkb._bulk.catalog import find_table
+from ewkb._bulk.catalog import find_postgis, find_table
 from ewkb._bulk.crs import crs_of
 from ewkb._bulk.options import Options
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import TYPE_KEY, Encoder, after
-from ewkb._bulk.write.sources import IDENTITY, Definition, StreamSource, shape_type
+from ewkb._bulk.write.sources import IDENTITY, Definition, StreamSource, shape_type, srid_for
 from ewkb._db.connection import BulkConnection
 from ewkb._errors import SRIDError
 from ewkb._postgis import MULTIS, Table, TableColumn, split_typmod
@@ -22,6 +23,7 @@ from ewkb._textfiles import FileWarning, warn
 from ewkb._wkb import kinds
 from ewkb._wording import option
 from ewkb.files._columns import wkb_types
+from ewkb.files._reading.boxes import box_condition
 from ewkb.files._reading.faults import fault_text, first_fault
 from ewkb.files._reading.fitting import fitted_encoder
 from ewkb.files._reading.layer import PARSED, Batch, Layer, Reading, carried_srid, is_text
@@ -78,6 +80,18 @@ class FileSource(StreamSource):
         self._pair = layer.pair
         self.is_all_text = False  # whether `infer_types` might have made a better new table
 
+    async def condition_for(self, db: BulkConnection, reading: Reading) -> str | None:
+        """Return the SQL for `where` and `bbox`. The box holds for the first geometry column."""
+        name, geo = next(((n, geo) for n, geo in self.geos.items() if geo), ("", None))
+        if reading.bbox is None or geo is None:
+            return reading.where
+        srid = reading.srid or self._own_srid(name)
+        with suppress(SRIDError):  # the encoder says what to do about that
+            srid = srid or await srid_for(db, name, geo.crs, geo.likely_srid)
+        postgis = await find_postgis(db)
+        inside = box_condition(reading.bbox, db.quote(name), postgis, srid or 4326, geo.spherical)
+        return inside if reading.where is None else f"({reading.where}\n) AND {inside}"
+
     def filled(self, table: Table, options: Options) -> list[str]:
         """A table that exists may spell a column otherwise, and may number its rows itself."""
         renamed = self.match_names(table)
@@ -86,8 +100,8 @@ class FileSource(StreamSource):
         appended = (
             options.if_exists == "append" and not self._created and self._id not in options.upsert
         )
-        if column is None or (appended and column.has_default):
-            self.names = [name for name in self.names if name != self._id]
+        if self._id and (column is None or (appended and column.has_default)):
+            self.unstored = {*self.unstored, self._id}
             if column is not None and column.name.lower() not in ("fid", "ogc_fid"):
                 warn(
                     f"the table numbers {self._id!r} anew; to keep the file's values, add"

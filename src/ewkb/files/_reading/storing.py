@@ -19,7 +19,7 @@ from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._columns import free_name
 from ewkb.files._formats import warn_of_unused
-from ewkb.files._reading.choosing import chosen, condition_of, renamed
+from ewkb.files._reading.choosing import chosen, renamed
 from ewkb.files._reading.layer import Batches, Entry, Layer, Reading
 from ewkb.files._reading.points import located
 from ewkb.files._reading.source import FileSource
@@ -96,7 +96,7 @@ class OpenedInput(ExitStack):
                 ):
                     source = FileSource(layer, batches, reading, matched.types or (), mixed)
                     source.unstored = unstored
-                    source.condition = await condition_of(db, layer, reading)
+                    source.condition = await source.condition_for(db, reading)
                     return await consume(source, matched)
             except MixedTypesError as error:
                 if error.args in mixed:

@@ -95,7 +95,12 @@ def widened(array: Any, own: Any, common: Any) -> Any:
     if is_json(common.type):
         storage = getattr(array, "storage", array).cast(common.type.storage_type)
         return pyarrow.ExtensionArray.from_storage(common.type, storage)
-    return plain(array).cast(common.type)
+    try:
+        return plain(array).cast(common.type)
+    except pyarrow.ArrowException as error:
+        raise InvalidValueError(
+            f"column {common.name!r} does not fit {common.type}: {error}"
+        ) from None
 
 
 def without_blanks(array: Any) -> Any:
