@@ -12,6 +12,8 @@ import pyarrow as pa
 import pytest
 
 from ewkb._db import cancelling
+from ewkb._db.connection import BulkConnection
+from ewkb._db.locking import run_sync
 from ewkb.arrow import read_batches, read_table, read_table_async, write_table
 from ewkb.psycopg import copy_rows, copy_rows_async
 from tests.support import one
@@ -124,6 +126,25 @@ def test_a_signal_keeps_the_transaction_of_a_server_that_ignores_the_first_cance
         with deadline(0.3):
             read_table(conn, "SELECT stubborn()")
         assert one(conn, "SELECT to_regproc('stubborn') IS NOT NULL")
+
+
+@pytest.mark.parametrize("autocommit", [False, True])
+def test_a_signal_in_a_long_pipeline_undoes_it_and_frees_its_advisory_lock(url, plain, autocommit):
+    async def work(db):
+        async with db.atomic():
+            db.queue("SELECT pg_advisory_xact_lock('t'::regclass::int8)")
+            for _ in range(300):  # a cancel that falls between two of these is lost
+                db.queue("DO $$BEGIN INSERT INTO t VALUES (2); EXCEPTION WHEN others THEN END$$")
+            await db.queue("SELECT pg_sleep(600)")
+
+    plain.execute("CREATE TABLE t (id int)")
+    with psycopg.connect(url, autocommit=autocommit) as conn:
+        conn.execute("INSERT INTO t VALUES (1)")
+        for step in range(1, 9):
+            with deadline(0.004 * step):
+                run_sync(work(BulkConnection(conn)))
+            assert conn.execute("TABLE t").fetchall() == [(1,)]
+            assert one(plain, "SELECT pg_try_advisory_xact_lock('t'::regclass::int8)")
 
 
 def batches(counted, pause=0.0):

@@ -19,7 +19,7 @@ from ewkb._db.internals import AnyConnection
 from ewkb._db.pipeline import PendingResult, polling
 from ewkb._db.self_deadlock import Holder, deadlock_check, holding, inside_call, other_holders
 from ewkb._db.statement_queue import PendingRows, StatementQueue
-from ewkb._errors import InvalidValueError
+from ewkb._errors import InvalidValueError, warn
 
 # With these, the text of any value reads back the same under any settings.
 _EXACT_TEXT = {
@@ -94,10 +94,23 @@ class BulkConnection(StatementQueue):
             if self.is_utf8:
                 yield
             else:
+                self._warn_if_unconverted()
                 async with self._settings({"client_encoding": "UTF8"}):
                     await self.flush()  # what follows is encoded when it is queued
                     yield
                     await self.flush()  # and its errors are decoded when they come
+
+    def _warn_if_unconverted(self) -> None:
+        """Warn that a SQL_ASCII server will not convert our UTF-8 to the connection's encoding."""
+        client, server = map(
+            self.conn.info.parameter_status, ["client_encoding", "server_encoding"]
+        )
+        if server == "SQL_ASCII" != client:
+            warn(
+                "the database is SQL_ASCII and converts nothing, so this call stores and expects"
+                f" UTF-8 where psycopg uses {client}; move text beyond ASCII with psycopg itself,"
+                " or connect with client_encoding=UTF8 if the database holds that"
+            )
 
     def exact_text(self) -> AbstractAsyncContextManager[None]:
         """Inside `atomic`, set what makes the text of values exact, for a block."""
