@@ -9,6 +9,7 @@ from typing import Any
 import dask
 import dask.dataframe
 import dask_geopandas
+from geopandas import GeoDataFrame
 from psycopg import sql
 
 from ewkb import geopandas
@@ -33,12 +34,13 @@ def read_frame(
     npartitions: int,
     columns: Sequence[str] | None = None,
     schema: str | None = None,
+    coerce_float: bool = False,
 ) -> dask_geopandas.GeoDataFrame:
     """Return a lazy frame whose partitions are ranges of `partition_on`, of about equal size.
 
     Each is read over a connection of its own. The last has the rows whose key is NULL.
 
-    The table is scanned once to find the ranges.
+    The table is scanned once to find the ranges. `coerce_float` is as for `ewkb.geopandas`.
 
         frame = read_frame(url, "parcels", partition_on="id", npartitions=8)
     """
@@ -48,7 +50,7 @@ def read_frame(
         select, chosen, conditions, facts = run_sync(
             _plan(db, quote_table(db, table, schema), columns, partition_on, npartitions)
         )
-        meta: Any = geopandas.read_frame(conn, f"{select} LIMIT 0")
+        meta: Any = geopandas.read_frame(conn, f"{select} LIMIT 0", coerce_float=coerce_float)
         # An empty result cannot tell what a whole one would: its NULLs, and its SRIDs.
         for column, fact in zip(chosen, facts, strict=True):
             name, dtype = column.name, str(meta[column.name].dtype)
@@ -62,7 +64,7 @@ def read_frame(
     # Dask would turn decimals, dates and JSON into strings.
     with dask.config.set({"dataframe.convert-string": False}):
         return dask.dataframe.from_map(
-            partial(_read_part, url, meta, scratch_name()),
+            partial(_read_part, url, meta, scratch_name(), coerce_float),
             queries,
             meta=dask.dataframe.utils.clear_known_categories(meta),
             label="ewkb-read",
@@ -99,10 +101,12 @@ def _fact(db: BulkConnection, column: TableColumn) -> str:
     return f"ARRAY[min({srid}), max({srid})]"
 
 
-def _read_part(url: str, meta: Any, token: str, query: str) -> Any:
-    """`token` keeps a cluster from serving an earlier call's rows."""
+def _read_part(
+    url: str, meta: GeoDataFrame, token: str, coerce_float: bool, query: str
+) -> GeoDataFrame:
+    """Read one partition. `token` keeps a cluster from serving an earlier call's rows."""
     with connect(url) as conn:
-        frame = geopandas.read_frame(conn, query)
+        frame = geopandas.read_frame(conn, query, coerce_float=coerce_float)
     for name, dtype in meta.dtypes.items():
         if str(dtype) == "geometry" and frame[name].isna().all():
             frame[name] = frame[name].set_crs(meta[name].crs, allow_override=True)

@@ -11,7 +11,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from ewkb._bulk.pandas.column_comments import restored
-from ewkb._bulk.pandas.readers import reader_for
+from ewkb._bulk.pandas.readers import as_floats, reader_for
 from ewkb._bulk.read.geometries import SerialisedColumn
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.result import Result
@@ -26,8 +26,11 @@ WHERE objoid = ANY (%s::oid[]) AND classoid = 'pg_catalog.pg_class'::regclass
 
 
 class Framer:
-    def __init__(self, active: str | None, crs: Any) -> None:
+    """Builds a GeoDataFrame of a result, or of each part of one."""
+
+    def __init__(self, active: str | None, crs: Any, coerce_float: bool) -> None:
         self._active = active
+        self._coerce_float = coerce_float
         self._spatial: list[str] = []
         self._comments: PendingRows | None = None
         try:
@@ -59,7 +62,15 @@ class Framer:
             if isinstance(values, GeometryArray):
                 spatial.append(column.name)
             else:
-                values = values if column.process else restored(values, notes.get(column.origin))
+                read = values
+                values = read if column.process else restored(read, notes.get(column.origin))
+                # Integers that were written as numeric, such as uint64, stay exact.
+                if (
+                    self._coerce_float
+                    and column.type.name == "numeric"
+                    and values.dtype.kind == "O"
+                ):
+                    values = as_floats(column, read, result.start)
                 values.index = index  # the same object, so that pandas aligns nothing
             data[column.name] = values
         active = self._choose(spatial, result)

@@ -7,6 +7,7 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
+from ewkb._bulk.read.batching import DEFAULT_SIZE
 from ewkb._bulk.read.cursor import check_size, read_parts
 from ewkb._bulk.read.result import read_whole
 from ewkb._db.connectable import AsyncConnectable, Connectable, connect, connect_async
@@ -22,11 +23,13 @@ def read_frame(
     *,
     geometry: str | None = None,
     crs: Any = None,
+    coerce_float: bool = False,
 ) -> GeoDataFrame:
     """Run a query and return its rows, with every geometry column in its CRS.
 
     `geometry` names the active geometry column; the default is the first. It may name a column
-    of WKB or WKT. `crs` stands in for SRID 0.
+    of WKB or WKT. `crs` stands in for SRID 0. With `coerce_float`, a `numeric` column has the
+    nearest floats in place of `Decimal` objects.
 
     With `crs`, another SRID in the active column is an error. An SRID that is not defined gives a
     warning and no CRS. A SQLAlchemy `TypeDecorator` processes its column. For an ORM `Query`, pass
@@ -37,7 +40,7 @@ def read_frame(
     """
     with connect(conn) as db:
         asked = request(db, query, params)
-        return run_sync(read_whole(db, asked, Framer(geometry, crs)))
+        return run_sync(read_whole(db, asked, Framer(geometry, crs, coerce_float)))
 
 
 async def read_frame_async(
@@ -47,6 +50,7 @@ async def read_frame_async(
     *,
     geometry: str | None = None,
     crs: Any = None,
+    coerce_float: bool = False,
 ) -> GeoDataFrame:
     """Do what `read_frame` does, on an asynchronous connection or engine.
 
@@ -54,7 +58,7 @@ async def read_frame_async(
     """
     async with connect_async(conn) as db:
         asked = await request_async(db, query, params)
-        return await read_whole(db, asked, Framer(geometry, crs))
+        return await read_whole(db, asked, Framer(geometry, crs, coerce_float))
 
 
 def iter_frames(
@@ -64,14 +68,16 @@ def iter_frames(
     *,
     geometry: str | None = None,
     crs: Any = None,
-    chunk_size: int = 50_000,
+    coerce_float: bool = False,
+    chunk_size: int = DEFAULT_SIZE,
 ) -> Iterator[GeoDataFrame]:
     """Yield a query's rows as frames of `chunk_size`, through a server-side cursor.
 
-    An empty result yields one empty frame.
+    By default a frame has 50,000 rows, or fewer if they reach about 16 MiB. A `chunk_size` that you
+    pass is kept exactly. An empty result yields one empty frame.
 
         for frame in iter_frames(conn, "SELECT * FROM parcels"):
             print(frame.area.sum())
     """
     check_size("chunk_size", chunk_size)
-    yield from read_parts(conn, query, params, chunk_size, Framer(geometry, crs))
+    yield from read_parts(conn, query, params, chunk_size, Framer(geometry, crs, coerce_float))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from decimal import Decimal
 from typing import Any
 
 import numpy
@@ -21,6 +22,7 @@ from ewkb._bulk.read.objects import ObjectColumn, has_own_loader
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.types.base import column_type
 from ewkb._bulk.types.json import JSON_TYPES, JsonString, mark_json
+from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.decoders import Decoder
 from ewkb._bulk.wire.errors import BadCellError
@@ -59,6 +61,23 @@ def _unheld(column: ResultColumn, row: int, what: str) -> UnheldError:
         f"{location(row, column.name)}: pandas cannot hold {what}; select the column ::text, or"
         f" as CASE WHEN isfinite({column.name}) THEN {column.name} END"
     )
+
+
+def as_floats(
+    column: ResultColumn, series: pandas.Series[Any], rows_before: int
+) -> pandas.Series[Any]:
+    """Return the nearest floats of decimals. Other objects, as a decorator makes, stay."""
+    decimals = series.tolist()
+    if not loops.classes_of(decimals) <= {Decimal}:
+        return series
+    floats = numpy.array(decimals, "f8")
+    for row in numpy.flatnonzero(numpy.isinf(floats)).tolist():
+        if decimals[row].is_finite():
+            raise UnheldError(
+                f"{location(rows_before + row + 1, column.name)}: {decimals[row]:.3e} is too large"
+                " for a float; leave coerce_float out"
+            )
+    return pandas.Series(floats, copy=False)
 
 
 class _Typed(ArrowColumn):
