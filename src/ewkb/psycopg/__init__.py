@@ -3,9 +3,17 @@
 from ewkb import _pickled_paths
 from ewkb._bulk.types import json as _json
 from ewkb.psycopg._copy_rows import copy_rows, copy_rows_async
+from ewkb.psycopg._list_tables import SpatialColumn, list_tables
 from ewkb.psycopg._register import register, register_async
 
-__all__ = ["copy_rows", "copy_rows_async", "register", "register_async"]
+__all__ = [
+    "SpatialColumn",
+    "copy_rows",
+    "copy_rows_async",
+    "list_tables",
+    "register",
+    "register_async",
+]
 
 # Pickled frames name these.
 _JsonList = _json.JsonList
