@@ -20,7 +20,7 @@ import rasterio
 
 import ewkb
 from ewkb.files import FileWarning, dump_file, layers, load_file
-from ewkb.files._writing import geopackage, ogr
+from ewkb.files._writing import comparison, geopackage, ogr
 from tests.files.making import column_of, make, noted, texts
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::UserWarning")]
@@ -182,15 +182,73 @@ def test_jsons_null_gets_a_warning_in_geojson(plain):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("t.tif", {"layer": "a"}),
+        ("t.parquet", {"layer": "a"}),
         ("t.shp", {"layer": "a"}),
         ("t.gpkg", {"escape_formulas": False}),
         ("t.gpkg", {"schema": "a"}),
+        ("t.fgb", {"id": "name"}),
+        ("t.shp", {"rewind": True}),
+        ("t.geojson", {"epoch": 2020}),
     ],
 )
-def test_an_option_that_does_not_apply_is_an_error(plain, name, options):
-    with pytest.raises(ewkb.Error, match=rf"^{next(iter(options))}=\S* does not apply"):
-        dump_file(plain, name, NEW, **options)
+def test_an_option_that_does_not_apply_is_a_warning(plain, name, options):
+    with pytest.warns(FileWarning, match=rf"^{next(iter(options))}=\S* is not used"):
+        assert dump_file(plain, name, NEW, **options) == 1
+    read = geopandas.read_parquet if name == "t.parquet" else geopandas.read_file
+    assert list(read(name)["name"]) == ["new"]
+
+
+def test_params_do_not_apply_to_a_table(plain):
+    plain.execute(f'CREATE TABLE "100%" AS {NEW}')
+    with pytest.warns(FileWarning, match="params= is not used"):
+        assert dump_file(plain, "t.csv", params=[1], table="100%") == 1
+
+
+@pytest.mark.parametrize(("name", "kept"), [("t.zip", "Roads"), ("t.gpkg", "roads")])
+def test_a_files_only_layer_is_replaced_under_another_name_with_a_warning(plain, name, kept):
+    dump_file(plain, name, NEW.replace("new", "old"), layer="roads")
+    with pytest.warns(FileWarning, match="replace"):
+        dump_file(plain, name, NEW, layer="Roads")
+    assert (pyogrio.list_layers(name)[:, 0].tolist(), names(name)) == ([kept], ["new"])
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size to set")
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "zip", "fgb", "parquet", "geojson", "csv"])
+def test_a_dump_without_room_names_the_cause_and_leaves_the_old_file(plain, suffix):
+    """A limit on each file's size stands for a disk that fills, early or in the last step."""
+    import resource
+
+    name = f"t.{suffix}"
+    query = "SELECT 'x' AS name, ST_Point(n, n, 4326) AS geom FROM generate_series(1, 3000) n"
+    dump_file(plain, f"whole.{'shp' if suffix == 'zip' else suffix}", query)
+    size = max(map(len, files().values()))
+    dump_file(plain, name, NEW)
+    before, limits = files(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    for tenths in (2, 7, 9):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size * tenths // 10, limits[1]))
+        try:
+            with noted(), pytest.raises((ewkb.Error, OSError), match="File too large"):
+                dump_file(plain, name, query)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert (files(), len(os.listdir())) == (before, len(before))
+
+
+def test_wide_rows_are_read_and_compared_in_small_batches(plain, monkeypatch):
+    sizes, run = [], comparison.Comparison.run
+
+    def measured(batches):
+        for batch in batches:
+            sizes.append(batch.nbytes)
+            yield batch
+
+    def measuring(self, written, names, stored):
+        run(self, measured(written), names, measured(stored))
+
+    monkeypatch.setattr(comparison.Comparison, "run", measuring)
+    query = "SELECT repeat('x', 20000) t, ST_Point(n, 0, 3857) FROM generate_series(1, 2000) n"
+    assert dump_file(plain, "t.fgb", query) == 2000
+    assert max(sizes) < 10_000_000 < sum(sizes) / 2
 
 
 def test_geoparquet_is_filtered_by_place_and_loads_without_its_boxes(plain):

@@ -8,9 +8,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ewkb._cli.database import session
 from ewkb._cli.flags import add_database_flags, keywords
 from ewkb._cli.wording import amount
+from ewkb._errors import Error
 
 EXAMPLES = """ewkb dump map.gpkg --table wells --layer wells
 ewkb dump large.parquet --query 'SELECT * FROM parcels WHERE area > 1000'"""
@@ -30,13 +30,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         help="in CSV, put no ' before text that a spreadsheet would run",
     )
+    add("--id", metavar="COLUMN", help="in GeoJSON, the column of the features' ids")
+    add("--rewind", action="store_true", help="in GeoJSON, wind rings as RFC 7946 asks")
+    add("--epoch", metavar="YEAR", type=float, help="of the coordinates, in .gpkg and .parquet")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    import psycopg
+
     from ewkb.files import dump_file
 
-    with session(arguments.db) as conn:
-        count: Any = dump_file(conn, arguments.file, **keywords(arguments))
+    try:  # given the URL, the dump closes its connection after the last row
+        count: Any = dump_file(arguments.db, arguments.file, **keywords(arguments))
+    except psycopg.Error as error:
+        raise Error(str(error).strip()) from None
     (part,) = count.parts
     left_out = getattr(part.amount, "left_out", 0)
     print(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import IO, Any
@@ -20,8 +20,14 @@ from ewkb._wkb import raster_format, raster_tiles
 from ewkb.files._rasters.tiles import Tiles, find_spatial_types
 
 
-def dump(conn: psycopg.Connection[Any], query: Any, params: Any, draft: Path) -> Tiles:
-    """Write the tiles that a query returns as one GeoTIFF, in a scratch folder."""
+def dump(
+    conn: psycopg.Connection[Any],
+    query: Any,
+    params: Any,
+    draft: Path,
+    release: Callable[[], None] = lambda: None,
+) -> Tiles:
+    """Write the tiles that a query returns as one GeoTIFF. `release` gives up the connection."""
     from ewkb._interop import rasterio_datasets
 
     require("pyarrow", "rasterio")
@@ -38,6 +44,7 @@ def dump(conn: psycopg.Connection[Any], query: Any, params: Any, draft: Path) ->
         if grid.srid and crs is None:
             raise SRIDError(f"spatial_ref_sys does not define the tiles' SRID, {grid.srid}")
         text = None if crs is None else crs.to_wkt()
+        release()
         rasterio_datasets.write(draft, grid, spool.tiles, text, spool.plan.has_gaps)
     bands = len(spool.plan.layout)
     return Tiles(len(spool.extents), grid.width, grid.height, bands, grid.srid, spool.left_out)
@@ -53,14 +60,14 @@ class _Spool:
     async def fill(self, db: BulkConnection, query: Any, params: Any) -> None:
         async with db.atomic():
             oid = catalog.raster_type(await find_spatial_types(db)).oid
-            shape = await db.describe(db.statement(query, params))
-            places = [place for place in range(shape.nfields) if shape.ftype(place) == oid]
-            if len(places) != 1:
-                raise InvalidValueError(f"the query returns {len(places)} raster columns, not one")
+            described = await db.describe(db.statement(query, params))
+            indexes = [at for at in range(described.nfields) if described.ftype(at) == oid]
+            if len(indexes) != 1:
+                raise InvalidValueError(f"the query returns {len(indexes)} raster columns, not one")
             cursor = psycopg.Cursor(db.conn, row_factory=tuple_row)
             with cursor, closing(cursor.stream(query, params)) as rows:  # type: ignore[type-var]
                 for row in rows:
-                    self.add(row[places[0]])
+                    self.add(row[indexes[0]])
 
     def add(self, cell: Raster | str | None) -> None:
         tile = Raster.from_wkb(cell) if isinstance(cell, str) else cell

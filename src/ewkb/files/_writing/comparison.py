@@ -22,14 +22,16 @@ from ewkb.files._columns import SINGLE, wkb_types
 class Comparison:
     """A changed geometry, name or text is an error. A rounded number or time is a warning."""
 
-    def __init__(self, form: str, geometry: str, schema: Any, is_shapefile: bool) -> None:
+    def __init__(
+        self, form: str, geometry: str, schema: pyarrow.Schema, is_shapefile: bool
+    ) -> None:
         self._form = form
         self._geometry = geometry
         self._names = [*(name for name in schema.names if name != geometry), geometry]
         self._is_shapefile = is_shapefile
         self._warned: set[str] = set()
 
-    def run(self, written: Iterator[Any], names: list[str], stored: Any) -> None:
+    def run(self, written: Iterator[pyarrow.RecordBatch], names: list[str], stored: Any) -> None:
         # A Shapefile without any attribute gets one.
         if self._names[:-1] and names[:-1] != self._names[:-1]:
             raise InvalidValueError(
@@ -50,14 +52,16 @@ class Comparison:
         if ours or next(written, None):
             raise InvalidValueError(f"{self._form} would lose the rows after row {row}")
 
-    def _compare(self, name: str, ours: Any, theirs: Any, rows_before: int) -> None:
+    def _compare(
+        self, name: str, ours: pyarrow.Array, theirs: pyarrow.Array, rows_before: int
+    ) -> None:
         ours, theirs = (getattr(each, "storage", each) for each in (ours, theirs))
         is_geometry = name == self._geometry
         if name in self._warned and types.is_primitive(ours.type):
             return
         for at in self._suspects(ours, theirs, is_geometry):
             row, pair = rows_before + at + 1, (ours[at], theirs[at])
-            old, new = map(self._shape if is_geometry else _plain, pair)
+            old, new = map(self._essence if is_geometry else _plain, pair)
             if old == new or (old != old and new != new):
                 continue
             shown = [
@@ -76,7 +80,7 @@ class Comparison:
             if types.is_primitive(ours.type):  # no later change can be an error
                 return
 
-    def _suspects(self, ours: Any, theirs: Any, is_geometry: bool) -> list[int]:
+    def _suspects(self, ours: pyarrow.Array, theirs: pyarrow.Array, is_geometry: bool) -> list[int]:
         """Return the rows that Arrow alone cannot show to be the same."""
         try:
             theirs = theirs.cast(ours.type)
@@ -90,7 +94,7 @@ class Comparison:
         nulls = compute.and_(ours.is_null(), theirs.is_null()).to_numpy(zero_copy_only=False)
         return list(numpy.flatnonzero(~(same | nulls)).tolist())
 
-    def _shape(self, scalar: Any) -> Any:
+    def _essence(self, scalar: pyarrow.Scalar) -> Any:
         """A Shapefile winds rings in its own way, and does not tell single from multiple."""
         if not scalar.is_valid:
             return None
@@ -103,13 +107,13 @@ class Comparison:
         return SINGLE.get(code, code), header.dims_at(data, 0), walk.vertex_count(data)
 
 
-def _outline(array: Any) -> Any:
+def _outline(array: pyarrow.Array) -> pyarrow.Array:
     """What stays of each geometry when its rings are wound the other way."""
     cells = Cells.of_binary(array)
     return [*wkb_types(cells), numpy.frombuffer(cells.sizes, "<i4")]
 
 
-def _plain(scalar: Any) -> Any:
+def _plain(scalar: pyarrow.Scalar) -> Any:
     try:
         value = scalar.as_py()
     except (ValueError, OverflowError):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pyarrow
 import pyarrow.csv
 from pyarrow import compute, types
@@ -19,15 +17,15 @@ _NUMBER = r"^[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|Infinity)$"
 
 
 def write(job: Job) -> None:
-    for name, shapes in job.shapes.items():
-        if (srid := shapes.geo.likely_srid) not in (0, 4326):
+    for name, column in job.geometries.items():
+        if (srid := column.geo.likely_srid) not in (0, 4326):
             warn(f"CSV has no CRS, so load {name!r} with {option('srid', srid)}")
     separator = "\t" if job.draft.suffix.lower() == ".tsv" else ","
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter=separator, batch_size=8192)
     escaped: dict[str, None] = {}
 
-    def safe(name: str, texts: Any) -> Any:
-        if not (job.escape_formulas and has(texts, _FORMULA)):
+    def safe(name: str, texts: pyarrow.Array) -> pyarrow.Array:
+        if not (job.options.escape_formulas and has(texts, _FORMULA)):
             return texts
         is_formula = compute.and_not(
             *(compute.match_substring_regex(texts, each) for each in (_FORMULA, _NUMBER))
@@ -36,8 +34,8 @@ def write(job: Job) -> None:
             escaped[name] = None
         return compute.if_else(is_formula, compute.binary_join_element_wise("'", texts, ""), texts)
 
-    def cells(name: str, array: Any) -> Any:
-        if name in job.shapes:
+    def cells(name: str, array: pyarrow.Array) -> pyarrow.Array:
+        if name in job.geometries:
             return pyarrow.array(
                 [data and loads(data).wkt for data in array.to_pylist()], pyarrow.large_string()
             )

@@ -13,7 +13,8 @@ from ewkb._bulk.types.json import to_json
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.layouts import is_json
 from ewkb._core import dumps_geojson, loads
-from ewkb._errors import InvalidValueError
+from ewkb._db.error_location import location
+from ewkb._errors import InvalidTypeError, InvalidValueError
 from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._formats import GEOJSON_LINES
@@ -25,35 +26,41 @@ _encode = partial(to_json, escapes=False)
 
 
 def write(job: Job) -> None:
-    name, shapes = job.only_shapes()
+    name, column = job.only_geometry()
     in_lines = job.format is GEOJSON_LINES
     head: dict[str, Any] = {"type": "FeatureCollection", "name": job.layer}
-    if in_lines and shapes.geo.likely_srid and shapes.code not in ("EPSG:4326", "EPSG:4979"):
+    if in_lines and column.geo.likely_srid and column.code not in ("EPSG:4326", "EPSG:4979"):
         raise InvalidValueError(
-            f"GeoJSON lines are always in 4326, and {name!r} has SRID {shapes.geo.likely_srid};"
+            f"GeoJSON lines are always in 4326, and {name!r} has SRID {column.geo.likely_srid};"
             f" use ST_Transform in {option('query')}, or write .geojson"
         )
-    if shapes.code is None:
+    if column.code is None:
         job.warn_of_crs(name)
-    elif shapes.code != "EPSG:4326":
-        head["crs"] = {"type": "name", "properties": {"name": shapes.code}}
-    if shapes.code and shapes.is_renumbered:
-        job.warn_of_number(name, shapes.code)
+    elif column.code != "EPSG:4326":
+        head["crs"] = {"type": "name", "properties": {"name": column.code}}
+    if column.code and column.is_renumbered:
+        job.warn_of_number(name, column.code)
     fields = [field for field in job.fields if field.name != name]
     job.warn_of_texts([field.name for field in fields if holds(field, "interval")])
     # RFC 8142 puts a record separator before each.
     before = ("\x1e" if job.draft.suffix.lower() == ".geojsons" else "") if in_lines else ",\n"
     with_nulls: dict[str, None] = {}
+    id_field, rewind = _id_field(job, fields), job.options.rewind
+    fields = [field for field in fields if field is not id_field]
     with job.draft.open("wb") as file:
         file.write(b"" if in_lines else json.dumps(head)[:-1].encode() + b', "features": [')
         for columns in job.batches(curves=False, measures=False):
-            parts: list[Any] = [before + '{"type":"Feature","properties":{']
+            parts: list[Any] = [before + '{"type":"Feature",']
+            if id_field is not None:
+                parts.append(_id_members(id_field, columns[id_field.name], job.count))
+            parts.append('"properties":{')
             for at, field in enumerate(fields):
                 cells = _cells(field, columns[field.name])
                 if compute.any(compute.equal(cells, "null")).as_py():
                     with_nulls[field.name] = None
                 parts += ["," * bool(at) + _encode(field.name) + ":", cells]
-            texts = [data and dumps_geojson(loads(data)) for data in columns[name].to_pylist()]
+            values = columns[name].to_pylist()
+            texts = [data and dumps_geojson(loads(data), rewind=rewind) for data in values]
             parts += ['},"geometry":', pyarrow.array(texts, _LARGE), "}" + "\n" * in_lines, ""]
             large = [
                 pyarrow.scalar(each, _LARGE) if isinstance(each, str) else each.cast(_LARGE)
@@ -69,7 +76,29 @@ def write(job: Job) -> None:
         warn(f"GeoJSON does not tell JSON's null in {', '.join(map(repr, with_nulls))} from NULL")
 
 
-def _cells(field: Any, array: Any) -> Any:
+def _id_field(job: Job, fields: list[pyarrow.Field]) -> pyarrow.Field | None:
+    if (name := job.options.id) is None:
+        return None
+    for field in fields:
+        if field.name == name:
+            return field
+    raise InvalidValueError(f"{option('id', name)} is not among {[each.name for each in fields]}")
+
+
+def _id_members(field: pyarrow.Field, array: pyarrow.Array, rows_before: int) -> pyarrow.Array:
+    """Return each feature's member "id", which is left out for a NULL."""
+    cells = _cells(field, array).cast(TEXT)
+    if (
+        row := compute.index(compute.match_substring_regex(cells, r"^[\[{tfn]"), True).as_py()
+    ) >= 0:
+        raise InvalidTypeError(
+            f"{location(rows_before + row + 1, field.name)}: a feature's id is text or a number,"
+            f" not {cells[row].as_py():.40}"
+        )
+    return compute.binary_join_element_wise('"id":', cells, ",", "").fill_null("")
+
+
+def _cells(field: pyarrow.Field, array: pyarrow.Array) -> pyarrow.Array:
     """Return each value as JSON."""
     kind = field.type
     if types.is_floating(kind):
@@ -103,7 +132,7 @@ def _cells(field: Any, array: Any) -> Any:
     return quoted
 
 
-def _unfit(field: Any) -> InvalidValueError:
+def _unfit(field: pyarrow.Field) -> InvalidValueError:
     return InvalidValueError(
         f"column {field.name!r} has a NaN, an infinity or a date out of range; GeoJSON cannot hold"
         f" it, so cast it to text in {option('query')}"

@@ -4,30 +4,32 @@ from __future__ import annotations
 
 import json
 import re
-import zipfile
-from collections.abc import Generator
+import shutil
+import sqlite3
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy
 import pyarrow
 
+import ewkb.files._writing.geopackage as geopackage
+import ewkb.files._writing.shapefile as shapefile
 from ewkb._bulk.wire.layouts import is_json
 from ewkb._errors import InvalidValueError
 from ewkb._interop import reference_systems
-from ewkb._postgis import type_name
 from ewkb._textfiles import warn
-from ewkb._wording import option
-from ewkb.files._columns import SINGLE, free_name
-from ewkb.files._formats import FLATGEOBUF, GEOPACKAGE, SHAPES, ZIPPED_SHAPES
+from ewkb.files._columns import free_name
+from ewkb.files._formats import FLATGEOBUF, GEOPACKAGE, ZIPPED_SHAPES
 from ewkb.files._gdal import SHAPEFILE, SRID_KEY, file_errors, gdal
-from ewkb.files._replacing import SHAPEFILE_PARTS, flush
+from ewkb.files._replacing import flush
 from ewkb.files._writing.comparison import Comparison
-from ewkb.files._writing.geopackage import keeping_the_rest
-from ewkb.files._writing.job import Job, Shapes
+from ewkb.files._writing.job import GeometryColumn, Job
+from ewkb.files._writing.layer_types import layer_metadata, layer_type, pyogrio_name
 from ewkb.files._writing.spool import Spool, spooled
 from ewkb.files._writing.texts import holds, is_exact_number
 
@@ -36,13 +38,13 @@ _BATCH = 16_384
 
 
 def write(job: Job) -> None:
-    name, _ = job.only_shapes()
+    name, column = job.only_geometry()
     is_shapefile = job.format.driver == SHAPEFILE
     lacking = (*_LACKING, "timestamp", "large_binary", "binary") if is_shapefile else _LACKING
     if is_shapefile:
-        _check_shapefile(job, name)
+        shapefile.check_names(job, name)
 
-    def lacks(field: Any) -> bool:
+    def lacks(field: pyarrow.Field) -> bool:
         is_lost_json = is_json(field.type) and job.format is not GEOPACKAGE
         return is_lost_json or is_exact_number(field) or holds(field, *lacking)
 
@@ -50,26 +52,64 @@ def write(job: Job) -> None:
         warn(f"FlatGeobuf has no dates, so those of {', '.join(map(repr, days))} become timestamps")
 
     with (
-        gdal(careful=False) as pyogrio,
         spooled(job, lacks, curves=not is_shapefile) as spool,
-        keeping_the_rest(job) if job.format is GEOPACKAGE else nullcontext(),
-        file_errors(job.path.name),
-        ThreadPoolExecutor(1) as pool,
+        gdal(careful=False) as pyogrio,
+        geopackage.keeping_the_rest(job) if job.format is GEOPACKAGE else nullcontext(),
     ):
-        made = _write(pyogrio, job, spool)
+        if is_shapefile:
+            shapefile.check_types(name, column.types)
+        with _naming_a_full_disk(job), file_errors(job.path.name):
+            made = _write(pyogrio, job, spool)
+            _read_back(pyogrio, job, spool, made)
+    if job.format is ZIPPED_SHAPES:
+        shapefile.zip_parts(job.draft)
+    else:
+        made.rename(job.draft)
+
+
+@contextmanager
+def _naming_a_full_disk(job: Job) -> Iterator[None]:
+    """Add the likely cause to an error. GDAL meets a full disk quietly, or names what follows."""
+    try:
+        yield
+    except (InvalidValueError, sqlite3.Error) as error:
+        reason = str(error).removeprefix(f"{job.path.name}: ")
+        if cause := _lack_of_room(job.draft):
+            reason = f"{cause} ({reason})"
+        elif isinstance(error, InvalidValueError):
+            raise
+        raise InvalidValueError(f"{job.path.name} could not be finished: {reason}") from None
+
+
+def _lack_of_room(draft: Path) -> str:
+    """Say what keeps the draft from growing, if anything. A failed step may have freed its room."""
+    largest = max(draft.parent.iterdir(), key=lambda part: part.stat().st_size, default=draft)
+    try:
+        with largest.open("ab") as file:  # this also meets a quota, or a limit on a file's size
+            file.write(bytes(1 << 20))
+    except OSError as error:
+        return error.strerror or str(error)
+    free = shutil.disk_usage(draft.parent).free
+    return f"the disk has only {free >> 20} MiB free" if free < largest.stat().st_size else ""
+
+
+def _read_back(pyogrio: ModuleType, job: Job, spool: Spool, made: Path) -> None:
+    layer, size = job.layer if job.format is GEOPACKAGE else None, min(_BATCH, spool.batch_rows)
+    opened = partial(pyogrio.open_arrow, made, layer=layer, batch_size=size, use_pyarrow=True)
+    name, is_shapefile = job.only_geometry()[0], job.format.driver == SHAPEFILE
+    with ThreadPoolExecutor(1) as pool:
         flushed = pool.submit(flush, made.parent)  # the disk works while we compare
-        layer = job.layer if job.format is GEOPACKAGE else None
-        opened = partial(pyogrio.open_arrow, made, layer=layer, batch_size=_BATCH, use_pyarrow=True)
         with opened() as (meta, stored), closing(_ungarbled(stored, opened)) as mended:
             _check_code(job, meta["crs"])
             Comparison(job.format.name, name, spool.schema, is_shapefile).run(
                 spool.batches(), stored.schema.names, mended if job.format is FLATGEOBUF else stored
             )
         flushed.result()
-    made.rename(job.draft)
 
 
-def _ungarbled(stored: Any, opened: Any) -> Generator[Any, None, None]:
+def _ungarbled(
+    stored: pyarrow.RecordBatchReader, opened: Callable[..., Any]
+) -> Generator[pyarrow.RecordBatch, None, None]:
     """Read FlatGeobuf carefully from the first null geometry on, which shows in the offsets."""
     rows = 0
     for batch in stored:
@@ -82,40 +122,16 @@ def _ungarbled(stored: Any, opened: Any) -> Generator[Any, None, None]:
         rows += len(batch)
 
 
-def _check_shapefile(job: Job, geometry: str) -> None:
-    names = [field.name for field in job.fields if field.name != geometry]
-    if long := [name for name in names if len(name.encode()) > 10]:
-        raise InvalidValueError(
-            f"a Shapefile cuts names to 10 bytes: {long}; rename with AS in {option('query')},"
-            " or write .gpkg"
-        )
-    path, lost = job.path, []
-    if job.format is SHAPES and not path.exists():
-        lost = [each.name for each in map(path.with_suffix, (".dbf", ".DBF")) if each.exists()]
-    if job.format is ZIPPED_SHAPES:
-        if Path(job.layer).name != job.layer:
-            raise InvalidValueError(f"{option('layer', job.layer)} cannot name a file")
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                own = [job.layer + suffix for suffix in SHAPEFILE_PARTS]
-                lost = [name for name in archive.namelist() if name not in own]
-    if lost:
-        raise InvalidValueError(f"writing {path} would destroy {lost}; remove that first")
-
-
-def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
-    (name, shapes), driver = job.only_shapes(), job.format.driver
-    families = {SINGLE.get(code, code) for code, _ in shapes.types}
-    if driver == SHAPEFILE and (len(families) > 1 or 7 in families):
-        raise InvalidValueError(
-            f"a Shapefile has only points, only lines or only polygons, and {name!r} has"
-            f" {sorted({type_name(code, 0) for code, _ in shapes.types})}; choose with"
-            f" ST_CollectionExtract in {option('query')}, or write .gpkg"
-        )
-    crs = _crs(shapes)
-    if crs is None:
+def _write(pyogrio: ModuleType, job: Job, spool: Spool) -> Path:
+    (name, column), driver = job.only_geometry(), job.format.driver
+    if (crs := _crs(column)) is None:
         job.warn_of_crs(name)
-    keeps_srid = crs and shapes.is_renumbered and driver != SHAPEFILE
+    elif job.options.epoch:
+        crs = _with_epoch(crs, job.options.epoch)
+    code, dims = layer_type(column, driver == SHAPEFILE)
+    metadata = layer_metadata(code, dims)
+    if crs and column.is_renumbered:
+        metadata[SRID_KEY] = str(column.geo.likely_srid)
     options = {
         # A column named fid would become the feature id, which orders the rows.
         "GPKG": {
@@ -124,36 +140,42 @@ def _write(pyogrio: Any, job: Job, spool: Spool) -> Path:
         },
         # Its index orders them too, and takes no null geometry.
         "FlatGeobuf": {"SPATIAL_INDEX": "NO"},
-    }.get(driver, {})
-    if job.format is SHAPES:  # GDAL would write the last byte after each record, and seek back
-        options = {"DBF_EOF_CHAR": "NO"}
-    made = job.draft.with_suffix(job.draft.suffix.lower()) if job.format is SHAPES else job.draft
-    if job.format is ZIPPED_SHAPES:
-        made = made.with_name(f"{job.layer}.shp.zip")
+        SHAPEFILE: shapefile.LAYER_OPTIONS,
+    }[driver]
+    made = job.draft
+    if driver == SHAPEFILE:
+        made = made.with_name(f"{job.layer if job.format is ZIPPED_SHAPES else made.stem}.shp")
     pyogrio.write_arrow(
         pyarrow.RecordBatchReader.from_batches(spool.schema, spool.batches()),
         made,
         layer=job.layer,
         driver=driver,
         geometry_name=name,
-        geometry_type=_layer_type(shapes, driver),
+        geometry_type=pyogrio_name(code, dims),
         crs=crs,
-        layer_metadata={SRID_KEY: str(shapes.geo.likely_srid)} if keeps_srid else None,
+        layer_metadata=metadata if metadata and driver != SHAPEFILE else None,
         layer_options=options,
     )
-    if job.format is SHAPES:
-        with made.with_suffix(".dbf").open("ab") as records:
-            records.write(b"\x1a")
+    if driver == SHAPEFILE:
+        shapefile.complete(made, crs is not None)
+    elif job.format is GEOPACKAGE:
+        geopackage.complete(job, name, dims)
     return made
 
 
-def _crs(shapes: Shapes) -> str | None:
-    """A row of the database's own may cite a code, and define something else."""
-    defined = shapes.geo.crs
+def _with_epoch(crs: str, epoch: float) -> str:
+    from pyproj import CRS
+
+    return f"COORDINATEMETADATA[{CRS(crs).to_wkt()},EPOCH[{epoch}]]"
+
+
+def _crs(column: GeometryColumn) -> str | None:
+    """Return the code, or the definition: a row of the database's own may cite a wrong code."""
+    defined = column.geo.crs
     if not isinstance(defined, dict):
         return None
-    if shapes.code and (not shapes.is_renumbered or _is_coded(defined, shapes.code)):
-        return shapes.code
+    if column.code and (not column.is_renumbered or _is_coded(defined, column.code)):
+        return column.code
     return json.dumps(_without_code(defined))
 
 
@@ -171,24 +193,11 @@ def _is_coded(defined: dict[str, Any], code: str) -> bool:
 
 
 def _check_code(job: Job, code: str | None) -> None:
-    """GDAL looks for a code that fits a definition, and is not particular."""
-    name, shapes = job.only_shapes()
-    if not (code and shapes.is_renumbered):
+    """Warn if the file names another CRS. GDAL gives a definition any code that is near it."""
+    name, column = job.only_geometry()
+    if not (code and column.is_renumbered):
         return
     if job.format.driver == SHAPEFILE:
-        warn(f"a Shapefile keeps the CRS of {name!r}, but not its SRID, {shapes.geo.likely_srid}")
-    elif re.fullmatch(r"\w+:\d+", code) and not _is_coded(shapes.geo.crs, code):
+        warn(f"a Shapefile keeps the CRS of {name!r}, but not its SRID, {column.geo.likely_srid}")
+    elif re.fullmatch(r"\w+:\d+", code) and not _is_coded(column.geo.crs, code):
         job.warn_of_number(name, code)
-
-
-def _layer_type(shapes: Shapes, driver: str) -> str:
-    found = shapes.types or {(shapes.geo.code, max(shapes.geo.dims, 0))}
-    codes, dims = {code for code, _ in found}, {dims for _, dims in found}
-    if driver == SHAPEFILE and len(codes) > 1 and len({SINGLE.get(c, c) for c in codes}) == 1:
-        codes = {max(codes)}
-    if len(codes) > 1 or len(dims) > 1 or not 0 < min(codes) <= 7:
-        return "Unknown"
-    name, index = type_name(min(codes), 0), min(dims)
-    if index < 2:
-        return name + " Z" * index
-    return "PointM" if (name, index) == ("Point", 2) else f"Measured {'3D ' * (index & 1)}{name}"

@@ -11,15 +11,15 @@ import numpy
 import pyarrow.parquet
 
 from ewkb._core import loads
-from ewkb._postgis import type_name
 from ewkb._wkb import extent
 from ewkb.files._columns import COVERING, free_name
 from ewkb.files._writing.job import Job
+from ewkb.files._writing.layer_types import parquet_types
 from ewkb.files._writing.spool import Spool, spooled
 from ewkb.files._writing.texts import holds, sql_type
 
 _GROUP_ROWS = 65_536
-_GROUP_BYTES = 1 << 26
+_GROUP_BYTES = 1 << 25
 _SIDES = ["xmin", "ymin", "xmax", "ymax"]
 _BOX = pyarrow.struct([(side, pyarrow.float64()) for side in _SIDES])
 _NO_BOX = (numpy.nan,) * 4
@@ -30,13 +30,13 @@ def write(job: Job) -> None:
         spooled(job, _lacks, curves=False, measures=False) as spool,
         tempfile.TemporaryFile(dir=job.draft.parent.parent) as boxes,
     ):
-        primary = next(iter(job.shapes), None)
+        primary = next(iter(job.geometries), None)
         columns = {
             name: _described(job, name, spool, boxes if name == primary else None)
-            for name in job.shapes
+            for name in job.geometries
         }
         schema, batches = spool.schema, spool.batches()
-        if primary and not job.shapes[primary].geo.spherical:
+        if primary and not job.geometries[primary].geo.spherical:
             name = free_name(schema.names, "bbox")
             columns[primary]["covering"] = {"bbox": {side: [name, side] for side in _SIDES}}
             schema = schema.append(pyarrow.field(name, _BOX, metadata={COVERING: "bbox"}))
@@ -48,19 +48,21 @@ def write(job: Job) -> None:
                 writer.write_table(pyarrow.Table.from_batches(group, schema))
 
 
-def _lacks(field: Any) -> bool:
+def _lacks(field: pyarrow.Field) -> bool:
     return holds(field, "interval") or sql_type(field) == "numeric"
 
 
 def _described(job: Job, name: str, spool: Spool, kept: IO[bytes] | None) -> dict[str, Any]:
-    """The box of each row waits in `kept`."""
-    shapes = job.shapes[name]
+    """Return a geometry column's metadata, and write the box of each row to `kept`."""
+    column = job.geometries[name]
     described: dict[str, Any] = {
         "encoding": "WKB",
-        "geometry_types": sorted(type_name(code, 0) + " Z" * dims for code, dims in shapes.types),
-        "crs": shapes.geo.crs if isinstance(shapes.geo.crs, dict) else None,
+        "geometry_types": parquet_types(column),
+        "crs": column.geo.crs if isinstance(column.geo.crs, dict) else None,
     }
-    if shapes.geo.spherical:  # its edges leave the box of its vertices
+    if job.options.epoch:
+        described["epoch"] = job.options.epoch
+    if column.geo.spherical:  # its edges leave the box of its vertices
         return described | {"edges": "spherical"}
     box = numpy.array(_NO_BOX)
     for batch in spool.batches():
@@ -73,8 +75,10 @@ def _described(job: Job, name: str, spool: Spool, kept: IO[bytes] | None) -> dic
     return described | ({"bbox": box.tolist()} if numpy.isfinite(box).all() else {})
 
 
-def _covered(batches: Iterator[Any], schema: Any, name: str, kept: IO[bytes]) -> Iterator[Any]:
-    """An empty geometry has a box of NULLs, which no filter takes."""
+def _covered(
+    batches: Iterator[pyarrow.RecordBatch], schema: pyarrow.Schema, name: str, kept: IO[bytes]
+) -> Iterator[pyarrow.RecordBatch]:
+    """Add the boxes to the rows. An empty geometry's has NULLs, which no filter takes."""
     kept.seek(0)
     for batch in batches:
         boxes = numpy.frombuffer(kept.read(32 * len(batch)), "f8").reshape(-1, 4)
@@ -83,8 +87,8 @@ def _covered(batches: Iterator[Any], schema: Any, name: str, kept: IO[bytes]) ->
         yield pyarrow.RecordBatch.from_arrays([*batch.columns, column], schema=schema)
 
 
-def _groups(batches: Iterator[Any]) -> Iterator[list[Any]]:
-    group: list[Any] = []
+def _groups(batches: Iterator[pyarrow.RecordBatch]) -> Iterator[list[pyarrow.RecordBatch]]:
+    group: list[pyarrow.RecordBatch] = []
     for batch in batches:
         group.append(batch)
         if sum(map(len, group)) >= _GROUP_ROWS or sum(each.nbytes for each in group) > _GROUP_BYTES:

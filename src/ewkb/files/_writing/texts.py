@@ -18,20 +18,20 @@ from ewkb._wording import option
 TEXT = pyarrow.string()
 
 
-def sql_type(field: Any) -> str:
+def sql_type(field: pyarrow.Field) -> str:
     """Name the type that a column was read from, where its Arrow type does not tell."""
     return str((field.metadata or {}).get(TYPE_KEY, b"").decode())
 
 
-def is_exact_number(field: Any) -> bool:
+def is_exact_number(field: pyarrow.Field) -> bool:
     return bool(
         types.is_decimal(field.type)
         or (sql_type(field) == "numeric" and not types.is_list(field.type))
     )
 
 
-def holds(field: Any, *kinds: str) -> bool:
-    """Tell that a column is, or is a list of, one of the `kinds` in `pyarrow.types`."""
+def holds(field: pyarrow.Field, *kinds: str) -> bool:
+    """Return whether a column is, or is a list of, one of the `kinds` in `pyarrow.types`."""
     inner = field.type
     while types.is_list(inner) and "list" not in kinds:
         inner = inner.value_type
@@ -39,11 +39,11 @@ def holds(field: Any, *kinds: str) -> bool:
     return any(getattr(types, f"is_{kind}")(inner) for kind in kinds)
 
 
-def has(array: Any, pattern: str) -> bool:
+def has(array: pyarrow.Array, pattern: str) -> bool:
     return bool(compute.any(compute.match_substring_regex(array, pattern)).as_py())
 
 
-def as_text(name: str, array: Any) -> Any:
+def as_text(name: str, array: pyarrow.Array) -> pyarrow.Array:
     """Arrow's casts are many times quicker than Python's, so they do what they can."""
     kind = array.type
     if is_json(kind):
@@ -62,8 +62,8 @@ def as_text(name: str, array: Any) -> Any:
     return array.cast(TEXT)
 
 
-def _clocks(name: str, array: Any) -> Any:
-    """Spell them as Python's `isoformat` does."""
+def _clocks(name: str, array: pyarrow.Array) -> pyarrow.Array:
+    """Format them as Python's `isoformat` does."""
     is_zoned = bool(getattr(array.type, "tz", None))
     try:
         texts = (array.cast(pyarrow.timestamp(array.type.unit)) if is_zoned else array).cast(TEXT)
@@ -98,8 +98,8 @@ def _items(value: Any) -> Any:
     return value if isinstance(value, (int, float)) else _text(value)
 
 
-def fits_doubles(texts: Any) -> bool:
-    """Tell that each decimal is the shortest spelling of a double. Any of 15 digits is."""
+def fits_doubles(texts: pyarrow.Array) -> bool:
+    """Return whether each decimal is the shortest text of a double. Any of 15 digits is."""
     if has(texts, "[NI]"):  # NaN and Infinity, which not every format keeps
         return False
     long = texts.filter(compute.greater(compute.binary_length(texts), 15))
