@@ -18,6 +18,7 @@ from ewkb._bulk.rows.converter import Field
 from ewkb._bulk.types.base import ColumnType, Encoder, after, needs_text, register, type_of_class
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
+from ewkb._bulk.wire.errors import BadCellError
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import TableColumn
 
@@ -58,7 +59,8 @@ def mark_json(context: AdaptContext, oid: int) -> None:
 
 def json_form(value: object) -> str:
     """Return the string that stands for a value that JSON lacks, without loss."""
-    if _ADDRESS.fullmatch(text := type_of_class(type(value)).json_form(value)):
+    text = type_of_class(type(value)).json_form(value)
+    if text[:1] == "<" and _ADDRESS.fullmatch(text):
         raise TypeError(f"{type(value).__name__} has no text but its address")
     return text
 
@@ -150,16 +152,14 @@ def _is_structured(kind: pyarrow.DataType) -> bool:
 
 
 def _to_texts(array: pyarrow.Array) -> pyarrow.Array:
-    has_maps = _has_maps(array.type)
-
-    def write(scalar: pyarrow.Scalar) -> bytes | None:
+    texts, has_maps, write = [], _has_maps(array.type), _ENCODERS[True]
+    for index, scalar in enumerate(array):
         try:
             value = _with_dicts(scalar) if has_maps else scalar.as_py()
+            texts.append(None if value is None else write(value))
         except (TypeError, ValueError, OverflowError) as error:
-            raise InvalidValueError(f"JSON cannot hold it: {error}") from None
-        return None if value is None else to_json(value).encode()
-
-    return Cells.of_each(write, array).strings()
+            raise BadCellError(index, f"JSON cannot hold it: {error}") from None
+    return pyarrow.array(texts, "large_string")
 
 
 def _has_maps(kind: pyarrow.DataType) -> bool:
