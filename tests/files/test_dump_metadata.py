@@ -12,8 +12,8 @@ import pytest
 
 import ewkb
 from ewkb._cli import main
-from ewkb.files import dump_file
-from tests.files.making import ogr2ogr
+from ewkb.files import dump_file, load_file
+from tests.files.making import noted, ogr2ogr
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::UserWarning")]
 SIMPLE = "Point LineString Polygon MultiPoint MultiLineString MultiPolygon GeometryCollection"
@@ -53,6 +53,17 @@ def test_gdal_finds_the_type_in_other_files_without_rows(plain, path, name):
     dump_file(plain, path, without_rows(name))
     ogr2ogr("copy.gpkg", path)
     assert declared("copy.gpkg") == (name.rstrip("ZM").upper(), "Z" in name, "M" in name)
+
+
+@pytest.mark.parametrize("path", ["t.gpkg", "t.fgb"])
+def test_a_table_without_rows_comes_back_in_its_type(plain, path):
+    query = """SELECT format_type(atttypid, atttypmod) FROM pg_attribute
+        WHERE attrelid = 't'::regclass AND attname = 'geom'"""
+    for name in ("PointZM", "MultiCurveM", "GeometryZ", "GeometryM", "TinZ", "PolyhedralSurface"):
+        dump_file(plain, path, without_rows(name))
+        with noted():
+            load_file(plain, path, if_exists="replace")
+        assert plain.execute(query).fetchone() == (f"geometry({name},4326)",)
 
 
 def test_curves_with_z_have_their_own_layer_type(plain):

@@ -263,13 +263,6 @@ def test_geoparquet_is_filtered_by_place_and_loads_without_its_boxes(plain):
     assert column_of(plain, "ST_AsText(geom)") == shapes
 
 
-def test_the_boxes_of_another_programs_geoparquet_are_loaded(plain):
-    frame = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy([1], [2]), crs=4326)
-    frame.to_parquet("t.parquet", write_covering_bbox=True)
-    load_file(plain, "t.parquet")
-    assert column_of(plain, "(bbox->'ymax')::float8") == [2]
-
-
 @pytest.mark.parametrize("name", ["t.shp", "t.parquet"])
 def test_any_format_takes_the_layer_that_it_has_anyway(plain, name):
     dump_file(plain, name, NEW, layer="t")

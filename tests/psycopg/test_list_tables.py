@@ -1,7 +1,6 @@
 """`list_tables` and `ewkb tables`."""
 
 # ruff: noqa: F811
-import argparse
 import json
 import uuid
 
@@ -9,7 +8,7 @@ import psycopg
 import pytest
 
 import ewkb
-from ewkb._cli import tables
+from ewkb._cli import main
 from ewkb.psycopg import list_tables
 from tests.support.rasters import raster_url  # noqa: F401
 
@@ -66,8 +65,7 @@ def test_a_database_without_postgis_says_so(bare_url):
 
 def test_the_command_prints_a_table_or_json(fresh_url, capsys):
     def run(*flags):
-        tables.add_arguments(parser := argparse.ArgumentParser())
-        assert tables.run(parser.parse_args(["--db", fresh_url, *flags])) == 0
+        assert main(["tables", "--db", fresh_url, *flags]) == 0
         return capsys.readouterr().out
 
     with psycopg.connect(fresh_url) as conn:

@@ -27,6 +27,7 @@ _COMMANDS = {
     "convert": "convert WKB, hex, WKT, GeoJSON or a column of a CSV file",
     "load": "load a file into a PostGIS table",
     "dump": "write a table or a query to a file",
+    "tables": "list the spatial columns of a database",
     "inspect": "explain hex WKB byte by byte",
 }
 

@@ -8,9 +8,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ewkb._cli.database import plain_errors
 from ewkb._cli.flags import add_database_flags, keywords
 from ewkb._cli.wording import amount
-from ewkb._errors import Error
 
 EXAMPLES = """ewkb dump map.gpkg --table wells --layer wells
 ewkb dump large.parquet --query 'SELECT * FROM parcels WHERE area > 1000'"""
@@ -36,14 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import psycopg
-
     from ewkb.files import dump_file
 
-    try:  # given the URL, the dump closes its connection after the last row
+    with plain_errors():  # given the URL, the dump closes its connection after the last row
         count: Any = dump_file(arguments.db, arguments.file, **keywords(arguments))
-    except psycopg.Error as error:
-        raise Error(str(error).strip()) from None
     (part,) = count.parts
     left_out = getattr(part.amount, "left_out", 0)
     print(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -136,11 +136,3 @@ def warn_of_unused(given: Mapping[str, object], what: str) -> None:
         if (value is not False or name == "geometry") and value not in (None, (), [], {}):
             named = option(name, value if isinstance(value, bool) else None)
             warn(f"{named} is not used: it does not apply to {what}")
-
-
-def refuse_options(given: dict[str, Any], allowed: Sequence[str], what: str) -> None:
-    """`given` has None, or nothing in a collection, for an option that was left alone."""
-    for name, value in given.items():
-        if name not in allowed and value is not None and value not in ((), [], {}):
-            named = option(name, value if isinstance(value, bool) else None)
-            raise InvalidValueError(f"{named} does not apply to {what}")

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import sys
-
 from ewkb._postgis import type_name
 from ewkb.files._columns import SINGLE
+from ewkb.files._gdal import GEOMETRY_TYPE_KEY
 from ewkb.files._writing.job import GeometryColumn
 
-# In a layer's metadata: its type as a typmod has it, where pyogrio would report another.
-GEOMETRY_TYPE_KEY = "EWKB_GEOMETRY_TYPE"
 _CURVES = range(8, 13)
 
 
@@ -25,20 +22,22 @@ def layer_type(column: GeometryColumn, is_shapefile: bool) -> tuple[int, int]:
 
 
 def layer_metadata(code: int, dims: int) -> dict[str, str]:
+    """Note the type, as a typmod has it, wherever pyogrio would report another."""
     is_reported = (code, dims) == (0, 0) or (0 < code <= 7 and dims < 2)
     return {} if is_reported else {GEOMETRY_TYPE_KEY: type_name(code, dims)}
 
 
 def pyogrio_name(code: int, dims: int) -> str:
-    """Return pyogrio's name for a layer's type, or "Unknown" for one that it could not open again.
+    """Return pyogrio's name for a layer's type, or "Unknown" for one that GeoPandas cannot open.
 
-    That is a surface of faces, or Geometry with Z or M. It opens layers of curves, but has no names
-    for them, so these are added to its private table, where no other caller meets them.
+    That is a surface of faces, or Geometry with Z or M. pyogrio opens layers of curves, but has no
+    names for them, so these are added to its private table, where no other caller meets them.
     """
     name = type_name(code, 0)
-    known = getattr(sys.modules.get("pyogrio._geometry"), "GEOMETRY_TYPE_CODES", None)
-    if code in _CURVES and isinstance(known, dict):
-        known[name := f"ewkb:{type_name(code, dims)}"] = code + 1000 * dims
+    if code in _CURVES:
+        from pyogrio._geometry import GEOMETRY_TYPE_CODES
+
+        GEOMETRY_TYPE_CODES[name := f"ewkb:{type_name(code, dims)}"] = code + 1000 * dims
         return name
     if not 0 < code <= 7:
         return "Unknown"
