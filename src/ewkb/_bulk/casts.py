@@ -84,10 +84,36 @@ def cast_oids(target: SqlType, casts: Sequence[tuple[Any, ...]]) -> set[int]:
 
 
 async def cast_texts(
-    db: BulkConnection, texts: list[Any], rows_by_oid: dict[int, list[int]], target: SqlType
+    db: BulkConnection,
+    texts: list[Any],
+    rows_by_oid: dict[int, list[int]],
+    target: SqlType,
+    lenient: bool,
 ) -> None:
-    """Replace the texts in the given rows, of the given types, by the texts of their casts."""
+    """Replace the texts in the given rows, of the given types, by the texts of their casts.
+
+    If it is `lenient`, a text that cannot be cast is replaced by the error.
+    """
     known, text = psycopg.postgres.types, psycopg.postgres.types["text"]
+
+    async def cast(query: bytes, rows: list[int]) -> None:
+        cells = loops.pack([texts[row] for row in rows])
+        array, _ = loops.join_arrays(*cells, len(rows).to_bytes(4, "little"), 1, text.oid)
+        try:
+            async with db.savepoint() if lenient else nullcontext():
+                pending = db.queue(Statement(query, [array], [text.array_oid], [1]))
+            result = await pending
+        except psycopg.DataError as error:
+            if not lenient:
+                raise
+            if half := len(rows) // 2:
+                await cast(query, rows[:half])
+                return await cast(query, rows[half:])
+            texts[rows[0]] = error
+        else:
+            for number, row in enumerate(rows):
+                texts[row] = result.get_value(number, 0)
+
     async with nullcontext() if target.innermost.is_text else db.exact_text():
         for oid, rows in sorted(rows_by_oid.items()):
             source = known[oid].name + ("" if oid == known[oid].oid else "[]")
@@ -95,9 +121,4 @@ async def cast_texts(
                 FROM pg_catalog.unnest($1) WITH ORDINALITY AS cells(v, n) ORDER BY n""".encode()
             step = max(1, _CAST_BYTES * len(rows) // sum(4 + len(texts[row]) for row in rows))
             for start in range(0, len(rows), step):
-                part = rows[start : start + step]
-                cells = loops.pack([texts[row] for row in part])
-                array, _ = loops.join_arrays(*cells, len(part).to_bytes(4, "little"), 1, text.oid)
-                result = await db.run(Statement(query, [array], [text.array_oid], [1]))
-                for number, row in enumerate(part):
-                    texts[row] = result.get_value(number, 0)
+                await cast(query, rows[start : start + step])

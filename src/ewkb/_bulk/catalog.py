@@ -6,6 +6,8 @@ import os
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, NamedTuple
 
+from psycopg import sql
+
 from ewkb._db.adapters import install
 from ewkb._db.catalog import PostGISMissingError
 from ewkb._db.connection import BulkConnection
@@ -68,6 +70,11 @@ def quote_table(db: BulkConnection, table: str, schema: str | None) -> str:
     """Name a table as the caller means it, who may have a map of schemas."""
     schema = db.schemas.get(schema, schema)
     return db.quote(table) if schema is None else db.quote(schema, table)
+
+
+def quote_literal(db: BulkConnection, value: object) -> str:
+    """Let psycopg write a value as SQL, for a statement that takes no parameters."""
+    return sql.Literal(value).as_string(db.conn)
 
 
 def queue_table_query(db: BulkConnection, name: str) -> Callable[[], Awaitable[Table]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -33,9 +34,12 @@ _ToArrow = Callable[[list[Any]], pyarrow.Array]
 
 
 async def objects_encoder(
-    db: BulkConnection, column: TableColumn, values: NDArray[Any], classes: set[type]
+    db: BulkConnection, column: TableColumn, values: NDArray[Any], classes: set[type], lenient: bool
 ) -> tuple[NDArray[Any], Encoder]:
-    """Return the values to send, and their encoder. What Arrow does not take goes as its text."""
+    """Return the values to send, and their encoder. What Arrow does not take goes as its text.
+
+    Making those texts may fail for a cell. If it is `lenient`, only the encoder then fails.
+    """
     target, element = column.type, column.type.element
     if target.name in JSON_TYPES:
         # None is how JSON's null is read, and where SQL's is not allowed it can mean nothing else.
@@ -53,8 +57,28 @@ async def objects_encoder(
             return values, _encoder(target, partial(_lists, found[0]), found[1])
         if float in kinds and element.name not in ("float4", "float8", "numeric"):
             values = numpy.frompyfunc(with_nulls, 1, 1)(values)  # among other classes, NaN is a gap
-    texts = numpy.array(await _as_inserted(db, column, values), object)
-    return texts, _encoder(target, lambda part: Cells.of_values(part).strings())
+    texts = await _as_inserted(db, column, values, lenient)
+    pairs = zip(texts, values, strict=True)
+    cells = (
+        _BadCell(value, text) if isinstance(text, Exception) else text for text, value in pairs
+    )
+    return numpy.fromiter(cells, object, len(texts)), _encoder(target, _strings)
+
+
+@dataclass
+class _BadCell:
+    value: object
+    error: Exception
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+def _strings(cells: list[Any]) -> pyarrow.Array:
+    if _BadCell in loops.classes_of(cells):
+        index = next(at for at, cell in enumerate(cells) if isinstance(cell, _BadCell))
+        raise BadCellError(index, cells[index].error)
+    return Cells.of_values(cells).strings()
 
 
 def _converter(
@@ -111,11 +135,11 @@ def _json(writer: JsonWriter, null: bytes | None, values: list[Any]) -> pyarrow.
 
 
 async def _as_inserted(
-    db: BulkConnection, column: TableColumn, values: NDArray[Any]
-) -> list[bytes | None]:
+    db: BulkConnection, column: TableColumn, values: NDArray[Any], lenient: bool
+) -> list[bytes | Exception | None]:
     """Return each cell's text for the column to parse. The server casts those that INSERT would."""
     (field,) = await fields_for(db, [column])
-    texts: list[bytes | None] = [None] * len(values)
+    texts: list[bytes | Exception | None] = [None] * len(values)
     is_numeric = column.type.name == "numeric" and column.typmod < 0
     to_cast = defaultdict(list)
     for row, value in enumerate(values):
@@ -126,11 +150,13 @@ async def _as_inserted(
                 if oid and not (is_numeric and isinstance(value, float)):
                     to_cast[oid].append(row)
         except Error as error:
-            add_context(error, location(row + 1, column.name))
-            raise
+            if not lenient:
+                add_context(error, location(row + 1, column.name))
+                raise
+            texts[row] = error
     try:
         if to_cast:
-            await cast_texts(db, texts, to_cast, column.type)
+            await cast_texts(db, texts, to_cast, column.type, lenient)
     except psycopg.DataError as error:
         add_context(error, f'column "{column.name}"')
         raise

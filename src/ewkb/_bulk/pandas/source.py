@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -42,6 +44,8 @@ from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError
 from ewkb._interop import as_geometry, is_shapely
 from ewkb._postgis import TableColumn, common_code, split_typmod
 
+_FRACTIONAL = (float, Decimal, numpy.floating)
+
 
 class FrameSource(Source):
     parses = True
@@ -64,6 +68,11 @@ class FrameSource(Source):
     def rename(self, old: str, new: str) -> None:
         self.names[self.names.index(old)] = new
         self.series[new] = self.series.pop(old)
+
+    def first_fraction(self, name: str) -> tuple[int, object] | None:
+        values = self.series[name].to_numpy(object)
+        numbers = ((at, v) for at, v in enumerate(values, 1) if isinstance(v, _FRACTIONAL))
+        return next(((row, v) for row, v in numbers if math.isfinite(v) and v != int(v)), None)
 
     async def define(self, db: BulkConnection, name: str) -> Definition:
         series = self.series[name]
@@ -127,7 +136,9 @@ class FrameSource(Source):
         array = _typed(name, series, keep_nan)
         is_arrow = isinstance(series.dtype, pandas.ArrowDtype)
         if array is None or (is_json and array.null_count and not is_arrow):
-            return self._send(name, *await objects_encoder(db, column, *without_missing(series)))
+            values, classes = without_missing(series)
+            found = await objects_encoder(db, column, values, classes, self.is_lenient)
+            return self._send(name, *found)
         encoder = encoder_for(pyarrow.field(name, array.type), column.type)
         if is_json and column.not_null and is_arrow:
             encoder = _with_json_nulls(encoder, column.type.name)

@@ -6,13 +6,13 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 import psycopg
-from psycopg import sql
 
 from ewkb._bulk.catalog import (
     find_table,
     queue_indexes_query,
     queue_postgis_query,
     queue_table_query,
+    quote_literal,
     quote_table,
     scratch_name,
 )
@@ -281,7 +281,7 @@ class Destination:
                 target = (
                     f"TABLE {self.name}" if name is None else f"COLUMN {self.name}.{db.quote(name)}"
                 )
-                db.queue(f"COMMENT ON {target} IS {sql.Literal(text).as_string(db.conn)}")
+                db.queue(f"COMMENT ON {target} IS {quote_literal(db, text)}")
         self.open_dims = {name for name, each in columns.items() if each.open_dims}
         self.created = True
 

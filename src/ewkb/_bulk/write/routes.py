@@ -39,6 +39,10 @@ class Route(NamedTuple):
     def column(self) -> TableColumn:
         return self.assignment.column
 
+    def into(self, column: TableColumn) -> Route:
+        """Return the same route for a column whose type has been widened."""
+        return self._replace(assignment=self.assignment._replace(column=column))
+
 
 def pull_chunks(destination: Destination, routes: list[Route]) -> Iterator[list[Any]]:
     """Yield the source's chunks, each with an array for each route."""

@@ -37,6 +37,7 @@ class Source:
     total = 0  # rows, if that is known
     parses = False  # whether a cell that has no cast to its column is parsed from its text
     warning: type[Warning] = UserWarning  # the category of the warnings about this data
+    is_lenient = False  # whether a bad cell must fail no sooner than in its column's encoder
     condition: str | None = None  # SQL on the columns; only the rows that meet it are stored
     unstored: Collection[str] = ()  # the columns that are read only for the condition
 
@@ -72,6 +73,14 @@ class Source:
 
     def rename(self, old: str, new: str) -> None:
         raise NotImplementedError
+
+    def unread_text(self, cell: bytes) -> str | None:
+        """Return the text that a chunk's cell stands for, if it marks one that did not parse."""
+        return None
+
+    def first_fraction(self, name: str) -> tuple[int, object] | None:
+        """Return the row and the value of the first fraction in a column that is sent as text."""
+        return None
 
     def match_names(self, table: Table) -> dict[str, str]:
         """Rename the columns that the table has under another name, and return the new by the old.
