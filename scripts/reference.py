@@ -11,7 +11,7 @@ from typing import Any
 import django
 from django.conf import settings
 
-MODULES = """psycopg asyncpg arrow geopandas dask files sqlalchemy alembic django django.models
+MODULES = """psycopg asyncpg arrow geopandas dask files sync sqlalchemy alembic django django.models
 django.functions django.forms django.operations django.rest_framework testing""".split()  # noqa: SIM905
 _FRAMEWORKS = ("django.", "rest_framework.")
 # What cannot have a docstring of its own.

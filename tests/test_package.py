@@ -24,6 +24,7 @@ PUBLIC = {
     "ewkb.dask": "read_frame write_frame",
     "ewkb.files": "FileWarning dump_file layers load_file",
     "ewkb.geopandas": "iter_frames read_frame read_frame_async write_frame write_frame_async",
+    "ewkb.sync": "BadRow SyncError SyncResult sync_table sync_table_async",
     "ewkb.testing": "postgis_server",
 }
 

@@ -26,6 +26,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "convert": "convert WKB, hex, WKT, GeoJSON or a column of a CSV file",
     "load": "load a file into a PostGIS table",
+    "sync": "make a table equal to a file, touching only what differs",
     "dump": "write a table or a query to a file",
     "tables": "list the spatial columns of a database",
     "inspect": "explain hex WKB byte by byte",

@@ -1,0 +1,1 @@
+from tests.tables.conftest import role  # noqa: F401
