@@ -41,6 +41,7 @@ def races(workload: Workload) -> Iterator[Race]:
             yield _upsert(workload, conn, "", "")
         if workload.name == "parcels":
             yield _upsert(workload, conn, " shuffled keys", " ORDER BY hashint4(id)")
+            yield _small_upserts(workload, conn)
 
 
 def _paused(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -193,4 +194,21 @@ def _upsert(workload: Workload, conn: Any, what: str, order: str) -> Race:
         f"write_table, upserting{what}",
         Runner("ewkb", ours, workload.sunk, prepare),
         [Runner(READY_UPSERT, by_hand, workload.sunk, prepare, at_most=1.15)],
+    )
+
+
+def _small_upserts(workload: Workload, conn: Any) -> Race:
+    table = read_table(conn, f"{workload.query} LIMIT 500")
+
+    def write(**options: Any) -> None:
+        for start in range(0, len(table), 10):
+            write_table(conn, "sink", table.slice(start, 10), if_exists="append", **options)
+
+    def prepare() -> None:
+        conn.execute("TRUNCATE sink; CREATE UNIQUE INDEX IF NOT EXISTS sink_id ON sink (id)")
+
+    return Race(
+        "write_table, upserting 10 rows, 50 times",
+        Runner("ewkb", partial(write, upsert_on="id"), workload.sunk, prepare),
+        [Runner("appending them", write, workload.sunk, prepare, at_most=1.25)],
     )

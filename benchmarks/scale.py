@@ -30,6 +30,7 @@ PROBES = {
     "batches": (200_000, "read_batches over points"),
     "write": (200_000, "write_table of a stream of points"),
     "upsert": (100_000, "the same, upserting"),
+    "sync": (100_000, "the same, syncing"),
     "load": (100_000, "ewkb load of a GeoPackage of points"),
     "stream": (200_000, "iter_load of points from a file"),
     "loads": (100_000, "loads, discarded"),
@@ -116,7 +117,7 @@ def _prepare(name: str, size: int, conn: Any) -> Callable[[], Any]:
         return lambda: copy_rows(conn, "t", ((n, ewkb.Point(n, n)) for n in range(size)))
     if name == "frames":
         return lambda: sum(map(len, iter_frames(conn, _POINTS, [size])))
-    if name in ("table", "batches", "write", "upsert", "load"):
+    if name in ("table", "batches", "write", "upsert", "sync", "load"):
         return _prepare_table(name, size, conn)
     if name == "stream":
         file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -142,6 +143,7 @@ def _prepare_table(name: str, size: int, conn: Any) -> Callable[[], Any]:
 
     from ewkb._cli import main
     from ewkb.arrow import read_batches, read_table, write_table
+    from ewkb.sync import sync_table
 
     first = read_table(conn, _POINTS, [10_000]).combine_chunks().to_batches()[0]
     if name == "table":
@@ -160,6 +162,8 @@ def _prepare_table(name: str, size: int, conn: Any) -> Callable[[], Any]:
     numbers = (pyarrow.array(range(at, at + 10_000), "int32") for at in range(0, size, 10_000))
     batches = (first.set_column(0, first.field(0), each) for each in numbers)
     data = pyarrow.RecordBatchReader.from_batches(first.schema, batches)
+    if name == "sync":
+        return lambda: sync_table(conn, "t", data, key="n")
     key = "n" if name == "upsert" else None
     return lambda: write_table(conn, "t", data, if_exists="append", upsert_on=key)
 
