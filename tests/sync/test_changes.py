@@ -272,6 +272,7 @@ def test_users_text_stays_text(plain):
         ({"types": {"other": "int"}}, r"types names \['other'\]"),
         ({"rejects": "t"}, "rejects names the table that is synced"),
         ({"rejects": "u"}, "is no table of rejects"),
+        ({"table": "public.t"}, "give schema='public' and table='t'"),
         ({"table": "v"}, "is a view or the like"),
     ],
 )

@@ -2,6 +2,7 @@ import json
 import tracemalloc
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 import numpy
 import psycopg
@@ -11,6 +12,7 @@ import pytest
 import ewkb
 from ewkb import Point
 from ewkb.arrow import read_table, to_arrow, write_table
+from ewkb.sync import sync_table
 from tests.support import one
 from tests.support.corpus import column_types
 
@@ -174,3 +176,18 @@ def test_an_anonymous_record_makes_a_text_column(plain):
     assert plain.execute("SELECT r, pg_typeof(r)::text FROM t").fetchall() == [
         ('(1,"a b")', "text")
     ]
+
+
+def test_a_new_table_with_a_dot_in_its_name_gets_a_warning(plain):
+    with pytest.warns(UserWarning, match="give schema='public' and table='t'"):
+        write_table(plain, "public.t", pa.table({"id": [1]}))
+    assert plain.execute('TABLE "public.t"').fetchall() == [(1,)]
+
+
+@pytest.mark.parametrize(
+    "call", [partial(write_table, if_exists="append"), partial(sync_table, key="id")]
+)
+def test_reprojecting_from_a_dynamic_crs_gets_a_warning(plain, call):
+    plain.execute("CREATE TABLE t (id int, g geometry(Point, 25832))")
+    with pytest.warns(UserWarning, match="ITRF2014 is a dynamic CRS"):
+        call(plain, "t", pa.table({"id": [1], "g": ["SRID=9000;POINT(9 50)"]}), reproject=True)

@@ -20,7 +20,7 @@ from ewkb._bulk.sync.target import Target
 from ewkb._bulk.sync.upload import lenient, upload
 from ewkb._bulk.sync.work import Data, Work
 from ewkb._bulk.write.inserts import Insert
-from ewkb._bulk.write.routes import Route, check_condition, route_for
+from ewkb._bulk.write.routes import Route, check_condition, route_for, warn_of_epochs
 from ewkb._bulk.write.sources import Source
 from ewkb._bulk.write.staging import TEXT_TYPE, StagingTable
 from ewkb._db.connection import BulkConnection
@@ -76,6 +76,7 @@ class _Sync:
         guards.check_rejects(work, result)
         await guards.check_missing(work, result)
         await converting.warn_of_fractions(work, stored)
+        await warn_of_epochs(self._target, stored)
         if options.dry_run:
             applying.rehearse(work)
         else:

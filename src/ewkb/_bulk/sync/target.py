@@ -88,6 +88,9 @@ class Target(Destination):
                 f"{option_name('types')} names {unknown}, but the data has {self.source.names}"
             )
 
+    def _object_to_dot(self) -> None:
+        raise InvalidValueError(self._dot_advice())
+
     def _check_key(self, key: list[str], names: list[str]) -> None:
         if unknown := [name for name in key if name not in names]:
             raise InvalidValueError(

@@ -185,6 +185,8 @@ class Destination:
     async def _prepare(self, kind: str | None, types: dict[str, str]) -> None:
         db, if_exists = self.db, self.options.if_exists
         if kind is None:
+            if "." in self._bare_name and self._asked_schema is None:
+                self._object_to_dot()
             columns = await self._define_table(types)
             try:
                 async with db.savepoint():
@@ -211,6 +213,17 @@ class Destination:
         if if_exists == "delete_rows" or not await self._replace(types, dependents):
             await dependents.refuse_cascades()
             db.queue(f"DELETE FROM {self.name}")  # TRUNCATE would show readers no rows
+
+    def _object_to_dot(self) -> None:
+        warn(self._dot_advice(), self.source.warning)
+
+    def _dot_advice(self) -> str:
+        """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
+        schema, _, name = self._bare_name.partition(".")
+        return (
+            f"the table {self._bare_name!r} has a dot in its name; give {option('schema', schema)}"
+            f" and {option('table', name)}, or any {option('schema')} if the dot is meant"
+        )
 
     async def _replace(self, types: dict[str, str], dependents: Dependents) -> bool:
         """Drop the table and make it anew, unless that would lose more than its contents."""

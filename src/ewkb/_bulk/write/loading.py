@@ -25,6 +25,7 @@ from ewkb._bulk.write.routes import (
     copy_chunk,
     pull_chunks,
     route_for,
+    warn_of_epochs,
 )
 from ewkb._bulk.write.sources import Source
 from ewkb._bulk.write.staging import (
@@ -53,7 +54,9 @@ async def write(db: BulkConnection, table: str, source: Source, options: Options
             async with destination.opened():
                 read_only = await destination.columns_for_condition()
                 routes = [await route_for(destination, c) for c in destination.columns + read_only]
-                return await _Load(destination, routes, reporter).run()
+                count = await _Load(destination, routes, reporter).run()
+                await warn_of_epochs(destination, routes)
+    return count
 
 
 class _Load:

@@ -11,6 +11,7 @@ import psycopg
 
 from ewkb._bulk.casts import Assignment, assignment_for
 from ewkb._bulk.catalog import find_postgis
+from ewkb._bulk.crs import warn_of_dynamic_crs
 from ewkb._bulk.wire import geometries, loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import INTEGERS, Encoder
@@ -34,6 +35,7 @@ class Route(NamedTuple):
     direct: bool  # whether the table's column takes the cells as they are
     assignment: Assignment
     fitter: geometries.Fitter | None = None
+    transform: tuple[set[int], int] | None = None  # from the SRIDs seen so far, to the column's
 
     @property
     def column(self) -> TableColumn:
@@ -126,16 +128,30 @@ async def _geometry_route(destination: Destination, encoder: Encoder, column: Ta
     fitter = geometries.Fitter(encoder.srid, demands)
     postgis = column.type.quoted_schema if is_shape else await find_postgis(destination.db)
 
+    sources = {encoder.srid}
+
     def of(cell: str) -> str:
         cell = f"{cell}::{postgis}.geometry"
         cell = f"{postgis}.ST_Transform({cell}, {srid})" if move else cell
         return f"{postgis}.{FORCE_FUNCTIONS[dims]}({cell})" if force else cell
 
     def encode(array: Any) -> Cells:
-        return Cells(*fitter.fit(*encoder.encode(array)))
+        cells = Cells(*fitter.fit(*encoder.encode(array)))
+        if move and not encoder.srid:  # each value has an SRID of its own
+            geometries.survey(cells.values(), sources)
+        return cells
 
     direct = is_shape and not force and not (move and encoder.srid != srid)
-    return Route(encode, BYTEA_TYPE, direct, Assignment(column, of), fitter)
+    transform = (sources, srid) if move else None
+    return Route(encode, BYTEA_TYPE, direct, Assignment(column, of), fitter, transform)
+
+
+async def warn_of_epochs(destination: Destination, routes: Sequence[Route]) -> None:
+    """After the rows, warn of each reprojection whose result depends on a date."""
+    for route in routes:
+        if route.transform:
+            category = destination.source.warning
+            await warn_of_dynamic_crs(destination.db, route.column.name, *route.transform, category)
 
 
 class KeyOrder:
