@@ -156,6 +156,10 @@ def try_pydantic(url):
     assert TypeAdapter(ewkb.Point).validate_json(TypeAdapter(ewkb.Point).dump_json(POINT)) == POINT
 
 
+def try_pyproj(url):
+    assert round(ewkb.Point(180, 0, srid=4326).to_srid(3857).x) == 20037508
+
+
 def try_tqdm(url):
     with psycopg.connect(url) as conn:
         conn.execute("CREATE TABLE t (g geometry)")
