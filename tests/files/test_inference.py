@@ -64,6 +64,11 @@ def test_no_value_changes(plain, cells):
     assert kind == "text" or not any(each.lstrip("-").startswith(("00", "01")) for each in cells)
 
 
+def test_spaces_around_a_number_do_not_make_it_text(plain):
+    assert load(plain, [" 61", "9 ", " "], infer_types=True) == "bigint"
+    assert column_of(plain, "v") == [61, 9, None]
+
+
 def test_the_last_cell_has_its_say(plain, monkeypatch):
     monkeypatch.setattr(tables, "_BLOCK", 1000)
     assert load(plain, [*range(5000), "007"], infer_types=True) == "text"
@@ -75,6 +80,8 @@ def test_the_last_cell_has_its_say(plain, monkeypatch):
     [
         (["12,5", "1,234"], [12.5, 1.234]),
         (["1,234"], ["1,234"]),
+        (["61", "1.200"], ["61", "1.200"]),
+        (["0.5", "1.234"], [0.5, 1.234]),
         (["0,5", "1.234"], ["0,5", "1.234"]),
     ],
 )

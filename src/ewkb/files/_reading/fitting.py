@@ -16,7 +16,7 @@ from ewkb._postgis import SqlType, array_literal
 from ewkb._textfiles import json_stream
 from ewkb._wording import option
 from ewkb.files._reading.layer import PARSED
-from ewkb.files._reading.widening import without_blanks
+from ewkb.files._reading.widening import unpadded, without_blanks
 
 _TEXT = pyarrow.large_string()
 # Arrow parses these as the server would, which saves a staging table.
@@ -38,6 +38,8 @@ def fitted_encoder(field: Any, target: SqlType, syntax: str) -> Encoder:
         encoder = after(convert, encoder_for(sent, target))
     else:
         encoder = encoder_for(field, target)
+    if PARSED in (field.metadata or {}):
+        return after(unpadded, encoder)
     if syntax == "csv" and field.type == _TEXT and not target.is_text:
         return after(without_blanks, encoder)
     return encoder

@@ -10,7 +10,7 @@ import pyarrow.compute
 
 from ewkb.files._reading.layer import BLANK, PARSED, TEXT, Layer, text_field
 from ewkb.files._reading.locales import GROUPED, Decimals
-from ewkb.files._reading.widening import without_blanks
+from ewkb.files._reading.widening import unpadded
 
 # No plus and no leading zero, as in a telephone number or a postcode. 12E3 may be a code as well.
 _WHOLE = r"0|-?[1-9]\d*"
@@ -57,17 +57,20 @@ class _Column:
         self._types = list(_TYPES)
         self._decimals = decimals
         self._is_blank = True
-        self._has_commas = self._may_be_grouped = False
+        self._has_commas = self._has_points = self._may_be_grouped = False
 
     def see(self, array: Any) -> None:
-        if not self._types or not len(cells := without_blanks(array).drop_null()):
+        if not self._types or not len(cells := unpadded(array).drop_null()):
             return
         self._is_blank = False
         given = cells
         if self._decimals and "numeric" in self._types:
             cells = pyarrow.compute.replace_substring_regex(given, r"^(-?\d+),(\d+)$", r"\1.\2")
             self._has_commas |= not cells.equals(given)
-            self._may_be_grouped |= _matches(given, GROUPED, pyarrow.compute.any)
+            grouped = pyarrow.compute.match_substring_regex(given, GROUPED)
+            self._may_be_grouped |= grouped.true_count > 0
+            pointed = pyarrow.compute.match_substring(given, ".")
+            self._has_points |= pointed.true_count > grouped.true_count
         self._types = [name for name in self._types if _fits(cells, name)]
         if self._decimals and self._has_commas and self._types:
             self._decimals.see_numbers(given)
@@ -75,20 +78,17 @@ class _Column:
     def field(self, name: str) -> Any:
         if self._is_blank:
             return text_field(name, mark=BLANK)
-        # 1,234 is a fraction only in a file that has decimal commas, and 1.234 only in another.
+        # Between semicolons, 1,234 and 1.234 are fractions only if other cells show that.
         with_commas = self._decimals is not None and self._decimals.has_commas
-        if not self._types or (self._may_be_grouped if with_commas else self._has_commas):
+        is_doubtful = self._may_be_grouped and (with_commas or not self._has_points)
+        if not self._types or is_doubtful or (self._has_commas and not with_commas):
             return text_field(name)
         return text_field(name, self._types[0], PARSED)
 
 
-def _matches(cells: Any, pattern: str, combine: Any = pyarrow.compute.all) -> bool:
-    return bool(combine(pyarrow.compute.match_substring_regex(cells, pattern)).as_py())
-
-
 def _fits(cells: Any, sql_type: str) -> bool:
     pattern, arrow_type = _TYPES[sql_type]
-    if not _matches(cells, rf"\A(?:{pattern})\z"):
+    if pyarrow.compute.match_substring_regex(cells, rf"\A(?:{pattern})\z").false_count:
         return False
     try:
         values = cells.cast(arrow_type or TEXT)

@@ -81,7 +81,7 @@ def widened(array: Any, own: Any, common: Any) -> Any:
         return pyarrow.nulls(len(array), common.type)
     if (_family(own), _family(common)) == ("int8", "float8"):
         try:
-            without_blanks(plain(array)).cast(pyarrow.int64()).cast(pyarrow.float64())
+            unpadded(plain(array)).cast(pyarrow.int64()).cast(pyarrow.float64())
         except pyarrow.ArrowInvalid:  # a float does not hold all its digits
             raise MixedTypesError(common.name) from None
     if array.type == common.type:
@@ -108,6 +108,11 @@ def without_blanks(array: Any) -> Any:
     if not is_text(array.type):
         return array
     return pyarrow.compute.if_else(pyarrow.compute.equal(array, ""), None, array)
+
+
+def unpadded(array: Any) -> Any:
+    """Return the array without spaces around its text, which a number or a date may have."""
+    return without_blanks(pyarrow.compute.utf8_trim(array, " ")) if is_text(array.type) else array
 
 
 def _tag(field: Any) -> str:
