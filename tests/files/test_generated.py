@@ -169,8 +169,10 @@ def test_a_file_of_gdal_loads_as_ogr2ogr_loads_it(url, plain, tmp_path, suffix, 
                 if (suffix, kind) == ("geojson", pa.string())
             ]
             sql = {name: SQL[kind] for name, (kind, _) in columns.items()} | {"geom": "bytea"}
+            # An older GDAL takes a .dbf file's "?", which is a boolean's NULL, for text.
+            cells = {n: f"nullif(b.{n}::text, '?')" if sql[n] == "bool" else f"b.{n}" for n in sql}
             tests = {
-                name: f"a.{name}::{kind} IS NOT DISTINCT FROM b.{name}::{kind}"
+                name: f"a.{name}::{kind} IS NOT DISTINCT FROM {cells[name]}::{kind}"
                 for name, kind in sql.items()
                 if name not in skipped
             }

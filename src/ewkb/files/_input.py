@@ -36,6 +36,8 @@ File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 class FileInput:
     """Files with the options for reading them, as `source` returns them. None is open yet."""
 
+    __module__ = "ewkb.files"
+
     _files: tuple[Path | IO[bytes], ...]
     _layer: str | None
     _reading: Reading
