@@ -208,7 +208,8 @@ def test_a_new_column_takes_the_dimensions_of_its_values(plain):
 
 @pytest.mark.parametrize("kind", [lambda frame: frame, lambda frame: pa.table(frame.to_arrow())])
 def test_names_match_as_those_of_a_file_do(plain, kind):
-    plain.execute("CREATE TABLE t (id int PRIMARY KEY, owner text, geom geometry(Point, 4326))")
+    plain.execute("""CREATE TABLE t (id int PRIMARY KEY, owner text, geom geometry(Point, 4326),
+        middle geometry GENERATED ALWAYS AS (ST_Centroid(geom)) STORED)""")
     frame = geopandas.GeoDataFrame(
         {"ID": [1], "OWNER": ["a"]}, geometry=[shapely.Point(1, 2)], crs=4326
     )

@@ -104,6 +104,16 @@ def test_a_write_inside_the_source_of_another_has_its_own_staging_table(plain, m
     assert [one(plain, stored + table) for table in "tu"] == [[0, 1, 2], [10, 11, 12]]
 
 
+def test_rows_are_counted_from_one_after_a_staged_write_has_failed(plain, monkeypatch):
+    monkeypatch.setattr(staging, "MOST_ROWS", 0)
+    plain.execute("CREATE TABLE t (id int PRIMARY KEY CHECK (id > 0))")
+    with plain.transaction():
+        copy_rows(plain, "t", [[1]], upsert_on="id")
+        for _ in range(2):
+            with pytest.raises(psycopg.errors.CheckViolation, match=r"^row 2: "):
+                copy_rows(plain, "t", [[2], [0], [3]], upsert_on="id")
+
+
 def test_a_change_of_role_between_two_staged_writes_is_no_obstacle(plain, role, monkeypatch):
     monkeypatch.setattr(staging, "MOST_ROWS", 0)
     plain.execute(f"CREATE TABLE t (id int8 PRIMARY KEY); GRANT ALL ON t TO {role}")

@@ -89,6 +89,7 @@ class Source:
         """
         spare = [name for name in table.columns if name not in self.names]
         shapes = [name for name in spare if table.columns[name].type.is_shape]
+        shapes = [name for name in shapes if not table.columns[name].computed] or shapes
         renamed = {}
         for name in [name for name in self.stored_names if name not in table.columns]:
             only_shape = shapes[0] if len(shapes) == 1 and self.is_geometry(name) else None

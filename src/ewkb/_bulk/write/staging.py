@@ -78,7 +78,7 @@ class TemporaryTable:
         return self.name
 
     def empty(self) -> None:
-        self._db.queue(f"TRUNCATE {self.name} RESTART IDENTITY")
+        self._db.queue(f"TRUNCATE {self.name}")
 
 
 class StagedRows:
@@ -168,3 +168,6 @@ class StagingTable(StagedRows):
 
     async def create(self) -> None:
         self.relation = await self.table.create()
+        # An earlier call has drawn numbers, which no rollback gives back.
+        sequence = f"pg_catalog.pg_get_serial_sequence('{self.relation}', 'n')"
+        self.db.queue(f"SELECT pg_catalog.setval({sequence}, 0, false)")
