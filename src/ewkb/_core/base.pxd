@@ -1,5 +1,5 @@
 cimport cython
-from ewkb._wkb cimport extent
+from ewkb._wkb cimport extent as extents
 from ewkb._wkb cimport header
 from ewkb._wkb cimport kinds
 from ewkb._wkb cimport raw

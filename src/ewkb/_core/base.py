@@ -6,8 +6,9 @@ import sys
 
 import ewkb._core.hints as hints
 from ewkb._errors import InvalidTypeError
-from ewkb._text import geo_interface, wkt_writer
-from ewkb._wkb import extent, header, kinds, raw, reader, srids, walk, writer
+from ewkb._text import geo_interface, geojson_writer, wkt_writer
+from ewkb._wkb import extent as extents  # a compiled class cannot have a property of the same name
+from ewkb._wkb import header, kinds, raw, reader, srids, walk, writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -54,6 +55,21 @@ class Geometry:
         intersection = hints.Computed("intersection", "ST_Intersection")
         union = hints.Computed("union", "ST_Union")
         difference = hints.Computed("difference", "ST_Difference")
+        valid = hints.Computed("valid", "ST_IsValid", "is_valid")
+        equals = hints.Computed("equals", "ST_Equals")
+        point_on_surface = hints.Computed("point_on_surface", "ST_PointOnSurface")
+        # GeoDjango's changes the value in place, so a call that ignores the result must not pass.
+        transform = hints.Absent("transform", ".to_srid(srid), which returns a new value")
+        clone = hints.Absent("clone", "the value itself, which is immutable")
+        json = hints.Absent("json", ".geojson")
+        hex = hints.Absent("hex", ".wkb.hex()")
+        hexewkb = hints.Absent("hexewkb", ".ewkb.hex()")
+        hasz = hints.Absent("hasz", ".has_z")
+        num_coords = hints.Absent("num_coords", "len(value.to_numpy())")
+        num_points = hints.Absent("num_points", "len(value.to_numpy())")
+        num_geom = hints.Absent("num_geom", "len(value.geoms)")
+        exterior_ring = hints.Absent("exterior_ring", ".exterior")
+        srs = hints.Absent("srs", ".srid")
 
     def __init__(self) -> None:
         raise InvalidTypeError("Geometry is a base class; use Point, LineString and so on")
@@ -106,7 +122,17 @@ class Geometry:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         """`(xmin, ymin, xmax, ymax)`, of curves as they run; four NaNs when empty."""
-        return extent.bounds(self._data)
+        return extents.bounds(self._data)
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """`bounds`, under GeoDjango's name."""
+        return extents.bounds(self._data)
+
+    @property
+    def geojson(self) -> str:
+        """The text that `dumps_geojson` gives, for a template."""
+        return geojson_writer.write(self._data, geojson_writer.places_of(None))
 
     @property
     def ewkb(self) -> bytes:
@@ -205,7 +231,7 @@ class Geometry:
         return self._data == other.ewkb
 
     def __dir__(self) -> list[str]:
-        return [name for name in object.__dir__(self) if not hints.is_computed(type(self), name)]
+        return [name for name in object.__dir__(self) if not hints.is_absent(type(self), name)]
 
     def __hash__(self) -> int:
         return hash(self._data)
@@ -223,6 +249,11 @@ class Geometry:
         if type(self) is _classes[raw.u8(self._data, 1)]:
             return unpickle, (self._data,)
         return unpickle, (self._data, type(self)), getattr(self, "__dict__", None) or None
+
+    @property
+    def type(self) -> str:  # last, since the name hides the builtin in the rest of the class
+        """`geom_type` under GeoJSON's name, which Pydantic's discriminators read."""
+        return self.geom_type
 
 
 def enrol(cls: type[Geometry]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ewkb._core.base as base
 import ewkb._core.builder as builder
 from ewkb._core.base import Geometry
+from ewkb._errors import InvalidValueError
 from ewkb._wkb import header, kinds, nurbs, raw, rules, walk
 
 TYPE_CHECKING = False
@@ -78,9 +79,13 @@ class _Sequence(Geometry):
     __match_args__ = ("coords",)
 
     def __init__(
-        self, coords: Vertices | Self = (), *, dims: str | None = None, srid: int = 0
+        self,
+        coords: Vertices | Vertex | Self = (),
+        *more: Vertex,
+        dims: str | None = None,
+        srid: int = 0,
     ) -> None:
-        _construct(self, coords, dims, srid)
+        _construct(self, (coords, *more) if more else coords, dims, srid)
 
     @property
     def coords(self) -> Sequence[tuple[float, ...]]:
@@ -108,8 +113,10 @@ class LinearRing(LineString):
 
     __slots__ = ()
 
-    def __init__(self, coords: Vertices = (), *, dims: str | None = None, srid: int = 0) -> None:
-        _construct(self, coords, dims, srid)
+    def __init__(
+        self, coords: Vertices | Vertex = (), *more: Vertex, dims: str | None = None, srid: int = 0
+    ) -> None:
+        _construct(self, (coords, *more) if more else coords, dims, srid)
         rules.check_linear_ring(self._data, 0)
 
     @property
@@ -217,6 +224,20 @@ class Polygon(_Rings):
     ) -> None:
         _construct(self, builder.shell_and_holes(3, shell, holes), dims, srid)
 
+    @classmethod
+    def from_bbox(cls, bbox: Iterable[SupportsFloat], *, srid: int = 0) -> Self:
+        """Return the rectangle of `(xmin, ymin, xmax, ymax)`, as `ST_MakeEnvelope` does.
+
+        >>> Polygon.from_bbox((0, 1, 2, 3))
+        <POLYGON((0 1,0 3,2 3,2 1,0 1))>
+        """
+        edges = list(bbox)
+        if len(edges) != 4:
+            raise InvalidValueError(f"a bbox is four numbers, not {len(edges)}")
+        west, south, east, north = edges
+        ring = [(west, south), (west, north), (east, north), (east, south), (west, south)]
+        return cls(ring, srid=srid)
+
 
 class Triangle(_Rings):
     """A ring of four vertices, the last like the first.
@@ -273,11 +294,13 @@ class _Collection(Geometry):
 
     def __init__(
         self,
-        geoms: Iterable[Geometry | Vertex | Rings] | Self | BaseGeometry = (),
-        *,
+        geoms: Iterable[Geometry | Vertex | Rings] | Geometry | BaseGeometry = (),
+        *more: Geometry | BaseGeometry,
         dims: str | None = None,
         srid: int = 0,
     ) -> None:
+        if more or (isinstance(geoms, Geometry) and geoms._code != self._code):
+            geoms = [geoms, *more]  # type: ignore[list-item]
         _construct(self, geoms, dims, srid)
 
 

@@ -46,6 +46,9 @@ def _read(value: object) -> Geometry:
         return from_geojson(value)
     if (element := _geoalchemy_element(value)) is not None:
         return as_geometry(element[0], srid=element[1])
+    geos = sys.modules.get("django.contrib.gis.geos")
+    if geos and isinstance(value, geos.GEOSGeometry):
+        return loads(bytes(value.ewkb))
     hint = "; use Point(x, y) for coordinates, or Box2D for bounds"
     hint = hint if isinstance(value, (tuple, list)) else ""
     raise InvalidTypeError(
