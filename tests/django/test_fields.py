@@ -130,7 +130,7 @@ def test_a_field_takes_any_form(db, value):
         ("globe", "POINT(10 100)", "latitude lies within"),
         ("globe", "GEOMETRYCOLLECTION(CIRCULARSTRING(0 0,1 1,2 0))", "cannot hold a Circular"),
         ("degrees", (1, 2), "use Point"),
-        ("degrees", "", "expected"),
+        ("degrees", "POINT", "expected"),
     ],
 )
 def test_a_wrong_value_is_refused_with_nothing_stored(db, name, value, message):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import ewkb
 from ewkb import Point
-from ewkb.django import forms
+from ewkb.django import forms, models
 from tests.django.places.models import Shape, Shop
 from tests.support import one, samples, strategies
 from tests.support.generated import generated
@@ -129,3 +129,44 @@ def test_the_admin_draws_the_value_and_asks_no_other_host(db, client):
 def test_the_admin_shows_defaults(client):
     page = client.get("/admin/places/defaults/add/").content.decode()
     assert typed(page)["ours"] == "POINT(0.30000000000000004 1)"
+
+
+def test_all_of_djangos_forms_are_there():
+    import django.forms
+
+    names = [name for name in dir(django.forms) if name[0].isupper()]
+    assert [getattr(forms, name) for name in names] == [getattr(django.forms, n) for n in names]
+
+
+@pytest.mark.parametrize("text", ["52.5, 13.4", " (52.5 13.4) ", "52.5;13.4"])
+def test_two_bare_numbers_are_asked_about(text):
+    (message,) = ShapeForm({"degrees": text}).errors["degrees"]
+    assert message.endswith("first: POINT(52.5 13.4) or POINT(13.4 52.5).")
+
+
+def test_a_form_in_degrees_edits_a_projected_column(db):
+    class InDegrees(forms.ModelForm):
+        metres = forms.GeometryField(srid=4326, reproject=True)
+
+        class Meta:
+            model = Shape
+            fields = ("metres",)
+
+    shape = Shape.objects.create(metres=Point(391000.1, 5820000.7))
+    shown = typed(str(InDegrees(instance=shape)))
+    off = "SELECT %s::geometry <-> ST_Transform(metres, 4326) FROM places_shape"
+    assert db.execute(off, [shown["metres"]]).fetchone()[0] < 1e-11
+    untouched = InDegrees(shown, instance=shape)
+    assert not untouched.has_changed()
+    untouched.save()
+    assert one(db, "SELECT ARRAY[ST_X(metres), ST_Y(metres)] FROM places_shape") == [
+        391000.1,
+        5820000.7,
+    ]
+    InDegrees({"metres": "POINT(13 52)"}, instance=shape).save()
+    assert db.execute(off, ["SRID=4326;POINT(13 52)"]).fetchone()[0] < 1e-11
+
+
+def test_a_model_field_that_reprojects_has_a_form_field_that_does():
+    field = models.PointField(srid=3857, reproject=True).formfield()
+    assert field.clean("SRID=4326;POINT(180 0)").x == pytest.approx(math.pi * 6378137)

@@ -6,7 +6,7 @@ import psycopg
 import pytest
 from django.apps.registry import Apps
 from django.db import connections, transaction
-from django.db.models import Count, OuterRef, Prefetch, Subquery, Window
+from django.db.models import Count, F, OuterRef, Prefetch, Subquery, Window
 from django.db.models.functions import RowNumber
 from hypothesis import given
 from hypothesis import strategies as st
@@ -157,6 +157,7 @@ def test_nearest_keeps_what_the_queryset_does(shops, using):
     assert nearest(numbered, "spot", origin, 1)[0].number == 4
     with transaction.atomic(using):
         assert names(shops.select_for_update()) == ["e1", "n1", "e2"]
+    assert "seed" not in str(nearest(shops, "spot", F("owner__home"), 1).query)
     rows = nearest(shops, "spot", origin, 3)
     assert (rows.count(), rows.exists(), rows[2].name) == (3, True, "e2")
     assert [each.name for each in shops.filter(id__in=rows.values("id"))] == ["n1", "e2", "e1"]

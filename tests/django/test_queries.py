@@ -134,7 +134,8 @@ def test_all_of_geodjangos_names_are_tested():
     assert len(lookups) == 32
     assert lookups <= set(models.PointField.get_lookups())
     tested = {name for name, *_ in FUNCTIONS} | {"FromWKB", "FromWKT"}
-    assert (len(tested), tested) == (37, set(fn.__all__) - {"GeoFunc"})
+    tested |= {"GeometryType", "NumDimensions", "Rotate"}  # in test_functions.py
+    assert (len(tested), tested) == (40, set(fn.__all__) - {"GeoFunc"})
 
 
 @pytest.mark.parametrize("column", COLUMNS)

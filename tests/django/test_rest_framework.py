@@ -151,3 +151,76 @@ def test_one_of_several_geometries_is_chosen():
     with pytest.raises(ImproperlyConfigured, match="geo_field"):
         _ = Unclear(shape).data
     assert Clear(shape).data == feature(None, properties={"id": 1, "degrees": POINT})
+
+
+def feature_serializer(members=(), **options):
+    meta = type("Meta", (), {"model": Shape, "fields": ("id",), **options})
+    return type("Made", (FeatureModelSerializer,), {"Meta": meta, **dict(members)})
+
+
+def test_a_patch_takes_some_members_and_flat_data_is_taken_too(db):
+    key = Shop.objects.create(spot=Point(1, 2)).pk
+    for body in ({"properties": {"name": "b"}}, {"geometry": "POINT(3 4)"}):
+        assert call("patch", "partial_update", body, pk=key)[0] == 200
+    assert one(db, "SELECT title || ST_X(spot) FROM places_shop") == "b3"
+    assert call("put", "update", {"name": "c", "spot": "POINT(5 6)"}, pk=key)[0] == 200
+    assert call("patch", "partial_update", {"name": "d", "geometry": POINT}, pk=key)[0] == 400
+    assert one(db, "SELECT title || ST_X(spot) FROM places_shop") == "c5"
+
+
+def test_degrees_for_a_projected_column_are_refused_in_words_for_a_client():
+    serializer = feature_serializer(geo_field="metres")(data=feature())
+    assert not serializer.is_valid()
+    assert serializer.errors["metres"] == [
+        "Invalid geometry: expected coordinates in SRID 32633, found SRID 4326, which is also that"
+        " of GeoJSON without a crs."
+    ]
+
+
+def test_the_geo_field_may_be_unlisted_computed_or_none(monkeypatch):
+    shape = Shape(id=1, degrees=Point(0.1 + 0.2, 2))
+    monkeypatch.setattr(Shape, "centre", property(lambda self: self.degrees), raising=False)
+    method = {"at": serializers.SerializerMethodField(), "get_at": lambda _, row: row.degrees}
+    for serializer in (
+        feature_serializer(geo_field="degrees"),
+        feature_serializer(geo_field="centre"),
+        feature_serializer(method, geo_field="at"),
+    ):
+        assert serializer(shape).data == feature(id=1, properties={})
+        assert serializer(Shape(id=1)).data == feature(None, id=1, properties={})
+    assert feature_serializer(geo_field=None)(shape).data == feature(None, id=1, properties={})
+
+
+def test_a_bbox_is_computed_or_is_a_field(db):
+    line = Shape(degrees="LINESTRING(3 1,2 4)")
+    automatic = feature_serializer(geo_field="degrees", auto_bbox=True)
+    assert automatic(line).data["bbox"] == [2, 1, 3, 4]
+    assert "bbox" not in automatic(Shape(degrees="POINT EMPTY")).data
+    stored = feature_serializer(geo_field="degrees", bbox_geo_field="land")
+    serializer = stored(data=feature(bbox=[0, 1, 2, 3]))
+    assert serializer.is_valid()
+    serializer.save()
+    assert one(db, "SELECT ST_Equals(land, ST_MakeEnvelope(0, 1, 2, 3, 4326)) FROM places_shape")
+    assert (serializer.data["bbox"], serializer.data["properties"]) == ([0, 1, 2, 3], {})
+    for wrong in ([0, 1], "0123", [0, 1, 2, "x"]):
+        assert not stored(data=feature(bbox=wrong)).is_valid()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"geo_field": "degrees", "auto_bbox": True, "bbox_geo_field": "land"},
+        {"geo_field": "degrees", "fields": None, "exclude": ["degrees"]},
+        {"geo_field": "degrees", "id_field": "nothing"},
+        {"geo_field": "nothing"},
+    ],
+)
+def test_options_that_cannot_work_are_refused(options):
+    with pytest.raises(ImproperlyConfigured):
+        _ = feature_serializer(**options)(Shape()).data
+
+
+def test_a_hook_that_is_not_called_warns():
+    serializer = feature_serializer({"get_properties": lambda *_: {}}, geo_field="degrees")
+    with pytest.warns(UserWarning, match="get_properties is never called"):
+        _ = serializer(Shape()).data

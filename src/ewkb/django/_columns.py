@@ -39,7 +39,19 @@ def fit(column: Column, value: object) -> Geometry:
 def fit_input(column: Column, value: object) -> Geometry:
     """Also refuse swapped axes in 4326. A geometry column takes them, and measures elsewhere."""
     geometry = fit(column, value)
-    return _GLOBE.fit(geometry) if geometry.srid == 4326 else geometry
+    check_degrees(geometry)
+    return geometry
+
+
+def check_degrees(geometry: Geometry) -> None:
+    """Refuse a latitude beyond a pole in 4326."""
+    if geometry.srid == 4326:
+        _GLOBE.fit(geometry)
+
+
+def is_blank(value: object) -> bool:
+    """Return whether this is how a form, a spreadsheet or a CSV file says "no value"."""
+    return isinstance(value, str) and not value.strip()
 
 
 def _check_simple(geometry: Geometry) -> None:

@@ -11,21 +11,32 @@ from django.db.models import NOT_PROVIDED, Field, Model, Value
 
 import ewkb._core as values
 from ewkb._core import Geometry, Raster, as_raster
-from ewkb._errors import Error
+from ewkb._errors import Error, warn
 from ewkb._interop import as_geometry
 from ewkb._postgis import Column
-from ewkb._wkb import srids
+from ewkb._wkb import kinds, srids
 from ewkb.django import forms
 from ewkb.django._cells import to_value
-from ewkb.django._columns import column_of, exact_text, fit
+from ewkb.django._columns import check_degrees, column_of, exact_text, fit, is_blank
 from ewkb.django._indexes import add_index
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
 
+    # What an attribute is set to, and what it gives. django-stubs' plugin adds None to the second
+    # for `null=True`, but only in a class that leaves both open.
+    S = TypeVar("S", default=object)
     V = TypeVar("V", default=Geometry)
+    PointT = TypeVar("PointT", default=values.Point)
+    LineStringT = TypeVar("LineStringT", default=values.LineString)
+    PolygonT = TypeVar("PolygonT", default=values.Polygon)
+    MultiPointT = TypeVar("MultiPointT", default=values.MultiPoint)
+    MultiLineStringT = TypeVar("MultiLineStringT", default=values.MultiLineString)
+    MultiPolygonT = TypeVar("MultiPolygonT", default=values.MultiPolygon)
+    GeometryCollectionT = TypeVar("GeometryCollectionT", default=values.GeometryCollection)
+    RasterT = TypeVar("RasterT", default=Raster)
 
-    class _Field(Field[Any, V]):
+    class _Field(Field[S, V]):
         """Tells a type checker what an instance's attribute is."""
 
 else:
@@ -34,7 +45,8 @@ else:
         def __class_getitem__(cls, item):
             return cls
 
-    V = Any
+    S = V = RasterT = PointT = LineStringT = PolygonT = Any
+    MultiPointT = MultiLineStringT = MultiPolygonT = GeometryCollectionT = Any
 
 # `bulk_create` sends arrays, whose commas PostGIS does not read, unless it meets an expression.
 _UNNESTS_ANY_TYPE = django.VERSION < (5, 2, 1)
@@ -45,10 +57,11 @@ _MEANINGLESS = {
 }
 
 
-class SpatialField(_Field[V]):
+class SpatialField(_Field[S, V]):
     """What geometries and rasters share."""
 
     empty_strings_allowed = False
+    empty_values = (None, "")  # `full_clean` would also pass over [], which `save` refuses
     geography = False
     reproject = False
     non_db_attrs = (*Field.non_db_attrs, "spatial_index", "reproject")
@@ -78,18 +91,39 @@ class SpatialField(_Field[V]):
     def _fit(self, value: object) -> Any:
         raise NotImplementedError
 
+    def _stored(self, value: object) -> Any:
+        """Return what the row gets for a value that is no expression."""
+        return None if value is None or (self.null and is_blank(value)) else self._fit(value)
+
+    def pre_save(self, model_instance: Model, add: bool) -> Any:
+        """Give the instance the value that its row gets."""
+        value = getattr(model_instance, self.attname)
+        if not hasattr(value, "resolve_expression"):
+            value = self._stored(value)
+            setattr(model_instance, self.attname, value)
+        return value
+
     def to_python(self, value: Any) -> Any:
         try:
-            return None if value is None else self._fit(value)
+            return self._stored(value)
         except Error as error:
             raise ValidationError(str(error), code="invalid") from None
 
     def value_to_string(self, obj: Model) -> Any:
-        value = self.value_from_object(obj)
-        return None if value is None else exact_text(self._fit(value))
+        value = self._stored(self.value_from_object(obj))
+        return None if value is None else exact_text(value)
 
 
-class GeometryField(SpatialField[V]):
+def _validate_degrees(value: object) -> None:
+    """A validator, since `to_python` must go on reading the fixtures that have such values."""
+    try:
+        if isinstance(value, Geometry):
+            check_degrees(value)
+    except Error as error:
+        raise ValidationError(str(error), code="invalid") from None
+
+
+class GeometryField(SpatialField[S, V]):
     """A geometry of any type. It takes what `as_geometry` takes, and gives a `Geometry`.
 
     `dim` is 2, 3, 4 or "XYM", or None for a column that mixes them. `srid=0` takes any SRID.
@@ -101,6 +135,7 @@ class GeometryField(SpatialField[V]):
 
     description = "A geometry"
     geom_type = "GEOMETRY"
+    default_validators = [_validate_degrees]  # noqa: RUF012
     form_class: ClassVar[type[forms.GeometryField]] = forms.GeometryField
 
     def __init__(
@@ -142,6 +177,11 @@ class GeometryField(SpatialField[V]):
         code = self._column.code
         return Column(self.geography, code, -1, self.srid, as_geometry, True, self.reproject)
 
+    @cached_property
+    def _value_class(self) -> type[Geometry]:
+        code = self._column.code
+        return getattr(values, kinds.get(code).name) if code else Geometry
+
     def deconstruct(self) -> Any:
         name, path, args, kwargs = super().deconstruct()
         if self.dim != 2:
@@ -162,19 +202,26 @@ class GeometryField(SpatialField[V]):
 
     def pre_save(self, model_instance: Model, add: bool) -> Any:
         value = getattr(model_instance, self.attname)
-        if value is not None and (self.reproject or not isinstance(value, Geometry)):
+        if not isinstance(value, self._value_class) or value.srid != self.srid:
+            value = super().pre_save(model_instance, add)
             if hasattr(value, "resolve_expression"):
                 return value
-            value = self._fit(value)
-            setattr(model_instance, self.attname, value)
         return Value(value, self) if _UNNESTS_ANY_TYPE else value
 
     def get_db_prep_save(self, value: Any, connection: Any) -> Any:
-        if not isinstance(value, Geometry) and (value is None or hasattr(value, "as_sql")):
+        if not isinstance(value, Geometry):
             if isinstance(value, Value) and value.value is not None:  # whatever field it names
-                return Value(self._fit(value.value), self)
-            return value
-        return self._fit(value).ewkb.hex()
+                return Value(self._stored(value.value), self)
+            if hasattr(value, "as_sql"):
+                return value
+            if (value := self._stored(value)) is None:
+                return None
+        value = fit(self._column, value)
+        try:
+            check_degrees(value)
+        except Error:  # PostGIS stores it, and a program may rely on that
+            warn(f"{self} gets a latitude beyond ±90, which full_clean refuses; x is longitude")
+        return value.ewkb.hex()
 
     def get_prep_value(self, value: Any) -> Any:
         return None if value is None else self._operand.fit(value)
@@ -184,52 +231,54 @@ class GeometryField(SpatialField[V]):
 
     def formfield(self, *args: Any, **kwargs: Any) -> Any:
         ours = {"srid": self.srid, "dim": self.dim, "geography": self.geography}
+        if self.reproject:
+            ours["reproject"] = True
         return super().formfield(*args, **{"form_class": self.form_class, **ours, **kwargs})
 
 
-class PointField(GeometryField[values.Point]):
+class PointField(GeometryField[S, PointT]):
     """A `Point`."""
 
     geom_type, form_class = "POINT", forms.PointField
 
 
-class LineStringField(GeometryField[values.LineString]):
+class LineStringField(GeometryField[S, LineStringT]):
     """A `LineString`."""
 
     geom_type, form_class = "LINESTRING", forms.LineStringField
 
 
-class PolygonField(GeometryField[values.Polygon]):
+class PolygonField(GeometryField[S, PolygonT]):
     """A `Polygon`."""
 
     geom_type, form_class = "POLYGON", forms.PolygonField
 
 
-class MultiPointField(GeometryField[values.MultiPoint]):
+class MultiPointField(GeometryField[S, MultiPointT]):
     """A `MultiPoint`. A `Point` becomes one."""
 
     geom_type, form_class = "MULTIPOINT", forms.MultiPointField
 
 
-class MultiLineStringField(GeometryField[values.MultiLineString]):
+class MultiLineStringField(GeometryField[S, MultiLineStringT]):
     """A `MultiLineString`. A `LineString` becomes one."""
 
     geom_type, form_class = "MULTILINESTRING", forms.MultiLineStringField
 
 
-class MultiPolygonField(GeometryField[values.MultiPolygon]):
+class MultiPolygonField(GeometryField[S, MultiPolygonT]):
     """A `MultiPolygon`. A `Polygon` becomes one."""
 
     geom_type, form_class = "MULTIPOLYGON", forms.MultiPolygonField
 
 
-class GeometryCollectionField(GeometryField[values.GeometryCollection]):
+class GeometryCollectionField(GeometryField[S, GeometryCollectionT]):
     """A `GeometryCollection`."""
 
     geom_type, form_class = "GEOMETRYCOLLECTION", forms.GeometryCollectionField
 
 
-class RasterField(SpatialField[Raster]):
+class RasterField(SpatialField[S, RasterT]):
     """A `Raster`, which may be given as its WKB. Forms leave it out.
 
     It takes `srid` and `spatial_index`, and fixtures hold hex. In a lookup it is the pixels of its
@@ -257,4 +306,5 @@ class RasterField(SpatialField[Raster]):
         return raster if srid == raster.srid else raster.with_srid(srid)
 
     def get_db_prep_value(self, value: Any, connection: Any, prepared: bool = False) -> Any:
-        return None if value is None else self._fit(value).wkb.hex()
+        raster = self._stored(value)
+        return None if raster is None else raster.wkb.hex()

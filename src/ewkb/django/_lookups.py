@@ -24,7 +24,7 @@ from ewkb.django._operands import (
 )
 from ewkb.django._sql_builder import SQL, Template
 from ewkb.django._units import DistanceField, in_unit, units_of
-from ewkb.django.functions import IsEmpty, IsValid
+from ewkb.django.functions import GeometryType, IsEmpty, IsValid, NumDimensions
 from ewkb.django.measure import D
 
 _OPERATORS = {
@@ -190,5 +190,5 @@ _define(_Predicate, _PREDICATES)
 _define(_Distance, ["dwithin", *_DISTANCES])
 SpatialField.register_lookup(Relate)
 SpatialField.register_lookup(InView)
-GeometryField.register_lookup(IsEmpty)
-GeometryField.register_lookup(IsValid)
+for _transform in (GeometryType, IsEmpty, IsValid, NumDimensions):
+    GeometryField.register_lookup(_transform)

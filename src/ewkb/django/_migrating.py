@@ -13,6 +13,16 @@ from django.db.migrations.operations.base import Operation
 from ewkb._errors import InvalidValueError, SRIDError
 from ewkb.django._fields import GeometryField, RasterField, SpatialField
 
+# Where PostGIS is, or else the schema on the path that others are likeliest to share. PostgreSQL
+# would take the first, which under django-tenants is one tenant's own.
+_EXTENSION_SCHEMA = """
+SELECT coalesce(
+    (SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'),
+    (SELECT quote_ident(name) FROM unnest(current_schemas(false)) WITH ORDINALITY path(name, place)
+     WHERE name NOT LIKE 'pg\\_%' ORDER BY name = 'public' DESC, place DESC LIMIT 1)
+)
+"""
+
 
 def prepare(using: str, plan: Any = (), **_: Any) -> None:
     """Answer `pre_migrate`. A database that gets no spatial field is left alone."""
@@ -57,8 +67,11 @@ def _make_extensions(connection: Any, fields: list[Any]) -> None:
     for name, cls in (("postgis", SpatialField), ("postgis_raster", RasterField)):
         if any(isinstance(field, cls) for field in fields):
             with connection.cursor() as cursor:
+                cursor.execute(_EXTENSION_SCHEMA)
+                (schema,) = cursor.fetchone()
+                place = f" SCHEMA {schema}" if schema else ""
                 # Where it exists, this takes no rights.
-                cursor.execute(f"CREATE EXTENSION IF NOT EXISTS {name}")
+                cursor.execute(f"CREATE EXTENSION IF NOT EXISTS {name}{place}")
 
 
 def _is_cast(operation: Any) -> bool:

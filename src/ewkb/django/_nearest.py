@@ -11,6 +11,7 @@ from ewkb._errors import InvalidValueError
 from ewkb._interop import as_geometry
 from ewkb._postgis import Distances, check_nearest
 from ewkb.django._operands import distances, leading_field, literal
+from ewkb.django._private import columns_in
 from ewkb.django._sql_builder import Template
 from ewkb.django._units import units_of
 
@@ -66,8 +67,11 @@ class _Candidate(Lookup):
     def as_sql(self, compiler: Any, connection: Any) -> Any:
         found = _distances([self.lhs, self.rhs], connection)
         condition = Template("NOT ST_IsEmpty({})", found.column_geometry())
-        if found.can_seed and _takes_first_rows(compiler.query):
-            seed = _seed(compiler.query, found, connection)
+        query = compiler.query
+        # An origin that differs from row to row would need a seed for each.
+        is_fixed = not any(each.alias in query.alias_map for each in columns_in(self.rhs))
+        if found.can_seed and is_fixed and _takes_first_rows(query):
+            seed = _seed(query, found, connection)
             near = found.within_seed(
                 Template("max(seed.distance)"),
                 lambda bound: Template("(SELECT {} FROM {} seed (distance))", bound, seed),
@@ -79,14 +83,14 @@ class _Candidate(Lookup):
 def _takes_first_rows(query: Any) -> bool:
     """Return whether the result is just the first rows that pass the filters.
 
-    It is not if they are merged, numbered or skipped, nor in a prefetch, which moves the limit.
+    It is not if they are merged, numbered or locked, nor in a prefetch, which moves the limit.
     """
     return not (
         query.high_mark is None
         or query.order_by != ("_nearest_rank",)
         or query.distinct
         or query.group_by is not None
-        or query.select_for_update_skip_locked
+        or query.select_for_update
         or any(each.contains_over_clause for each in query.annotations.values())
     )
 
@@ -97,7 +101,6 @@ def _seed(query: Any, found: Distances[Any], connection: Any) -> RawSQL:
     seed.clear_limits()  # so that its own `_Candidate` asks for no seed
     seed.clear_select_clause()
     seed.clear_ordering(force=True)
-    seed.select_for_update = False
     seed.explain_info = None
     seed.select = (found.distance(),)
     compiler = seed.get_compiler(connection=connection)

@@ -14,6 +14,7 @@ from ewkb._errors import InvalidTypeError, SRIDError
 from ewkb._interop import as_geometry
 from ewkb._postgis import Column, Distances, Operand, Units, box_geometry
 from ewkb.django._fields import GeometryField, RasterField, SpatialField
+from ewkb.django._private import known_output_field
 from ewkb.django._sql_builder import SQL
 
 
@@ -26,9 +27,7 @@ def literal(value: Any) -> Any:
 
 def field_of(expression: Any) -> Any:
     """Return the spatial field of an expression; None for a bare value, or SQL of no known type."""
-    field = getattr(expression, "_output_field_or_none", None)
-    if field is None and not hasattr(expression, "_output_field_or_none"):
-        field = getattr(expression, "output_field", None)  # a subquery
+    field = known_output_field(expression)
     if isinstance(field, SpatialField):
         return field
     if field is None or type(field) is Field or isinstance(expression, Value):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import Expression, Field, Value
+from django.db.models import Expression, Field
 
 from ewkb._core import Geometry
 from ewkb._postgis import array_literal
@@ -17,13 +17,18 @@ class Template(Expression):
     output_field: Any = Field()
 
     def __init__(self, template: str, *arguments: Any) -> None:
-        self.template = template
-        self.arguments = [each if hasattr(each, "as_sql") else Value(each) for each in arguments]
+        self.template, self.arguments = template, arguments
+        self._compiled: tuple[str, Any] | None = None  # kept, since a part may occur many times
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
-        compiled = [compiler.compile(each) for each in self.arguments]
-        params = tuple(param for _, each in compiled for param in each)
-        return self.template.format(*(sql for sql, _ in compiled)), params
+        if self._compiled is None:
+            parts = [
+                compiler.compile(each) if hasattr(each, "as_sql") else ("%s", [each])
+                for each in self.arguments
+            ]
+            params = tuple(param for _, each in parts for param in each)
+            self._compiled = self.template.format(*(sql for sql, _ in parts)), params
+        return self._compiled
 
 
 def _joined(separator: str, parts: Sequence[Any], around: str = "({})") -> Template:

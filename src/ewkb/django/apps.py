@@ -1,11 +1,16 @@
-"""What `INSTALLED_APPS` sets up, all of it for migrations."""
+"""What `INSTALLED_APPS` sets up."""
 
-from django.apps import AppConfig
+from importlib import import_module
+from importlib.util import find_spec
+
+from django.apps import AppConfig, apps
+from django.core import checks
 from django.db.migrations.serializer import BaseSerializer
 from django.db.migrations.writer import MigrationWriter
 from django.db.models.signals import pre_migrate
 
 from ewkb._core import Geometry, Raster
+from ewkb.django._checks import check_admins, check_indexes
 from ewkb.django._columns import exact_text
 from ewkb.django._migrating import prepare
 
@@ -13,7 +18,10 @@ __all__ = ["EwkbConfig"]
 
 
 class EwkbConfig(AppConfig):
-    """Makes the extension before a migration, and lets a geometry be a field's default."""
+    """Makes the extension before a migration, and lets a geometry be a field's default.
+
+    It also adds our system checks, and describes the fields to model_bakery and drf-spectacular.
+    """
 
     name = "ewkb.django"
     label = "ewkb"
@@ -22,6 +30,14 @@ class EwkbConfig(AppConfig):
         pre_migrate.connect(prepare, sender=self)
         for cls in (Geometry, Raster):
             MigrationWriter.register_serializer(cls, _ValueSerializer)
+        checks.register(check_indexes, checks.Tags.models)
+        checks.register(check_admins, checks.Tags.admin)
+        if find_spec("model_bakery"):
+            import_module("ewkb.django._bakery").add_generators()
+        if apps.is_installed(
+            "drf_spectacular"
+        ):  # a plain `ModelSerializer` imports nothing of ours
+            import_module("ewkb.django.rest_framework")
 
 
 class _ValueSerializer(BaseSerializer):

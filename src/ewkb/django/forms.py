@@ -1,24 +1,26 @@
-"""Form fields that take WKT, EWKT, hex or GeoJSON, and a widget that draws the value."""
+"""All of `django.forms`, with fields that take WKT, EWKT, hex or GeoJSON, and their widgets."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
-from django import forms
 from django.core.exceptions import ValidationError
-from django.utils.html import format_html
-from django.utils.safestring import SafeString, mark_safe
+from django.forms import *  # noqa: F403
+from django.forms import BaseForm, BoundField, Field, Widget
 
 from ewkb._core import Geometry
 from ewkb._errors import Error
-from ewkb._interop import as_geometry
-from ewkb.django._columns import column_of, exact_text, fit_input
+from ewkb.django._columns import column_of, exact_text, is_blank
+from ewkb.django._exchange import Exchange
+from ewkb.django._widgets import GeometryWidget, MapWidget
 
 __all__ = [
     "GeometryCollectionField",
     "GeometryField",
     "GeometryWidget",
     "LineStringField",
+    "MapWidget",
     "MultiLineStringField",
     "MultiPointField",
     "MultiPolygonField",
@@ -26,33 +28,24 @@ __all__ = [
     "PolygonField",
 ]
 
-
-class GeometryWidget(forms.Textarea):
-    """The text of a geometry, beside a picture of it. It needs no script and no static file."""
-
-    def __init__(self, attrs: dict[str, Any] | None = None) -> None:
-        super().__init__({"cols": 60, "rows": 6, "spellcheck": "false", **(attrs or {})})
-
-    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
-        text = super().render(name, value, attrs, renderer)
-        try:
-            picture = mark_safe(as_geometry(value)._repr_svg_())  # which escapes its caption
-        except Error:
-            return text
-        return format_html(
-            '<div class="ewkb-geometry"'
-            ' style="display:flex;flex-wrap:wrap;gap:1em;align-items:flex-start">{}{}</div>',
-            text,
-            picture,
-        )
+_NUMBER = r"([-+]?\d+(?:\.\d+)?)"
+_PAIR = re.compile(rf"(?:\(\s*)?{_NUMBER}(?:\s*[,;]\s*|\s+){_NUMBER}(?:\s*\))?")
 
 
-class GeometryField(forms.Field):
-    """A geometry of any type. Given a model field's arguments, it refuses what that would."""
+class GeometryField(Field):
+    """A geometry of any type. Given a model field's arguments, it refuses what that would.
 
-    widget = GeometryWidget
+    With `reproject`, it shows a value in `srid`, and converts one that is typed in another. In a
+    `ModelForm`, the result is then in the SRID of the model's field.
+    """
+
+    widget: Any = GeometryWidget
     geom_type = "GEOMETRY"
-    default_error_messages = {"invalid_geom": "Invalid geometry: %(reason)s."}  # noqa: RUF012
+    default_error_messages = {  # noqa: RUF012
+        "invalid_geom": "Invalid geometry: %(reason)s.",
+        "ambiguous": "Which of these is the longitude, or x? Put that one first:"
+        " POINT(%(first)s %(second)s) or POINT(%(second)s %(first)s).",
+    }
 
     def __init__(
         self,
@@ -61,29 +54,61 @@ class GeometryField(forms.Field):
         geom_type: str | None = None,
         dim: int | str | None = None,
         geography: bool = False,
+        reproject: bool = False,
         **kwargs: Any,
     ) -> None:
         self.geom_type = geom_type or self.geom_type
         self.srid = srid
-        self._column = column_of(self.geom_type, srid or 0, dim, geography)
+        self.dim = dim
+        self._exchange = Exchange(column_of(self.geom_type, srid or 0, dim, geography), reproject)
+        self._stored_srid = 0
+        self._current: object = None
         super().__init__(**kwargs)
+
+    def widget_attrs(self, widget: Widget) -> dict[str, Any]:
+        attrs = super().widget_attrs(widget)
+        if isinstance(widget, MapWidget):
+            attrs["data-geom-type"] = self.geom_type.upper()
+            attrs["data-srid"] = self._exchange.column.srid
+            attrs["data-dim"] = self.dim or 2
+        return attrs
+
+    def get_bound_field(self, form: BaseForm, field_name: str) -> BoundField:
+        """Learn what the form's instance holds. Each form has its own copy of the field."""
+        instance = getattr(form, "instance", None)
+        if self._exchange.reproject and hasattr(instance, "_meta"):
+            for field in instance._meta.fields:  # type: ignore[union-attr]
+                if field.name == field_name:
+                    self._stored_srid = getattr(field, "srid", 0)
+                    self._current = field.value_from_object(instance)
+        return super().get_bound_field(form, field_name)
 
     def prepare_value(self, value: Any) -> Any:
         if value is None or isinstance(value, str):
             return value
-        try:
-            return exact_text(as_geometry(value))
-        except Error:
-            return None  # an expression, such as a `db_default` that is not saved yet
-
-    def to_python(self, value: Any) -> Geometry | None:
-        if value is None or (isinstance(value, str) and not value.strip()):
+        if hasattr(value, "resolve_expression"):  # such as a `db_default` that is not saved yet
             return None
         try:
-            return fit_input(self._column, value)
+            return exact_text(self._exchange.outgoing(value))
+        except Error:  # an empty box would be saved as NULL
+            return exact_text(value) if isinstance(value, Geometry) else None
+
+    def to_python(self, value: Any) -> Geometry | None:
+        if value is None or is_blank(value):
+            return None
+        self._refuse_bare_pair(value)
+        try:
+            return self._exchange.incoming(value, self._stored_srid, self._current)
         except Error as error:
             message = self.error_messages["invalid_geom"]
             raise ValidationError(message, "invalid_geom", {"reason": str(error)}) from None
+
+    def _refuse_bare_pair(self, value: object) -> None:
+        """Web maps give the latitude first, and GIS the longitude, so neither is assumed."""
+        takes_points = self.geom_type.upper() in ("GEOMETRY", "POINT", "MULTIPOINT")
+        if takes_points and isinstance(value, str) and (pair := _PAIR.fullmatch(value.strip())):
+            numbers = {"first": pair[1], "second": pair[2]}
+            raise ValidationError(self.error_messages["ambiguous"], "invalid_geom", numbers)
 
     def has_changed(self, initial: Any, data: Any) -> bool:
         try:

@@ -15,6 +15,8 @@ from ewkb._errors import InvalidValueError
 from ewkb._wkb import srids
 from ewkb.django._fields import GeometryField
 from ewkb.django._operands import check_branches, leading_field, literal, operands
+from ewkb.django._overloads import has_geography_form
+from ewkb.django._private import forget_output_field
 from ewkb.django._units import AreaField, DistanceField, check_units, units_of
 
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "GeoFunc",
     "GeoHash",
     "GeometryDistance",
+    "GeometryType",
     "Intersection",
     "IsEmpty",
     "IsValid",
@@ -45,11 +48,13 @@ __all__ = [
     "LineLocatePoint",
     "MakeValid",
     "MemSize",
+    "NumDimensions",
     "NumGeometries",
     "NumPoints",
     "Perimeter",
     "PointOnSurface",
     "Reverse",
+    "Rotate",
     "Scale",
     "SnapToGrid",
     "SymDifference",
@@ -62,12 +67,13 @@ __all__ = [
 class GeoFunc(Func):
     """The base of these functions, and of your own. Unless told, its result is a geometry.
 
-    `geom_param_pos` lists the arguments that are geometries. They are cast from geography, unless
-    `takes_geography` says that PostGIS has the function for it.
+    `geom_param_pos` lists the arguments that are geometries. Geography stays on the globe if the
+    database has a form of the function for it, and is otherwise cast to geometry. Set
+    `takes_geography` to True or False to decide that yourself.
     """
 
     geom_param_pos: tuple[int, ...] = (0,)
-    takes_geography = False
+    takes_geography: bool | None = None
 
     def __init__(self, *expressions: Any, **extra: Any) -> None:
         given = [
@@ -84,18 +90,22 @@ class GeoFunc(Func):
     def resolve_expression(self, *args: Any, **kwargs: Any) -> Any:
         resolved = super().resolve_expression(*args, **kwargs)
         if not self._is_typed:  # an `OuterRef` tells its field only now
-            vars(resolved).pop("output_field", None)
-            vars(resolved).pop("_output_field_or_none", None)
+            forget_output_field(resolved)
         return resolved
 
     def _resolve_output_field(self) -> Any:
         field = leading_field(self._geometries)
-        geography = field.geography and self.takes_geography
+        # No database can be asked yet. Left undecided, a function around this one gets geography.
+        geography = field.geography and self.takes_geography is not False
         return GeometryField(
             srid=field.srid, dim=None, geography=geography, reproject=field.reproject
         )
 
     def _is_geography(self, field: Any, connection: Any) -> bool:
+        if field.geography and self.takes_geography is None:
+            name = self.extra.get("function", self.function)
+            count = len(self.source_expressions)
+            return has_geography_form(connection, name, count, self.geom_param_pos)
         return bool(field.geography and self.takes_geography)
 
     def _adapt(self, field: Any, geography: bool) -> None:
@@ -113,11 +123,17 @@ class GeoFunc(Func):
         return Func.as_sql(typed, compiler, connection, *args, **context)
 
 
-class _Pair(GeoFunc):
+class _BuiltIn(GeoFunc):
+    """These say whether they take geography, so that each version of PostGIS gives one result."""
+
+    takes_geography = False
+
+
+class _Pair(_BuiltIn):
     arity, geom_param_pos = 2, (0, 1)
 
 
-class _Measure(GeoFunc):
+class _Measure(_BuiltIn):
     """Longitude and latitude are measured as geography, in metres."""
 
     field_class = DistanceField
@@ -179,7 +195,7 @@ class Perimeter(_Measure):
     function, function_3d, arity = "ST_Perimeter", "ST_3DPerimeter", 1
 
 
-class AsGeoJSON(GeoFunc):
+class AsGeoJSON(_BuiltIn):
     """GeoJSON text."""
 
     function, output_field = "ST_AsGeoJSON", TextField()
@@ -196,7 +212,7 @@ class AsGeoJSON(GeoFunc):
         super().__init__(expression, 9 if precision is None else precision, options, **extra)
 
 
-class AsGML(GeoFunc):
+class AsGML(_BuiltIn):
     """GML text."""
 
     function, output_field, geom_param_pos = "ST_AsGML", TextField(), (1,)
@@ -205,7 +221,7 @@ class AsGML(GeoFunc):
         super().__init__(version, expression, *_given(precision), **extra)
 
 
-class AsKML(GeoFunc):
+class AsKML(_BuiltIn):
     """KML text."""
 
     function, output_field = "ST_AsKML", TextField()
@@ -214,7 +230,7 @@ class AsKML(GeoFunc):
         super().__init__(expression, *_given(precision), **extra)
 
 
-class AsSVG(GeoFunc):
+class AsSVG(_BuiltIn):
     """The data of an SVG path."""
 
     function, output_field = "ST_AsSVG", TextField()
@@ -226,7 +242,7 @@ class AsSVG(GeoFunc):
         super().__init__(expression, relative, precision, **extra)
 
 
-class GeoHash(GeoFunc):
+class GeoHash(_BuiltIn):
     """The geohash, of `precision` characters."""
 
     function, output_field = "ST_GeoHash", TextField()
@@ -235,7 +251,7 @@ class GeoHash(GeoFunc):
         super().__init__(expression, *_given(precision), **extra)
 
 
-class BoundingCircle(GeoFunc):
+class BoundingCircle(_BuiltIn):
     """The smallest circle around it, with `num_seg` segments to a quarter."""
 
     function = "ST_MinimumBoundingCircle"
@@ -244,7 +260,18 @@ class BoundingCircle(GeoFunc):
         super().__init__(expression, num_seg, **extra)
 
 
-class Scale(GeoFunc):
+class Rotate(_BuiltIn):
+    """The geometry turned anticlockwise by `angle` radians, around the point `origin` or (0, 0)."""
+
+    function = "ST_Rotate"
+
+    def __init__(self, expression: Any, angle: Any, origin: Any = None, **extra: Any) -> None:
+        if origin is not None:
+            self.geom_param_pos = (0, 2)
+        super().__init__(expression, angle, *_given(origin), **extra)
+
+
+class Scale(_BuiltIn):
     """The geometry with its ordinates multiplied."""
 
     function = "ST_Scale"
@@ -259,7 +286,7 @@ class Translate(Scale):
     function = "ST_Translate"
 
 
-class SnapToGrid(GeoFunc):
+class SnapToGrid(_BuiltIn):
     """The geometry on a grid: of one size, of two, or of two sizes and an origin."""
 
     function = "ST_SnapToGrid"
@@ -270,7 +297,7 @@ class SnapToGrid(GeoFunc):
         super().__init__(expression, *args[2:], *args[:2], **extra)
 
 
-class _ToSRID(GeoFunc):
+class _ToSRID(_BuiltIn):
     def __init__(self, expression: Any, srid: Any, **extra: Any) -> None:
         self.srid = 0 if hasattr(srid, "resolve_expression") else srids.check(srid)
         super().__init__(expression, srid, **extra)
@@ -307,25 +334,37 @@ class GeometryDistance(_Pair):
     output_field, takes_geography = FloatField(), True
 
 
-class IsEmpty(GeoFunc, models.Transform):
+class IsEmpty(_BuiltIn, models.Transform):
     """Whether it has no vertex. Also the lookup `isempty`."""
 
     function, output_field, lookup_name = "ST_IsEmpty", BooleanField(), "isempty"
 
 
-class IsValid(GeoFunc, models.Transform):
+class IsValid(_BuiltIn, models.Transform):
     """Whether it is valid. Also the lookup `isvalid`."""
 
     function, output_field, lookup_name = "ST_IsValid", BooleanField(), "isvalid"
 
 
-class AsWKB(GeoFunc):
+class GeometryType(_BuiltIn, models.Transform):
+    """The name of its type in capitals, such as "POINT". Also the lookup `geom_type`."""
+
+    function, output_field, lookup_name = "GeometryType", models.CharField(), "geom_type"
+
+
+class NumDimensions(_BuiltIn, models.Transform):
+    """The number of ordinates of a vertex. Also the lookup `num_dimensions`."""
+
+    function, output_field, lookup_name = "ST_NDims", IntegerField(), "num_dimensions"
+
+
+class AsWKB(_BuiltIn):
     """ISO WKB."""
 
     function, arity, output_field = "ST_AsBinary", 1, BinaryField()
 
 
-class AsWKT(GeoFunc):
+class AsWKT(_BuiltIn):
     """WKT, to PostGIS's 15 digits."""
 
     function, arity, output_field = "ST_AsText", 1, TextField()
@@ -337,7 +376,7 @@ class Azimuth(_Pair):
     function, output_field, takes_geography = "ST_Azimuth", FloatField(), True
 
 
-class Centroid(GeoFunc):
+class Centroid(_BuiltIn):
     """The centre of mass."""
 
     function, arity, takes_geography = "ST_Centroid", 1, True
@@ -355,13 +394,13 @@ class Difference(_Pair):
     function = "ST_Difference"
 
 
-class Envelope(GeoFunc):
+class Envelope(_BuiltIn):
     """The bounding box."""
 
     function, arity = "ST_Envelope", 1
 
 
-class ForcePolygonCW(GeoFunc):
+class ForcePolygonCW(_BuiltIn):
     """The geometry with shells clockwise, and holes the other way."""
 
     function, arity = "ST_ForcePolygonCW", 1
@@ -379,37 +418,37 @@ class LineLocatePoint(_Pair):
     function, output_field = "ST_LineLocatePoint", FloatField()
 
 
-class MakeValid(GeoFunc):
+class MakeValid(_BuiltIn):
     """A valid geometry with all its vertices."""
 
     function = "ST_MakeValid"
 
 
-class MemSize(GeoFunc):
+class MemSize(_BuiltIn):
     """The bytes that it takes."""
 
     function, arity, output_field = "ST_MemSize", 1, IntegerField()
 
 
-class NumGeometries(GeoFunc):
+class NumGeometries(_BuiltIn):
     """The number of members."""
 
     function, arity, output_field = "ST_NumGeometries", 1, IntegerField()
 
 
-class NumPoints(GeoFunc):
+class NumPoints(_BuiltIn):
     """The number of vertices."""
 
     function, arity, output_field = "ST_NPoints", 1, IntegerField()
 
 
-class PointOnSurface(GeoFunc):
+class PointOnSurface(_BuiltIn):
     """A point that lies in it."""
 
     function, arity = "ST_PointOnSurface", 1
 
 
-class Reverse(GeoFunc):
+class Reverse(_BuiltIn):
     """The geometry with its vertices in the opposite order."""
 
     function, arity = "ST_Reverse", 1

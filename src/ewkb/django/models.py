@@ -3,7 +3,7 @@
 from django.db import models as _django
 from django.db.models import *  # noqa: F403
 
-from ewkb.django import _lookups  # noqa: F401
+from ewkb.django import _arrays, _lookups  # noqa: F401
 from ewkb.django._aggregates import Collect, Extent, Extent3D, MakeLine, Union
 from ewkb.django._fields import (
     GeometryCollectionField,
