@@ -1,5 +1,6 @@
 """`infer_types` changes no value, and a CSV file needs no geometry."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,7 @@ CELLS = [
     st.floats().map(repr),
     st.decimals(places=3, allow_nan=False).map(str),
     st.text("01.-e", min_size=1, max_size=4),
+    st.integers(0, 999).map("{:04}".format),
     st.datetimes().map(str) | st.dates().map(str),
 ]
 
@@ -61,7 +63,8 @@ def test_no_value_changes(plain, cells):
     judge = "numeric" if kind in ("bigint", "double precision") else kind
     query = f"SELECT array_agg(v::text::{judge} ORDER BY n) = %s::text[]::{judge}[] FROM t"
     assert one(plain, query, [cells])
-    assert kind == "text" or not any(each.lstrip("-").startswith(("00", "01")) for each in cells)
+    if kind in ("bigint", "double precision", "numeric"):
+        assert not any(re.match(r"-?0\d", each) for each in cells)
 
 
 def test_spaces_around_a_number_do_not_make_it_text(plain):

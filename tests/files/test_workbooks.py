@@ -7,6 +7,8 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import openpyxl
+import pyarrow as pa
+import pyogrio
 import pytest
 import xlwt
 from hypothesis import given
@@ -17,7 +19,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import ewkb
 from ewkb.files import FileWarning, layers, load_file
-from ewkb.files._reading import workbook_parts
+from ewkb.files._reading import workbook_mending
 from tests.files.making import column_of, noted, texts
 from tests.support.corpus import column_types
 from tests.support.generated import generated
@@ -246,11 +248,22 @@ def test_an_open_document_has_moments_and_long_durations(plain):
     ]
 
 
+@pytest.mark.parametrize("name", ["t.xlsx", "t.ods"])
+def test_what_gdal_wrote_comes_back(plain, name):
+    rows = [
+        (" a  b ", 2**40, 2.5, True, date(2020, 1, 2), datetime(2020, 1, 2), time(3, 4)),
+        ("x\ny", 1, 1.0, False, None, datetime(2020, 1, 3), None),
+    ]
+    pyogrio.write_arrow(pa.table(list(map(list, zip(*rows, strict=True))), list("abcdefg")), name)
+    load_file(plain, name, geometry=False)
+    assert repr(rows_of(plain)) == repr(rows)
+
+
 def test_empty_sheets_are_no_layers_and_a_huge_workbook_is_refused(monkeypatch):
     book = openpyxl.Workbook()
     book.create_sheet("Wells").append(["lon", "lat"])
     book.save("t.xlsx")
     assert layers("t.xlsx") == ["Wells"]
-    monkeypatch.setattr(workbook_parts, "LEAST_BYTES", 1000)
+    monkeypatch.setattr(workbook_mending, "LEAST_BYTES", 1000)
     with pytest.raises(ewkb.Error, match="more than 1,000 bytes; save it as CSV"):
         layers("t.xlsx")

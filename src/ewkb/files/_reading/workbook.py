@@ -16,7 +16,8 @@ from ewkb._textfiles import lay_out_sheet, warn
 from ewkb.files._reading.csv import warn_of_repeats
 from ewkb.files._reading.layer import BATCH, BLANK, TEXT, Batches, Entry, Layer, Reading, text_field
 from ewkb.files._reading.points import with_column, with_pair, without_gaps
-from ewkb.files._reading.workbook_parts import SheetParts, open_workbook
+from ewkb.files._reading.workbook_mending import open_workbook
+from ewkb.files._reading.workbook_parts import SheetParts
 
 _DURATION = re.compile(r"(-?)PT(\d{1,9})H(\d\d)M(\d\d(?:\.\d+)?)S")  # as ODS has a day or more
 

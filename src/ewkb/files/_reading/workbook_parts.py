@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import html
-import io
 import re
 import struct
 import zipfile
 from collections.abc import Iterator
 from functools import cached_property
-from typing import IO, Any
+from typing import Any
 from xml.etree import ElementTree
 
-from ewkb._errors import InvalidValueError
 from ewkb._textfiles import warn
-from ewkb.files._archives import LEAST_BYTES
 from ewkb.files._reading.layer import Entry
 
 # The binary formats' codes.
@@ -40,34 +37,6 @@ _VALUE = re.compile(rb"v>([^<]++)<")
 _NO_RESULT = re.compile(rb"f>\s*+(?:<(?:\w+:)?v\s*+/>|<(?:\w+:)?v></(?:\w+:)?v>)?\s*+</(?:\w+:)?c>")
 _LONG_INTEGER = re.compile(rb"v>(-?[1-9]\d{15,18})<")
 _ODS_ERROR = re.compile(rb'value-type="error"[^<>]*+>\s*+(?:<text:p>([^<]*+))?')
-# In ODS, calamine takes the white space around a cell's paragraphs for text, and drops some of it.
-_ODS_INDENT = re.compile(rb"(?<=>)\s++(?=<text:p[ >/]|</table:table-cell>|<office:annotation[ >])")
-_ODS_SPACES = {b"<text:tab/>": b"&#9;", b"<text:line-break/>": b"&#10;"}
-
-
-def open_workbook(entry: Entry) -> IO[bytes]:
-    """Open a workbook as calamine needs it. One that would not fit in memory is refused."""
-    if zipfile.is_zipfile(entry.path):
-        with zipfile.ZipFile(entry.path) as archive:
-            if sum(each.file_size for each in archive.infolist()) > LEAST_BYTES:
-                raise InvalidValueError(
-                    f"{entry.shown} unpacks to more than {LEAST_BYTES:,} bytes; save it as CSV"
-                )
-            if "content.xml" in archive.namelist():
-                return _mended_open_document(archive)
-    return entry.path.open("rb")
-
-
-def _mended_open_document(archive: zipfile.ZipFile) -> IO[bytes]:
-    content = _ODS_INDENT.sub(b"", archive.read("content.xml"))
-    for element, character in _ODS_SPACES.items():
-        content = content.replace(element, character)
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
-        for name in ("mimetype", "META-INF/manifest.xml"):
-            copy.writestr(name, archive.read(name))
-        copy.writestr("content.xml", content)
-    file.seek(0)
-    return file
 
 
 class SheetParts:
