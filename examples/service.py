@@ -17,7 +17,7 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, Field, field_validator
-from sqlalchemy import Select, make_url, select
+from sqlalchemy import make_url, select
 from sqlalchemy.ext.asyncio import AsyncSession, create_async_engine
 
 import ewkb
@@ -101,7 +101,7 @@ async def add_city(new: NewCity, session: Session) -> StoredCity:
     return StoredCity.model_validate(city, from_attributes=True)
 
 
-def cities_from(here: Point) -> Select[Any]:
+def cities_from(here: Point) -> Any:
     return select(City.id, City.name, City.location, LOCATION.distance_m(here).label("metres"))
 
 

@@ -143,7 +143,7 @@ def test_the_manuals_tile_has_every_row(judge, conns, name, tmp_path):
 
 @pytest.mark.parametrize("srid", [2065, 3035, 3338, 4267, 32748, 54009, 102035])
 def test_a_view_is_right_far_from_a_projections_home(conns, srid):
-    """Krovak's folds, an azimuthal one has an antipode, and others tear or end."""
+    """An azimuthal one has an antipode, and others tear or end."""
     home = {2065: (15, 50), 3035: (10, 52), 32748: (106, -6)}.get(srid, (179, 55))
     rows = sa.select(sa.literal(Point(*home, srid=4326).to_srid(srid), GEOMETRY(srid=srid)))
     (column,) = rows.subquery().c
@@ -151,6 +151,13 @@ def test_a_view_is_right_far_from_a_projections_home(conns, srid):
         is_inside = (home[0] - west) % 360 <= 80 and south <= home[1] <= south + 20
         found = conns[0].scalar(sa.select(column.in_view((west, south, west + 80, south + 20))))
         assert found is is_inside, (west, south)
+
+
+def test_a_view_is_right_where_a_projection_folds(conns):
+    """Krovak's maps the Arctic smoothly onto its own country."""
+    country = MultiPoint(list(itertools.product(range(12, 23), range(48, 52))), srid=4326)
+    shape = sa.literal(country.to_srid(2065), GEOMETRY(srid=2065))
+    assert conns[0].scalar(sa.select(shape.in_view((-182.4, 69.5, 17.5, 90)))) is False
 
 
 @pytest.mark.parametrize("name", ["shape", "globe_shape", "utm_shape"])

@@ -19,7 +19,8 @@ from ewkb._postgis import Distances, check_nearest
 from ewkb.sqlalchemy._expressions.calls import Operation
 from ewkb.sqlalchemy._metres import SQL, Expression, Pair
 
-S = TypeVar("S", bound="sa.Select[Any]")
+# Not `Select[Any]`, which from SQLAlchemy 2.1 on is a select of one column.
+S = TypeVar("S", bound=sa.GenerativeSelect)
 
 _INDEX_DISTANCE = custom_op[float]("<->")
 
