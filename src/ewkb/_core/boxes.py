@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import namedtuple
 
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief, unexpected, warn
-from ewkb._wkb import srids
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -47,8 +46,9 @@ class Box2D(_Corners2D):
         (0.0, 0.0, 180.0)
         """
         from math import atan, degrees, pi, sinh
+        from numbers import Integral
 
-        if not all(map(srids.is_integer, (z, x, y))):
+        if not all(isinstance(each, (int, Integral)) for each in (z, x, y)):
             raise InvalidTypeError(f"a tile is three integers, not {brief((z, x, y))}")
         if not 0 <= z <= 31:
             raise InvalidValueError(f"a tile's zoom is from 0 to 31, not {brief(z)}")

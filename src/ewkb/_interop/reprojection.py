@@ -9,6 +9,7 @@ from functools import lru_cache
 from math import isfinite
 from typing import Any
 
+from ewkb._core import base
 from ewkb._errors import InvalidValueError, SRIDError, require
 from ewkb._wkb import Runs, header, srids
 
@@ -59,7 +60,7 @@ def to_srid(data: bytes, srid: int) -> bytes:
     if source == target:
         return data
     (moved,) = transform([data], srid_transformer(source, target))
-    return header.relabel(moved, target)
+    return base.wrap(moved).with_srid(target).ewkb
 
 
 def transform(buffers: Iterable[bytes], transformer: Transformer) -> list[bytes]:

@@ -11,13 +11,13 @@ import struct
 from collections.abc import Callable
 from functools import lru_cache
 from math import asin, cos, degrees, isfinite, radians, remainder, sin
+from numbers import Integral
 from typing import Generic, NamedTuple
 
 from ewkb._core import Geometry, LineString, Point, make
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._postgis.sql_builder import E, Operand, SqlBuilder
 from ewkb._postgis.units import Units
-from ewkb._wkb import srids
 
 _LINE = struct.Struct("<B3I4d")  # the EWKB of a line with an SRID and two vertices
 _FAR = 1e300
@@ -132,7 +132,7 @@ class Distances(Generic[E]):
 
 def check_nearest(origin: Geometry | None, count: int) -> None:
     """Refuse arguments that have no nearest rows. `origin` is None for an expression."""
-    if not srids.is_integer(count):
+    if not isinstance(count, (int, Integral)):
         raise InvalidTypeError(f"nearest takes a number of rows, not {brief(count)}")
     if not 0 <= count < 2**63:
         raise InvalidValueError(f"nearest takes a number of rows from 0 up, not {brief(count)}")
