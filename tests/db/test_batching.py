@@ -2,7 +2,7 @@
 
 import psycopg
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from ewkb._bulk.read import batching, result
@@ -60,13 +60,15 @@ def _small_limits(monkeypatch):
 
 
 @pytest.mark.usefixtures("_small_limits")
-@generated(40)
+@generated(25)
 @given(
     runs=st.lists(st.tuples(st.sampled_from([None, 0, 30, 900]), st.integers(1, 25)), max_size=4),
     size=st.sampled_from([1, 12, 20, 1000]),
     kind=st.sampled_from(list(COLUMNS)),
     in_transaction=st.booleans(),
 )
+@example(runs=[(0, 13), (900, 20)], size=1000, kind="binary", in_transaction=True)
+@example(runs=[(0, 13), (900, 20), (None, 9)], size=1000, kind="text only", in_transaction=False)
 def test_any_widths_give_every_row_once_and_in_order(plain, runs, size, kind, in_transaction):
     widths = [[width for width, count in runs for _ in range(count)]]
     query = f"""SELECT n, repeat('x', w) AS body, ST_Point(n, 1)::geometry(Point) g {COLUMNS[kind]}

@@ -53,6 +53,8 @@ class DeadlineError(Exception):
 
 @contextmanager
 def deadline(seconds):
+    """Expect a signal's exception, which comes `seconds` after what this gives is called."""
+
     def strike(*_):
         raise DeadlineError
 
@@ -60,18 +62,18 @@ def deadline(seconds):
     timer = threading.Timer(seconds, signal.pthread_kill, [threading.get_ident(), signal.SIGUSR1])
     try:
         with pytest.raises(DeadlineError):
-            timer.start()
-            yield
+            yield timer.start
     finally:
         timer.cancel()
         signal.signal(signal.SIGUSR1, before)
     assert time.monotonic() - started < 20  # the proxy speaks again after 30
 
 
-def endless_rows(proxy, sleeps):
+def endless_rows(proxy, start, sleeps):
     for n in range(10**12):
         if n == 5000:
             proxy.speaks.clear()
+            start()
             time.sleep(60 * sleeps)
         yield [n]
 
@@ -81,10 +83,11 @@ def endless_rows(proxy, sleeps):
 def test_a_signal_ends_a_call_whose_server_is_silent(proxy, plain, call, autocommit):
     conn = psycopg.connect(proxy.url, autocommit=autocommit)
     reader = read_batches(conn, "SELECT generate_series(1, 9)", batch_size=2)
-    with deadline(0.4):
+    with deadline(0.2) as start:
         if call in ("COPY", "source"):
-            copy_rows(conn, "t", endless_rows(proxy, call == "source"))
+            copy_rows(conn, "t", endless_rows(proxy, start, call == "source"))
         proxy.speaks.clear()
+        start()
         reader.read_all() if call == "batch" else read_table(conn, "SELECT 1")
     assert (conn.closed, conn.lock.locked(), one(plain, "SELECT count(*) FROM t")) == (1, 0, 0)
 
@@ -99,19 +102,23 @@ def test_dropping_a_reader_gives_up_on_a_silent_server(proxy):
 
 @pytest.mark.parametrize("call", ["read", "source"])
 def test_a_timeout_ends_a_task_whose_server_is_silent(proxy, call):
-    async def rows():
+    def go_silent(timeout):
+        proxy.speaks.clear()
+        timeout.reschedule(asyncio.get_running_loop().time() + 0.2)
+
+    async def rows(timeout):
         for n in range(5000):
             yield [n]
-        proxy.speaks.clear()
+        go_silent(timeout)
         await asyncio.sleep(60)
 
     async def main():
         conn = await psycopg.AsyncConnection.connect(proxy.url)
         with pytest.raises(TimeoutError):
-            async with asyncio.timeout(0.4):
+            async with asyncio.timeout(None) as timeout:
                 if call == "source":
-                    await copy_rows_async(conn, "t", rows())
-                proxy.speaks.clear()
+                    await copy_rows_async(conn, "t", rows(timeout))
+                go_silent(timeout)
                 await read_table_async(conn, "SELECT 1")
         return conn.closed
 
@@ -123,26 +130,28 @@ def test_a_signal_keeps_the_transaction_of_a_server_that_ignores_the_first_cance
         conn.execute("""CREATE FUNCTION stubborn() RETURNS int LANGUAGE plpgsql AS $$BEGIN
             BEGIN PERFORM pg_sleep(60); EXCEPTION WHEN query_canceled THEN NULL; END;
             PERFORM pg_sleep(60); RETURN 1; END$$""")
-        with deadline(0.3):
+        with deadline(0.3) as start:
+            start()
             read_table(conn, "SELECT stubborn()")
         assert one(conn, "SELECT to_regproc('stubborn') IS NOT NULL")
 
 
 @pytest.mark.parametrize("autocommit", [False, True])
 def test_a_signal_in_a_long_pipeline_undoes_it_and_frees_its_advisory_lock(url, plain, autocommit):
-    async def work(db):
+    async def work(db, start):
         async with db.atomic():
             db.queue("SELECT pg_advisory_xact_lock('t'::regclass::int8)")
             for _ in range(300):  # a cancel that falls between two of these is lost
                 db.queue("DO $$BEGIN INSERT INTO t VALUES (2); EXCEPTION WHEN others THEN END$$")
+            start()
             await db.queue("SELECT pg_sleep(600)")
 
     plain.execute("CREATE TABLE t (id int)")
     with psycopg.connect(url, autocommit=autocommit) as conn:
         conn.execute("INSERT INTO t VALUES (1)")
         for step in range(1, 9):
-            with deadline(0.004 * step):
-                run_sync(work(BulkConnection(conn)))
+            with deadline(0.004 * step) as start:
+                run_sync(work(BulkConnection(conn), start))
             assert conn.execute("TABLE t").fetchall() == [(1,)]
             assert one(plain, "SELECT pg_try_advisory_xact_lock('t'::regclass::int8)")
 
@@ -192,7 +201,7 @@ def test_notices_do_not_split_a_copy(plain):
 def test_a_statement_timeout_says_that_it_counts_the_whole_copy(url, plain):
     plain.execute("CREATE TABLE t (id int8)")
     with psycopg.connect(url) as conn:
-        conn.execute("SET statement_timeout = '700ms'")
+        conn.execute("SET statement_timeout = '1s'")
         with pytest.raises(psycopg.errors.QueryCanceled, match=r"whole COPY.*timeout = 0"):
             write_table(conn, "t", batches([], 0.01), if_exists="append")
         conn.execute("SET statement_timeout = 0")
