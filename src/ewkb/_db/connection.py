@@ -95,7 +95,7 @@ class BulkConnection(StatementQueue):
                 yield
             else:
                 self._warn_if_unconverted()
-                async with self._settings({"client_encoding": "UTF8"}):
+                async with self.settings({"client_encoding": "UTF8"}):
                     await self.flush()  # what follows is encoded when it is queued
                     yield
                     await self.flush()  # and its errors are decoded when they come
@@ -114,17 +114,20 @@ class BulkConnection(StatementQueue):
 
     def exact_text(self) -> AbstractAsyncContextManager[None]:
         """Inside `atomic`, set what makes the text of values exact, for a block."""
-        return self._settings(_EXACT_TEXT)
+        return self.settings(_EXACT_TEXT)
 
     def queue_exact_text_check(self) -> PendingRows:
         """Queue a query that has a row if the caller's own settings give exact text too."""
         return self.queue_query(_IS_EXACT_QUERY)
 
     @asynccontextmanager
-    async def _settings(self, values: dict[str, str]) -> AsyncIterator[None]:
+    async def settings(self, values: dict[str, str]) -> AsyncIterator[None]:
+        """Inside `atomic`, change the server's settings for a block."""
         before = self.queue_query(_SETTINGS_QUERY, [list(values), list(values.values())])
         yield  # after an error, the rollback restores them
         self.queue_query(_SETTINGS_QUERY, [list(values), [row[0] for row in await before]])
+
+    _settings = settings
 
 
 class AsyncBulkConnection(BulkConnection):

@@ -1,9 +1,11 @@
 """Keep other threads and tasks off a connection while a call of ours runs on it.
 
+A call is one run of a function such as `write_table`. A write's source is the caller's iterator or
+stream that yields its rows. A reader is an open `read_batches` or `iter_frames`.
+
 psycopg takes `conn.lock` around each statement. A call takes it from its first statement to its
-last, so that nobody else's statement, commit or rollback falls into its transaction. But a write
-waits for its source, which may need the connection. So for the length of the call, `conn.lock` is
-replaced by a `ConnectionLock`, which lets in:
+last, so that nobody else's statement, commit or rollback falls into its transaction. But a source
+may need the connection. So during the call, `conn.lock` is a `ConnectionLock`, which lets in:
 
 - nested statements, which the call's own thread or task runs through psycopg or through us;
 - while the call waits for its source, our open readers, which a library may pull from any thread.
@@ -15,7 +17,7 @@ import asyncio
 import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
@@ -30,6 +32,10 @@ T = TypeVar("T")
 WARN_AFTER = 10.0  # seconds of waiting for something of ours that is itself idle
 _POLL = 0.01
 _BUSY = "the connection is busy with this COPY; read the rows on another or list them first"
+
+
+class _InUseError(Exception):
+    """Another thread was the user until the timeout."""
 
 
 @dataclass(eq=False)
@@ -70,17 +76,19 @@ class ConnectionLock:
         self._user_lock = threading.RLock()
         self._user_lock.acquire()
         self._idle_since = 0.0  # while the call waits for its source; else 0
+        # `copy_rows` sets this: as in psycopg's own COPY, its rows may not run statements.
         self._refuses_nested = False
         # For each of psycopg's statements that is in progress inside the call, whether it had to
         # become the user; and the number of those that we cancelled and psycopg has yet to end.
         self._nested: list[bool] = []
         self._cancelled_nested = 0
-        self._failure: BaseException | None = None  # of the call's COPY, when another ended it
+        self._failure: BaseException | None = None  # the error that `make_way` got from the COPY
 
     async def start(self, for_reader: bool, waits: bool) -> tuple[ConnectionLock, bool]:
         """Wait for the connection, and install this lock or join a running call's.
 
-        Return the lock that is in force, and whether the caller must `leave` it afterwards.
+        Return the lock that is in force, and whether the caller has just become the user of a
+        running call's lock, and so must `leave` it afterwards.
         """
         if isinstance(self._conn, AsyncConnection):
             return await self._start_async()
@@ -89,8 +97,8 @@ class ConnectionLock:
             held = self._conn.lock
             is_call = isinstance(held, ConnectionLock)
             if is_call and (held.is_mine or (for_reader and held._idle_since)):
-                if (entered := held.enter(timeout)) is not None:
-                    return held, entered
+                with suppress(_InUseError):
+                    return held, held.enter(timeout)
             elif self.try_install(timeout):
                 return self, False
             if not waits:
@@ -108,8 +116,8 @@ class ConnectionLock:
         return self._acquired[0]
 
     async def _start_async(self) -> tuple[ConnectionLock, bool]:
-        if is_owner(self._conn):
-            return self._conn.lock, bool(self._conn.lock.enter())
+        if is_inside_call(self._conn):
+            return self._conn.lock, self._conn.lock.enter()
         timer = asyncio.get_running_loop().call_later(WARN_AFTER, self._warn_if_stalled)
         try:
             self._acquired = [await self._original.acquire()]
@@ -157,12 +165,15 @@ class ConnectionLock:
         """Return whether the running thread or task is the owner or the user."""
         return self._caller() in (self._owner, self._user)
 
-    def enter(self, timeout: float = -1) -> bool | None:
-        """Become the user. Return whether to `leave` afterwards, or None after the timeout."""
+    def enter(self, timeout: float = -1) -> bool:
+        """Become the user, or raise `_InUseError`. Return false if the caller was it already.
+
+        A caller that gets true must `leave` afterwards.
+        """
         if self._user == (me := self._caller()):
             return False
         if not self._user_lock.acquire(timeout=timeout):
-            return None
+            raise _InUseError
         self._user = me
         return True
 
@@ -232,7 +243,7 @@ class ConnectionLock:
         await (self._enter_nested() if self.is_mine else self._original.acquire())
 
     async def _enter_nested(self) -> None:
-        entered = bool(self.enter())
+        entered = self.enter()
         try:
             if self._refuses_nested and entered:
                 raise InvalidValueError(_BUSY)
@@ -245,6 +256,7 @@ class ConnectionLock:
 
     def __exit__(self, *exception: object) -> None:
         if self._nested:  # then the call is running, and no other thread is past `__enter__`
+            # A `stream()` can outlast the wait for the source. By then the call is the user again.
             if self._nested.pop() and self._idle_since:
                 self.leave()
         elif self._cancelled_nested:
@@ -256,8 +268,8 @@ class ConnectionLock:
         self.__exit__()
 
 
-def is_owner(conn: AnyConnection) -> bool:
-    """Return whether the running thread or task is inside a call that has the connection."""
+def is_inside_call(conn: AnyConnection) -> bool:
+    """Return whether the running thread or task is the owner or user of a call's lock."""
     return isinstance(lock := cast(object, conn.lock), ConnectionLock) and lock.is_mine
 
 

@@ -1,6 +1,7 @@
 """Send several statements in one round trip, through libpq's pipeline mode or a simple query.
 
-The work is done by generators that yield where libpq would block, for `Connection.wait` to run.
+psycopg's own pipeline can neither give a result's rows in chunks nor precede a COPY in one round
+trip. The methods here are generators that yield where libpq would block, for `Connection.wait`.
 """
 
 from __future__ import annotations
@@ -24,7 +25,8 @@ Consumer = Callable[[PGresult], object]
 Explainer = Callable[[psycopg.Error], Awaitable[object]]
 
 _COPYING = (ExecStatus.COPY_IN, ExecStatus.COPY_OUT, ExecStatus.COPY_BOTH)
-_PIECE = 1 << 17  # libpq copies what it is given, and moves the rest after each write
+# COPY data goes in pieces, since libpq shifts its whole output buffer after each partial send.
+_PIECE = 1 << 17
 
 
 def polling(steps: PQGen[None], check: Callable[[], bool | None]) -> PQGen[None]:
@@ -65,7 +67,9 @@ class PendingResult:
     flushes: bool = False  # whether the server must send its result before it runs the next one
     result: PGresult | None = None  # once it has succeeded
     is_sent: bool = False
-    if_denied: Sequence[str] | None = None  # if it lacks a right, run these and then the rest
+    # If set, `flush` survives a permission error here: it runs these statements to recover, and
+    # sends again the ones that the server skipped.
+    if_denied: Sequence[str] | None = None
     is_denied: bool = False
 
     def __await__(self) -> Generator[Any, None, PGresult]:
@@ -105,7 +109,7 @@ class Pipeline:
         self._index = 0  # of the statement whose result comes next
         self._is_simple = False
         self._result: PGresult | None = None  # until it is delivered, so that Ctrl-C loses none
-        self.has_input = False
+        self.has_input = False  # during COPY; `CopyWriter` takes that as the sign of an error
         self.error: Exception | None = None
         self.failed: PendingResult | None = None
         for pending in queued:
@@ -165,7 +169,7 @@ class Pipeline:
         """Discard the remaining rows and fail any COPY, but record which statements succeeded."""
         self.error = self.error or psycopg.errors.QueryCanceled()
         if self._pgconn.pipeline_status:
-            self._pgconn.pipeline_sync()  # an interrupt may have come before the first
+            self._pgconn.pipeline_sync()  # `run` may have been interrupted before its own sync
         yield from self._receive()
         while not self.is_done:
             self._pgconn.put_copy_end(b"interrupted")
@@ -189,16 +193,17 @@ class Pipeline:
                     with suppress(psycopg.OperationalError):  # `drain` has sent a second sync
                         pgconn.exit_pipeline_mode()
                         return
+                elif result.status in _COPYING:
+                    self._result = None
+                    return
                 else:
-                    is_copy = result.status in _COPYING
-                    reads_on = not is_copy and self._deliver(result)
-                    self._result, self._index = (
-                        None,
-                        self._index + (self._is_simple and not is_copy),
-                    )
+                    reads_on = self._deliver(result)
+                    self._result = None
+                    if self._is_simple:  # it has no None between two statements' results
+                        self._index += 1
                     if not reads_on:
                         return
-        except psycopg.OperationalError as error:  # an earlier error may say why it is lost
+        except psycopg.OperationalError as error:  # the connection is lost; keep any FATAL error
             self.error = self.error or error
             pgconn.finish()
 

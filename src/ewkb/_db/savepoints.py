@@ -47,7 +47,7 @@ async def savepoint(db: StatementQueue) -> AsyncIterator[None]:
                 message = "psycopg.Rollback was raised; nothing is stored"
                 raise InvalidValueError(message) from error
         elif isinstance(error, asyncio.CancelledError) and is_outermost:
-            cancelling.postpone(error)
+            cancelling.postpone(error)  # the rows are stored, so return; the next await raises
             return
         elif is_outermost:
             error.add_note("The call had done its work by then.")
@@ -70,11 +70,15 @@ def _statements(db: StatementQueue) -> tuple[str, str, list[str]]:
         start += " READ ONLY" if conn.read_only else " READ WRITE"
     if conn.deferrable is not None:
         start += " DEFERRABLE" if conn.deferrable else " NOT DEFERRABLE"
+    # Outside autocommit the transaction stays open for the caller to end, as after `execute`.
     return start, "COMMIT" if conn.autocommit else "", ["ROLLBACK"]
 
 
 def check_transaction(db: StatementQueue) -> None:
-    """Refuse to go on outside our transaction: COMMIT would roll back, or each COPY commit."""
+    """Raise if the call's transaction is aborted or ended, since going on would fail silently.
+
+    In an aborted one, COMMIT rolls back without an error. After an ended one, a COPY commits alone.
+    """
     if db.status in (TransactionStatus.IDLE, TransactionStatus.INERROR):
         raise InvalidValueError(
             "a statement of the source or of a callback has ended or aborted the transaction"

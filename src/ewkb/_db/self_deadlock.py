@@ -1,8 +1,8 @@
 """Notice a statement that waits for a server lock which its own program must release.
 
-An open reader, and a write that waits for its source, keep their locks until the program continues
-them. If the program waits for such a lock on a second connection, the server sees no deadlock. So
-while a statement waits, we ask those idle connections whether they are what blocks it.
+An open reader, and a write that waits for its source, keep their locks until the program lets them
+finish. If the program waits for such a lock on a second connection, the server sees no deadlock.
+So while a statement waits, we ask those idle connections whether they are what blocks it.
 
 The statement is refused only where the wait is certain to be for ever: it belongs to a call whose
 source reads from the blocking reader, or it is run by the source of the blocking write. Any other
@@ -44,15 +44,17 @@ _enclosing_calls: ContextVar[tuple[StatementQueue, ...]] = ContextVar("calls", d
 class Holder:
     """A reader or a write whose connection is idle, and may hold locks on the server."""
 
-    db: StatementQueue
+    db: StatementQueue  # `holding` sets it, once the connection is open
 
     def __init__(self, name: str = "an open reader") -> None:
         self.name = name
-        self.used_by: WeakSet[StatementQueue] = WeakSet()  # while these wait, it cannot continue
+        # The calls whose source reads from this reader; for a write, itself and those around it.
+        # While one of them waits, the holder cannot finish and release its locks.
+        self.used_by: WeakSet[StatementQueue] = WeakSet()
         self.note_use()
 
     def note_use(self) -> None:
-        """Record that the running code continues it, and so do the calls around that code."""
+        """Record the time, and add the calls that the running code is inside of to `used_by`."""
         self.used_by.update(_enclosing_calls.get())
         self.used_at = time.monotonic()
 
@@ -99,9 +101,12 @@ def other_holders(db: StatementQueue) -> list[Holder]:
 
 
 def deadlock_check(db: StatementQueue, pid_query: PendingResult) -> Callable[[], None]:
-    """Return what to call now and then while a statement of `db` waits for the server."""
+    """Return what to call now and then while a statement of `db` waits for the server.
+
+    The result of `pid_query` is the process ID of that statement's backend.
+    """
     # A new thread or task may inherit the context of a call that does not wait for it.
-    waiting = [db, *(call for call in _enclosing_calls.get() if locking.is_owner(call.conn))]
+    waiting = [db, *(call for call in _enclosing_calls.get() if locking.is_inside_call(call.conn))]
     started = checked = time.monotonic()
     pause, has_warned = _FIRST_CHECK, False
 

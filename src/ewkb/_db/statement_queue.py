@@ -56,7 +56,7 @@ class StatementQueue:
 
     def __init__(self, conn: AnyConnection) -> None:
         self.conn: Any = conn  # `is_async` tells which kind
-        self.streams = False  # whether the call takes its rows from code that is not ours
+        self.streams = False  # whether a write's source runs the caller's code, as a stream does
         factory: Any = psycopg.AsyncCursor if self.is_async else psycopg.Cursor
         self.cursor = factory(conn, row_factory=tuple_row)
         self._queued_once: dict[tuple[str, str], PendingRows] = {}
@@ -118,7 +118,11 @@ class StatementQueue:
                 self.drop_cursors()
 
     async def _join_call(self, for_reader: bool) -> None:
-        """End a write's COPY. If that fails, undo the write, so that a reader can still fetch."""
+        """End the running write's COPY, so that the connection is free.
+
+        If that fails, a reader rolls the write back at once, to get out of the aborted transaction.
+        A cursor that was declared before the write survives that. The write raises the error later.
+        """
         try:
             await self.lock.make_way()
         except Exception:
@@ -152,7 +156,7 @@ class StatementQueue:
             lock.end()
 
     async def _close_dropped(self) -> None:
-        """Close the dropped cursors that still exist: another CLOSE would abort a transaction."""
+        """Close dropped cursors. A commit may have ended some, and closing those is an error."""
         if self.status != TransactionStatus.INERROR and (names := _dropped.pop(self.conn, None)):
             for (name,) in await self.fetch(_CURSORS_QUERY, [names]):
                 self.queue(f"CLOSE {name}")
@@ -217,7 +221,7 @@ class StatementQueue:
             return await self.queue_query(query, params)
 
     async def forget_prepared(self) -> None:
-        """Do what psycopg does when it sees that a table is dropped."""
+        """Deallocate psycopg's prepared statements, as it does itself after a DROP that it runs."""
         await self.exchange(self.pipeline([]), forget_prepared(self.conn), stop=False)
 
     def pipeline(self, queued: list[PendingResult]) -> Pipeline:
@@ -253,13 +257,10 @@ class StatementQueue:
         lock.check_free()
         lock.is_busy = True
         try:
-            limited = self._deadline is not None
-            steps = (
-                polling(steps, self._check_deadline)
-                if limited
-                else self._checked_for_deadlock(steps)
-            )
-            await self._wait(steps, stop)
+            if self._deadline is None:
+                await self._wait(self._checked_for_deadlock(steps), stop)
+            else:
+                await self._wait(polling(steps, self._check_deadline), stop)
             if pipeline.error:
                 raise pipeline.error
         except BaseException as error:
@@ -274,9 +275,11 @@ class StatementQueue:
             lock.is_busy = False
 
     def _checked_for_deadlock(self, steps: PQGen[None]) -> PQGen[None]:
+        """Return the steps to wait for. `BulkConnection` overrides this to add its check."""
         return steps
 
     async def _wait(self, steps: PQGen[None], stop: bool) -> None:
+        """Wait for the server. `AsyncBulkConnection` overrides this and `_cancel`."""
         self.conn.wait(steps)
 
     async def _cancel(self, timeout: float) -> None:
@@ -284,9 +287,9 @@ class StatementQueue:
 
     @contextmanager
     def _clearing_up(self, cause: BaseException | None) -> Iterator[None]:
-        """Limit the block's waits, unless `cause` is known not to be a signal's or a timeout's.
+        """Give the block a time limit, since the error `cause` may mean that the server is silent.
 
-        Those can be of any class, and may mean that the server has gone silent.
+        Errors of psycopg's and of ours get no limit. Any other may come from a signal or a timeout.
         """
         outer = self._deadline
         try:
@@ -327,7 +330,7 @@ class StatementQueue:
     def drop_queue(self, keep: int) -> None:
         """Discard the queued statements but the first `keep`."""
         for pending in self.lock.queued[keep:]:
-            pending.is_sent = True  # so that awaiting it fails
+            pending.is_sent = True  # with no result, so awaiting it raises instead of flushing
         del self.lock.queued[keep:]
 
     async def undo(self, savepoint: locking.Savepoint, cause: BaseException | None) -> None:
@@ -342,7 +345,7 @@ class StatementQueue:
             self.drop_queue(0)
             lock.is_busy = False
             with self._clearing_up(cause):
-                try:
+                try:  # an empty pipeline drains whatever is running, such as an open COPY
                     await self._abandon(Pipeline(self.conn.pgconn, "utf-8", []))
                 finally:  # also after another cancel
                     lock.forget_nested()
