@@ -31,6 +31,7 @@ def load(conn, cells, separator=",", table="t", **options):
         ('61 9 -3 "" 0', "bigint"),
         ("1 0.5 2.0 0.30000000000000004", "double precision"),
         ("1.10 1.1", "numeric"),
+        ("5.78693536280049e+16", "numeric"),
         ("9007199254740993 0.5", "numeric"),
         ("99999999999999999999", "numeric"),
         ("TRUE false", "boolean"),

@@ -254,7 +254,9 @@ def test_what_gdal_wrote_comes_back(plain, name):
         (" a  b ", 2**40, 2.5, True, date(2020, 1, 2), datetime(2020, 1, 2), time(3, 4)),
         ("x\ny", 1, 1.0, False, None, datetime(2020, 1, 3), None),
     ]
-    pyogrio.write_arrow(pa.table(list(map(list, zip(*rows, strict=True))), list("abcdefg")), name)
+    columns = list(map(list, zip(*rows, strict=True)))
+    columns[-1] = pa.array(columns[-1], pa.time32("ms"))  # GDAL 3.11 writes no finer time
+    pyogrio.write_arrow(pa.table(columns, list("abcdefg")), name)
     load_file(plain, name, geometry=False)
     assert repr(rows_of(plain)) == repr(rows)
 

@@ -96,6 +96,8 @@ def _fits(cells: Any, sql_type: str) -> bool:
         return False
     if sql_type != "float8":
         return True
+    if pyarrow.compute.max(pyarrow.compute.abs(values)).as_py() > 2**53:
+        return False  # PostgreSQL prints some of those with other digits than Arrow does
     # A float must print as the cell does. Else numeric keeps the digits, also the 0 of 1.10.
     short = pyarrow.compute.replace_substring_regex(cells, r"\.0$", "")
     return bool(values.cast(TEXT).equals(short))
