@@ -54,7 +54,7 @@ free-threaded)
     from_project '["dependency-groups"]
 for requirement in project["demo"] + project["test"]:
     if isinstance(requirement, str):
-        print(requirement)' | grep -vxE 'duckdb|orjson|polars|psycopg2-binary|psycopg\[binary\]' >"$folder/wanted.txt"
+        print(requirement)' | grep -vxE 'duckdb|gevent|orjson|playwright|polars|psycopg2-binary|psycopg\[binary\]' >"$folder/wanted.txt"
     install --only-binary=:all: --requirement "$folder/wanted.txt"
     # The -D makes an error of any code that still names the type.
     CFLAGS="${CFLAGS:-} -funsigned-char -U__SIZEOF_INT128__ -D__int128=no_such_type -frecord-gcc-switches" \

@@ -3,6 +3,7 @@
 import datetime
 from decimal import Decimal
 
+import geopandas
 import pandas
 import psycopg
 import pyarrow as pa
@@ -92,7 +93,8 @@ def test_null_and_repeated_keys(plain):
     plain.execute("CREATE TABLE t (id int, x int); INSERT INTO t VALUES (2, 0), (3, 0), (9, 0)")
     ids = ["1", "01", "2", "2", "2", None, None, "3", "3", "x"]
     cells = ["5", "5", "5", "6", "5", "5", "5", "5", "bad", "5"]
-    result = sync(plain, {"id": ids, "x": cells}, missing="delete", **FREELY)
+    with pytest.warns(UserWarning, match="the key of 3 bad rows, such as row 6, cannot be read"):
+        result = sync(plain, {"id": ids, "x": cells}, missing="delete", **FREELY)
     assert counts(result) == (1, 0, 0, 1, 8)
     assert rows(plain) == [(1, 5), (2, 0), (3, 0)]
     found = reasons(plain)
@@ -178,13 +180,41 @@ def test_a_row_gets_its_new_parent_before_the_old_one_goes(plain, action):
 
 @pytest.mark.parametrize(
     ("action", "message"),
-    [("CASCADE", "would delete 2 more"), ("NO ACTION", r"row \(id=1\) of t, .* foreign key")],
+    [
+        ("CASCADE", "ON DELETE would"),
+        ("SET NULL", "ON DELETE would"),
+        ("NO ACTION", r"row \(id=1\) of t, .* foreign key"),
+    ],
 )
 def test_a_missing_row_that_others_need_stops_the_sync(plain, action, message):
     plain.execute(TREE.format(action))
     with pytest.raises(SyncError, match=f"{message}.*missing='flag'"):
         sync(plain, {"id": [2, 3], "parent": [1, 2]}, missing="delete", **FREELY)
     assert len(rows(plain)) == 3
+
+
+def test_a_reference_that_the_data_lacks_may_be_cleared(plain):
+    plain.execute(TREE.format("SET NULL"))
+    assert counts(sync(plain, {"id": [2, 3]}, missing="delete", **FREELY)) == (0, 0, 2, 1, 0)
+    assert rows(plain) == [(2, None), (3, 2)]
+
+
+@pytest.mark.parametrize(
+    ("declared", "long"), [("numeric", 1234567890123451), ("text", 10**15), ("int8", 2**53 + 1)]
+)
+def test_a_long_key_that_pandas_has_made_a_float_is_refused(plain, declared, long):
+    plain.execute(f"CREATE TABLE t (id {declared}); INSERT INTO t VALUES ({long}), ({long // 10})")
+    with pytest.raises(ewkb.Error, match=r'^row 1, column "id": the key is a float.*Int64'):
+        sync_table(plain, "t", pandas.DataFrame({"id": [long, None]}), key="id", **FREELY)
+    shorter = pandas.DataFrame({"id": [long // 10, None]})
+    assert counts(sync_table(plain, "t", shorter, key="id", **FREELY)) == (0, 0, 1, 1, 1)
+
+
+def test_a_new_table_takes_the_polygons_that_a_repair_splits(plain):
+    shapes = geopandas.GeoSeries.from_wkt([BOWTIE, SQUARE], crs=3857)
+    frame = geopandas.GeoDataFrame({"id": [1, 2]}, geometry=shapes)
+    assert sync_table(plain, "t", frame, key="id", invalid="repair").inserted == 2
+    assert rows(plain, "SELECT ST_NumGeometries(geometry) FROM t ORDER BY id") == [(2,), (1,)]
 
 
 def test_deferred_constraints_are_deferred_again(plain):

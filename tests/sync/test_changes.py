@@ -217,6 +217,14 @@ def test_names_match_as_those_of_a_file_do(plain, kind):
     assert rows(plain, "SELECT id, owner, ST_AsText(geom) FROM t") == [(1, "a", "POINT(1 2)")]
 
 
+@pytest.mark.parametrize("new_columns", ["error", "add", "ignore"])
+def test_a_geometry_that_could_go_into_two_columns_is_refused(plain, new_columns):
+    plain.execute("CREATE TABLE t (id int, outline geometry, label geometry)")
+    frame = geopandas.GeoDataFrame({"id": [1]}, geometry=[shapely.Point(1, 2)])
+    with pytest.raises(ewkb.Error, match=r"could go into any of \['outline', 'label'\]; rename"):
+        sync_table(plain, "t", frame, key="id", new_columns=new_columns)
+
+
 def test_new_columns_are_an_error_ignored_or_added(plain):
     sync(plain, {"id": [1, 2]})
     data = {"id": [1, 2], "floors": [3, None]}

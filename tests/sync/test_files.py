@@ -7,8 +7,8 @@ import pytest
 
 import ewkb.arrow
 from ewkb._cli import main
-from ewkb.files import dump_file, source
-from ewkb.sync import sync_table, sync_table_async
+from ewkb.files import FileWarning, dump_file, source
+from ewkb.sync import SyncError, sync_table, sync_table_async
 from tests.support.corpus import column_types
 from tests.sync.helpers import FREELY, counts, rows
 
@@ -69,6 +69,21 @@ def test_only_the_wanted_part_of_a_file_is_the_data(plain, tmp_path):
     result = sync_table(plain, "t", wells, key="well", **FREELY)
     assert (counts(result), result.bad_rows[0].row) == ((1, 0, 0, 0, 1), 5)
     assert "depth" not in column_types(plain, "t")
+
+
+def test_a_file_without_features_has_no_columns_and_all_rows_are_missing(plain, tmp_path):
+    plain.execute("CREATE TABLE t AS SELECT 1 AS code, NULL::geometry AS geom")
+    (path := tmp_path / "t.geojson").write_text('{"type": "FeatureCollection", "features": []}')
+    with pytest.raises(SyncError, match="lacks 1 of the 1 rows"):
+        sync_table(plain, "t", path, key="code", missing="delete")
+    assert sync_table(plain, "t", path, key="code", missing="delete", **FREELY).missing == 1
+
+
+def test_a_column_that_one_of_several_files_lacks_gets_a_warning(plain, tmp_path):
+    (tmp_path / "1.csv").write_text("id,v,geom\n1,a,SRID=4326;POINT(1 2)\n")
+    (tmp_path / "2.csv").write_text("id,geom\n2,SRID=4326;POINT(1 2)\n")
+    with pytest.warns(FileWarning, match=r"2\.csv .*'v'"):
+        assert sync_table(plain, "t", sorted(tmp_path.glob("*.csv")), key="id").inserted == 2
 
 
 def test_only_a_file_can_name_its_table(plain):

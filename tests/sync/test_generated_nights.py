@@ -138,6 +138,7 @@ def as_data(rng, data, names, has_zone):
     return rng.choice([table, table.to_reader(3), table.to_pandas(types_mapper=pandas.ArrowDtype)])
 
 
+@pytest.mark.filterwarnings("ignore:the key of")
 @generated(40)
 @given(rng=st.randoms(use_true_random=True))
 def test_any_history_of_nights_gives_what_plain_sql_does(plain, monkeypatch, rng):

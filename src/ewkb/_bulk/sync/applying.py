@@ -14,8 +14,8 @@ _TAKEN = ["23505", "23P01"]  # a unique or an exclusion constraint
 _REFERRED = ["23503", "23001"]  # a foreign key
 
 
-async def apply(work: Work, found: SyncResult) -> int:
-    """Change the table, and return how many rows it lost to cascades beyond the missing ones.
+async def apply(work: Work, found: SyncResult) -> bool:
+    """Change the table, and return whether ON DELETE has reached rows that were to stay.
 
     Rows go before others come, so that they free their unique values. A statement without rows is
     not run, and so fires no trigger.
@@ -36,20 +36,20 @@ async def apply(work: Work, found: SyncResult) -> int:
     # What the commit would refuse is a bad row too.
     if deferred := ", ".join(target.traits.deferred_constraints):
         db.queue(f"SET CONSTRAINTS {deferred} IMMEDIATE")
-    lost = 0
-    if removing and not target.flag and target.traits.cascades_to_itself:
+    has_spread = False
+    if removing and not target.flag and (summary := _summary_of_staying(work)):
         # A row must get its new parent before the old one takes it along.
         run(writing)
-        before = db.queue_query(f"SELECT count(*) FROM {target.name}")
+        before = db.queue_query(summary)
         run(removing)
-        after = db.queue_query(f"SELECT count(*) FROM {target.name}")
+        after = db.queue_query(summary)
         run([step._replace(condition="false") for step in writing])  # those to be tried again
-        lost = max((await before)[0][0] - (await after)[0][0] - found.missing, 0)
+        has_spread = await before != await after
     elif removing or writing:
         run(removing + writing)
     if deferred:
         db.queue(f"SET CONSTRAINTS {deferred} DEFERRED")
-    return lost
+    return has_spread
 
 
 def rehearse(work: Work) -> None:
@@ -73,6 +73,22 @@ def rehearse(work: Work) -> None:
     name = copy.removeprefix("pg_temp.")
     shown = quote_literal(db, target.traits.shown)
     db.queue(f"UPDATE {work.bad.table.name} SET reason = replace(reason, '{name}', {shown})")
+
+
+def _summary_of_staying(work: Work) -> str | None:
+    """Return a query whose result shows if ON DELETE has touched the table's other rows.
+
+    Without a foreign key that could do so, return None.
+    """
+    traits, fields = work.target.traits, work.fields
+    cleared = [f"t.{each.quoted}" for each in fields.all if each.column.name in traits.cleared]
+    if not cleared and not traits.cascades_to_itself:
+        return None
+    return (
+        f"SELECT count(*), sum(pg_catalog.hashtext(ROW({', '.join(cleared)})::text))"
+        f" FROM {work.target.name} t"
+        f" WHERE NOT EXISTS (SELECT FROM {work.gone.name} s WHERE {fields.match})"
+    )
 
 
 def _removal(work: Work) -> Step:

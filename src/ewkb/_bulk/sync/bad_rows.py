@@ -78,7 +78,7 @@ class BadRows:
         unencoded = f"s.{self._staged.columns[-1]}::jsonb -> 'cells'"
         cells = (
             f"coalesce({unencoded} -> {quote_literal(self._db, name)},"
-            f" pg_catalog.to_jsonb({self._cells.get(name) or self._target.scope[name]}))"
+            f" pg_catalog.to_jsonb({(self._target.scope | self._cells).get(name, 'NULL::text')}))"
             f" AS {self._db.quote(name)}"
             for name in names
         )

@@ -8,11 +8,15 @@ from ewkb._bulk.sync.attempts import SLICE, Step, attempt
 from ewkb._bulk.sync.fields import Field
 from ewkb._bulk.sync.work import Data, Work
 from ewkb._bulk.write.routes import Route, condition_sql
-from ewkb._errors import warn
+from ewkb._db.error_location import location
+from ewkb._errors import InvalidValueError, warn
 from ewkb._postgis import split_typmod
 from ewkb._wkb import kinds
 
 _FRACTIONS = ("pg_catalog.float4", "pg_catalog.float8", "pg_catalog.numeric")
+_INTEGERS = ("int2", "int4", "int8")
+# The whole numbers that a float holds exactly, and those that its casts to other types keep.
+_EXACT_BELOW = {"pg_catalog.float4": (2**24, 10**6), "pg_catalog.float8": (2**53, 10**15)}
 # The argument of ST_CollectionExtract for each type of column that says what it holds.
 _DIMENSIONS = {"Point": 1, "LineString": 2, "Polygon": 3}
 
@@ -63,6 +67,24 @@ async def convert(work: Work) -> Data:
     attempt(db, steps, bad.table.name, work.most_bad)
     db.queue(f"ANALYZE {typed} ({', '.join(each.name for each in fields.key)})")
     return Data(typed, bad_keys)
+
+
+async def refuse_inexact_keys(work: Work, routes: Sequence[Route]) -> None:
+    """A long id that has become a float would stand for another row, and its own be missing."""
+    staged = work.upload.rows
+    for route, cell in zip(routes, staged.columns, strict=False):
+        column, limits = route.column, _EXACT_BELOW.get(route.wire.sql)
+        if limits and column.name in work.target.key and not column.type.name.startswith("float"):
+            limit = limits[column.type.name not in _INTEGERS]
+            for row, text in await work.db.queue_query(
+                f"SELECT n + 1, {cell}::text FROM {staged.relation}"
+                f" WHERE pg_catalog.abs({cell}) >= {limit} AND {cell} <> 'NaN' ORDER BY n LIMIT 1"
+            ):
+                raise InvalidValueError(
+                    f"{location(row, column.name)}: the key is a float, and {text} has more digits"
+                    f" than are sure to reach {column.declared}; read it as integers or as text,"
+                    " in pandas with the dtype 'Int64'"
+                )
 
 
 async def keep_wanted(work: Work, routes: Sequence[Route]) -> int:
@@ -129,7 +151,7 @@ async def warn_of_fractions(work: Work, routes: Sequence[Route]) -> None:
     whole = {
         cell: route
         for route, cell in zip(routes, staged.columns, strict=False)
-        if route.column.type.name in ("int2", "int4", "int8") and not route.direct
+        if route.column.type.name in _INTEGERS and not route.direct
     }
     asked = {
         cell: work.db.queue_query(

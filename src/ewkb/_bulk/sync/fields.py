@@ -45,7 +45,8 @@ class Fields:
             )
             for route, cell in zip(routes, cells, strict=False)
         }
-        for name, value in target.scope.items():
+        # Only data without rows may lack the key.
+        for name, value in (dict.fromkeys(target.key, "NULL") | target.scope).items():
             column = target.table.columns[name]
             filled.setdefault(name, (column, value, f"CAST({value} AS {column.declared})"))
         self.by_name: dict[str, Field] = {}

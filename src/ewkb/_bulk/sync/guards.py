@@ -8,7 +8,8 @@ import math
 from ewkb._bulk.sync.comparing import count_scope
 from ewkb._bulk.sync.options import SyncOptions
 from ewkb._bulk.sync.results import SyncError, SyncResult, format_key
-from ewkb._bulk.sync.work import Work
+from ewkb._bulk.sync.work import Data, Work
+from ewkb._errors import warn
 from ewkb._wording import option, option_name
 
 _ALWAYS_COUNTED = 1000  # bad rows; finding each takes a statement of its own
@@ -70,8 +71,26 @@ async def check_missing(work: Work, result: SyncResult) -> None:
         )
 
 
-async def check_removals(work: Work, result: SyncResult, lost: int) -> None:
-    """`lost` counts the rows that a cascade has deleted beside the missing ones."""
+async def warn_of_unknown_keys(work: Work, data: Data, result: SyncResult) -> None:
+    """A bad row without a readable key cannot keep its stored row from being missing."""
+    options = work.target.sync
+    if options.missing == "keep" or not result.missing or not result.rejected:
+        return
+    keyed = " UNION ALL ".join(
+        f"SELECT n FROM {rows} s WHERE {work.fields.has_key('s')}" for rows in filter(None, data)
+    )
+    unknown = f"SELECT n FROM {work.bad.table.name} EXCEPT ({keyed})"
+    ((count, first),) = await work.db.queue_query(f"SELECT count(*), min(n) + 1 FROM ({unknown}) u")
+    if count:
+        warn(
+            f"the key of {count:,} bad row{'s' * (count > 1)}, such as row {first}, cannot be read;"
+            f" if {work.target.traits.shown} has such a row, that is among the missing ones",
+            work.target.source.warning,
+        )
+
+
+async def check_removals(work: Work, result: SyncResult, has_spread: bool) -> None:
+    """Refuse a removal that has failed, or that `has_spread` to rows which were to stay."""
     db, options, shown = work.db, work.target.sync, work.target.traits.shown
     way = f" To keep such rows, use {option('missing', 'flag')}" * (options.missing == "delete")
     cells = ", ".join(f"s.{each.name} AS {each.quoted}" for each in work.fields.key)
@@ -86,10 +105,10 @@ async def check_removals(work: Work, result: SyncResult, lost: int) -> None:
             result,
             "missing",
         )
-    if lost:
+    if has_spread:
         raise SyncError(
-            f"deleting the missing rows of {shown} would delete {lost:,} more of its rows, through"
-            f" ON DELETE CASCADE. {_UNCHANGED}{way}",
+            f"other rows of {shown} refer to its missing ones, and ON DELETE would delete or change"
+            f" them too. {_UNCHANGED}{way}",
             result,
             "missing",
         )

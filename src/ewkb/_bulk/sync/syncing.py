@@ -39,7 +39,7 @@ async def sync(
 ) -> SyncResult:
     """Make a table equal to a source, all or nothing. `options` find or create the table."""
     target = Target(db, table, source, options, settings)
-    source.is_lenient = True
+    source.is_lenient, source.key_option = True, "key"
     db.streams = source.start()
     with suppress(_DryRunError):
         async with db.atomic():
@@ -71,10 +71,12 @@ class _Sync:
         if self._target.source.condition is not None:
             self._rows = await converting.keep_wanted(work, routes)
         stored = routes[: len(self._target.columns)]
-        await self._compare(all(route.direct for route in stored))
+        await converting.refuse_inexact_keys(work, stored)
+        data = await self._compare(all(route.direct for route in stored))
         result = await self._count()
         guards.check_rejects(work, result)
         await guards.check_missing(work, result)
+        await guards.warn_of_unknown_keys(work, data, result)
         await converting.warn_of_fractions(work, stored)
         await warn_of_epochs(self._target, stored)
         if options.dry_run:
@@ -118,7 +120,7 @@ class _Sync:
         self._work = Work(target, fields, uploaded, bad, most)
         return routes
 
-    async def _compare(self, is_direct: bool) -> None:
+    async def _compare(self, is_direct: bool) -> Data:
         """Where the data has the table's types already, first try without a second copy of it."""
         work = self._work
         checks_validity = self._options.invalid != "keep"
@@ -131,9 +133,9 @@ class _Sync:
                 raise
             except psycopg.Error:  # a cell that does not fit, or what will be raised again
                 pass
-        await self._find_differences(await converting.convert(work))
+        return await self._find_differences(await converting.convert(work))
 
-    async def _find_differences(self, data: Data) -> None:
+    async def _find_differences(self, data: Data) -> Data:
         work = self._work
         async with self._db._settings(_PLANNING):
             if not work.upload.keys_rise:
@@ -142,6 +144,7 @@ class _Sync:
             comparing.find_missing(work, data)
         if self._options.invalid != "keep":
             converting.reject_invalid(work, data.rows)
+        return data
 
     async def _count(self) -> SyncResult:
         work, target = self._work, self._target

@@ -37,6 +37,9 @@ WITH RECURSIVE cascaded(oid) AS (
 SELECT c.oid::regclass::text, c.relkind = 'r' AND c.relhassubclass,
     EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE conrelid = c.oid AND confrelid = c.oid),
     c.oid IN (TABLE cascaded),
+    ARRAY(SELECT attname::text FROM pg_catalog.pg_constraint JOIN pg_catalog.pg_attribute
+        ON attrelid = conrelid AND attnum = ANY (conkey)
+        WHERE conrelid = c.oid AND confrelid = c.oid AND confdeltype IN ('n', 'd')),
     ARRAY(SELECT connamespace::regnamespace::text || '.' || pg_catalog.quote_ident(conname)
         FROM pg_catalog.pg_constraint WHERE conrelid = c.oid AND condeferred)
 FROM pg_catalog.pg_class c WHERE c.oid = %(table)s::regclass
@@ -55,6 +58,7 @@ class Traits(NamedTuple):
     has_heirs: bool  # which its unique indexes do not cover
     refers_to_itself: bool
     cascades_to_itself: bool  # whether deleting a row may delete others
+    cleared: list[str]  # the columns that deleting a row may set to NULL or the default in others
     deferred_constraints: list[str]
 
 
@@ -104,6 +108,11 @@ class Target(Destination):
             if name not in columns:
                 columns[name] = Definition(types.get(name) or _type_of(name, value))
         self._check_key(self.options.primary, list(columns))
+        for name, each in columns.items():
+            if self.sync.invalid == "repair" and name not in types:  # it may split a polygon
+                columns[name] = each._replace(
+                    declared=each.declared.replace("(Polygon", "(MultiPolygon")
+                )
         if self.sync.missing == "flag":
             columns.setdefault(self.sync.flag_column, Definition("pg_catalog.timestamptz"))
         return columns
@@ -119,6 +128,7 @@ class Target(Destination):
         self.key = options.upsert = list(map(as_in_table, options.upsert))
         names = source.filled(table, options)
         new = [name for name in names if name not in table.columns]
+        self._refuse_stray_geometry(names)
         if new and self.sync.new_columns == "error":
             raise InvalidValueError(
                 f"the data has columns that {self.traits.shown} lacks: {new}; take them with"
@@ -132,9 +142,21 @@ class Target(Destination):
             for name, value in self._scope_values.items()
         }
         filled = [*(name for name in names if name not in new), *self.scope]
-        self._check_key(self.key, filled)
+        self._check_key(self.key, list(table.columns) if source.is_empty else filled)
         if self.sync.missing == "flag":
             self._choose_flag([*names, *self.scope])
+
+    def _refuse_stray_geometry(self, names: list[str]) -> None:
+        """Adding or ignoring a geometry that only has another name would leave the table stale."""
+        held = [each for each in self.table.columns.values() if each.type.is_shape]
+        shapes = [each.name for each in held if not each.computed]
+        if shapes and not set(shapes) & set(names):
+            for name in names:
+                if name not in self.table.columns and self.source.is_geometry(name):
+                    raise InvalidValueError(
+                        f"the data's geometry {name!r} could go into any of {shapes}; rename it,"
+                        f" in a file with {option('rename', {name: shapes[0]})}"
+                    )
 
     async def _lock_and_describe(self) -> None:
         """Readers go on. Other writers wait, so that what is compared is what is changed."""

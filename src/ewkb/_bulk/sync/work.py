@@ -42,7 +42,7 @@ class Work:
         return TemporaryTable(self.db, purpose, columns, [each.column.type.oid for each in fields])
 
     def has(self, field: Field) -> bool:
-        """Return whether a field is a column of the data, and not filled by the scope."""
+        """Return whether a field is a column of the data, and no constant."""
         return field.column.name in {column.name for column in self.target.columns}
 
     async def create(self, table: TemporaryTable) -> str:

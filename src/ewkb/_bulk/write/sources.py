@@ -37,6 +37,8 @@ class Source:
     total = 0  # rows, if that is known
     parses = False  # whether a cell that has no cast to its column is parsed from its text
     warning: type[Warning] = UserWarning  # the category of the warnings about this data
+    is_empty = False  # whether it is known to have no rows, and so may lack columns too
+    key_option = "upsert_on"  # what messages call the option that names the key
     is_lenient = False  # whether a bad cell must fail no sooner than in its column's encoder
     condition: str | None = None  # SQL on the columns; only the rows that meet it are stored
     unstored: Collection[str] = ()  # the columns that are read only for the condition
