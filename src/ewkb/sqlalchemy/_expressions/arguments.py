@@ -1,6 +1,7 @@
 """Give the Python values in a call the SQL types that PostGIS's functions and operators take.
 
 This runs as an expression is built. `bind_types` does the same later, for SQLAlchemy's constructs.
+The package's docstring defines the terms.
 """
 
 from __future__ import annotations

@@ -3,6 +3,7 @@
 Only the compiler sees the whole statement: SQLAlchemy builds a `case` or a tuple without asking a
 column's type, and tells a type nothing of the decorator around it. A registered engine's compilers
 all have `BindTypingCompiler`. Others get it from `hooks`, when a statement needs it.
+The package's docstring defines the terms.
 """
 
 from __future__ import annotations
@@ -35,15 +36,21 @@ Bind = sa.BindParameter[Any]
 
 
 class BindTypingCompiler(private.Placeholders):
-    """A mixin that goes before the dialect's statement compiler."""
+    """A mixin for the dialect's statement compiler.
+
+    Its base class calls `placeholder_name` as each parameter is written, and `expanded_list` when
+    a list parameter becomes one placeholder for each item.
+    """
 
     def visit_bindparam(self, bindparam: Bind, *arguments: Any, **kw: Any) -> Any:
         if not kw.get("skip_bind_expression"):
             bindparam = _with_decorator_applied(typed(bindparam, self), self.dialect)
+        # SQLAlchemy keeps the latest use under the key. If `placeholder_name` has split this one
+        # off, the first is put back, so that later uses are still compared with that.
         first = self.binds.get(bindparam.key)
         text = super().visit_bindparam(bindparam, *arguments, **kw)
         if first is not None and self.bind_names.get(bindparam) != self.bind_names[first]:
-            self.binds[bindparam.key] = first  # this use has a placeholder of its own
+            self.binds[bindparam.key] = first
         return text
 
     def placeholder_name(self, bind: Bind, name: str) -> str:
@@ -93,6 +100,7 @@ def typed(bind: Bind, compiler: SQLCompiler) -> Bind:
     if not (is_untyped or is_bind_without_srid(bind)):
         return bind
     search = bind_types_of(compiler)
+    # The ORM makes further statements while it compiles, so each is searched when it is reached.
     for statement in private.newly_entered(compiler):
         search.add(statement)
     uses = search.uses.get(private.identity_of(bind))
@@ -101,6 +109,7 @@ def typed(bind: Bind, compiler: SQLCompiler) -> Bind:
     if is_untyped:
         return private.retyped(bind, type_)
     if (plain := spatial_type(type_))._has_srid():
+        # An operand does not promote, as a comparand would. A "beside" type is such a one already.
         return _fitted(bind, plain if plain._keeps_srids else plain._operand())
     return bind
 
@@ -109,7 +118,7 @@ def _common_type(uses: list[Use]) -> Any:
     """Return one type for all the uses, or None. The compiler cannot tell which it is writing."""
     srids = {getattr(spatial_type(use.type), "srid", 0) for use in uses} - {0}
     multis = {
-        getattr(spatial_type(use.type), "geometry_type", None) for use in uses if use.promotes
+        getattr(spatial_type(use.type), "geometry_type", None) for use in uses if use.is_compared
     }
     converters = {_converter(use.type) for use in uses}
     if max(len(srids), len(multis), len(converters)) > 1:
@@ -118,12 +127,16 @@ def _common_type(uses: list[Use]) -> Any:
             raise CompileError(f"{problem}; give each its own")
         warn(f"{problem}, so it takes no SRID and becomes no Multi; give each its own")
         return None
-    best = max(uses, key=lambda use: (getattr(spatial_type(use.type), "srid", 0), use.promotes))
+    best = max(uses, key=lambda use: (getattr(spatial_type(use.type), "srid", 0), use.is_compared))
     return best.type
 
 
 def _converter(type_: TypeEngine[Any] | None) -> object:
-    """Return the application's class that converts values, False if none does, or None for None."""
+    """Return what must be equal for two uses to convert alike.
+
+    That is the decorator's class, False for a plain type, and None beside a column that is not
+    spatial. For a list of tuples it is that and the plain type of every member.
+    """
     if isinstance(type_, sa.TupleType):
         return tuple((_converter(each), private.key_of(spatial_type(each))) for each in type_.types)
     return type_ and decorators.converts(type_) and type(decorators.declared(type_))
@@ -145,7 +158,7 @@ def _with_decorator_applied(bind: Bind, dialect: sa.Dialect) -> Bind:
     inner = undecorated(bind.type, dialect)
     while isinstance(inner, DOMAIN):
         inner = undecorated(inner.data_type, dialect)
-    if isinstance(inner, _PostGISType) and hasattr(inner, "srid"):
+    if isinstance(inner, _PostGISType) and hasattr(inner, "srid"):  # not a box or a raster
         return bind if decorators.is_plain(bind.type) else _fitted(bind, inner)
     is_stock_array = isinstance(inner, sa.ARRAY) and not isinstance(inner, GeometryArray)
     has_geometries = is_stock_array and hasattr(spatial_type(inner), "srid")
@@ -163,5 +176,6 @@ def _fitted(bind: Bind, plain: SpatialType) -> Bind:
         item = DecoratedOperand(inner.item_type, plain)
         dimensions = 1 if in_sql else inner.dimensions  # the conversion would flatten more
         return private.retyped(bind, GeometryArray(item, dimensions=dimensions))
-    # The array itself has a decorator, which would be lost. Ours refuses what SQL should convert.
+    # The array itself has a decorator, which a new type would drop. So items that convert in SQL
+    # cannot be converted: `GeometryArray` raises for them, where `ARRAY` would send them as given.
     return private.retyped(bind, GeometryArray.like(inner)) if in_sql else bind

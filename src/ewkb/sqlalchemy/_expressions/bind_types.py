@@ -3,7 +3,7 @@
 In `coalesce(t.c.geom, "POINT(1 2)")` SQLAlchemy types the value as a string, so it would get no
 SRID. We find the groups of expressions that SQL needs to be of one type, such as those two or the
 sides of a comparison, and note the type of a group's spatial column for each parameter in it.
-`bind_compiler` then gives the parameter that type.
+`bind_compiler` then gives the parameter that type. The package's docstring defines the terms.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ class Use(NamedTuple):
     """What one place in a statement asks of a parameter."""
 
     type: Any  # None where it is compared with a column that is not spatial
-    promotes: bool  # it is compared or assigned, so a Multi column makes it a Multi
+    is_compared: bool  # or assigned; the type is then a comparand, and otherwise a "beside" type
 
 
 Uses = dict[private.BindKey, list[Use]]
@@ -46,10 +46,10 @@ class BindTypes:
 
     def __init__(self, *, is_registered: bool) -> None:
         self.uses: Uses = {}
-        # A statement is left alone unless it has a spatial element. On an unregistered engine,
-        # only our own types count.
-        self._counts = inference.has_spatial_type if is_registered else _has_our_type
-        self._is_wanted = False
+        # Nothing is searched until a root has a spatial element. On a registered engine those
+        # include GeoAlchemy2's types and PostGIS's functions, and elsewhere only our own types.
+        self._is_spatial_element = inference.has_spatial_type if is_registered else _has_our_type
+        self._has_met_spatial = False
         # These are keyed by `id`, and hold each element so that its id is not reused.
         self._not_spatial: dict[int, object] = {}
         self._searched: dict[int, object] = {}
@@ -60,10 +60,11 @@ class BindTypes:
 
     def add(self, root: object) -> None:
         """Search a statement or an expression. A parameter that is known already keeps its uses."""
-        self._is_wanted = self._is_wanted or self._has_spatial_element(root)
-        if not self._is_wanted or id(root) in self._searched:
+        self._has_met_spatial = self._has_met_spatial or self._has_spatial_element(root)
+        if not self._has_met_spatial or id(root) in self._searched:
             return
-        # Comparisons of other columns matter only if they share a parameter with a spatial group.
+        # Comparisons of other columns matter only if they share a parameter with a spatial group,
+        # which `bind_compiler` reports as a conflict. That is rare, and then we search again.
         skipped: list[object] = []
         uses, searched = self._search(root, skipped)
         if uses and any(key in uses for key, _ in _parameters_in(*skipped)):
@@ -81,7 +82,7 @@ class BindTypes:
             # Not `isinstance`: SQLAlchemy's `assert_compile` has a statement that refuses access.
             if is_new and issubclass(type(node), sa.ClauseElement):
                 seen[id(node)] = node
-                if isinstance(node, sa.ColumnElement) and self._counts(node):
+                if isinstance(node, sa.ColumnElement) and self._is_spatial_element(node):
                     return True
                 is_column = isinstance(node, sa.ColumnClause)
                 pending += [node.table] if is_column else node.get_children()
@@ -90,37 +91,31 @@ class BindTypes:
         return False
 
     def _search(self, root: object, skipped: list[object] | None) -> tuple[Uses, dict[int, object]]:
-        """Return the uses under `root`, and the elements seen.
+        """Return the uses under `root`, and the elements seen. `skipped` is as for `_groups`.
 
-        Groups nest, as in `geom == coalesce(other, value)`. The outer one then decides, unless only
-        the inner one compares. With a `skipped` list, comparisons that are not spatial go there.
+        Groups nest, as in `geom == coalesce(other, value)`, where both hold the value. So each
+        element inherits the uses that the groups around it have found, and the outer use stands.
+        Only a comparison inside a group that is none, as in `coalesce(nullif(...))`, replaces it.
         """
         uses: Uses = {}
         seen: dict[int, object] = {}
-        inner_results: set[int] = set()  # what an enclosing `case` or `coalesce` can return
+        covered: set[int] = set()
         pending = [(root, ChainMap[private.BindKey, Use]())]
         while pending:
             node, outer_uses = pending.pop()
-            if id(node) in seen or id(node) in self._searched:
-                continue
-            if not isinstance(node, sa.ClauseElement):
+            is_new = id(node) not in seen and id(node) not in self._searched
+            if not (is_new and isinstance(node, sa.ClauseElement)):
                 continue
             seen[id(node)] = node
             if isinstance(node, sa.BinaryExpression) and is_tuple_in_list(node):
                 rows: Any = node.right
                 uses.setdefault(private.identity_of(rows), []).append(Use(_row_type(node), True))
             own_uses = {}
-            for group, promotes in same_type_groups(node):
-                if not promotes and group[0] is node:
-                    inner_results.update(id(each) for each, _ in result_operands(node) or ())
-                    if id(node) in inner_results:
-                        continue  # the enclosing group holds all of this one
-                if skipped is not None and not self.may_be_spatial(*group):
-                    skipped += group if promotes else ()
-                    continue
-                for key, type_ in _parameter_types(group, promotes):
-                    if (outer := outer_uses.get(key)) is None or promotes > outer.promotes:
-                        own_uses[key] = use = Use(type_, promotes)
+            for group, is_compared in self._groups(node, covered, skipped):
+                for key, type_ in _parameter_types(group, is_compared):
+                    outer = outer_uses.get(key)
+                    if outer is None or (is_compared and not outer.is_compared):
+                        own_uses[key] = use = Use(type_, is_compared)
                         uses[key] = [*(u for u in uses.get(key, ()) if u is not outer), use]
                 if isinstance(node, sa.BinaryExpression) and not is_spatial_operator(node.operator):
                     _check_values_clause(group)
@@ -129,13 +124,32 @@ class BindTypes:
             pending += [(each, inherited) for each in children]
         return uses, seen
 
+    def _groups(
+        self, node: sa.ClauseElement, covered: set[int], skipped: list[object] | None
+    ) -> Iterator[tuple[list[Any], bool]]:
+        """Yield a node's `same_type_groups`, without two kinds that would only cost time.
+
+        One is a conditional expression directly inside another, whose group has all its leaves;
+        `covered` gathers the ids of those. The other has nothing spatial; the sides of such a
+        comparison are added to `skipped`. If that is None, this second kind is yielded too.
+        """
+        for group, is_compared in same_type_groups(node):
+            if not is_compared and group[0] is node:
+                covered.update(id(each) for each, _ in result_operands(node) or ())
+                if id(node) in covered:
+                    continue
+            if skipped is None or self.may_be_spatial(*group):
+                yield group, is_compared
+            elif is_compared:
+                skipped += group
+
 
 def _has_our_type(node: Any) -> bool:
     return decorators.is_ours(node.type)
 
 
 def same_type_groups(node: sa.ClauseElement) -> Iterator[tuple[list[Any], bool]]:
-    """Yield each group of a node's expressions that must share a type, and `Use.promotes` for it.
+    """Yield each group of a node's expressions that must share a type, and whether it is compared.
 
     A conditional expression or an array is a group by itself: its leaves are what must agree.
     """
@@ -145,7 +159,7 @@ def same_type_groups(node: sa.ClauseElement) -> Iterator[tuple[list[Any], bool]]
     elif isinstance(node, sa.CompoundSelect):
         compares = not node.keyword.value.startswith("UNION")  # INTERSECT and EXCEPT do
         yield from ((group, compares) for group in _by_position(node.selects))
-    elif isinstance(node, Placed):
+    elif isinstance(node, Placed):  # an argument of our `func`, marked with the type it needs
         yield [sa.column("", node.type), node.element], False
     elif isinstance(node, sa.Function) and name in ("array_position", "array_positions"):
         if len(arguments := list(node.clauses)) > 1:
@@ -166,19 +180,21 @@ def _parameters_in(*values: object) -> Iterator[tuple[private.BindKey, int]]:
             yield private.identity_of(inference.without_casts(leaf)), depth
 
 
-def _parameter_types(group: list[Any], promotes: bool) -> Iterator[tuple[private.BindKey, Any]]:
+def _parameter_types(group: list[Any], is_compared: bool) -> Iterator[tuple[private.BindKey, Any]]:
     """Yield the key of each parameter in a group, with the `Use.type` that it has there."""
     if not (parameters := [pair for each in group for pair in _parameters_in(each)]):
         return
     leaves = [pair for each in group for pair in inference.leaves_with_depth(each)]
-    if (types := ArgumentTypes(group, promotes=promotes)).has_column:
-        types.common_type = types.common_type if promotes else types.common_type._beside()
+    # `ArgumentTypes` picks the group's spatial column. Its `common_type` is that one's comparand or
+    # operand, and `operand_type()` puts the column's decorator around that.
+    if (types := ArgumentTypes(group, promotes=is_compared)).has_column:
+        types.common_type = types.common_type if is_compared else types.common_type._beside()
         # A list that stands in for a column's whole array has that one's type.
         arrays = (leaf.type for leaf, depth in leaves if not depth and array_depth(leaf) > 0)
         array_type, group_depth = next(arrays, None) or types.array_type(), array_depth(*group)
         for key, depth in parameters:
             yield key, array_type if group_depth > depth else types.operand_type()
-    elif promotes and any(_is_typed_column(leaf) for leaf, _ in leaves):
+    elif is_compared and any(_is_typed_column(leaf) for leaf, _ in leaves):
         yield from ((key, None) for key, _ in parameters)
 
 
@@ -198,7 +214,7 @@ def _check_values_clause(group: list[Any]) -> None:
         for cell in private.cells_of(leaf)
     ]
     if cells and (types := ArgumentTypes(group, promotes=True)).has_column:
-        fit = types.common_type._fit()
+        fit = types.common_type._fit()  # a cell that this would change cannot equal a row
         default = 4326 if types.common_type._geography else 0  # the server gives that itself
         given = (as_geometry(cell) for cell in cells if looks_like_geometry(cell))
         if any(fit(each) not in (each, each.with_srid(each.srid or default)) for each in given):
@@ -228,6 +244,7 @@ def _row_type(tuple_in_list: Any) -> sa.TupleType:
             types = ArgumentTypes([member], promotes=True)
             in_sql = decorators.converts_in_sql(member.type)
             plain, operand = types.common_type, types.operand_type(tuple_in_list.operator)
+            # `selectinload` passes keys that it has read from rows, which must not convert again.
             is_converted = in_sql and private.holds_loaded_keys(rows)
             decorator = plain if is_converted else getattr(operand, "decorator", plain)
             cls = ConvertedTupleMember if in_sql or plain._geography else TupleMember

@@ -2,6 +2,7 @@
 
 All are written with PostGIS's `=`, the only one that every version has and whose schema we can
 name. The other side gets the column's type, and so its SRID.
+The package's docstring defines the terms.
 """
 
 from __future__ import annotations

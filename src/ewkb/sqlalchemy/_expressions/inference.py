@@ -2,7 +2,7 @@
 
 SQLAlchemy gives `coalesce(a, b)`, a `case` or a union the type of its first operand, which may be a
 mere Python value. So these functions follow an expression back to its leaves: the columns, calls
-and parameters whose values it can return.
+and parameters whose values it can return. The package's docstring defines the terms.
 """
 
 from __future__ import annotations
@@ -41,15 +41,17 @@ result_type_lookups: list[Callable[[sa.Function[Any]], SpatialType]] = []
 _INFERRED_TYPES = (NullType, sa.String, sa.Unicode, sa.LargeBinary, sa.Boolean)
 
 
-def type_of(value: Any) -> SpatialType:
-    """Return the spatial type of an expression, or None.
+def type_of(value: Any) -> Any:
+    """Return the `SpatialType` of an expression, or None.
 
     Among several leaves geography wins, and then a known SRID. If their SRIDs differ, the result is
     a type whose SRID only the server knows. A cast without an SRID keeps that of its source.
     """
     type_ = spatial_type(getattr(value, "type", None))
     if type_ is not None and (not hasattr(type_, "srid") or hasattr(type_, "_awaited_operand")):
-        return type_  # a box, a raster, or a `deferred_type`
+        return (
+            type_  # a box, a raster, or the stand-in that `deferred_type` gives an unmapped column
+        )
     if isinstance(value, sa.ColumnClause) and isinstance(value.table, (sa.Table, type(None))):
         return type_
     if _is_untyped_call(value):
@@ -64,9 +66,9 @@ def type_of(value: Any) -> SpatialType:
         return type_
     best = max(types, key=lambda each: (each._geography, each.srid != 0))
     if len({each.srid for each in types} - {0}) > 1:
-        return best._labelled()
+        return best._labelled()  # each row has an SRID, which only the server knows
     is_uniform = all(each.geometry_type == best.geometry_type for each in types)
-    return best if is_uniform else best._operand()
+    return best if is_uniform else best._operand()  # which has the SRID, and no geometry type
 
 
 def _is_untyped_call(value: object) -> bool:
@@ -152,6 +154,7 @@ def is_bind_without_srid(value: object) -> bool:
     if not (isinstance(bind, sa.BindParameter) and decorators.is_ours(bind.type)):
         return False
     own = spatial_type(bind.type)
+    # An operand was typed by us, beside a column that has no SRID to give.
     return getattr(own, "srid", None) == 0 and not own._is_operand
 
 
@@ -184,6 +187,7 @@ def is_geometry_sql(value: object) -> bool:
 
 def array_depth(*values: object) -> int:
     """Return 0 if these expressions are single geometries, and more if any is an array of them."""
+    # The type of the whole counts only if it is spatial: SQLAlchemy may have taken it from a value.
     depths = (
         depth + isinstance(decorators.undecorated(each.type), sa.ARRAY)
         for value in values

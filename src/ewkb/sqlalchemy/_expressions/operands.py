@@ -1,4 +1,8 @@
-"""The types of values that are compared with a decorated column, or with one not yet typed."""
+"""The types of values that are compared with a decorated column, or with one not yet typed.
+
+`is_sql` and `looks_like_geometry`, which sort a call's arguments, are here too.
+The package's docstring defines the terms.
+"""
 
 from __future__ import annotations
 
@@ -66,11 +70,12 @@ class DecoratedOperand(_PostGISType[Any]):
     def _processor(self, kind: str, dialect: Dialect) -> Any:
         """Return the decorator's processor. A geometry that it cannot take goes to `plain`'s."""
         in_sql = decorators.converts_in_sql(self.decorator, dialect)
+        # The type inside the decorator is to fit values to `plain`, or not at all if SQL follows.
         with targeting(None if in_sql else self.plain):
             decorated = getattr(self.decorator.dialect_impl(dialect), kind)(dialect)
         if not decorated or not (in_sql or self.plain._is_operand):
             return decorated
-        if in_sql:  # the decorator may put off asking its `impl` until it has a value
+        if in_sql:  # it may ask its `impl` only when it has a value, so each call is targeted too
             return targeting(None)(decorated)
         plain = getattr(self.plain, kind)(dialect)
 
@@ -97,7 +102,7 @@ class DecoratedOperand(_PostGISType[Any]):
         if not self.plain._is_operand or dialect.name == "sqlite":
             return converted
         geography = self.plain._geography
-        if self.plain.geometry_type:  # an operand keeps that only from a Multi column
+        if self.plain.geometry_type:  # so it is the comparand of a Multi column
             shape = Call("geometry", converted, type_=self.plain) if geography else converted
             shape = Call("ST_Multi", shape, type_=self.plain)
             converted = Call("geography", shape, type_=self.plain) if geography else shape
@@ -133,7 +138,9 @@ class ConvertedTupleMember(DecoratedOperand):
 
     def sql_wrapper(self, dialect: Dialect) -> Callable[[str], str]:
         """Return a function that puts that SQL around a placeholder or a literal."""
+        # A NUL stands for the member, which is cast to a bare geometry or geography.
         value: Any = self.converted(cast(literal_column("\0"), self.plain._operand(0)), dialect)
+        # IN cannot name the schema of `=`, so a registered engine compares both sides as bytea.
         if state_of(dialect).registered and not self.plain._geography:
             value = cast(value, LargeBinary)
         text = str(value.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
@@ -145,7 +152,10 @@ class ConvertedTupleMember(DecoratedOperand):
 
 
 def _takes_no_geometry(process: Callable[[Any], Any], value: object) -> bool:
-    """Return whether a decorator fails on geometries as such, as one made for pairs does."""
+    """Return whether a decorator expects other input, such as `(x, y)`, and fails on any geometry.
+
+    Any other error is its refusal of this one value, which must stand.
+    """
     try:
         process(as_geometry(value))
     except Exception as error:
