@@ -31,7 +31,7 @@ _CENTRE = """async view => {
 BERLIN = {"default_lon": 13.4, "default_lat": 52.5, "default_zoom": 12}
 
 
-class ShopInline(admin.StackedInline):
+class ShopInline(admin.TabularInline):
     model, fields, extra = Shop, ["spot"], 0
 
 

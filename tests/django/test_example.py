@@ -48,6 +48,8 @@ def test_one_command_serves_the_admin_and_the_api(server_url):
                 csrfmiddlewaretoken=re.search(r'csrfmiddlewaretoken" value="(\w+)', login)[1],
             )
             assert 'data-srid="25833"' in page
+            for url in (f"{in_view}&format=api", in_view.partition("?")[0] + "1/?format=api"):
+                assert "By bicycle" in get(url)  # as a browser gets it, with the forms
             assert "class MapEditor" in get(admin.replace("admin/", "static/ewkb/map.js"))
         finally:
             server.send_signal(signal.SIGINT) if os.name == "posix" else server.terminate()

@@ -37,6 +37,9 @@ class FeaturePagination(PageNumberPagination):
         del page["results"]
         return Response({"type": "FeatureCollection", **page, **data})
 
+    def get_results(self, data: dict[str, Any]) -> Any:
+        return data["features"]
+
     def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
         page = super().get_paginated_response_schema(schema)["properties"]
         del page["results"]
