@@ -489,7 +489,8 @@ def test_the_flags_that_choose_the_input(run, plain, tmp_path, monkeypatch):
     flags = ["--bbox", "-5,0,5,5", "--where", "depth > 10", "--columns", "name", "--infer-types"]
     assert run("load", "t.csv", "-", "--table", "u", *flags).out.endswith("(Point,4326)).\n")
     assert plain.execute("SELECT fid, name FROM u").fetchall() == [(1, "a"), (2, "a")]
-    run("load", "t.csv", "--table", "v", "--no-geometry")
+    twice = ["--type", "depth=int", "--type", "depth=real"]
+    assert "'depth' twice" in run("load", "t.csv", "--table", "v", "--no-geometry", *twice).err
     assert list(column_types(plain, "v")) == ["fid", "lon", "lat", "depth", "name"]
 
 

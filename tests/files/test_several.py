@@ -14,7 +14,7 @@ import pytest
 
 import ewkb
 from ewkb.files import FileWarning, layers, load_file
-from tests.files.making import column_of, make, texts
+from tests.files.making import column_of, make, noted, texts
 from tests.support import one
 from tests.support.corpus import column_types
 from tests.support.rasters import geoid, raster_url  # noqa: F401
@@ -43,7 +43,13 @@ def test_columns_are_united_by_name_across_formats(plain):
     ]
     with pytest.raises(ewkb.Error, match="give table="):
         load_file(plain, files)
-    assert load_file(plain, files, "t") == 6
+    with noted() as notes:
+        assert load_file(plain, files, "t") == 6
+    assert [each.split(",")[0] for each in notes] == [
+        "a.gpkg has no column 'n'",
+        "b.gpkg has no column 'Name'",
+    ]
+    assert load_file(plain, files[::2], "u", columns="name") == 4
     assert column_of(plain, '(fid, "Name", n)::text') == [
         *["(1,a,)", "(2,b,)", "(3,,1)", "(4,d,2.5)", "(5,e,)", "(6,f,)"]
     ]

@@ -144,7 +144,10 @@ class Assignments(argparse.Action):
         if not equals:
             message = f"expected a column, = and a value, as in {self.metavar}"
             raise argparse.ArgumentError(self, message)
-        setattr(namespace, self.dest, {**(getattr(namespace, self.dest) or {}), name: value})
+        given = getattr(namespace, self.dest) or {}
+        if given.get(name, value) != value:
+            print(f"ewkb: warning: {flag} has {name!r} twice; the last one holds", file=sys.stderr)
+        setattr(namespace, self.dest, {**given, name: value})
 
 
 def add_text_flags(parser: Any, empty: str | None) -> None:

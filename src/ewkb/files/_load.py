@@ -14,7 +14,6 @@ from ewkb._db.connectable import Connectable, connect
 from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
 from ewkb._errors import Error, InvalidValueError, add_context
-from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._finding import Contents
 from ewkb.files._formats import RASTER, warn_of_unused
@@ -184,15 +183,12 @@ def _load_rasters(
 
 
 async def _check_dots(db: BulkConnection, table: str) -> None:
-    """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
+    """Refuse a new table such as `public.roads`, which would become `public."public.roads"`."""
     schema, dot, name = table.partition(".")
-    query = """SELECT EXISTS (SELECT FROM pg_catalog.pg_namespace WHERE nspname = %s)
-        WHERE pg_catalog.to_regclass(%s) IS NULL"""
-    if dot and (found := await db.fetch(query, [schema, quote_table(db, table, None)])):
-        message = (
+    query = """SELECT FROM pg_catalog.pg_namespace
+        WHERE nspname = %s AND pg_catalog.to_regclass(%s) IS NULL"""
+    if dot and await db.fetch(query, [schema, quote_table(db, table, None)]):
+        raise InvalidValueError(
             f"the table {table!r} has a dot in its name; give {option('schema', schema)} and"
             f" {option('table', name)}, or any {option('schema')} if the dot is meant"
         )
-        if found[0][0]:
-            raise InvalidValueError(message)
-        warn(message)

@@ -65,7 +65,7 @@ class FileSource(StreamSource):
         every = batches if first is None else chain([first], batches)
         super().__init__(pyarrow.RecordBatchReader.from_batches(schema, every))
         self.geos = {name: layer.geos.get(name) for name in self.names}
-        self.total = layer.total
+        self.total, self.is_empty = layer.total, first is None
         self.table_name = ""
         self.shapes: dict[str, str] = {}
         self._syntax, self._id = layer.syntax, layer.id_column
@@ -105,7 +105,7 @@ class FileSource(StreamSource):
             if column is not None and column.name.lower() not in ("fid", "ogc_fid"):
                 warn(
                     f"the table numbers {self._id!r} anew; to keep the file's values, add"
-                    f" {option('upsert_on', self._id)}"
+                    f" {option(self.key_option, self._id)}"
                 )
         return super().filled(table, options)
 

@@ -39,6 +39,7 @@ class Union:
         self._shown = [shown for shown, _ in files]
         self._layers = _named_alike([layer for _, layer in files])
         self._reading = reading
+        self._told: set[str] = set()  # the columns that a warning has called absent
         self._starts: list[int] = []  # how many rows came before each file that has been begun
 
     async def layer(
@@ -133,6 +134,15 @@ class Union:
                     srids[at] = carried_srid(geo, batch[layer.names.index(name)])
         return srids
 
+    def _warn_of_absent(self, at: int, fields: list[Any]) -> None:
+        """Warn once of each wanted column that a file lacks, since a sync would store its NULLs."""
+        rename, wanted = self._reading.rename, self._reading.columns
+        for name in [field.name for field in fields if field.name not in self._layers[at].names]:
+            new = rename.get(like(name, rename) or name, name)
+            if name not in self._told and (wanted is None or like(new, wanted)):
+                self._told.add(name)
+                warn(f"{self._shown[at]} has no column {name!r}, so its rows have NULL there")
+
     def _batches(
         self, fields: list[Any], labels: dict[str, list[int]], decimals: Decimals | None
     ) -> Batches:
@@ -143,6 +153,8 @@ class Union:
                 decimals.follow(layer.decimals)
             with in_file(self._shown[at]), closing(layer.batches()) as batches:
                 for columns in batches:
+                    if count == self._starts[-1] and len(columns[0]):
+                        self._warn_of_absent(at, fields)
                     count += (size := len(columns[0]))
                     own = dict(
                         zip(layer.names, zip(columns, layer.fields, strict=True), strict=True)
