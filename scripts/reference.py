@@ -12,7 +12,8 @@ import django
 from django.conf import settings
 
 MODULES = """psycopg asyncpg arrow geopandas dask files sync sqlalchemy alembic django django.models
-django.functions django.forms django.operations django.rest_framework testing""".split()  # noqa: SIM905
+django.functions django.forms django.admin django.views django.filters django.operations
+django.rest_framework testing""".split()  # noqa: SIM905
 _FRAMEWORKS = ("django.", "rest_framework.")
 # What cannot have a docstring of its own.
 DESCRIBED = {

@@ -127,8 +127,6 @@ class BulkConnection(StatementQueue):
         yield  # after an error, the rollback restores them
         self.queue_query(_SETTINGS_QUERY, [list(values), [row[0] for row in await before]])
 
-    _settings = settings
-
 
 class AsyncBulkConnection(BulkConnection):
     """An asynchronous connection. A cancelled task reads the server's replies before it raises."""

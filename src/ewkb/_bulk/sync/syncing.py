@@ -137,7 +137,7 @@ class _Sync:
 
     async def _find_differences(self, data: Data) -> Data:
         work = self._work
-        async with self._db._settings(_PLANNING):
+        async with self._db.settings(_PLANNING):
             if not work.upload.keys_rise:
                 comparing.set_repeats_aside(work, data)
             comparing.find_changes(work, data)
