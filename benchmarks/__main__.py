@@ -17,10 +17,12 @@ from benchmarks import (
     geojson,
     headline,
     hostile,
+    near,
     orm,
     rasters,
     report,
     scale,
+    sync,
     trips,
     workloads,
 )
@@ -46,7 +48,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="" if ewkb.COMPILED else INTERPRETED,
-        help="a pattern for the races, or 'trips', 'scale' or 'hostile'",
+        help="a pattern for the races, or 'trips', 'wal', 'scale' or 'hostile'",
     )
     parser.add_argument("--publish", action="store_true", help="race, and rewrite the manual")
     options = parser.parse_args()
@@ -70,6 +72,8 @@ def main() -> None:
                 overheads.append(f"{scale.overhead(workload.buffers):.0f} ({name})")
                 if name == "parcels" and re.search(options.only, "trips"):
                     sections["trips"] = trips.counts(workload)
+                if name == "parcels" and re.search(options.only, "wal"):
+                    sections["wal"] = sync.wal(workload)
         sections["setting"] = report.setting(url, options.seconds)
         if re.search(options.only, "scale") and not options.publish:
             rest += growth(url, overheads)
@@ -77,6 +81,7 @@ def main() -> None:
         rest.append(report.table(["Long runs, at ten times the size", *GROWTH], hostile.growth()))
 
     sections |= {"headline": headline.figures(scores), "misses": headline.misses(scores)}
+    sections["tasks"] = headline.tasks(scores)
     print(report.scores_tables(scores), *rest, *sections.values(), sep="\n\n")
     if options.publish:
         headline.draw(scores, ROOT / "docs/performance.png")
@@ -89,6 +94,7 @@ def races(workload: workloads.Workload | None, url: str) -> Iterator[Race]:
     elif workload.name in workloads.TABLES:
         yield from frames.races(workload)
         yield from files.races(workload)
+        yield from sync.races(workload)
     else:
         yield from driver.races(workload)
         yield from frames.races(workload)
@@ -97,6 +103,8 @@ def races(workload: workloads.Workload | None, url: str) -> Iterator[Race]:
             sample = workload.sample()
             for group in (orm, django_orm, codec, geojson):
                 yield from group.races(sample)
+            if workload.name == "points":
+                yield from near.races(url)
 
 
 def growth(url: str, overheads: list[str]) -> list[str]:

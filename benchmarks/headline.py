@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from benchmarks.race import Score
@@ -43,6 +44,7 @@ _FLOORS = (
     "an undecoded column",
     "undecoded hex",
 )
+_TASKS = re.compile(r"\bsync|within|nearest|--bbox|upserting 10|load of GeoJSON")
 _NO_PEERS = (*_FLOORS, "a loader that only copies")
 
 
@@ -61,6 +63,19 @@ def figures(scores: list[Score]) -> str:
             peer = [best.peer.name, ratio(best.speed)] if best else ["", ""]
             rows.append([job, f"{raced[0].our_seconds * 1000:,.0f}", floor, *peer])
     return table(["Job", "ms", "Over the floor", "Fastest peer", "Times as fast"], rows)
+
+
+def tasks(scores: list[Score]) -> str:
+    """Tabulate every peer of the syncs, the searches, the small upserts and the partial loads."""
+    rows = []
+    for score in scores:
+        if _TASKS.search(score.work):
+            peer = score.peer
+            form = "{} of its time" if peer.at_most else "{}x as fast"
+            measured = f"{form.format(ratio(score.ratio))} ({spread(score)})"
+            row = [score.work, f"{score.our_seconds * 1000:,.0f}", peer.name, measured]
+            rows.append([*row, f"{score.target or ''}{', **missed**' * score.is_miss}"])
+    return table(["Task", "ms", "Beside", "Measured", "Target"], rows)
 
 
 def misses(scores: list[Score]) -> str:
