@@ -27,6 +27,7 @@ DECLARE
     step record;
     probe record;
     pending tid[];
+    block tid[]; block_start int; block_end int;
     slice tid[];
     start int;
     size int;
@@ -52,10 +53,17 @@ BEGIN
       END IF;
       start := 1;
       size := pg_catalog.cardinality(pending);
+      block_end := 0;
       failed_end := 0;
       last_bad := 0;
       WHILE start <= pg_catalog.cardinality(pending) LOOP
-        slice := pending[start : start + size - 1];
+        IF start + size > block_end OR block_end - start > greatest(size, 32 * {largest}) THEN
+          -- Taking a part of an array copies all of it, so slices are taken from a block.
+          block_start := start;
+          block_end := start + greatest(size, 32 * {largest});
+          block := pending[block_start : block_end - 1];
+        END IF;
+        slice := block[start - block_start + 1 : start - block_start + size];
         BEGIN
           EXECUTE step.statement USING slice;
           GET DIAGNOSTICS affected = ROW_COUNT;

@@ -17,8 +17,10 @@ from ewkb._errors import InvalidValueError
 from ewkb._wording import option_name
 
 # A row without a reason is an exact repeat of an earlier one. A negative number is that of a
-# missing row which could not be deleted or flagged. The last two columns are for `attempts`.
-_COLUMNS = ["n int8 PRIMARY KEY", '"column" text', "reason text", "tid tid", "retry_in text"]
+# missing row which could not be deleted or flagged. `lacks_key` marks a row that could not be
+# converted, and whose key could not either.
+_COLUMNS = ["n int8 PRIMARY KEY", '"column" text', "reason text", "lacks_key bool"]
+_COLUMNS += ["tid tid", "retry_in text"]  # for `attempts`
 _REJECTS_COLUMNS = """rejected_at timestamptz NOT NULL, row_number bigint NOT NULL,
     key jsonb NOT NULL, reason text NOT NULL, data jsonb NOT NULL"""
 _SHOWN = 10
@@ -54,11 +56,12 @@ class BadRows:
         )
 
     async def first(self) -> list[BadRow]:
+        """Return the first few. The second LIMIT ends the scan of the data at the last of them."""
         found = await self._db.queue_query(
             f'SELECT b.n + 1, {self._json(self._target.key)}::text, b."column", b.reason'
-            f" FROM {self._with_rows(f'LIMIT {_SHOWN}')} ORDER BY b.n"
+            f" FROM {self._with_rows(f'LIMIT {_SHOWN}')} LIMIT {_SHOWN}"
         )
-        return [BadRow(row, json.loads(key), column, reason) for row, key, column, reason in found]
+        return [BadRow(row, json.loads(key), *fault) for row, key, *fault in sorted(found)]
 
     def insert_into(self, rejects: str) -> str:
         """Return the statement that keeps the bad rows in a table."""

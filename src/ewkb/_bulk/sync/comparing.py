@@ -57,16 +57,35 @@ def set_repeats_aside(work: Work, data: Data) -> None:
         ON CONFLICT DO NOTHING""")
 
 
-def find_changes(work: Work, data: Data) -> None:
-    """Fill the table of changes with the rows, good or bad, that are new, differ or are back."""
+def find_differences(work: Work, data: Data) -> None:
+    """Fill the tables of changes and of missing rows, by one join.
+
+    A change is a row, good or bad, that is new, differs or is back. A stored row without a key is
+    none that the data could have, and so is not missing.
+    """
     db, target, fields, bad = work.db, work.target, work.fields, work.bad
-    changes, is_new = work.changes.name, f"t.{fields.key[0].quoted} IS NULL"
-    db.queue(
-        f"INSERT INTO {changes} SELECT s.*, {is_new} FROM {data.rows} s"
-        f" LEFT JOIN {target.name} t ON {fields.same_key('t', 's')} AND {fields.scope}"
-        f" WHERE {is_new} OR NOT {_is_unflagged(work)} OR {fields.differs_from_target()}"
-        " ORDER BY s.n"
-    )
+    changes, is_new = work.changes.name, f"t.{fields.key[0].quoted} IS NOT DISTINCT FROM NULL"
+    columns = target.table.columns
+    names = ", ".join(db.quote(n) for n in (*fields.by_name, target.flag) if n in columns)
+    stored = f"SELECT {names} FROM {target.name} t WHERE {fields.scope} AND {fields.has_key('t')}"
+    held = {f"held_{each.name}": each for each in fields.key_and_scope}
+    gone = ", ".join(f"{name} AS {each.name}" for name, each in held.items())
+    is_spared = "false"
+    if data.bad_keys:
+        is_spared = f"EXISTS (SELECT FROM {data.bad_keys} s WHERE {fields.same_key('g', 's')})"
+    db.queue(f"""
+        WITH differences AS (
+            SELECT s.*, {is_new} AS is_new,
+                {", ".join(f"t.{each.quoted} AS {name}" for name, each in held.items())}
+            FROM {data.rows} s FULL JOIN ({stored}) t ON {fields.same_key("t", "s")}
+            WHERE CASE WHEN s.n IS NULL THEN {_is_unflagged(work)}
+                ELSE {is_new} OR NOT {_is_unflagged(work)} OR {fields.differs_from_target()} END
+        ), changed AS (
+            INSERT INTO {changes} SELECT n, {", ".join(each.name for each in fields.all)}, is_new
+            FROM differences WHERE n IS NOT NULL ORDER BY n
+        )
+        INSERT INTO {work.gone.name} SELECT -row_number() OVER (), g.*
+        FROM (SELECT {gone} FROM differences WHERE n IS NULL) g WHERE NOT {is_spared}""")
     # Such rows equal none in the scope, so they are among the changes.
     for each in fields.key:
         rows = f"{changes} s WHERE s.{each.name} IS NOT DISTINCT FROM NULL"
@@ -77,28 +96,11 @@ def find_changes(work: Work, data: Data) -> None:
         db.queue(bad.adding(rows, name, "'the row is outside the scope'"))
 
 
-def find_missing(work: Work, data: Data) -> None:
-    """Fill the table of missing rows. One without a key is none that the data could have."""
-    fields = work.fields
-    absent = " AND ".join(
-        f"NOT EXISTS (SELECT FROM {rows} s WHERE {fields.same_key('t', 's')})"
-        for rows in filter(None, data)
-    )
-    key = ", ".join(f"t.{each.quoted}" for each in fields.key_and_scope)
-    work.db.queue(
-        f"INSERT INTO {work.gone.name} SELECT -row_number() OVER (), {key}"
-        f" FROM {_unflagged_in_scope(work)} AND {fields.has_key('t')} AND {absent}"
-    )
-
-
 async def count_scope(work: Work) -> int:
     """Count the rows of the scope that are not flagged."""
-    query = f"SELECT count(*) FROM {_unflagged_in_scope(work)}"
+    rows = f"{work.target.name} t WHERE {work.fields.scope} AND {_is_unflagged(work)}"
+    query = f"SELECT count(*) FROM {rows}"
     return int((await work.db.queue_query(query))[0][0])
-
-
-def _unflagged_in_scope(work: Work) -> str:
-    return f"{work.target.name} t WHERE {work.fields.scope} AND {_is_unflagged(work)}"
 
 
 def _is_unflagged(work: Work) -> str:

@@ -25,9 +25,9 @@ def cast_in_place(work: Work) -> Data:
     """Convert within the queries that read the rows. That is quick, and one bad cell fails them."""
     fields, staged = work.fields.all, work.upload.rows
     cells = ", ".join(f"{each.stored}{each.collation} AS {each.name}" for each in fields)
-    if keys := [staged.columns[fields.index(each)] for each in work.fields.key if work.has(each)]:
-        work.db.queue(f"ANALYZE {staged.relation} ({', '.join(keys)})")
-    return Data(f"(SELECT n, {cells} FROM {staged.relation} s)", None)
+    keys = [staged.columns[fields.index(each)] for each in work.fields.key if work.has(each)]
+    analyze = f"ANALYZE {staged.relation} ({', '.join(keys or 'n')})"
+    return Data(f"(SELECT n, {cells} FROM {staged.relation} s)", None, analyze)
 
 
 async def convert(work: Work) -> Data:
@@ -62,11 +62,17 @@ async def convert(work: Work) -> Data:
             probes=probes,
         ),
         # A bad row's key is not missing, and may repeat a good one's.
-        Step("keys", staged, f"INSERT INTO {bad_keys} SELECT n, {keys} {rows}", f"NOT {bad.lacks}"),
+        Step(
+            "keys",
+            staged,
+            f"INSERT INTO {bad_keys} SELECT n, {keys} {rows}",
+            f"n IN (SELECT n FROM {bad.table.name})",
+        ),
     ]
     attempt(db, steps, bad.table.name, work.most_bad)
-    db.queue(f"ANALYZE {typed} ({', '.join(each.name for each in fields.key)})")
-    return Data(typed, bad_keys)
+    keyed = f"SELECT FROM {bad_keys} s WHERE s.n = b.n AND {fields.has_key('s')}"
+    db.queue(f"UPDATE {bad.table.name} b SET lacks_key = true WHERE NOT EXISTS ({keyed})")
+    return Data(typed, bad_keys, f"ANALYZE {typed} ({', '.join(each.name for each in fields.key)})")
 
 
 async def refuse_inexact_keys(work: Work, routes: Sequence[Route]) -> None:

@@ -8,7 +8,7 @@ import math
 from ewkb._bulk.sync.comparing import count_scope
 from ewkb._bulk.sync.options import SyncOptions
 from ewkb._bulk.sync.results import SyncError, SyncResult, format_key
-from ewkb._bulk.sync.work import Data, Work
+from ewkb._bulk.sync.work import Work
 from ewkb._errors import warn
 from ewkb._wording import option, option_name
 
@@ -71,15 +71,13 @@ async def check_missing(work: Work, result: SyncResult) -> None:
         )
 
 
-async def warn_of_unknown_keys(work: Work, data: Data, result: SyncResult) -> None:
+async def warn_of_unknown_keys(work: Work, result: SyncResult) -> None:
     """A bad row without a readable key cannot keep its stored row from being missing."""
     options = work.target.sync
     if options.missing == "keep" or not result.missing or not result.rejected:
         return
-    keyed = " UNION ALL ".join(
-        f"SELECT n FROM {rows} s WHERE {work.fields.has_key('s')}" for rows in filter(None, data)
-    )
-    unknown = f"SELECT n FROM {work.bad.table.name} EXCEPT ({keyed})"
+    unknown = f"""SELECT n FROM {work.bad.table.name} WHERE lacks_key
+        UNION SELECT n FROM {work.changes.name} s WHERE NOT ({work.fields.has_key("s")})"""
     ((count, first),) = await work.db.queue_query(f"SELECT count(*), min(n) + 1 FROM ({unknown}) u")
     if count:
         warn(

@@ -26,8 +26,8 @@ from ewkb._bulk.write.staging import TEXT_TYPE, StagingTable
 from ewkb._db.connection import BulkConnection
 
 # The data has no index, so a nested loop, which stale statistics can suggest, would take hours.
-# Compiling these joins takes longer than it saves.
-_PLANNING = {"enable_nestloop": "off", "jit": "off"}
+# Compiling these joins takes longer than it saves, and a small sample shows that a key is unique.
+_PLANNING = {"enable_nestloop": "off", "jit": "off", "default_statistics_target": "3"}
 
 
 class _DryRunError(Exception):
@@ -72,11 +72,11 @@ class _Sync:
             self._rows = await converting.keep_wanted(work, routes)
         stored = routes[: len(self._target.columns)]
         await converting.refuse_inexact_keys(work, stored)
-        data = await self._compare(all(route.direct for route in stored))
+        await self._compare(all(route.direct for route in stored))
         result = await self._count()
         guards.check_rejects(work, result)
         await guards.check_missing(work, result)
-        await guards.warn_of_unknown_keys(work, data, result)
+        await guards.warn_of_unknown_keys(work, result)
         await converting.warn_of_fractions(work, stored)
         await warn_of_epochs(self._target, stored)
         if options.dry_run:
@@ -120,7 +120,7 @@ class _Sync:
         self._work = Work(target, fields, uploaded, bad, most)
         return routes
 
-    async def _compare(self, is_direct: bool) -> Data:
+    async def _compare(self, is_direct: bool) -> None:
         """Where the data has the table's types already, first try without a second copy of it."""
         work = self._work
         checks_validity = self._options.invalid != "keep"
@@ -133,18 +133,17 @@ class _Sync:
                 raise
             except psycopg.Error:  # a cell that does not fit, or what will be raised again
                 pass
-        return await self._find_differences(await converting.convert(work))
+        await self._find_differences(await converting.convert(work))
 
-    async def _find_differences(self, data: Data) -> Data:
+    async def _find_differences(self, data: Data) -> None:
         work = self._work
         async with self._db.settings(_PLANNING):
+            self._db.queue(data.analyze)
             if not work.upload.keys_rise:
                 comparing.set_repeats_aside(work, data)
-            comparing.find_changes(work, data)
-            comparing.find_missing(work, data)
+            comparing.find_differences(work, data)
         if self._options.invalid != "keep":
             converting.reject_invalid(work, data.rows)
-        return data
 
     async def _count(self) -> SyncResult:
         work, target = self._work, self._target

@@ -17,6 +17,7 @@ class Data(NamedTuple):
 
     rows: str  # with the column `n` and every field
     bad_keys: str | None  # `n` and the key of the rows that could not be converted, if it could
+    analyze: str  # the statement that tells the planner of its key
 
 
 class Work:
