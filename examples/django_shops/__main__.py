@@ -1,8 +1,9 @@
-"""Start a throwaway PostGIS, fill it, and serve the project until Ctrl-C. A port may follow."""
+"""Start a throwaway PostGIS, fill it, and serve the project until Ctrl-C."""
 
+import argparse
 import os
 import secrets
-import sys
+import signal
 
 import django
 from django.core.management import call_command
@@ -32,7 +33,11 @@ def fill() -> str:
     return password
 
 
-def main(port: str = "8000") -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m examples.django_shops", description=__doc__)
+    parser.add_argument("port", type=int, nargs="?", default=8000)
+    port = parser.parse_args().port
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that PostGIS is stopped too
     with postgis_server() as url:
         os.environ.update(DATABASE_URL=url, DJANGO_SETTINGS_MODULE="examples.django_shops.settings")
         django.setup()
@@ -50,4 +55,4 @@ def main(port: str = "8000") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,7 +1,6 @@
 import json
 import os
 import re
-import signal
 import socket
 import subprocess
 import sys
@@ -52,4 +51,5 @@ def test_one_command_serves_the_admin_and_the_api(server_url):
                 assert "By bicycle" in get(url)  # as a browser gets it, with the forms
             assert "class MapEditor" in get(admin.replace("admin/", "static/ewkb/map.js"))
         finally:
-            server.send_signal(signal.SIGINT) if os.name == "posix" else server.terminate()
+            server.terminate()
+    assert server.returncode == 0 or os.name != "posix"  # it has cleaned up
