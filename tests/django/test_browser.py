@@ -277,3 +277,8 @@ def test_only_the_pinned_library_runs_and_the_form_works_without(page, db, monke
     degrees.box.fill("POINT(13.4 52.5)")
     save(page)
     assert pixels(db, "degrees") == ("POINT", [(0, 0)])
+
+
+def test_a_value_beyond_the_map_says_so(page, db):
+    (degrees,) = open_shape(page, db, degrees="SRID=4326;POINT(190 10)")
+    expect(degrees.note).to_contain_text("beyond the edge of the map")

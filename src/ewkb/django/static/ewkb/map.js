@@ -285,7 +285,9 @@
       const refusal = this.whyNotEditable(value);
       const first = this.features.getLength() ? this.lastTool ?? this.editingTool() : this.drawable[0];
       const plane = this.viewSrid === MERCATOR ? "" : "These coordinates are shown on a bare plane.";
-      this.choose(refusal ? null : first, refusal || message || plane);
+      const isBeyond = this.viewSrid === MERCATOR && leavesMap(value.inView);
+      const beyond = isBeyond ? "Some or all of this lies beyond the edge of the map." : "";
+      this.choose(refusal ? null : first, refusal || message || plane || beyond);
     }
 
     editingTool() {
@@ -385,9 +387,7 @@
       this.commit(async () => {
         const vertices = verticesOf(parts);
         const drawn = vertices.filter((vertex) => !exact.has(String(vertex)));
-        if (viewSrid === MERCATOR && drawn.flat().some((number) => Math.abs(number) > EDGE)) {
-          throw new Error("it would leave the map");
-        }
+        if (viewSrid === MERCATOR && leavesMap(drawn)) throw new Error("it would leave the map");
         const converted = await this.convert(drawn, viewSrid, srid);
         drawn.forEach((vertex, at) => exact.set(String(vertex), rounded(converted[at])));
         const found = vertices.map((vertex) => exact.get(String(vertex)));
@@ -451,6 +451,10 @@
       if (!answer.geometry) throw new Error(answer.error ?? "the server did not answer");
       return answer;
     }
+  }
+
+  function leavesMap(vertices) {
+    return vertices.flat().some((number) => Math.abs(number) > EDGE);
   }
 
   function rounded(vertex) {
