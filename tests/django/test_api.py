@@ -1,9 +1,11 @@
 """Filters, pages and the published schema of a REST API. Plain SQL judges which rows are right."""
 
 import json
+from urllib.parse import urlencode
 
 import pytest
 from django.core.exceptions import ImproperlyConfigured
+from django.http import QueryDict
 from django.test import override_settings
 from drf_spectacular.drainage import GENERATOR_STATS, reset_generator_stats
 from drf_spectacular.generators import SchemaGenerator
@@ -16,6 +18,7 @@ from jsonschema import Draft202012Validator
 from rest_framework import routers, serializers, viewsets
 from rest_framework.test import APIRequestFactory
 
+from ewkb.django.filters import GeoFilterSet, GeometryFilter
 from ewkb.django.rest_framework import (
     DistanceFilter,
     FeatureModelSerializer,
@@ -113,6 +116,7 @@ def test_distance_and_order_are_those_of_geography(grid, x, y, metres, count):
     assert ids(Shops, **asked) == within
     assert ids(Shops, **asked, order="desc") == within[::-1]
     assert ids(Shops, **asked, nearest=count) == within[:count]
+    assert ids(Shops, point=asked["point"], nearest=count) == [key for key, _ in rows[:count]]
 
 
 @pytest.mark.parametrize(
@@ -131,6 +135,20 @@ def test_a_view_keeps_its_points(grid, parameters, condition, overlapping):
     rows = f"SELECT id FROM places_shop, ST_X(spot) x, ST_Y(spot) y WHERE {condition} ORDER BY id"
     options = {"bbox_filter_include_overlapping": overlapping}
     assert ids(Shops, options, **parameters) == column(grid, rows) != []
+
+
+def test_shapes_lie_wholly_inside_a_view_across_the_antimeridian(db):
+    def inside(name, box):
+        options = {"bbox_filter_field": name, "bbox_filter_include_overlapping": False}
+        return ids(Shapes, options, in_bbox=box)
+
+    line = "LINESTRING(179 1,-179 2)"
+    short = Shape.objects.create(globe=line, degrees=line).pk
+    Shape.objects.create(globe="LINESTRING(179 1,-160 2)")
+    beyond = Shape.objects.create(degrees="LINESTRING(186 1,188 2)").pk
+    assert inside("globe", "170,0,-170,5") == inside("globe", "170,0,190,5") == [short]
+    assert inside("degrees", "170,0,-170,5") == [beyond]  # in the plane, the line passes 0
+    assert inside("degrees", "-175,0,-170,5") == [beyond]
 
 
 def test_degrees_search_a_projected_column(grid):
@@ -226,6 +244,37 @@ def test_an_api_in_degrees_writes_a_projected_column(db):
     assert send(Shapes, "patch", swapped, pk=made["id"])[0] == 400
 
 
+def test_a_rounded_geometry_that_comes_back_leaves_the_row(db):
+    class Rounded(ShapeSerializer):
+        metres = GeometryField(reproject=True, precision=3)
+
+    view = type("View", (Shapes,), {"serializer_class": Rounded})
+    key = Shape.objects.create(metres="POINT(391000.1 5820000.7)").pk
+    _, shown = send(view, "patch", {}, pk=key)
+    assert send(view, "put", shown, pk=key) == (200, shown)
+    assert one(db, "SELECT ST_AsText(metres) FROM places_shape") == "POINT(391000.1 5820000.7)"
+    shown["geometry"]["coordinates"][0] += 0.0001
+    assert send(view, "put", shown, pk=key)[0] == 200
+    x = one(db, "SELECT ST_X(ST_Transform(metres, 4326)) FROM places_shape")
+    assert x == pytest.approx(shown["geometry"]["coordinates"][0], abs=1e-9)
+
+
+def test_a_bbox_across_the_antimeridian_is_refused(db):
+    feature = {"type": "Feature", "geometry": None}
+    assert send(Shapes, "post", {**feature, "bbox": [-170, 1, 170, 3]})[0] == 201
+    status, body = send(Shapes, "post", {**feature, "bbox": [170, 1, -170, 3]})
+    assert status == 400
+    assert "west" in body["non_field_errors"][0]
+
+
+def test_the_html_form_of_a_feature_sends_the_row_back(db):
+    shop = Shop.objects.create(name="Mitte", spot="POINT(0.30000000000000004 52.52)")
+    form = {field.name: field.as_form_field().value for field in ShopSerializer(shop)}
+    sent = ShopSerializer(shop, data=QueryDict(urlencode(form)))
+    assert sent.is_valid(), sent.errors
+    assert (sent.validated_data["name"], sent.validated_data["spot"]) == ("Mitte", shop.spot)
+
+
 def published(**settings):
     router = routers.SimpleRouter()
     for name, view in {"shops": Shops, "shapes": Shapes, "owners": Owners}.items():
@@ -262,8 +311,8 @@ def test_real_requests_and_responses_fit_the_published_schema(grid, settings):
     Shop.objects.create(spot="POINT(1 2)", owner=Owner.objects.create(home="POINT(3 4)"))
     Shape.objects.create(globe="GEOMETRYCOLLECTION(POINT(1 2))", land="POLYGON((0 0,1 0,1 1,0 0))")
     for path, view in {"/shops/": Shops, "/shapes/": Shapes, "/owners/": Owners}.items():
-        body = get(view, page_size=2)[1]
-        assert errors(body, path, "get", "200") == []
+        for size in (2, ""):
+            assert errors(get(view, page_size=size)[1], path, "get", "200") == []
     new = {"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 2]}}
     status, made = send(Shops, "post", new)
     assert (status, errors(made, "/shops/", "post", "201")) == (201, [])
@@ -273,3 +322,16 @@ def test_real_requests_and_responses_fit_the_published_schema(grid, settings):
     assert errors({**made, "properties": {"name": 1}}, "/shops/", "post", "201")
     names = {each["name"] for each in schema["paths"]["/shops/"]["get"]["parameters"]}
     assert names == set(BAD)
+
+
+def test_a_geometry_filter_in_degrees_searches_a_projected_column(grid):
+    class Filters(GeoFilterSet):
+        metres = GeometryFilter(lookup_expr="intersects", srid=4326, reproject=True)
+
+        class Meta:
+            model, fields = Shape, ()
+
+    rows = """SELECT id FROM places_shape
+        WHERE ST_Intersects(metres, ST_Transform(ST_Point(13, 52, 4326), 32633))"""
+    found = Filters({"metres": "POINT(13 52)"}).qs.values_list("id", flat=True)
+    assert list(found) == column(grid, rows) != []

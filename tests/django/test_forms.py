@@ -170,3 +170,11 @@ def test_a_form_in_degrees_edits_a_projected_column(db):
 def test_a_model_field_that_reprojects_has_a_form_field_that_does():
     field = models.PointField(srid=3857, reproject=True).formfield()
     assert field.clean("SRID=4326;POINT(180 0)").x == pytest.approx(math.pi * 6378137)
+
+
+@pytest.mark.parametrize(
+    ("srid", "x", "y"), [(4326, 360, 90), (4326, -360, -90), (4269, 10, 100), (25833, 39e4, 58e5)]
+)
+def test_only_a_latitude_in_4326_is_held_to_a_range(srid, x, y):
+    value = Point(x, y, srid=srid)
+    assert models.PointField(srid=srid).clean(value.wkt, None) == value

@@ -21,7 +21,7 @@ _TAKE_PAIRS = {"dwithin", "distance_gt", "distance_gte", "distance_lt", "distanc
 class GeometryFilter(Filter):  # type: ignore[misc]
     """Compares a field with a geometry in WKT, hex or GeoJSON, by the lookup `lookup_expr`.
 
-    The geometry has the field's SRID, or any with `reproject=True`.
+    The geometry has the field's SRID, or any with `reproject=True`. Bare WKT is then in `srid`.
     """
 
     field_class = forms.GeometryField
@@ -41,6 +41,7 @@ class GeometryFilter(Filter):  # type: ignore[misc]
         if isinstance(stored, models.GeometryField):
             for name in ("srid", "geography", "reproject"):
                 self.extra.setdefault(name, getattr(stored, name))
+            super().field._stored_srid = stored.srid
         return super().field
 
 

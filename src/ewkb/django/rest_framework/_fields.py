@@ -8,7 +8,7 @@ from typing import Any
 
 from rest_framework import exceptions, serializers
 
-from ewkb._core import Geometry, dumps_geojson, to_geojson
+from ewkb._core import Geometry, dumps_geojson, from_geojson, to_geojson
 from ewkb._errors import Error, InvalidValueError, MissingExtraError
 from ewkb._interop import as_geometry
 from ewkb.django import models
@@ -78,12 +78,23 @@ class GeometryField(serializers.Field[Any, Any, Any, Any]):
     def validate_empty_values(self, data: Any) -> Any:
         return super().validate_empty_values(None if is_blank(data) else data)
 
+    def _is_rounded(self, current: Geometry, data: object) -> bool:
+        """Return whether `data` is `current` as a client got it, reprojected and rounded."""
+        if self.precision is None or not self._exchange.reproject:
+            return False
+        try:
+            return from_geojson(self._geojson(current)) == as_geometry(data)
+        except Error:  # the row's value was never given
+            return False
+
     def to_internal_value(self, data: Any) -> Geometry:
         try:
             if self._stored is None:
                 value = self._exchange.incoming(data)
             else:
                 current = getattr(getattr(self.parent, "instance", None), str(self.source), None)
+                if isinstance(current, Geometry) and self._is_rounded(current, data):
+                    return current
                 value = self._exchange.incoming(data, self._stored.column.srid, current)
                 value = self._stored.incoming(value)
             if not self.write_only:

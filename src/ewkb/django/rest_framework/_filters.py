@@ -7,6 +7,7 @@ from math import remainder
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
+from django.db import connections
 from django.db.models import F, QuerySet
 from rest_framework.exceptions import ParseError
 from rest_framework.filters import BaseFilterBackend
@@ -17,6 +18,7 @@ from ewkb._errors import brief
 from ewkb._postgis import parse_view
 from ewkb.django import functions, models
 from ewkb.django._operands import leading_field
+from ewkb.django._units import units_of
 from ewkb.django.measure import D
 from ewkb.django.rest_framework._parameters import numbers, parameter, positive_integer
 
@@ -64,8 +66,7 @@ class InViewFilter(_SpatialFilter):
             name = self._field_name(queryset, view)
             queryset = queryset.alias(_viewed=F(name)).filter(_viewed__in_view=box)
             if not getattr(view, "bbox_filter_include_overlapping", True):
-                queryset = queryset.alias(_viewed=functions.Transform(name, _DEGREES))
-                queryset = queryset.filter(_viewed__coveredby=_wrapped(box))
+                queryset = _wholly_inside(queryset, name, box)
         return queryset
 
     def get_schema_operation_parameters(self, view: Any) -> list[dict[str, Any]]:
@@ -83,8 +84,8 @@ class _PointFilter(_SpatialFilter):
         if not request.query_params.get(self.point_param):
             return None
         name = self._field_name(queryset, view)
-        field = leading_field([F(name).resolve_expression(queryset.query.clone())])
-        point = parameter(request, self.point_param, partial(_point, srid=field.srid))
+        srid = _field(queryset, name).srid
+        point = parameter(request, self.point_param, partial(_point, srid=srid))
         assert point is not None
         return name, point
 
@@ -99,7 +100,7 @@ class _PointFilter(_SpatialFilter):
 class DistanceFilter(_PointFilter):
     """Keeps what is within `?dist=` metres, or else 1,000, of `?point=longitude,latitude`.
 
-    A view may set `distance_filter_field`.
+    `NearestFilter`'s `?nearest=` lifts that default. A view may set `distance_filter_field`.
     """
 
     field_attribute = "distance_filter_field"
@@ -116,6 +117,8 @@ class DistanceFilter(_PointFilter):
         origin = self._origin(request, queryset, view)
         if origin is None:
             self._refuse_without_point(request, self.dist_param)
+            return queryset
+        if metres is None and _asks_for_nearest(request, view):
             return queryset
         name, point = origin
         reach = D(m=self.default_distance if metres is None else metres)
@@ -163,6 +166,17 @@ class NearestFilter(_PointFilter):
         ]
 
 
+def _field(queryset: QuerySet[Any], name: str) -> Any:
+    return leading_field([F(name).resolve_expression(queryset.query.clone())])
+
+
+def _asks_for_nearest(request: Request, view: Any) -> bool:
+    return any(
+        issubclass(backend, NearestFilter) and request.query_params.get(backend.count_param)
+        for backend in getattr(view, "filter_backends", ())
+    )
+
+
 def _tile(text: str) -> Box2D:
     parts = text.split("/")
     if len(parts) != 3 or not all(each.isdecimal() and len(each) < 12 for each in parts):
@@ -191,15 +205,24 @@ def _is_descending(text: str) -> bool:
     return text == "desc"
 
 
-def _wrapped(box: Box2D) -> MultiPolygon:
-    """Return a view with its copies to each side, since it may cross the antimeridian."""
-    width = box.xmax - box.xmin
-    if width >= 360:
-        spans = [(-540.0, 540.0)]
+def _wholly_inside(queryset: QuerySet[Any], name: str, box: Box2D) -> QuerySet[Any]:
+    """Keep the shapes whose vertices, joined by straight lines in degrees, lie in a view."""
+    if box.xmax - box.xmin >= 360:
+        west, east = -540.0, 540.0
+        spans = [(west, east)]
     else:
         west, east = remainder(box.xmin, 360), remainder(box.xmax, 360)
-        spans = [(west, east)] if west <= east else [(west - 360, east), (west, east + 360)]
-    return MultiPolygon([Polygon.from_bbox((w, box.ymin, e, box.ymax)) for w, e in spans])
+        # With its copies to each side, since longitudes may be stored beyond ±180.
+        turn = 360 if west > east else 0
+        spans = [(west + shift, east + (shift + turn)) for shift in (-360, 0, 360)]
+    area = MultiPolygon([Polygon.from_bbox((w, box.ymin, e, box.ymax)) for w, e in spans])
+    field = _field(queryset, name)
+    degrees: functions.GeoFunc = functions.Transform(name, _DEGREES)
+    is_flat = not field.geography and units_of(field.srid, connections[queryset.db]).geodetic
+    if west - east > 180 and not is_flat:
+        # The view crosses the antimeridian, and so does an edge from 179 to -179.
+        degrees = functions.GeoFunc(degrees, function="ST_ShiftLongitude")
+    return queryset.alias(_degrees=degrees).filter(_degrees__coveredby=area)
 
 
 def _array(length: int) -> dict[str, Any]:

@@ -50,6 +50,7 @@ class FeaturePagination(PageNumberPagination):
         }
         return {
             "type": "object",
-            "required": ["type", "count", "features"],
+            # Without a size, REST framework makes no page, and the collection comes whole.
+            "required": ["type", "count", "features"] if self.page_size else ["type", "features"],
             "properties": {"type": collection["type"], **page, **collection},
         }

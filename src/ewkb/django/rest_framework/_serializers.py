@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple, NoReturn
 
 from django.core.exceptions import ImproperlyConfigured
@@ -144,6 +146,15 @@ class FeatureModelSerializer(serializers.ModelSerializer[Any]):
             feature["bbox"] = bounds
         return {**feature, "properties": properties}
 
+    def __getitem__(self, key: str) -> Any:
+        """Fill an HTML form from the Feature. A blank one would erase the row when it is sent."""
+        bound = super().__getitem__(key)
+        if self.data.get("type") == "Feature" and "properties" in self.data:
+            bound.value = self.unformat_geojson(self.data).get(key)
+            if isinstance(self.fields[key], GeometryField) and bound.value is not None:
+                bound.value = json.dumps(bound.value)
+        return bound
+
     def to_internal_value(self, data: Any) -> Any:
         """Take a Feature, some members of one, or the fields side by side as a form has them."""
         if hasattr(data, "getlist"):
@@ -185,5 +196,8 @@ def _rectangle(bbox: object) -> dict[str, Any] | None:
     if not isinstance(bbox, (list, tuple)) or len(bbox) != 4:
         _refuse("The bbox of a Feature is four numbers.")
     west, south, east, north = bbox
+    if isinstance(west, Real) and isinstance(east, Real) and east < west:
+        # The same corners would make the polygon that goes the other way round the globe.
+        _refuse("The west of a bbox cannot exceed its east; one rectangle cannot cross 180°.")
     ring = [[west, south], [west, north], [east, north], [east, south], [west, south]]
     return {"type": "Polygon", "coordinates": [ring]}
