@@ -134,3 +134,17 @@ def test_a_bad_choice_is_named(plain, options, words):
     with pytest.raises(ewkb.Error, match=words):
         load_file(plain, "t.csv", **{"srid": None if "bbox" in options else 4326, **options})
     assert one(plain, "SELECT to_regclass('t')") is None
+
+
+def test_the_key_has_the_values_of_the_file_though_columns_omits_it(plain):
+    Path("t.csv").write_text("ID,name,lon,lat\n70,a,1,2\n50,b,3,4\n")
+    load_file(plain, "t.csv", columns=["name"], primary_key="id")
+    load_file(plain, "t.csv", columns=["name"], if_exists="append", upsert_on="id")
+    assert list(column_types(plain, "t")) == ["ID", "name", "geom"]
+    assert sorted(column_of(plain, '"ID" || name')) == ["50b", "70a"]
+
+
+def test_a_condition_on_untyped_csv_names_the_way_out(plain):
+    Path("t.csv").write_text("depth,lon,lat\n70,1,2\n")
+    with pytest.raises(ewkb.Error, match="text without infer_types=True or types="):
+        load_file(plain, "t.csv", where="depth > 50")

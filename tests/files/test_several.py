@@ -165,3 +165,11 @@ def test_a_file_object_loads_as_its_file_does(plain, name):
 def test_what_is_no_file_is_named(plain, given, words):
     with pytest.raises(ewkb.Error, match=words):
         load_file(plain, given, "t")
+
+
+@pytest.mark.parametrize("suffix", ["shp", "tab", "mif"])
+def test_side_files_in_the_list_repeat_no_rows(plain, suffix):
+    make(f"t.{suffix}", [POINT] * 2, kind="Point", columns={"n": ["a", "b"]})
+    with pytest.warns(FileWarning, match="read only as side files"):
+        assert load_file(plain, sorted(Path().glob("t.*"))) == 2
+    assert column_of(plain, "n") == ["a", "b"]

@@ -54,7 +54,7 @@ def to_milliseconds(value):
     return value.replace(microsecond=value.microsecond // 1000 * 1000)
 
 
-DAYS = st.dates(date(1904, 1, 3), date(2200, 1, 1))
+DAYS = st.dates(date(1904, 1, 3), date(2200, 1, 1)) | st.dates(date(1500, 1, 1), date(1899, 12, 1))
 TIMES = st.times().map(to_milliseconds)
 CELLS = [
     st.booleans(),
@@ -172,7 +172,7 @@ def xls():
     return "t.xls"
 
 
-def xlsb():
+def xlsb(last=None):
     def record(kind, body=b""):
         return (
             bytes([kind & 0x7F | 0x80, kind >> 7, len(body)] if kind > 127 else [kind, len(body)])
@@ -191,6 +191,7 @@ def xlsb():
                 sheet += record(5, head + struct.pack("<d", cell))
             else:
                 sheet += record(6, head + wide(cell)) if cell else record(3, head + b"\7")
+    sheet += record(*last) if last else b""
     listed = record(0x9C, bytes(8) + wide("rId1") + wide("Wells"))
     link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"/>'
     root = (
@@ -203,6 +204,9 @@ def xlsb():
         "xl/_rels/workbook.bin.rels": f"<Relationships>{link}</Relationships>",
         "xl/worksheets/sheet1.bin": sheet + record(0x92) + record(0x82),
     }
+    if last:  # the style 1 is a date's
+        styles = b"".join(record(0x2F, struct.pack("<HH12x", 0, each)) for each in (0, 14))
+        parts["xl/styles.bin"] = record(0x269, struct.pack("<I", 2)) + styles
     return zipped("t.xlsb", parts)
 
 
@@ -235,6 +239,66 @@ def test_the_other_formats_load_and_tell_their_errors(plain, write):
         load_file(plain, path)
     assert texts(plain) == ["SRID=4326;POINT(1.5 2)", "SRID=4326;POINT(3 4)"]
     assert column_of(plain, "v") == ["a\tb", None]
+
+
+@pytest.mark.parametrize("settings", [{}, {"epoch": CALENDAR_MAC_1904}])
+def test_a_date_before_the_epoch_is_kept(plain, settings):
+    rows = [(date(1850, 1, 1), datetime(1899, 12, 29, 9, 30), time(6), -5), (date(1903, 2, 3),)]
+    save([list("abcd"), *rows], **settings)
+    load_file(plain, "t.xlsx", geometry=False)
+    assert rows_of(plain) == [rows[0], (*rows[1], None, None, None)]
+
+
+@pytest.mark.parametrize("days", [[-18260], [-18260.25], [-1 / 3], [43928, -18260, 43928]])
+def test_an_early_date_in_xls_is_refused(plain, days):
+    def write(numbers):
+        book = xlwt.Workbook()
+        sheet, style = book.add_sheet("Wells"), xlwt.easyxf(num_format_str="m/d/yy h:mm")
+        for column, number in enumerate(numbers):
+            sheet.write(0, column, f"c{column}")
+            sheet.write(1, column, number, style)
+        sheet.write(2, 0, -7)
+        book.save("t.xls")
+        return "t.xls"
+
+    with pytest.raises(ewkb.Error, match=r"before 1900 .* in [AB]2, .* save it as XLSX"):
+        load_file(plain, write(days), geometry=False)
+    assert load_file(plain, write([each % 1 for each in days]), geometry=False) == 2
+
+
+@pytest.mark.parametrize(
+    "last", [(5, struct.pack("<IId", 3, 1, -18260)), (2, struct.pack("<IIi", 3, 1, -18260 * 4 + 2))]
+)
+def test_an_early_date_in_xlsb_is_refused(plain, last):
+    with noted(), pytest.raises(ewkb.Error, match=r"before 1900 .* in D3"):
+        load_file(plain, xlsb(last))
+
+
+def test_a_plain_list_keeps_a_value_that_equals_its_name(plain):
+    Path("t.csv").write_text("word\nname\nword\n")
+    for path in ("t.csv", save([["word"], ["name"], ["word"]])):
+        load_file(plain, path, geometry=False, if_exists="replace")
+        assert column_of(plain, "word") == ["name", "word"]
+
+
+def test_a_full_row_of_data_is_not_taken_for_a_sparse_header(plain):
+    Path("t.csv").write_text("id,name,,,\n1,a,,,\n2,b,3,4,5\n")
+    for path in ("t.csv", save([["id", "name"], [1, "a"], [2, "b", 3, 4, 5]])):
+        load_file(plain, path, geometry=False, if_exists="replace")
+        assert column_of(plain, "name") == ["a", "b"]
+
+
+def test_an_old_workbook_that_gives_way_to_another_file_is_named(plain):
+    zipped("t.zip", {"a.csv": "lon,lat\n1,2\n", "b.xls": Path(xls()).read_bytes()})
+    with pytest.warns(FileWarning, match="t.zip also has 'Wells'; choose with layer="):
+        assert load_file(plain, "t.zip") == 1
+
+
+def test_rows_that_were_sorted_above_the_header_get_a_warning(plain):
+    Path("t.csv").write_text("Ford,1.5,2\nname,lon,lat\nwell,3,4\n")
+    for path in ("t.csv", save([["Ford", 1.5, 2], ["name", "lon", "lat"], ["well", 3, 4]])):
+        with pytest.warns(FileWarning, match="line 1 has coordinates, but all above the header"):
+            assert load_file(plain, path, if_exists="replace") == 1
 
 
 def test_an_open_document_has_moments_and_long_durations(plain):

@@ -146,9 +146,20 @@ def best_pair(splits: list[Splitter], lines: list[str], xy: Sequence[str] | None
         rows = _sample(split, lines)
         for index, header in enumerate(rows[:_MOST_TITLE_ROWS]):
             if pair := pairs.find(header[1], xy):
-                layouts.append(Layout(split, header, rows[index + 1 :], [], pair))
+                layouts.append((Layout(split, header, rows[index + 1 :], [], pair), rows[:index]))
                 break
-    return max(layouts, key=lambda layout: layout.score, default=None)
+    if not layouts:
+        return None
+    layout, above = max(layouts, key=lambda each: each[0].score)
+    for line, cells in above:
+        ordinates = ("".join(cells[at : at + 1]).strip() for at in layout.pair or ())
+        if all(map(_NUMBER.fullmatch, ordinates)):
+            warn(
+                f"line {line} has coordinates, but all above the header in line {layout.header[0]}"
+                " is left out as a title; was the header sorted with the rows?"
+            )
+            break
+    return layout
 
 
 def find_plain(lines: list[str], separator: str | None) -> Layout | None:
@@ -172,6 +183,9 @@ def plain_layout(splits: Sequence[Splitter], lines: list[str]) -> Layout | None:
                 if "".join(cells[1:]).strip() and 2 * filled[index] >= max(filled)
             )
             index = next(headers, 0)
+            if _has_number(rows[index]):  # it is data, if a shorter row above it has names
+                named = (at for at in range(index) if filled[at] > 1 and not _has_number(rows[at]))
+                index = next(named, index)
             found.append((Layout(split, rows[index], rows[index + 1 :], []), rows[:index]))
     if not found:
         return None
@@ -179,6 +193,11 @@ def plain_layout(splits: Sequence[Splitter], lines: list[str]) -> Layout | None:
     if any(not cells[0].startswith("sep=") for _, cells in above):
         warn(f"line {layout.header[0]} is taken for the header, and what is above it for a title")
     return layout
+
+
+def _has_number(row: Row) -> bool:
+    """Return whether a cell is a number other than a year, which may well name a column."""
+    return any(_NUMBER.fullmatch(cell) and not _YEAR.fullmatch(cell) for cell in row[1])
 
 
 def no_geometry(names: list[str]) -> str:

@@ -105,8 +105,9 @@ class Table:
     def outcomes(self) -> Iterator[tuple[int, list[str] | Error]]:
         """Yield each row's line, and a cell for each name or what is wrong."""
         header_line, header = self._layout.header
-        header = _unmarked(header)
         width = len(self.names)
+        # In a plain list, a cell that equals the column's name is a value.
+        header = _unmarked(header) if self.has_geometry or width > 1 else []
         for line, cells in self._layout.split(self._text.lines(), first=self._lines_taken + 1):
             # Files that were joined repeat their header, and their byte order mark.
             if line <= header_line or (header and _unmarked(cells) == header):

@@ -6,7 +6,7 @@ import re
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -22,7 +22,12 @@ from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._references import refuse_remote
 
 # Parts of another file, if one of the same name is there. GDAL would open some by themselves.
-_PARTS = {".dbf": ".shp .tab", ".shx": ".shp", ".mid": ".mif", ".dat": ".tab", ".map": ".tab"}
+_PARTS = {
+    ".dbf": ".shp .tab",
+    ".mid": ".mif",
+    **dict.fromkeys((".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx"), ".shp"),
+    **dict.fromkeys((".dat", ".map", ".id", ".ind"), ".tab"),
+}
 _NO_DATA = re.compile(r"(?i).*\.(pdf|docx?|html?|md|ovr|msk|prj|cpg|(shp|aux)\.xml)|.*-(wal|shm)")
 _PACKING = re.compile(r"(?i)(\.(shp|gpkg|gdb|geo|tar))*(\.\w+)?((?<=\w)\.gz)?$")
 _USUAL = (formats.SHAPES, formats.GEOPACKAGE, formats.FLATGEOBUF, formats.GEOJSON)
@@ -31,6 +36,12 @@ _DEEPEST = 3  # archives in one another
 
 def stem_of(path: Path) -> str:
     return _PACKING.sub("", path.name, count=1) or path.name
+
+
+def is_part(path: Path, others: Container[str]) -> bool:
+    """Return whether a file belongs to one of the `others`, which are paths in lower case."""
+    wholes = _PARTS.get(path.suffix.lower(), "").split()
+    return any(str(path.with_suffix(whole)).lower() in others for whole in wholes)
 
 
 class Contents(ExitStack):
@@ -116,6 +127,9 @@ class Contents(ExitStack):
                     f"{self.shown} {problem}; choose one of {listed} with {option('layer')},"
                     f" or all with {option('all_layers', True)}"
                 )
+        for each in self._features if layer is None else ():
+            if each.is_minor and each.format is formats.WORKBOOK and each is not chosen[0]:
+                warn(f"{self.shown} also has {each.name!r}; choose with {option('layer')}")
         return chosen[0]
 
     def warn_of_others(self) -> None:
@@ -190,11 +204,9 @@ class Contents(ExitStack):
             yield Entry(stem, formats.PARQUET, path, shown, self._new_folder, parts=tuple(parts))
             taken = {each.relative_to(path).parts[0] for each in parts}
             members = [each for each in members if each.name not in taken and each.name[0] != "_"]
-        names = {each.name.lower() for each in members}
+        paths = {str(each).lower() for each in members}
         for each in members:
-            wholes = _PARTS.get(each.suffix.lower(), "").split()
-            is_part = any(each.stem.lower() + whole in names for whole in wholes)
-            if not (is_part or _NO_DATA.fullmatch(each.name)):
+            if not (is_part(each, paths) or _NO_DATA.fullmatch(each.name)):
                 yield from self._walk(each, f"{shown}/{each.name}", depth)
 
     @cached_property

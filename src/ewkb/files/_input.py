@@ -21,10 +21,10 @@ from ewkb._errors import (
     check_choice,
 )
 from ewkb._postgis import parse_view
-from ewkb._textfiles import codec_name, separator_of
+from ewkb._textfiles import codec_name, separator_of, warn
 from ewkb._wkb import srids
 from ewkb._wording import option, option_name
-from ewkb.files._finding import Contents
+from ewkb.files._finding import Contents, is_part
 from ewkb.files._formats import RASTER, warn_of_unused
 from ewkb.files._reading.layer import Entry, Reading
 from ewkb.files._reading.storing import OpenedInput
@@ -163,7 +163,12 @@ def _files(given: File | Iterable[File]) -> tuple[Path | IO[bytes], ...]:
     files = tuple(map(as_file, given if isinstance(given, Iterable) and not is_one else [given]))
     if not files:
         raise InvalidValueError("the list of files is empty")
-    return files
+    # A pattern such as roads.* names the side files too, and GDAL would read the rows from each.
+    paths = {str(each).lower() for each in files if isinstance(each, Path)}
+    parts = [each for each in files if isinstance(each, Path) and is_part(each, paths)]
+    if parts:
+        warn(f"read only as side files: {', '.join(map(str, parts))}")
+    return tuple(each for each in files if each not in parts)
 
 
 def _table_name(name: str) -> str:

@@ -39,14 +39,19 @@ def renamed(layer: Layer, reading: Reading) -> Layer:
     return with_names(layer, new)
 
 
-def chosen(layer: Layer, reading: Reading) -> tuple[Layer, set[str]]:
-    """Return the layer with the columns that are needed, and those that only a condition needs."""
+def chosen(layer: Layer, reading: Reading, keys: Iterable[str]) -> tuple[Layer, set[str]]:
+    """Return the layer with the columns that are needed, and those that only a condition needs.
+
+    The `keys` are always stored, since a new table would fill a missing one with its own numbers.
+    """
     if reading.columns is None and reading.geometry:
         return layer, set()
     stored = [name for name in layer.names if name not in layer.geos]
     if reading.columns is not None:
         stored = [layer.id_column] if layer.id_column else []
-        stored += _found(layer, "columns", reading.columns)
+        listed = _found(layer, "columns", reading.columns)
+        stored += [own for key in keys if (own := like(key, layer.names)) and own not in listed]
+        stored += listed
     stored += layer.geos if reading.geometry else ()
     # To read a column too many does no harm, so the condition is searched and not parsed.
     text = (reading.where or "").replace('""', '"').casefold()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
@@ -85,12 +86,13 @@ class OpenedInput(ExitStack):
             layer = await union.layer(db, keys, mixed) if union else self._layers[0]
             if not layer.geos and not mixed:
                 self._warn_of_spatial_options(options)
-            layer, unstored = chosen(renamed(layer, reading), reading)
+            layer, unstored = chosen(renamed(layer, reading), reading, keys)
             _check_names(db, layer)
             matched = _matched(options, layer)
             try:
                 with (
                     _explaining_encodings(self.shown),
+                    _explaining_text(layer, reading),
                     union.naming_files() if union else nullcontext(),
                     closing(layer.batches()) as batches,
                 ):
@@ -157,6 +159,19 @@ def _explaining_encodings(shown: str) -> Iterator[None]:
         if ": 0x00" in str(error):
             advice = "PostgreSQL's text cannot hold the character NUL."
         raise DecodeError(f"{shown}: {error}\n{advice}") from None
+
+
+@contextmanager
+def _explaining_text(layer: Layer, reading: Reading) -> Iterator[None]:
+    """Say why a condition such as `depth > 50` finds text in a CSV file."""
+    try:
+        yield
+    except InvalidValueError as error:
+        is_untyped = layer.syntax == "csv" and not reading.infer_types
+        if is_untyped and reading.where and re.search(r"text [-+*/<=>]+ (int|num)", str(error)):
+            ways = f"{option('infer_types', True)} or {option('types')}"
+            error.args = (f"{error} A CSV file's columns are text without {ways}.",)
+        raise
 
 
 def _check_names(db: BulkConnection, layer: Layer) -> None:

@@ -45,6 +45,8 @@ def read(entry: Entry, reading: Reading) -> Layer:
     sheet = lay_out_sheet(sample, reading.column, reading.xy, reading.needs_geometry)
 
     header = cells[sheet.header - 1][left:] if sheet.header else None
+    if sheet.geometry is None and sum(map(_is_filled, header or ())) == 1:
+        header = None  # in a plain list, a cell that equals the column's name is a value
     kept = [
         (number, row[left:])
         for number, row in enumerate(cells[sheet.header :], sheet.header + 1)

@@ -1,48 +1,37 @@
-"""What calamine does not pass on: error cells, long integers, and whether a date shows a time."""
+"""What calamine does not pass on: errors, long integers, early dates, and a date's format."""
 
 from __future__ import annotations
 
 import html
 import re
-import struct
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime, time, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import Any
 from xml.etree import ElementTree
 
+from ewkb._errors import InvalidValueError
 from ewkb._textfiles import warn
+from ewkb.files._reading import workbook_records
 from ewkb.files._reading.layer import Entry
 
-# The binary formats' codes.
-_ERRORS = {
-    0x00: "#NULL!",
-    0x07: "#DIV/0!",
-    0x0F: "#VALUE!",
-    0x17: "#REF!",
-    0x1D: "#NAME?",
-    0x24: "#NUM!",
-    0x2A: "#N/A",
-}
-_CODE = b"([%s])" % re.escape(bytes(_ERRORS))
-# The records BoolErr and Formula of XLS, with their row and column, where the value is an error.
-_XLS_ERROR = re.compile(
-    rb"(?s)\x05\x02\x08\0(.{4})..%s\x01|\x06\0..(.{4})..\x02\0%s\0\0\0\xff\xff" % (_CODE, _CODE)
-)
-_XLSB_ROW, _XLSB_ERRORS = 0, (3, 11)
 _ADDRESS = re.compile(rb"""\br=["']([A-Z]{1,3})(\d{1,7})["']""")
 _CELL = re.compile(rb"<(?:\w+:)?c[\s>]")
 _XLSX_ERROR = re.compile(rb"""t=["']e["'][^<>]*+(?<!/)>""")
 _VALUE = re.compile(rb"v>([^<]++)<")
 _NO_RESULT = re.compile(rb"f>\s*+(?:<(?:\w+:)?v\s*+/>|<(?:\w+:)?v></(?:\w+:)?v>)?\s*+</(?:\w+:)?c>")
 _LONG_INTEGER = re.compile(rb"v>(-?[1-9]\d{15,18})<")
+_NEGATIVE = re.compile(rb"v>(-\d[\d.eE+-]*+)<")
 _ODS_ERROR = re.compile(rb'value-type="error"[^<>]*+>\s*+(?:<text:p>([^<]*+))?')
 
 
 class SheetParts:
     """Mends a sheet's `cells` from the file's own parts, and warns of the cells without a value.
 
-    calamine gives an empty string for an error such as #DIV/0!, and a float for every number.
+    calamine gives an empty string for an error such as #DIV/0!, a float for every number, and
+    only the time of day for a date before the workbook's epoch.
     """
 
     def __init__(self, entry: Entry, cells: list[list[Any]]) -> None:
@@ -62,13 +51,46 @@ class SheetParts:
                 f"{where} has {_counted(formulas, 'formula')} without a saved result, which is"
                 " stored as NULL; open and save it in a spreadsheet first"
             )
-        for found in _LONG_INTEGER.finditer(self._xml):
-            if (place := _ADDRESS.search(self._cell_tag(found.start()))) and abs(
-                number := int(found[1])
-            ) < 2**63:
-                row, column = int(place[2]) - 1, _column_index(place[1].decode())
-                if self._cell(row, column) == float(number):
-                    cells[row][column] = number
+        for row, column, text in self._xlsx_values(_LONG_INTEGER):
+            if abs(number := int(text)) < 2**63 and self._cell(row, column) == float(number):
+                cells[row][column] = number
+        if not self.is_open_document and time in map(type, chain.from_iterable(cells)):
+            if self._xml:
+                self._mend_early_dates()
+            else:
+                self._refuse_early_dates(where)
+
+    def _mend_early_dates(self) -> None:
+        """Such a date is a negative number of days, as LibreOffice and openpyxl write it."""
+        with zipfile.ZipFile(self._path) as archive:
+            is_1904 = re.search(rb"date1904=.(1|true)", archive.read("xl/workbook.xml"))
+        epoch = datetime(1904, 1, 1) if is_1904 else datetime(1899, 12, 30)
+        for row, column, text in self._xlsx_values(_NEGATIVE):
+            if isinstance(self._cell(row, column), time):
+                days = float(text)
+                try:
+                    moment = epoch + timedelta(milliseconds=round(days * 86_400_000))
+                    self._cells[row][column] = moment.date() if moment.time() == time() else moment
+                except OverflowError:  # it stays a number, as one after the year 9999 does
+                    self._cells[row][column] = days
+
+    def _refuse_early_dates(self, where: str) -> None:
+        """The records may be another sheet's, so they are not sure enough to give the date."""
+        for row, column, days in workbook_records.numbers(self._path):
+            if -1e6 < days <= -1e-8 and isinstance(cell := self._cell(row, column), time):
+                seconds = cell.hour * 3600 + cell.minute * 60 + cell.second
+                if abs(days % 1 * 86_400 - seconds) < 2:
+                    raise InvalidValueError(
+                        f"{where} has a date before 1900 or a negative time in"
+                        f" {_column_name(column)}{row + 1}, which cannot be read from this format;"
+                        " save it as XLSX"
+                    )
+
+    def _xlsx_values(self, pattern: re.Pattern[bytes]) -> Iterator[tuple[int, int, bytes]]:
+        """Yield the row, the column and the text of each value that matches."""
+        for found in pattern.finditer(self._xml):
+            if place := _ADDRESS.search(self._cell_tag(found.start())):
+                yield int(place[2]) - 1, _column_index(place[1].decode()), found[1]
 
     def shows_time(self, row: int, column: int) -> bool:
         """Return whether a cell of XLSX is formatted with a time of day."""
@@ -91,9 +113,7 @@ class SheetParts:
     def _errors(self) -> Iterator[str]:
         """Describe each error cell, as "#DIV/0! in B2"."""
         if not zipfile.is_zipfile(self._path):
-            for found in _XLS_ERROR.finditer(self._path.read_bytes()):
-                row, column = struct.unpack("<HH", found[1] or found[3])
-                yield from self._binary_error(row, column, ord(found[2] or found[4]))
+            yield from self._binary_errors()
             return
         with zipfile.ZipFile(self._path) as archive:
             names = archive.namelist()
@@ -104,8 +124,7 @@ class SheetParts:
                         text = value[1].decode(errors="replace")
                         yield f"{text} in {_address(self._cell_tag(found.start()))}"
             elif "xl/workbook.bin" in names:
-                for name in filter(re.compile(r"xl/worksheets/[^/]+\.bin").fullmatch, names):
-                    yield from self._xlsb_errors(archive.read(name))
+                yield from self._binary_errors()
             else:
                 self.is_open_document = True
                 for table in archive.read("content.xml").split(b"<table:table ")[1:]:
@@ -113,22 +132,11 @@ class SheetParts:
                     if named and html.unescape(named[1].decode(errors="replace")) == self._name:
                         yield from (each.decode() or "#N/A" for each in _ODS_ERROR.findall(table))
 
-    def _xlsb_errors(self, data: bytes) -> Iterator[str]:
-        """A record is its type and its size, each in groups of 7 bits, and then its body."""
-        pos = row = 0
-        while pos < len(data):
-            kind, pos = _varint(data, pos)
-            size, pos = _varint(data, pos)
-            if kind == _XLSB_ROW:
-                (row,) = struct.unpack_from("<I", data, pos)
-            elif kind in _XLSB_ERRORS:
-                yield from self._binary_error(row, *struct.unpack_from("<I4xB", data, pos))
-            pos += size
-
-    def _binary_error(self, row: int, column: int, code: int) -> Iterator[str]:
+    def _binary_errors(self) -> Iterator[str]:
         """All sheets are searched, so pass over a place where this one has a value, or no cell."""
-        if self._cell(row, column) == "":
-            yield f"{_ERRORS.get(code, 'an error')} in {_column_name(column)}{row + 1}"
+        for row, column, error in workbook_records.errors(self._path):
+            if self._cell(row, column) == "":
+                yield f"{error} in {_column_name(column)}{row + 1}"
 
     def _cell(self, row: int, column: int) -> Any:
         cells = self._cells
@@ -153,14 +161,6 @@ def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
     target = next(each.get("Target", "") for each in links if each.get("Id") == link)
     wanted = f"xl/{target.removeprefix('/').removeprefix('xl/')}".lower()
     return next(name for name in archive.namelist() if name.lower() == wanted)
-
-
-def _varint(data: bytes, pos: int) -> tuple[int, int]:
-    value = shift = 0
-    while True:
-        value, pos, shift = value | (data[pos] & 0x7F) << shift, pos + 1, shift + 7
-        if data[pos - 1] < 0x80:
-            return value, pos
 
 
 def _address(cell_tag: bytes) -> str:
