@@ -8,7 +8,7 @@ cimport ewkb._wkb.walk as walk
 cdef int _max_depth
 cdef Py_ssize_t _max_size
 
-cdef int check(bytes data) except -1
+cpdef int check(bytes data) except -1
 cdef int check_linear_ring(bytes data, Py_ssize_t start) except -1
 cpdef object check_simple(bytes data, str holder, str advice)
 @cython.locals(previous=Py_ssize_t)

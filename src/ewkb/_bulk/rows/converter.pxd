@@ -19,7 +19,7 @@ cdef class Field:
 @cython.final
 cdef class Converter:
     cdef readonly list fields
-    cdef readonly int mode
+    cdef public int mode
     cdef readonly long long count
     cdef public list put_back
     cdef object report
