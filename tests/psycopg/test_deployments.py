@@ -5,7 +5,6 @@ import subprocess
 import tempfile
 import time
 import uuid
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -134,24 +133,6 @@ def test_an_autocommit_pool_still_replaces_the_table_that_it_reads(url, plain):
         rows = read_batches(pool, "SELECT -n AS n FROM t", batch_size=2)
         write_table(pool, "t", rows, if_exists="replace")
     assert one(plain, "SELECT sum(n) FROM t") == -45
-
-
-def test_a_sql_ascii_database_warns_only_where_psycopg_would_store_other_bytes(url, admin):
-    name = f"test_{uuid.uuid4().hex}"
-    admin.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING SQL_ASCII LOCALE 'C'")
-    try:
-        for encoding in ("UTF8", "SQL_ASCII", "LATIN1"):
-            with (
-                psycopg.connect(url, dbname=name, client_encoding=encoding) as conn,
-                warnings.catch_warnings(record=True, action="always") as caught,
-            ):
-                conn.execute("CREATE TEMP TABLE t (name text)")
-                conn.execute("INSERT INTO t VALUES (%s)", ["Köln"])
-                copy_rows(conn, "t", [["Köln"]])
-                differs = one(conn, "SELECT count(DISTINCT name) FROM t") > 1
-            assert any("SQL_ASCII" in str(each.message) for each in caught) == differs
-    finally:
-        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 FORKS = """

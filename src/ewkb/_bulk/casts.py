@@ -118,7 +118,9 @@ async def cast_texts(
         for oid, rows in sorted(rows_by_oid.items()):
             source = known[oid].name + ("" if oid == known[oid].oid else "[]")
             query = f"""SELECT v::pg_catalog.{source}::{target.unlimited}
-                FROM pg_catalog.unnest($1) WITH ORDINALITY AS cells(v, n) ORDER BY n""".encode()
+                FROM pg_catalog.unnest($1) WITH ORDINALITY AS cells(v, n) ORDER BY n""".encode(
+                db.encoding
+            )
             step = max(1, _CAST_BYTES * len(rows) // sum(4 + len(texts[row]) for row in rows))
             for start in range(0, len(rows), step):
                 await cast(query, rows[start : start + step])

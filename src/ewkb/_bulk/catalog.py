@@ -152,7 +152,8 @@ async def convert_on_server(
         part = cells[start : start + _AT_ONCE]
         rows = ",".join([f"(${number}{suffix})" for number in range(1, len(part) + 1)])
         formats = [int(sent_binary)] * len(part)
-        sent = Statement(f"VALUES {rows}".encode(), part, oids[start : start + _AT_ONCE], formats)
+        text = f"VALUES {rows}".encode(db.encoding)
+        sent = Statement(text, part, oids[start : start + _AT_ONCE], formats)
         result = await db.run(sent, binary=binary)
         back += [result.get_value(row, 0) for row in range(len(part))]
     return back

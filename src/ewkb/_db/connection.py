@@ -19,7 +19,7 @@ from ewkb._db.internals import AnyConnection
 from ewkb._db.pipeline import PendingResult, polling
 from ewkb._db.self_deadlock import Holder, deadlock_check, holding, inside_call, other_holders
 from ewkb._db.statement_queue import PendingRows, StatementQueue
-from ewkb._errors import InvalidValueError, warn
+from ewkb._errors import InvalidValueError
 
 # With these, the text of any value reads back the same under any settings.
 _EXACT_TEXT = {
@@ -57,18 +57,36 @@ class BulkConnection(StatementQueue):
         self.schemas = schemas or {}
         self._pid: PendingResult | None = None
 
+    @property
+    def encoding(self) -> str:
+        """Return Python's name for the encoding in which text travels inside `atomic`.
+
+        That is UTF-8, which the server converts. A SQL_ASCII server converts nothing, so there it
+        is the connection's own encoding, in which psycopg stores and reads text.
+        """
+        status = self.conn.pgconn.parameter_status
+        is_unconverted = status(b"server_encoding") == b"SQL_ASCII" != status(b"client_encoding")
+        return self.conn.info.encoding if is_unconverted else "utf-8"
+
     def quote(self, *parts: str) -> str:
         """Quote a name, and refuse one that PostgreSQL would take for another."""
         for part in parts:
             if not isinstance(part, str) or not part or "\0" in part:
                 raise InvalidValueError(f"a name is a non-empty str without NUL, not {part!r}")
-            if len(part.encode(errors="replace")) > 63 and self._server_bytes(part) > 63:
+            if (len(part) > 63 or not part.isascii()) and self._server_bytes(part) > 63:
                 raise InvalidValueError(f"PostgreSQL would cut the name {part!r} to 63 bytes")
         return sql.Identifier(*parts).as_string()
 
     def _server_bytes(self, name: str) -> int:
-        encoding = self.conn.info.parameter_status("server_encoding")
-        return len(name if encoding.startswith(("LATIN", "WIN", "ISO", "KOI")) else name.encode())
+        try:
+            sent = name.encode(self.encoding)
+        except UnicodeEncodeError as error:
+            raise InvalidValueError(
+                f"the client encoding, {self.encoding}, lacks {name[error.start]!r} of the name"
+                f" {name!r}"
+            ) from None
+        server = self.conn.info.parameter_status("server_encoding")
+        return len(name if server.startswith(("LATIN", "WIN", "ISO", "KOI")) else sent)
 
     @contextmanager
     def waiting_for_source(self, *, refuses: bool = False) -> Iterator[None]:
@@ -85,32 +103,19 @@ class BulkConnection(StatementQueue):
 
     @asynccontextmanager
     async def atomic(self) -> AsyncIterator[None]:
-        """Lock the connection and run a block all or nothing, with UTF-8 as the client encoding."""
+        """Lock the connection and run a block all or nothing, with text in `encoding`."""
         async with self.locked(), self.savepoint():
             if self.streams or other_holders(self):
                 # For `self_deadlock`. Behind a pooler, libpq's `backend_pid` is not the server's.
                 self._pid = self.queue("SELECT pg_catalog.pg_backend_pid()")
                 self._pid.flushes = True
-            if self.is_utf8:
+            if self.is_utf8 or self.encoding != "utf-8":
                 yield
             else:
-                self._warn_if_unconverted()
                 async with self.settings({"client_encoding": "UTF8"}):
                     await self.flush()  # what follows is encoded when it is queued
                     yield
                     await self.flush()  # and its errors are decoded when they come
-
-    def _warn_if_unconverted(self) -> None:
-        """Warn that a SQL_ASCII server will not convert our UTF-8 to the connection's encoding."""
-        client, server = map(
-            self.conn.info.parameter_status, ["client_encoding", "server_encoding"]
-        )
-        if server == "SQL_ASCII" != client:
-            warn(
-                "the database is SQL_ASCII and converts nothing, so this call stores and expects"
-                f" UTF-8 where psycopg uses {client}; move text beyond ASCII with psycopg itself,"
-                " or connect with client_encoding=UTF8 if the database holds that"
-            )
 
     def exact_text(self) -> AbstractAsyncContextManager[None]:
         """Inside `atomic`, set what makes the text of values exact, for a block."""

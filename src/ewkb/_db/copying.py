@@ -122,5 +122,5 @@ class CopyWriter:
                 )
 
     def _changed(self, found: Mapping[bytes | None, int]) -> Sequence[str]:
-        columns = self._table.columns
-        return [name for name in self._labels if found.get(name.encode()) != columns[name].type.oid]
+        columns, encoding = self._table.columns, self._db.encoding
+        return [n for n in self._labels if found.get(n.encode(encoding)) != columns[n].type.oid]

@@ -25,6 +25,7 @@ from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import TYPE_KEY, encoder_for
 from ewkb._bulk.wire.errors import BadCellError
+from ewkb._bulk.wire.transcoding import UTF8
 from ewkb._db.connection import BulkConnection
 from ewkb._db.error_location import location
 from ewkb._errors import Error, add_context
@@ -160,4 +161,8 @@ async def _as_inserted(
     except psycopg.DataError as error:
         add_context(error, f'column "{column.name}"')
         raise
+    if (encoding := db.encoding) != UTF8:  # which psycopg has dumped them in
+        return [
+            text.decode(encoding).encode() if isinstance(text, bytes) else text for text in texts
+        ]
     return texts

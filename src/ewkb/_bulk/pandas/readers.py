@@ -134,7 +134,8 @@ class _Objects(ObjectColumn):
 
     def add(self, cells: Cells) -> None:
         with without_collection():
-            if self._at_once and (values := self._at_once(cells)) is not None:
+            values = self._at_once and self._at_once(self.column.as_utf8(cells, self.column.type))
+            if values is not None:
                 self._values += values
                 self._rows += len(values)
             else:

@@ -18,6 +18,7 @@ from ewkb._bulk.wire.cells import Cells, wkb_array
 from ewkb._bulk.wire.decoders import Decoder, decoder_for
 from ewkb._bulk.wire.encoders import TYPE_KEY
 from ewkb._bulk.wire.errors import UnfitError
+from ewkb._bulk.wire.transcoding import UTF8, transcode
 from ewkb._db.connection import BulkConnection
 from ewkb._errors import InvalidTypeError, InvalidValueError, SRIDError, warn
 from ewkb._postgis import FIXED_TYPES
@@ -64,6 +65,9 @@ class ArrowColumn(Reader):
             self._decoder = decoder_for(_TEXTS, -1)
 
     def add(self, cells: Cells) -> None:
+        self._decode(self.column.as_utf8(cells, self._type))
+
+    def _decode(self, cells: Cells) -> None:
         try:
             self._chunks.append(self._decoder.decode(cells))
         except UnfitError as unfit:
@@ -77,10 +81,10 @@ class ArrowColumn(Reader):
                 message = f"column {self.column.name!r} holds {unfit}, so it is read as text"
                 warn(message)
             self._chunks = [self._decoder.decode(old.restore(each)) for each in self._chunks]
-            self.add(cells)
+            self._decode(cells)
 
     def add_text(self, cells: Cells) -> None:
-        self._chunks.append(cells.strings())
+        self._chunks.append(self.column.as_utf8(cells).strings())
 
     async def take(self, db: BulkConnection) -> Taken:
         chunks, self._chunks = self._chunks or [self._decoder.decode(Cells(b"", b""))], []
@@ -98,9 +102,10 @@ class ArrowColumn(Reader):
         if types.is_list(array.type):
             items = await self._as_text(db, array.values)
             return pyarrow.ListArray.from_arrays(array.offsets, items, mask=array.is_null())
-        if array.type == _TEXT or self._decoder.undecoded is None:
+        if array.type == _TEXT or (undecoded := self._decoder.undecoded) is None:
             return array
-        return (await to_text(db, self._decoder.undecoded, Cells.of_binary(array))).strings()
+        cells = transcode(Cells.of_binary(array), UTF8, self.column.encoding, undecoded)
+        return self.column.as_utf8(await to_text(db, undecoded, cells)).strings()
 
 
 class WkbColumn(Reader):

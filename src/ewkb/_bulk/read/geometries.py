@@ -92,7 +92,9 @@ class SerialisedColumn(Reader):
         is_text = self.column.type.is_text
         try:
             for value in values:
-                form = value.decode() if is_text and value is not None else value
+                form = (
+                    value.decode(self.column.encoding) if is_text and value is not None else value
+                )
                 buffers.append(None if form is None else as_geometry(form, srid=self._srid).ewkb)
         except Error as error:
             add_context(error, f"row {self._rows + len(buffers) + 1}")

@@ -12,8 +12,10 @@ from ewkb._bulk.catalog import install_adapters, queue_adapters_query
 from ewkb._bulk.read.readers import Reader, ResultColumn
 from ewkb._bulk.read.text_cast import to_text
 from ewkb._bulk.types.base import column_type
+from ewkb._bulk.types.json import JSON_TYPES
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
+from ewkb._bulk.wire.transcoding import UTF8
 from ewkb._core import Geometry
 from ewkb._db.connection import BulkConnection
 from ewkb._db.error_location import location
@@ -86,13 +88,18 @@ class ObjectColumn(Reader):
         return [None if value is None else as_geometry(value).ewkb for value in values]
 
     def _load(self, cells: Cells, form: Format) -> None:
-        load = Transformer(self._db.cursor).get_loader(self.column.type.oid, form).load
+        column, context = self.column, self._db.cursor
+        if column.encoding != UTF8 and column.type.innermost.name in JSON_TYPES:
+            # Without a connection, every version of psycopg loads JSON as UTF-8.
+            cells = column.as_utf8(cells, column.type if form == Format.BINARY else None)
+            context = context.adapters
+        load = Transformer(context).get_loader(column.type.oid, form).load
         before = len(self._values)
         try:
             loops.load_each(load, *cells, self._values)
         except (psycopg.DataError, ValueError, OverflowError, RecursionError) as error:
             error.args = (f"{error}; Python cannot hold it, so select the column ::text",)
             row = self._rows + len(self._values) - before + 1
-            add_context(error, location(row, self.column.name))
+            add_context(error, location(row, column.name))
             raise
         self._rows += cells.length

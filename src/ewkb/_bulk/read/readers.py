@@ -6,7 +6,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ewkb._bulk.wire.cells import Cells
+from ewkb._bulk.wire.errors import BadCellError
+from ewkb._bulk.wire.transcoding import UTF8, transcode
 from ewkb._db.connection import BulkConnection
+from ewkb._errors import InvalidValueError
 from ewkb._postgis import SqlType
 
 
@@ -16,9 +19,19 @@ class ResultColumn(NamedTuple):
     typmod: int
     origin: tuple[int, int]  # the table's OID and the column's number, or zeros
     process: Callable[[Any], Any] | None
+    encoding: str  # of the text in its cells
     srid: int = 0  # of geometries that come as WKB, if the query's author knows it
     crs: Any = None  # stands in for SRID 0
     is_active: bool = False  # then another CRS than `crs` is an error
+
+    def as_utf8(self, cells: Cells, sql_type: SqlType | None = None) -> Cells:
+        """Convert the server's binary cells of `sql_type`, or without one its text."""
+        try:
+            return transcode(cells, self.encoding, UTF8, sql_type)
+        except BadCellError as fault:
+            raise InvalidValueError(
+                f"it holds what is not {self.encoding}: {fault.error}"
+            ) from None
 
 
 class Reader:

@@ -70,7 +70,7 @@ class Result:
         likely = db.queue_query(LIKELY_TYPES_QUERY)
         described = await db.describe(statement, partial(_explain_name, statement))
         indexes = range(described.nfields)
-        names = [(described.fname(index) or b"").decode() for index in indexes]
+        names = [(described.fname(index) or b"").decode(db.encoding) for index in indexes]
         if not names:
             raise InvalidValueError("the query returns no columns")
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -86,7 +86,8 @@ class Result:
             expected = request.expected(index, names[index], len(names))
             process = expected.processor(found.oid) if expected.processor else None
             origin = (described.ftable(index), described.ftablecol(index))
-            column = ResultColumn(names[index], found, described.fmod(index), origin, process)
+            typmod = described.fmod(index)
+            column = ResultColumn(names[index], found, typmod, origin, process, db.encoding)
             readers.append(
                 SerialisedColumn(db, column, builder.reader, expected.shape, expected.srid)
                 if expected.shape and found.name == "bytea"

@@ -83,7 +83,8 @@ async def upload(
         ]
         order.see(encoded)
         await dimensions.widen()
-        await copy_chunk(writer, [*encoded, _notes(faults, len(chunk[0]))], numbered=True)
+        notes = _notes(faults, len(chunk[0]), target.db.encoding)
+        await copy_chunk(writer, [*encoded, notes], numbered=True)
         reporter.reach(writer.rows)
         if (count := count + len(faults)) > most_faults:
             break
@@ -103,9 +104,10 @@ def _encode(
     if half := len(array) // 2:
         start = _encode(target, route, array[:half], first, faults)
         return start + _encode(target, route, array[half:], first + half, faults)
-    name = route.column.name
-    note = faults.setdefault(first, {"column": name, "reason": _storable(reason), "cells": {}})
-    note["cells"][name] = _storable(_text_of(target.source, array[0]))
+    name, encoding = route.column.name, target.db.encoding
+    reason = _storable(reason, encoding)
+    note = faults.setdefault(first, {"column": name, "reason": reason, "cells": {}})
+    note["cells"][name] = _storable(_text_of(target.source, array[0]), encoding)
     return [_NULL]
 
 
@@ -124,13 +126,15 @@ def _joined(pieces: list[Cells]) -> Cells:
     return Cells(*map(b"".join, zip(*pieces, strict=True))) if pieces[1:] else pieces[0]
 
 
-def _notes(faults: dict[int, dict[str, Any]], count: int) -> Cells:
+def _notes(faults: dict[int, dict[str, Any]], count: int, encoding: str) -> Cells:
     if not faults:
         return Cells(b"", _NULL.sizes * count)
     notes = (faults.get(index) for index in range(count))
-    return Cells.of_values([json.dumps(note).encode() if note else None for note in notes])
+    # The jsonb of a SQL_ASCII server refuses the escape of a character beyond ASCII.
+    texts = (json.dumps(note, ensure_ascii=False) if note else None for note in notes)
+    return Cells.of_values([text.encode(encoding) if text else None for text in texts])
 
 
-def _storable(text: str) -> str:
-    """Escape what `jsonb` cannot hold: NUL and lone surrogates."""
-    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
+def _storable(text: str, encoding: str) -> str:
+    """Escape what `jsonb` cannot hold: NUL, lone surrogates and what the encoding lacks."""
+    return text.replace("\0", "\\0").encode(encoding, "backslashreplace").decode(encoding)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from psycopg import adapt
 from psycopg.abc import AdaptContext, Buffer, Transformer
 from psycopg.adapt import PyFormat
 from psycopg.pq import Format
@@ -19,6 +20,7 @@ from ewkb._bulk.types.base import ColumnType, Encoder, after, needs_text, regist
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.errors import BadCellError
+from ewkb._bulk.wire.transcoding import UTF8
 from ewkb._errors import InvalidValueError
 from ewkb._postgis import TableColumn
 
@@ -84,7 +86,8 @@ class JsonWriter:
 
     def __init__(self, column: TableColumn, dumpers: Transformer) -> None:
         self._wrapper = Jsonb if column.type.innermost.name == "jsonb" else Json
-        self._dumpers = dumpers
+        # Without a connection, every version of psycopg dumps JSON as UTF-8.
+        self._dumpers = dumpers if dumpers.encoding == UTF8 else adapt.Transformer(dumpers.adapters)
 
     def text(self, cell: object) -> str:
         if isinstance(cell, str) and not isinstance(cell, JsonString):  # JSON text, as in INSERT

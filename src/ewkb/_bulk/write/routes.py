@@ -15,13 +15,14 @@ from ewkb._bulk.crs import warn_of_dynamic_crs
 from ewkb._bulk.wire import geometries, loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.encoders import INTEGERS, Encoder
+from ewkb._bulk.wire.transcoding import UTF8, transcode
 from ewkb._bulk.write.destination import Destination
 from ewkb._bulk.write.sources import shape_type
 from ewkb._bulk.write.staging import BYTEA_TYPE, StagedRows, WireType
 from ewkb._db.copying import CopyWriter
 from ewkb._errors import InvalidValueError
 from ewkb._interop import as_geometry
-from ewkb._postgis import FORCE_FUNCTIONS, Column, TableColumn, split_typmod
+from ewkb._postgis import FIXED_TYPES, FORCE_FUNCTIONS, Column, TableColumn, split_typmod
 from ewkb._wording import option_name
 
 _ROUNDED = ("numeric", "time", "timestamp", "timestamptz", "interval")  # by a typmod
@@ -103,7 +104,13 @@ async def route_for(destination: Destination, column: TableColumn) -> Route:
         direct = False  # so that it can be compared with what is stored
     assignment = await assignment_for(db, column, name, source.parses)
     oid = info.array_oid if name.startswith("_") else info.oid
-    return Route(encoder.encode, WireType(f"pg_catalog.{name}", oid), direct, assignment)
+    encoding, sent_type = db.encoding, FIXED_TYPES.get(oid)
+
+    def encode(array: Any) -> Cells:
+        cells = encoder.encode(array)
+        return transcode(cells, UTF8, encoding, sent_type) if sent_type else cells
+
+    return Route(encode, WireType(f"pg_catalog.{name}", oid), direct, assignment)
 
 
 async def _geometry_route(destination: Destination, encoder: Encoder, column: TableColumn) -> Route:

@@ -54,7 +54,8 @@ def queue_type_checks(
             if not oid:
                 raise _no_type(given, column, "there is no such type")
             # So it is one type's name. Only a description of it keeps its modifiers.
-            descriptions[column] = oid, db.describe(Statement(f"SELECT NULL::{name}\n".encode()))
+            null = Statement(f"SELECT NULL::{name}\n".encode(db.encoding))
+            descriptions[column] = oid, db.describe(null)
         formatted = {}
         for column, (oid, pending) in descriptions.items():
             typmod = result.fmod(0) if (result := await pending).ftype(0) == oid else -1
