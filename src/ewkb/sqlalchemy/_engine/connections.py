@@ -14,7 +14,7 @@ from sqlalchemy.engine import ExceptionContext
 
 from ewkb._db.asyncpg_codecs import install as install_codecs
 from ewkb._orm import catalog, location, state_of
-from ewkb._postgis import TYPES_QUERY, CatalogType, find_geometry, spatial_types
+from ewkb._postgis import TYPES_QUERY, CatalogType, decoded, find_geometry, spatial_types
 
 
 @dataclass
@@ -32,8 +32,15 @@ def _known(pooled: PoolProxiedConnection) -> _ConnectionTypes:
 
 
 def refresh(engine: Engine, pooled: PoolProxiedConnection) -> None:
-    if _known(pooled).generation != state_of(engine.dialect).generation:
-        _discover(engine, pooled, None)
+    state = state_of(engine.dialect)
+    if state.decodes:
+        if _known(pooled).generation != state.generation:
+            _discover(engine, pooled, None)
+    elif pooled.info.get("ewkb_located") != state.generation:
+        # Then only the schema matters, which a new backend finds much sooner than the types.
+        for schema, visible in catalog.fetch(pooled, location._QUERY):
+            location.record_schema(engine, decoded(schema), visible, None)
+        pooled.info["ewkb_located"] = state.generation
 
 
 def drop_stale_statements(context: ExceptionContext) -> None:
