@@ -197,3 +197,13 @@ def test_the_client_encoding_sql_ascii_stands_for_utf8(connect):
         conn.execute("INSERT INTO t VALUES (%s)", ["Köln"])
         write_table(conn, "t", read_table(conn, "TABLE t"), if_exists="append")
         assert conn.execute("TABLE t").fetchall() == [("Köln".encode(),)] * 2
+
+
+@latin1
+def test_a_files_nested_text_is_refused_by_jsonb_and_kept_by_json(conn, tmp_path):
+    feature = {"type": "Feature", "geometry": None, "properties": {"tags": {"ö": ["ä", 1]}}}
+    (path := tmp_path / "in.geojson").write_text(json.dumps(feature, ensure_ascii=False), "utf-8")
+    with pytest.raises(psycopg.Error, match='row 1, column "tags": '):
+        load_file(conn, path, "t")
+    load_file(conn, path, "t", types={"tags": "json"})
+    assert conn.execute("SELECT tags FROM t").fetchall() == [({"ö": ["ä", 1]},)]
