@@ -223,9 +223,9 @@ def test_a_field_reprojects_on_request(table):
         assert rows.get(utm_point=HERE, utm_point__in=[HERE]).utm_point == row.utm_point
         assert rows.get(utm_point__intersects=HERE).point.bounds == pytest.approx(HERE.bounds)
         assert rows.values_list(Distance(Centroid("utm_point"), HERE)).get() == (D(m=0),)
-        rows.update(utm_shape=LineString([(15, 0), (15, 1)], srid=4326), feet_point="POINT(1 2)")
+        rows.update(utm_shape=LineString([(15, 0), (15, 1)], srid=4326), feet_point="POINT(1000 2)")
         assert rows.get().utm_shape.bounds[0] == pytest.approx(500_000)
-        assert rows.get().feet_point == Point(1, 2, srid=2263)
+        assert rows.get().feet_point == Point(1000, 2, srid=2263)
         transaction.set_rollback(True)
     with pytest.raises(ewkb.Error, match="needs an SRID"):
         models.PointField(srid=0, reproject=True)
@@ -241,3 +241,22 @@ def test_the_index_and_reproject_are_stable_in_migrations(tmp_path, fresh_url):
     assert "No changes" in site.run("makemigrations", "migrate", "makemigrations --check")
     with psycopg.connect(fresh_url) as conn:
         assert indexes(conn) == ["town_road gist (((way)::geography))", "town_road gist (way)"]
+
+
+def test_nearest_replaces_a_reversed_order(table):
+    rows = nearest(Near.objects.order_by("id").reverse(), "point", HERE, 3)
+    found = [(row, far.m) for row, far in rows.values_list("id", Distance("point", HERE))]
+    near.check_nearest(table, BY_NAME["point"], HERE, 3, found)
+
+
+def test_nearest_names_the_rows_that_it_cannot_order():
+    with pytest.raises(TypeError, match="takes a QuerySet, not"):
+        nearest(Near, "point", HERE, 1)
+    for rows in (Near.objects.distinct("tag"), Near.objects.union(Near.objects.all())):
+        with pytest.raises(ValueError, match="pk__in"):
+            nearest(rows, "point", HERE, 1)
+
+
+def test_an_origin_in_bare_degrees_is_refused_by_a_field_that_reprojects(table):
+    with pytest.raises(ewkb.SRIDError, match="give it SRID 4326 or 25833"):
+        Near.objects.filter(utm_point__dwithin=(Point(13.4, 52.5), D(km=1))).count()

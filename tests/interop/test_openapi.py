@@ -116,3 +116,9 @@ assert client.post("/stops", json={"spot": "POINT(1)"}).status_code == 422
 print("Point" in api.get_openapi_schema(path_prefix="")["components"]["schemas"])
 """
     assert run_python(code) == "True\n"
+
+
+def test_an_adapter_of_the_base_class_dumps():
+    adapter, value = TypeAdapter(ewkb.Geometry), ewkb.Point(1, 2)
+    assert adapter.dump_json(value) == b'{"type":"Point","coordinates":[1.0,2.0]}'
+    assert adapter.dump_python(value) is value

@@ -8,9 +8,10 @@ from typing import Annotated
 import jsonschema
 import pytest
 import sqlalchemy as sa
+from fastapi import FastAPI
 from hypothesis import example, given
 from hypothesis import strategies as st
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from sqlalchemy.dialects.postgresql import DOMAIN
 from sqlalchemy.orm import Mapped, Session, aliased, mapped_column
 
@@ -219,3 +220,37 @@ def test_a_field_agrees_with_a_flush_and_reads_its_own_dump(engine, base):
 
     check()
     assert accepted == set(columns)
+
+
+@pytest.mark.parametrize("is_nullable", [False, True])
+@pytest.mark.parametrize("is_annotated", [False, True])
+def test_a_discriminated_union_of_columns_has_an_openapi_page(is_annotated, is_nullable):
+    spot, area = (
+        field_for(sa.Column(GEOMETRY(cls, 4326, dims), nullable=is_nullable))
+        for cls, dims in [(Point, "XYZ"), (MultiPolygon, "XY")]
+    )
+    if is_annotated:
+        spot, area = Annotated[Point, spot], Annotated[MultiPolygon, area]
+
+    class Site(BaseModel):
+        extent: spot | area = Field(discriminator="type")
+
+    app = FastAPI()
+
+    @app.post("/")
+    def echo(site: Site) -> Site:
+        return site
+
+    assert '"MultiPolygon": "#/components/schemas/MultiPolygon' in json.dumps(app.openapi())
+    assert Site(extent=point(1, 2, 3)).extent == Point(1, 2, 3, srid=4326)
+    with pytest.raises(ValidationError, match="latitude within"):
+        Site(extent=point(1, 200, 3))
+
+
+def test_bare_degrees_are_not_taken_for_a_projections_metres():
+    type_ = GEOMETRY(Point, 25833, reproject=True)
+    with pytest.raises(ValidationError, match="give it SRID 4326 or 25833"):
+        validated(type_, "POINT(13 52)")
+    assert validated(type_, "SRID=25833;POINT(13 52)") == Point(13, 52, srid=25833)
+    assert validated(type_, "POINT(391391 5817855)") == Point(391391, 5817855, srid=25833)
+    assert validated(GEOMETRY(Point, 4258, reproject=True), "POINT(13 52)").srid == 4258

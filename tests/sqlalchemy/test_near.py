@@ -417,3 +417,24 @@ def test_the_index_and_reproject_are_stable_under_autogenerate(tmp_path, fresh_u
     project.migrate()  # which checks that a second run finds nothing
     ((definition,),) = project.sql("SELECT pg_get_indexdef('way_m'::regclass)")
     assert definition.endswith("USING gist (geography(way))")
+
+
+@pytest.mark.parametrize(
+    ("row", "origin"),
+    [((180, 0), (-180, 0)), ((180, 90), (-180, 90)), ((0, -90), (0, -90 + 1e-12)), ((0, 0),) * 2],
+)
+def test_the_nearest_row_may_be_the_origin_in_other_numbers(conns, row, origin):
+    spot = sa.Column("spot", GEOGRAPHY(Point), index=True)
+    table = sa.Table("twins", sa.MetaData(), spot, prefixes=["TEMPORARY"])
+    table.create(conns[0])
+    try:
+        conns[0].execute(table.insert(), [{"spot": Point(*row)}, {"spot": HERE}])
+        found = conns[0].scalar(nearest(sa.select(spot), spot, Point(*origin), 1))
+    finally:
+        table.drop(conns[0])
+    assert found == Point(*row, srid=4326)
+
+
+def test_an_origin_in_bare_degrees_is_refused_by_a_column_that_reprojects():
+    with pytest.raises(ewkb.SRIDError, match="give it SRID 4326 or 25833"):
+        nearest(IDS, NEAR.c.utm_point, Point(13.4, 52.5), 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 
 import ewkb._core.hints as hints
+from ewkb._core.lazy_serializer import LazySerializer
 from ewkb._errors import InvalidTypeError
 from ewkb._text import geo_interface, geojson_writer, wkt_writer
 from ewkb._wkb import extent as extents  # a compiled class cannot have a property of the same name
@@ -197,14 +198,7 @@ class Geometry:
         # SQLAlchemy asks a bare value for its type. A program without our types gets none.
         return getattr(sys.modules.get("ewkb.sqlalchemy"), "_VALUE_TYPE")  # noqa: B009
 
-    @property
-    def __pydantic_serializer__(self) -> object:
-        # Pydantic asks a value for this where no annotation describes it.
-        if "pydantic_core" not in sys.modules:
-            raise AttributeError("__pydantic_serializer__")
-        from ewkb._interop import pydantic_fields
-
-        return pydantic_fields.SERIALISER
+    __pydantic_serializer__ = LazySerializer()
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ewkb._core import base
-from ewkb._errors import InvalidValueError
+from ewkb._errors import InvalidValueError, SRIDError
+from ewkb._postgis.units import units_of_code
 from ewkb._wkb import header, kinds, raw, reader, srids, walk
 
 TYPE_CHECKING = False
@@ -59,8 +60,8 @@ class Column:
             value = base.wrap(cell)
         else:
             value = base.expect(self.convert(cell))
-        if self.reproject and header.srid_of(value._data) not in (0, self.srid):
-            value = value.to_srid(self.srid)
+        if self.reproject and header.srid_of(value._data) != self.srid:
+            value = _reprojected(value, self.srid)
         if self.dims >= 0:
             value = self.fit_shape(value)
         elif self.code:
@@ -107,6 +108,21 @@ class Column:
                         f"a latitude lies within ±90, but the value has {latitude};"
                         " are the axes swapped? x is longitude and y is latitude"
                     )
+
+
+def _reprojected(value: base.Geometry, srid: int) -> base.Geometry:
+    """Move a value to `srid`. One without an SRID is there, unless it looks like degrees."""
+    if value.srid:
+        return value.to_srid(srid)
+    west, south, east, north = value.bounds
+    if west >= -180 and south >= -90 and east <= 180 and north <= 90:
+        units = units_of_code(srid)
+        if units.metres is not None and not units.geodetic:
+            raise SRIDError(
+                f"{value!r} has no SRID, and could be in degrees or in the column's SRID {srid};"
+                f" give it SRID 4326 or {srid}"
+            )
+    return value
 
 
 def _promoted(data: bytes, code: int) -> bytes:

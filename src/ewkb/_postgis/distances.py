@@ -22,6 +22,7 @@ from ewkb._postgis.units import Units
 _LINE = struct.Struct("<B3I4d")  # the EWKB of a line with an SRID and two vertices
 _FAR = 1e300
 _ROUNDING = 1e-9  # in degrees
+_NUDGE = (1.3e-8, 1.7e-8, 1 - 1.1e-9, 1 - 1.1e-9)  # a shift, and a scale that keeps it on the map
 
 
 class _Cap(NamedTuple):
@@ -78,9 +79,15 @@ class Distances(Generic[E]):
 
     def seed_order(self) -> list[E]:
         """Return the two sides of the `<->` that an index serves."""
-        if self._per_metre is None:
+        if self._per_metre is not None:
+            return [self._column.expression, self._centre()]
+        if not self.on_globe:
             return self._sides
-        return [self._column.expression, self._centre()]
+        # A geography index fails with "index returned tuples in wrong order" on a row that is the
+        # origin but for rounding, as 180 is -180. Any rows make a seed, so it starts a little off.
+        sql = self._sql
+        moved = sql.postgis("ST_TransScale", self._origin.as_geometry(sql), *_NUDGE)
+        return [self._sides[0], sql.cast(moved, True)]
 
     def within_seed(self, farthest: E, select_from_seed: Callable[[E], E]) -> E:
         """Return a condition that the k nearest meet, and that an index serves.

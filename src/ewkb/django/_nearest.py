@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-from django.db.models import F, FloatField, Func, Lookup, QuerySet, Value
+from django.db.models import F, FloatField, Func, Lookup, Manager, QuerySet, Value
 from django.db.models.expressions import RawSQL
 
-from ewkb._errors import InvalidValueError
+from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._interop import as_geometry
 from ewkb._postgis import Distances, check_nearest
 from ewkb.django._operands import distances, leading_field, literal
@@ -28,9 +28,18 @@ def nearest(queryset: Q, field: Any, origin: Any, count: int) -> Q:
     """
     origin = literal(origin)
     check_nearest(as_geometry(origin.value) if isinstance(origin, Value) else None, count)
+    if not isinstance(queryset, (QuerySet, Manager)):
+        raise InvalidTypeError(f"nearest takes a QuerySet, not {brief(queryset)}")
     rows = queryset.all()
     if rows.query.is_sliced:
         raise InvalidValueError("nearest takes a QuerySet that is not sliced yet")
+    if rows.query.combinator or rows.query.distinct_fields:
+        raise InvalidValueError(
+            "nearest cannot order a union() or a distinct() with fields; pass"
+            " filter(pk__in=...) of its keys"
+        )
+    if not rows.query.standard_ordering:  # `reverse()` outlasts `order_by`
+        rows = rows.reverse()
     # An alias shares the joins of earlier filters, where another filter would make its own.
     rows = rows.alias(_nearest_shape=F(field) if isinstance(field, str) else field)
     shape = F("_nearest_shape")

@@ -81,10 +81,17 @@ class _ColumnField:
             inner = handler.generate_schema(stored | None if cls.is_nullable else stored)
         else:
             inner = handler(source)
+        takes_none = cls.is_nullable and inner["type"] == "nullable"
         schema = core_schema.no_info_before_validator_function(
-            validate, inner, serialization=pydantic_fields.serializer(write)
+            validate,
+            inner["schema"] if takes_none else inner,
+            serialization=pydantic_fields.serializer(write),
         )
-        return pydantic_fields.labelled(schema, cls)
+        # A discriminator takes either wrapper off, and the JSON schema below with it. That leaves
+        # the bare reference to the geometry class, which is all that OpenAPI allows there.
+        if takes_none:
+            return pydantic_fields.labelled(core_schema.nullable_schema(schema), cls)
+        return pydantic_fields.labelled(core_schema.union_schema([schema]), cls)
 
     @classmethod
     def __get_pydantic_json_schema__(
