@@ -260,3 +260,13 @@ def test_nearest_names_the_rows_that_it_cannot_order():
 def test_an_origin_in_bare_degrees_is_refused_by_a_field_that_reprojects(table):
     with pytest.raises(ewkb.SRIDError, match="give it SRID 4326 or 25833"):
         Near.objects.filter(utm_point__dwithin=(Point(13.4, 52.5), D(km=1))).count()
+
+
+def test_nearest_looks_past_rows_that_a_function_drops(table):
+    class Series(models.Func):
+        function, set_returning = "generate_series", True
+
+    rows = nearest(Near.objects.annotate(step=Series(9, F("id") % 10)), "point", HERE, 5)
+    found = rows.annotate(far=Distance("point", HERE))
+    found = [(row.id, row.far.m) for row in found]
+    near.check_nearest(table, BY_NAME["point"], HERE, 5, found, "id % 10 = 9")

@@ -438,3 +438,12 @@ def test_the_nearest_row_may_be_the_origin_in_other_numbers(conns, row, origin):
 def test_an_origin_in_bare_degrees_is_refused_by_a_column_that_reprojects():
     with pytest.raises(ewkb.SRIDError, match="give it SRID 4326 or 25833"):
         nearest(IDS, NEAR.c.utm_point, Point(13.4, 52.5), 1)
+
+
+def test_nearest_looks_past_rows_that_a_function_or_chance_drops(judge, conns):
+    column, once_in_ten = NEAR.c.point, sa.func.generate_series(9, NEAR.c.id % 10)
+    query = nearest(IDS.add_columns(column.distance_m(HERE), once_in_ten), column, HERE, 5)
+    found = [row[:2] for row in conns[0].execute(query)]
+    near.check_nearest(judge, BY_NAME["point"], HERE, 5, found, "id % 10 = 9")
+    sample = nearest(IDS.where(sa.func.random() < 0.3), column, HERE, 5)
+    assert {len(conns[0].execute(sample).all()) for _ in range(20)} == {5}

@@ -92,7 +92,8 @@ class _Candidate(Lookup):
 def _takes_first_rows(query: Any) -> bool:
     """Return whether the result is just the first rows that pass the filters.
 
-    It is not if they are merged, numbered or locked, nor in a prefetch, which moves the limit.
+    It is not if they are merged, numbered, expanded or locked, nor in a prefetch, which moves the
+    limit.
     """
     return not (
         query.high_mark is None
@@ -101,6 +102,7 @@ def _takes_first_rows(query: Any) -> bool:
         or query.group_by is not None
         or query.select_for_update
         or any(each.contains_over_clause for each in query.annotations.values())
+        or any(getattr(each, "set_returning", False) for each in query.annotations.values())
     )
 
 

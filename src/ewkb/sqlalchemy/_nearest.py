@@ -101,11 +101,14 @@ def _index_order(found: Distances[Expression]) -> Expression:
 def _takes_first_rows(statement: Any, rank: _Rank) -> bool:
     """Return whether the result is just the first rows by `rank` that pass the filters.
 
-    It is not if they are merged or numbered, or if a lock may skip some. Nor is it in the seed.
+    It is not if they are merged, numbered or sampled, or if a lock may skip some. Nor is it in the
+    seed.
     """
     if not isinstance(statement, sa.Select) or statement._limit_clause is None:
         return False
     if statement._distinct or statement._group_by_clauses or statement._for_update_arg is not None:
+        return False
+    if any(call.name == "random" for call in _calls(statement.whereclause)):
         return False
     parts = (part for each in statement.selected_columns for part in visitors.iterate(each))
     first = statement._order_by_clauses[:1]
@@ -113,10 +116,17 @@ def _takes_first_rows(statement: Any, rank: _Rank) -> bool:
     return is_ranked and not any(isinstance(part, sa.Over) for part in parts)
 
 
+def _calls(expression: Any) -> list[sa.Function[Any]]:
+    return [part for part in visitors.iterate(expression) if isinstance(part, sa.Function)]
+
+
 def _within_seed(statement: Any, froms: Any, found: Distances[Expression]) -> Expression:
     count, offset = statement._limit_clause, statement._offset_clause
+    # A function such as `unnest` may give a row no result. The server skips the others unread.
+    calls = [each.label(None) for each in statement.selected_columns if _calls(each)]
+    distance = found.distance().label("distance")
     seed = (
-        statement.with_only_columns(found.distance().label("distance"), maintain_column_froms=True)
+        statement.with_only_columns(distance, *calls, maintain_column_froms=True)
         .order_by(None)
         .order_by(_index_order(found))
         .offset(None)
