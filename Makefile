@@ -26,6 +26,7 @@ lint: $(VENV)/.group-lint
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy --strict src
+	PYTHONPATH=$(CURDIR)/src EWKB_CORE= $(PY) -m pytest -q -m typing tests/django/test_packages.py
 
 bench: $(VENV)/.group-bench
 	@$(MAKE) --no-print-directory postgis

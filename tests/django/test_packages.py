@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import psycopg
 import pytest
@@ -17,7 +16,7 @@ from ewkb.django import models
 from ewkb.django.filters import GeoFilterSet, GeometryFilter
 from tests.django.places.models import Shape, Shop
 from tests.django.sites import Site
-from tests.support import ROOT, left_out, one
+from tests.support import ROOT, one
 
 TENANTS = """
 DATABASES["default"]["ENGINE"] = "django_tenants.postgresql_backend"
@@ -123,9 +122,8 @@ assert_type(shop.rest, ewkb.Geometry | None)
 """
 
 
+@pytest.mark.typing
 def test_django_stubs_knows_which_fields_may_be_none(tmp_path):
-    if not find_spec("mypy") or not find_spec("mypy_django_plugin"):
-        left_out("this needs mypy and django-stubs")
     site = Site(tmp_path, "dbname=unused")
     site.models(TYPED)
     (tmp_path / "mypy.ini").write_text(

@@ -21,7 +21,7 @@ from sqlalchemy.schema import ExecutableDDLElement
 from ewkb._orm.catalog import fetch
 from ewkb._postgis import decoded
 
-_QUERY = """
+SCHEMA_QUERY = """
 SELECT pg_catalog.quote_ident(n.nspname), pg_catalog.pg_type_is_visible(t.oid)
 FROM pg_catalog.pg_extension e
 JOIN pg_catalog.pg_namespace n ON n.oid = e.extnamespace
@@ -100,7 +100,7 @@ def locate(conn: Connection) -> bool:
     if conn.invalidated:
         return False
     try:
-        rows = fetch(conn.connection, _QUERY)
+        rows = fetch(conn.connection, SCHEMA_QUERY)
     except (conn.dialect.loaded_dbapi.Error, MissingGreenlet):
         # The transaction has failed or the connection is lost, which the statement will report.
         state_of(conn.dialect).rechecks.append(None)

@@ -114,7 +114,7 @@ def _write_part(job: _Job, number: int, frame: Any) -> _Part:
             f"EXISTS (SELECT FROM {table} WHERE pg_catalog.num_nulls({db.quote(label)}) = 0)"
             for label in columns
         )
-        (filled,) = conn.execute(f"SELECT {', '.join(tests)}".encode()).fetchall()
+        (filled,) = conn.execute(f"SELECT {', '.join(tests)}".encode(conn.info.encoding)).fetchall()
         pairs = zip(columns.items(), filled, strict=True)
         return _Part(table, rows, {label: each.dtype for (label, each), held in pairs if held})
 

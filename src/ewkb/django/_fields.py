@@ -209,25 +209,26 @@ class GeometryField(SpatialField[S, V]):
         return Value(value, self) if _UNNESTS_ANY_TYPE else value
 
     def get_db_prep_save(self, value: Any, connection: Any) -> Any:
-        if not isinstance(value, Geometry):
-            if isinstance(value, Value) and value.value is not None:  # whatever field it names
-                return Value(self._stored(value.value), self)
-            if hasattr(value, "as_sql"):
-                return value
-            if (value := self._stored(value)) is None:
-                return None
-        value = fit(self._column, value)
-        try:
-            check_degrees(value)
-        except Error:  # PostGIS stores it, and a program may rely on that
-            warn(f"{self} gets a latitude beyond ±90, which full_clean refuses; x is longitude")
-        return value.ewkb.hex()
+        is_wrapped = isinstance(value, Value) and value.value is not None  # whatever field it names
+        if not is_wrapped and not isinstance(value, Geometry) and hasattr(value, "as_sql"):
+            return value
+        value = value.value if is_wrapped else value
+        if (stored := self._stored(value)) is not None:
+            try:
+                check_degrees(stored)
+            except Error:  # PostGIS stores it, and a program may rely on that
+                warn(f"{self} gets a latitude beyond ±90, which full_clean refuses; x is longitude")
+        if is_wrapped:
+            return Value(stored, self)
+        return None if stored is None else stored.ewkb.hex()
 
     def get_prep_value(self, value: Any) -> Any:
         return None if value is None else self._operand.fit(value)
 
     def get_db_prep_value(self, value: Any, connection: Any, prepared: bool = False) -> Any:
-        return None if value is None else self._operand.fit(value).ewkb.hex()
+        if value is None or (self.null and is_blank(value)):  # from bulk_update in Django 5.2.0
+            return None
+        return self._operand.fit(value).ewkb.hex()
 
     def formfield(self, *args: Any, **kwargs: Any) -> Any:
         ours = {"srid": self.srid, "dim": self.dim, "geography": self.geography}

@@ -27,7 +27,9 @@ def storable(column: Column, cell: object) -> Geometry:
     if column.geography:
         value = value.with_srid(value.srid or 4326)
         if not (column.srid or _is_in_degrees(value.srid)):
-            raise SRIDError(f"{column.demand}, but SRID {value.srid} is not known to be in degrees")
+            raise SRIDError(
+                f"column is {column.sql}, but SRID {value.srid} is not known to be in degrees"
+            )
     if column.geography or _is_in_degrees(value.srid):
         _check_degrees(value)
     _check_parts(column, value.ewkb)

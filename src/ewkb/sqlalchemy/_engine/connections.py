@@ -38,7 +38,7 @@ def refresh(engine: Engine, pooled: PoolProxiedConnection) -> None:
             _discover(engine, pooled, None)
     elif pooled.info.get("ewkb_located") != state.generation:
         # Then only the schema matters, which a new backend finds much sooner than the types.
-        for schema, visible in catalog.fetch(pooled, location._QUERY):
+        for schema, visible in catalog.fetch(pooled, location.SCHEMA_QUERY):
             location.record_schema(engine, decoded(schema), visible, None)
         pooled.info["ewkb_located"] = state.generation
 
