@@ -16,7 +16,7 @@ from ewkb._bulk.sync.target import Target
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.errors import BadCellError
-from ewkb._bulk.write.routes import KeyOrder, OpenDimensions, Route, copy_chunk, pull_chunks
+from ewkb._bulk.write.routes import KeyOrder, OpenDimensions, Route, copy_chunk, joined, pull_chunks
 from ewkb._bulk.write.sources import Source
 from ewkb._bulk.write.staging import TEXT_TYPE, StagingTable
 from ewkb._db.copying import CopyWriter
@@ -78,7 +78,7 @@ async def upload(
     for chunk in pull_chunks(target, routes):
         faults: dict[int, dict[str, Any]] = {}
         encoded = [
-            _joined(_encode(target, route, array, 0, faults))
+            joined(_encode(target, route, array, 0, faults))
             for route, array in zip(routes, chunk, strict=True)
         ]
         order.see(encoded)
@@ -120,10 +120,6 @@ def _text_of(source: Source, cell: Any) -> str:
     if isinstance(value, bytes):
         return value.hex() if (text := source.unread_text(value)) is None else text
     return str(value)
-
-
-def _joined(pieces: list[Cells]) -> Cells:
-    return Cells(*map(b"".join, zip(*pieces, strict=True))) if pieces[1:] else pieces[0]
 
 
 def _notes(faults: dict[int, dict[str, Any]], count: int, encoding: str) -> Cells:

@@ -23,6 +23,7 @@ from ewkb._bulk.write.routes import (
     check_condition,
     condition_sql,
     copy_chunk,
+    joined,
     pull_chunks,
     route_for,
     warn_of_epochs,
@@ -30,7 +31,7 @@ from ewkb._bulk.write.routes import (
 from ewkb._bulk.write.sources import Source
 from ewkb._bulk.write.staging import (
     TEXT_TYPE,
-    ParameterRows,
+    ParameterColumns,
     StagedRows,
     StagingTable,
     WireType,
@@ -86,8 +87,9 @@ class _Load:
         elif table.may_stage or destination.options.upsert:  # it must see all keys at once
             return await self._stage(chain(held, chunks))
         else:
-            for chunk in chain(held, chunks):
-                await self._send_parameters([chunk])
+            for part in _in_parts(chain(held, chunks)):
+                await self._send_parameters([part])
+                await self._db.flush()  # or the queue would hold the whole source
         return self._reporter.count
 
     def _encoded(self) -> Iterator[list[Cells]]:
@@ -143,26 +145,21 @@ class _Load:
         return count
 
     async def _send_parameters(self, chunks: list[list[Cells]]) -> None:
-        """Insert rows without a temporary table, as many to a statement as it takes."""
+        """Insert rows that fit one statement, without a temporary table."""
         await self._dimensions.widen()
-        columns = [[chunk[at] for chunk in chunks] for at in range(len(self._routes))]
+        columns = [joined([chunk[at] for chunk in chunks]) for at in range(len(self._routes))]
         types, assignments = zip(*map(self._as_parameter, self._routes, columns), strict=True)
-        values = ([(data, 0) for cells in each for data in cells.values()] for each in columns)
-        rows, step = list(zip(*values, strict=True)), max(rows_per_statement(len(columns)), 1)
-        for start in range(0, len(rows) or 1, step):
-            if self._reporter.count:
-                await self._db.flush()  # or the queue would hold the whole source
-            self._db.check_transaction()
-            part = ParameterRows(self._db, types, rows[start : start + step], self._reporter.count)
-            await self._run(await self._insert(part, assignments))
-            self._reporter.reach(part.numbers.stop)
+        self._db.check_transaction()
+        rows = ParameterColumns(self._db, types, columns, self._reporter.count)
+        await self._run(await self._insert(rows, assignments))
+        self._reporter.reach(rows.numbers.stop)
 
-    def _as_parameter(self, route: Route, cells: list[Cells]) -> tuple[WireType, Assignment]:
+    def _as_parameter(self, route: Route, cells: Cells) -> tuple[WireType, Assignment]:
         """Give text for a user's type that type's OID, as psycopg does: its name takes a right."""
         target = route.column.type
         is_parsed = route.wire == TEXT_TYPE and target.quoted_schema != "pg_catalog"
         # libpq would end such a parameter at a NUL, which the server must see and refuse.
-        if is_parsed and not self._destination.kept_for and not any(0 in c.data for c in cells):
+        if is_parsed and not self._destination.kept_for and 0 not in cells.data:
             return WireType(target.sql, target.oid, binary=False), Assignment(route.column)
         return route.wire, route.assignment
 
@@ -176,3 +173,11 @@ class _Load:
         cast = [route.column.name for route in stored if not route.direct and not route.fitter]
         await self._destination.refuse_changes(insert, cast)
         await insert.run(keys_rise=self._key_order.rises)
+
+
+def _in_parts(chunks: Iterable[list[Cells]]) -> Iterator[list[Cells]]:
+    """Cut chunks into parts that each fit one statement."""
+    for chunk in chunks:
+        columns, step = [cells.values() for cells in chunk], max(rows_per_statement(len(chunk)), 1)
+        for start in range(0, chunk[0].length, step):
+            yield [Cells.of_values(values[start : start + step]) for values in columns]
