@@ -16,7 +16,6 @@ from benchmarks.race import Race, Runner
 from benchmarks.report import ratio, table
 from benchmarks.workloads import Workload
 from ewkb.arrow import read_table, write_table
-from ewkb.files import dump_file
 from ewkb.sync import sync_table
 
 FLOOR = "staging, MERGE and DELETE"
@@ -116,10 +115,15 @@ def _reloads(night: Night, url: str) -> Iterator[Race]:
     ours, reload = runner("ewkb", night.sync), runner("delete_rows", night.reload)
     yield Race("sync_table beside a reload", ours, [reload])
     with tempfile.TemporaryDirectory() as folder:
-        dump_file(url, path := f"{folder}/mirror.gpkg", table="today")
-        run = partial(subprocess.run, check=True, capture_output=True)
+        path, run = (
+            f"{folder}/mirror.gpkg",
+            partial(subprocess.run, check=True, capture_output=True),
+        )
+        # ogr2ogr fills an integer primary key only with the feature id.
+        run([*OGR2OGR, path, f"PG:{url}", "today", "-nln", "mirror", "-lco", "FID=id"])
         command = [*EWKB, "sync", path, "--db", url, "--key", "id", "--missing", "delete"]
-        reloading = [*OGR2OGR, "--config", "OGR_TRUNCATE", "YES", "-append", f"PG:{url}", path]
+        reloading = [*OGR2OGR, "--config", "OGR_TRUNCATE", "YES", "-append", "-preserve_fid"]
+        reloading += [f"PG:{url}", path]
         ours, theirs = (
             runner("ewkb", partial(run, command)),
             runner("ogr2ogr", partial(run, reloading)),
