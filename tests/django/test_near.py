@@ -7,7 +7,7 @@ import pytest
 from django.apps.registry import Apps
 from django.db import connections, transaction
 from django.db.models import Count, F, OuterRef, Prefetch, Subquery, Window
-from django.db.models.functions import RowNumber
+from django.db.models.functions import Random, RowNumber
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -270,3 +270,5 @@ def test_nearest_looks_past_rows_that_a_function_drops(table):
     found = rows.annotate(far=Distance("point", HERE))
     found = [(row.id, row.far.m) for row in found]
     near.check_nearest(table, BY_NAME["point"], HERE, 5, found, "id % 10 = 9")
+    sample = nearest(Near.objects.alias(luck=Random()).filter(luck__lt=0.3), "point", HERE, 5)
+    assert {len(sample.all()) for _ in range(20)} == {5}

@@ -25,7 +25,17 @@ def entry(default: T, flag_help: str, *, rasters: bool = False) -> T:
 
 
 @dataclass(kw_only=True)
-class Options:
+class OptionTable:
+    """Options, each declared by `entry`."""
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options out of a public function's arguments, as `locals()` gives them."""
+        return cls(**{each.name: arguments[each.name] for each in fields(cls)})
+
+
+@dataclass(kw_only=True)
+class Options(OptionTable):
     """What `write_table`, `write_frame` and `load_file` are told to do with their rows."""
 
     schema: str | None = entry(None, "", rasters=True)  # its flag belongs with --db
@@ -38,11 +48,6 @@ class Options:
     types: Mapping[str, str] | None = entry(None, "the SQL type of a new column; may be repeated")
     reproject: bool = entry(False, "transform to the column's SRID")
     force_dims: bool = entry(False, "drop or pad Z and M to fit the column")
-
-    @classmethod
-    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """Pick the options out of a public function's arguments, as `locals()` gives them."""
-        return cls(**{each.name: arguments[each.name] for each in fields(cls)})
 
     def __post_init__(self) -> None:
         check_choice("if_exists", self.if_exists, get_args(IfExists))

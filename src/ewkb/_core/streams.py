@@ -111,7 +111,7 @@ class _StreamReader(Reader):
         raise unexpected("WKB", name, start)
 
     def is_at_a_boundary(self) -> bool:
-        """Tell whether the end of the stream or another geometry is known to come next."""
+        """Return whether the end of the stream or another geometry is known to come next."""
         ahead = self.look_ahead(5)
         if ahead is None or len(ahead) < 5 or ahead[0] > 1:
             return ahead == b""

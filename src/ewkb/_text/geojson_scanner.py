@@ -94,7 +94,7 @@ class Scanner:
         return pos
 
     def skip_string(self) -> bool:
-        """Tell whether it has an escape."""
+        """Return whether it has an escape."""
         if self.symbol != ord('"'):
             raise DeclinedError
         pos = self.pos + 1

@@ -203,7 +203,7 @@ class Reader:
 
 
 def looks_like_raster(data: bytes) -> bool:
-    """Tell a raster from a geometry, whose type is never 0."""
+    """Return whether it is a raster and not a geometry, whose type is never 0."""
     if data[:3] == b"\0\0\0":  # so starts a big-endian geometry too
         try:
             Reader(data).read()

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from django.db.models import F, FloatField, Func, Lookup, Manager, QuerySet, Value
 from django.db.models.expressions import RawSQL
+from django.db.models.functions import Random
 
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._interop import as_geometry
@@ -79,7 +80,7 @@ class _Candidate(Lookup):
         query = compiler.query
         # An origin that differs from row to row would need a seed for each.
         is_fixed = not any(each.alias in query.alias_map for each in columns_in(self.rhs))
-        if found.can_seed and is_fixed and _takes_first_rows(query):
+        if found.can_seed and is_fixed and _takes_first_rows(query) and not _is_sample(query):
             seed = _seed(query, found, connection)
             near = found.within_seed(
                 Template("max(seed.distance)"),
@@ -104,6 +105,12 @@ def _takes_first_rows(query: Any) -> bool:
         or any(each.contains_over_clause for each in query.annotations.values())
         or any(getattr(each, "set_returning", False) for each in query.annotations.values())
     )
+
+
+def _is_sample(query: Any) -> bool:
+    """Return whether a filter draws random numbers, and so would pass other rows for the seed."""
+    filters = (each for each in query.where.leaves() if hasattr(each, "flatten"))
+    return any(isinstance(part, Random) for each in filters for part in each.flatten())
 
 
 def _seed(query: Any, found: Distances[Any], connection: Any) -> RawSQL:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, Literal, Self, get_args
+from typing import Literal, get_args
 
-from ewkb._bulk.options import Key, Options, entry, key_names
+from ewkb._bulk.options import Key, Options, OptionTable, entry, key_names
 from ewkb._bulk.progress import Progress
 from ewkb._errors import InvalidTypeError, InvalidValueError, brief, check_choice
 from ewkb._wording import option, option_name
@@ -20,7 +20,7 @@ _SCOPE_HELP = "the part of the table that the data stands for; may be repeated"
 
 
 @dataclass(kw_only=True)
-class SyncOptions:
+class SyncOptions(OptionTable):
     """What `sync_table` is told to do."""
 
     key: Key = entry(None, "")  # its flag is required
@@ -40,11 +40,6 @@ class SyncOptions:
     types: Mapping[str, str] | None = entry(None, "the SQL type of a new column; may be repeated")
     reproject: bool = entry(False, "transform to the column's SRID")
     force_dims: bool = entry(False, "drop or pad Z and M to fit the column")
-
-    @classmethod
-    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """Pick the options out of a public function's arguments, as `locals()` gives them."""
-        return cls(**{each.name: arguments[each.name] for each in fields(cls)})
 
     def __post_init__(self) -> None:
         if not key_names("key", self.key):

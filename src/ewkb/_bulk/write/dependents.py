@@ -113,7 +113,7 @@ def queue_grants_query(db: BulkConnection, table: str) -> PendingRows:
 
 
 def _is_note(comment: str) -> bool:
-    """Tell a frame's note of a dtype from what a person wrote, or added to it."""
+    """Return whether it is a frame's note of a dtype, with nothing that a person wrote."""
     try:
         return comment.startswith("pandas:{") and "dtype" in json.loads(comment[7:])
     except (ValueError, RecursionError):
