@@ -56,7 +56,7 @@ def _check_parts(column: Column, data: bytes) -> None:
     """Refuse, at any depth, the types and the edges that the column cannot hold."""
     kind = kinds.get(data[1])
     if column.geography and not kind.simple:
-        raise InvalidValueError(f"{column.demand}, which cannot hold a {kind.name}")
+        raise InvalidValueError(f"column is {column.sql}, which cannot hold a {kind.name}")
     if kind.is_nurbs and column.code != kind.code:
         raise InvalidValueError("only PostGIS 3.7 stores a NurbsCurve, so its column must name it")
     if kind.has_members or kind.has_rings:
