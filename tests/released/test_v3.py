@@ -19,14 +19,14 @@ from tests.support.rasters import raster_url  # noqa: F401
 V3 = Path(__file__).with_name("v3")
 TABLES = json.loads((V3 / "tables.json").read_text())
 UNPICKLE_ALL = f"""
-import pickle, warnings
+import django, pickle, warnings
 warnings.filterwarnings("ignore", "Pickled .* Django version")
 for name, (data, expected) in pickle.load(open({str(V3 / "django.pickle")!r}, "rb")).items():
     item = pickle.loads(data)
     assert described(item) == expected, (name, described(item))
     if name == "instance":
         item.save()
-    else:
+    elif django.VERSION[:2] == (5, 2):  # a QuerySet runs only under the Django that pickled it
         assert described(item.all()) == expected, (name, described(item.all()))
     print(name)
 """
