@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import psycopg
 import pyarrow as pa
@@ -184,18 +185,39 @@ def test_a_bad_first_row_stops_the_source(url, plain, writer):
     assert len(counted) < 1000
 
 
-def test_notices_do_not_split_a_copy(plain):
+class Stammerer(Proxy):
+    """It pauses in the middle of whatever long the server sends."""
+
+    def _deliver(self, sink, waiting):
+        def pieces():
+            while True:
+                due, data = waiting.get()
+                if b"x" * 400 in data:
+                    yield due, data[:100]
+                    due, data = time.monotonic() + 0.05, data[100:]
+                yield due, data
+
+        super()._deliver(sink, SimpleNamespace(get=pieces().__next__))
+
+
+def test_notices_that_come_in_parts_do_not_split_a_copy(url, plain):
+    def rows():
+        for n in range(10_000):
+            time.sleep(0.002 * (n % 100 == 0))  # so that the server keeps up
+            yield [n, "y" * 300]
+
     plain.execute("""CREATE TABLE t (id int, body text); CREATE SEQUENCE copies;
         CREATE FUNCTION talk() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN
             IF TG_LEVEL = 'STATEMENT' THEN PERFORM nextval('copies');
-            ELSIF NEW.id % 100 = 0 THEN RAISE NOTICE '%', repeat('x', NEW.id * 5); END IF;
+            ELSIF NEW.id % 1000 = 1 THEN RAISE NOTICE '%', repeat('x', 500 + NEW.id * 5); END IF;
             RETURN NEW; END$$;
         CREATE TRIGGER a BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION talk();
         CREATE TRIGGER b AFTER INSERT ON t EXECUTE FUNCTION talk()""")
     heard = []
-    plain.add_notice_handler(heard.append)
-    copy_rows(plain, "t", ([n, "y" * 300] for n in range(10_000)))
-    assert (len(heard), one(plain, "SELECT last_value FROM copies")) == (100, 1)
+    with Stammerer(url) as proxy, psycopg.connect(proxy.url) as conn:
+        conn.add_notice_handler(heard.append)
+        copy_rows(conn, "t", rows())
+    assert (len(heard), one(plain, "SELECT last_value FROM copies")) == (10, 1)
 
 
 def test_a_statement_timeout_says_that_it_counts_the_whole_copy(url, plain):

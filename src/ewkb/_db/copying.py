@@ -60,20 +60,19 @@ class CopyWriter:
         """Send data, and return whether the server seems to have failed the COPY.
 
         libpq shows an error only once the COPY is ended, but it does show notices, and a server
-        sends nothing else meanwhile. Input gets until the end of the next write to become a notice.
+        sends nothing else meanwhile. A wrong guess would split the COPY, and run its triggers twice.
         """
-        conn, had_input = self._db.conn, pipeline.has_input
+        conn = self._db.conn
 
         def on_notice(_: object) -> None:
-            nonlocal had_input
-            had_input = pipeline.has_input = False
+            pipeline.has_input = False
 
         conn.add_notice_handler(on_notice)
         try:
             await self._db.exchange(pipeline, pipeline.put(data))
         finally:
             conn.remove_notice_handler(on_notice)
-        return had_input and pipeline.has_input
+        return pipeline.has_input
 
     async def close(self) -> None:
         """End the COPY. Without rows it runs an empty one, so that rights and triggers apply."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Awaitable, Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any, Literal, NamedTuple
 
 import psycopg
@@ -27,6 +28,7 @@ Explainer = Callable[[psycopg.Error], Awaitable[object]]
 _COPYING = (ExecStatus.COPY_IN, ExecStatus.COPY_OUT, ExecStatus.COPY_BOTH)
 # COPY data goes in pieces, since libpq shifts its whole output buffer after each partial send.
 _PIECE = 1 << 17
+_NOTICE_SECONDS = 1.0  # the longest pause between two parts of one notice
 
 
 def polling(steps: PQGen[None], check: Callable[[], bool | None]) -> PQGen[None]:
@@ -109,7 +111,8 @@ class Pipeline:
         self._index = 0  # of the statement whose result comes next
         self._is_simple = False
         self._result: PGresult | None = None  # until it is delivered, so that Ctrl-C loses none
-        self.has_input = False  # during COPY; `CopyWriter` takes that as the sign of an error
+        self.has_input = False  # during COPY; `CopyWriter` clears it when a notice explains it
+        self._last_input = 0.0
         self.error: Exception | None = None
         self.failed: PendingResult | None = None
         for pending in queued:
@@ -133,7 +136,10 @@ class Pipeline:
         yield from self._receive()
 
     def put(self, data: Buffer) -> PQGen[None]:
-        """Send COPY data, and set `has_input` if the server sends anything meanwhile."""
+        """Send COPY data. If the server sends anything meanwhile, wait until it is a notice.
+
+        `has_input` stays set if no notice comes of it.
+        """
         view = memoryview(data)
         for start in range(0, len(view), _PIECE):
             yield from self._wait_for_room()  # a flush into a full socket would read input unseen
@@ -141,15 +147,21 @@ class Pipeline:
                 yield from send(self._pgconn)
             while self._pgconn.flush():
                 yield from self._wait_for_room()
+        while self.has_input and monotonic() < self._last_input + _NOTICE_SECONDS:
+            if (yield Wait.R):
+                self._read_notices()
 
     def _wait_for_room(self) -> PQGen[None]:
         ready = 0
         while not ready & Ready.W:
             ready = (yield Wait.RW) or 0  # after Ctrl-C, psycopg resumes with None
             if ready & Ready.R:
-                self.has_input = True
-                self._pgconn.consume_input()
-                self._pgconn.is_busy()  # which hands notices to their handlers
+                self._read_notices()
+
+    def _read_notices(self) -> None:
+        self.has_input, self._last_input = True, monotonic()
+        self._pgconn.consume_input()
+        self._pgconn.is_busy()  # which hands notices to their handlers
 
     def end_copy(self, trailer: bytes) -> PQGen[None]:
         while not self._pgconn.put_copy_data(trailer):
