@@ -1,5 +1,5 @@
-/* Exact conversions between doubles and plain decimals, for the magnitudes where 128-bit
- * integers are enough. The functions return 0 for a number that they leave to Python. */
+/* Exact conversions between doubles and plain decimals, for the magnitudes where one product of
+ * 128 bits is enough. The functions return 0 for a number that they leave to Python. */
 #ifndef EWKB_DIGITS_H
 #define EWKB_DIGITS_H
 
@@ -7,9 +7,25 @@
 #include <stdint.h>
 #include <string.h>
 
+/* Return the low 64 bits of a * b, and put the others in `high`. MSVC has no wider integer. */
+static inline uint64_t ewkb_multiply(uint64_t a, uint64_t b, uint64_t *high) {
 #ifdef __SIZEOF_INT128__
+    *high = (uint64_t)((unsigned __int128)a * b >> 64);
+#else
+    uint64_t a_low = (uint32_t)a, a_high = a >> 32, b_low = (uint32_t)b, b_high = b >> 32;
+    uint64_t first = a_high * b_low + (a_low * b_low >> 32);
+    uint64_t second = a_low * b_high + (uint32_t)first;
+    *high = a_high * b_high + (first >> 32) + (second >> 32);
+#endif
+    return a * b;
+}
 
-typedef unsigned __int128 ewkb_u128;
+static inline double ewkb_power_of_two(int n) {
+    uint64_t bits = (uint64_t)(1023 + n) << 52;
+    double power;
+    memcpy(&power, &bits, 8);
+    return power;
+}
 
 /* 5^n, for n up to 27. */
 static inline uint64_t ewkb_power_of_five(int n) {
@@ -34,8 +50,8 @@ static inline void ewkb_eight_figures(char *text, uint32_t number) {
 static inline int ewkb_spell(double value, char *text) {
     char figures[64], *end = text;
     double size = fabs(value);
-    uint64_t bits, mantissa, five, low, high, best, unit = 1;
-    ewkb_u128 exact, error, half;
+    uint64_t bits, mantissa, five, top, bottom, mask, whole, fraction, low, high, best, halves;
+    uint64_t unit = 1;
     int exponent, magnitude, places, shift, count;
 
     if (signbit(value)) *end++ = '-';
@@ -51,24 +67,27 @@ static inline int ewkb_spell(double value, char *text) {
     exponent = (int)(bits >> 52) - 1023;
     magnitude = ((exponent + 4096) * 1233 >> 12) - 1233; /* floor(log10(size)), or one less */
     places = 16 - magnitude;
-    shift = 54 - exponent - places;
+    shift = 54 - exponent - places; /* from 3 to 56 */
     five = ewkb_power_of_five(places);
-    exact = (ewkb_u128)(4 * mantissa) * five;
+    bottom = ewkb_multiply(4 * mantissa, five, &top);
+    mask = (1ULL << shift) - 1;
+    whole = top << (64 - shift) | bottom >> shift;
+    fraction = bottom & mask;
 
     /* The integers in (low, high] read back as `value`. Neither end is a whole number before
      * the shift cuts it, so ties need no rule. The gap below a power of two is half as wide. */
-    low = (uint64_t)((exact - (mantissa == 1ULL << 52 ? 1 : 2) * five) >> shift);
-    high = (uint64_t)((exact + 2 * five) >> shift);
-    best = (uint64_t)(exact >> shift);
+    low = whole - (((mantissa == 1ULL << 52 ? 1 : 2) * five + mask - fraction) >> shift);
+    high = whole + ((fraction + 2 * five) >> shift);
+    best = whole;
     while (places > 3 && low / 10000 < high / 10000) {
         low /= 10000, high /= 10000, best /= 10000, unit *= 10000, places -= 4;
     }
     while (places > 0 && low / 10 < high / 10) {
         low /= 10, high /= 10, best /= 10, unit *= 10, places--;
     }
-    error = exact - ((ewkb_u128)(best * unit) << shift);
-    half = (ewkb_u128)unit << (shift - 1);
-    if (best <= low || (best < high && (error > half || (error == half && (best & 1))))) best++;
+    /* Round to the nearest, ties to even. `halves` is twice what was cut off, rounded down. */
+    halves = 2 * (whole - best * unit) + (fraction >> (shift - 1));
+    if (best <= low || (best < high && halves + ((fraction & mask >> 1) || best & 1) > unit)) best++;
 
     /* 32 figures with leading zeros, of which `count` go before the point. Copies of a fixed
      * size compile to a few moves; they run into the spare room of both buffers. */
@@ -85,13 +104,38 @@ static inline int ewkb_spell(double value, char *text) {
     return (int)(end - text) + (places ? places + 1 : 0);
 }
 
+/* Return figures / 10^places, correctly rounded. Doubles estimate the quotient by 5^places to 62
+ * bits, twice and each time from below, and exact remainders correct them. */
+static inline double ewkb_divide(uint64_t figures, int places) {
+    uint64_t five = ewkb_power_of_five(places), bits, quotient, more, top, bottom, high, low;
+    double divisor = (double)(int64_t)five, ratio = (double)figures / divisor, rest;
+    int shift;
+
+    memcpy(&bits, &ratio, 8);
+    shift = 61 - ((int)(bits >> 52) - 1023); /* from 1 to 124 */
+    top = shift < 64 ? figures >> (64 - shift) : figures << (shift - 64);
+    bottom = shift < 64 ? figures << shift : 0;
+    quotient = (uint64_t)(int64_t)(ratio * ewkb_power_of_two(shift)) - 4096;
+
+    low = ewkb_multiply(quotient, five, &high);
+    top -= high + (bottom < low);
+    bottom -= low;
+    rest = (double)(int64_t)top * ewkb_power_of_two(64) + (double)(int64_t)(bottom >> 32) *
+           ewkb_power_of_two(32) + (double)(uint32_t)bottom;
+    more = (uint64_t)(int64_t)(rest / divisor - 0.5); /* right, or one too few */
+    bottom -= more * five;
+    quotient += more + (bottom >= five);
+
+    /* A remainder sets the lowest bit, which settles the rounding. */
+    quotient |= bottom != 0 && bottom != five;
+    return (double)(int64_t)quotient * ewkb_power_of_two(-shift - places);
+}
+
 /* Read a decimal of up to 19 figures without an exponent, correctly rounded. */
 static inline int ewkb_parse(const unsigned char *text, Py_ssize_t size, double *value) {
     const unsigned char *end = text + size, *point = NULL;
-    int negative = size > 0 && *text == '-', places, shift;
-    uint64_t figures = 0, five, quotient, scale_bits;
-    ewkb_u128 scaled;
-    double scale;
+    int negative = size > 0 && *text == '-', places;
+    uint64_t figures = 0;
 
     if (size > 28) return 0;
     for (text += negative; text < end; text++) {
@@ -100,27 +144,10 @@ static inline int ewkb_parse(const unsigned char *text, Py_ssize_t size, double 
         else figures = figures * 10 + (*text - '0');
     }
     places = point ? (int)(end - point - 1) : 0;
-    if (figures == 0 || places == 0) {
-        *value = (double)figures;
-    } else {
-        /* Divide to 62 or 63 bits. A remainder sets the lowest, which settles the rounding. */
-        five = ewkb_power_of_five(places);
-        shift = 62 + __builtin_clzll(figures) - __builtin_clzll(five);
-        scaled = (ewkb_u128)figures << shift;
-        quotient = (uint64_t)(scaled / five);
-        quotient |= (ewkb_u128)quotient * five != scaled;
-        scale_bits = (uint64_t)(1023 - shift - places) << 52;
-        memcpy(&scale, &scale_bits, 8);
-        *value = (double)(int64_t)quotient * scale;
-    }
+    *value = figures && places ? ewkb_divide(figures, places) : (double)figures;
     if (negative) *value = -*value;
     return 1;
 }
-
-#else
-#define ewkb_spell(value, text) 0
-#define ewkb_parse(text, size, value) 0
-#endif
 
 /* Round a plain decimal to `places`, ties to even, and return its new length. */
 static inline int ewkb_round(char *text, int size, int places) {
