@@ -3,11 +3,15 @@
 export DATABASE_URL=postgresql:///places
 alembic upgrade head
 python -m examples.natural_earth
-uvicorn examples.service:app
+uvicorn examples.service:app --loop asyncio:SelectorEventLoop
+
+Only Windows needs that flag: psycopg cannot use its default event loop.
 """
 
+import asyncio
 import json
 import os
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.resources import files
@@ -62,6 +66,9 @@ class NearCity(StoredCity):
 
 @asynccontextmanager
 async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+    loop = asyncio.get_running_loop()
+    if sys.platform == "win32" and isinstance(loop, asyncio.ProactorEventLoop):
+        raise RuntimeError("on Windows, start uvicorn with --loop asyncio:SelectorEventLoop")
     url = make_url(os.environ["DATABASE_URL"]).set(drivername="postgresql+psycopg")
     app.state.engine = create_async_engine(url, plugins=["ewkb"])
     yield

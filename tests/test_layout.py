@@ -7,7 +7,7 @@ from tests.support import ROOT
 
 # A package imports only from earlier lines.
 ORDER = [
-    ["_errors", "_pickled_paths", "_wording"],
+    ["_errors", "_pickled_paths", "_scratch", "_wording"],
     ["_wkb"],
     ["_text"],
     ["_core"],
@@ -43,7 +43,7 @@ SQLALCHEMY_ORDER = [
     "",
 ]
 # These have no list of re-exports, since each module may load only what it needs.
-BY_MODULE = {"_errors", "_pickled_paths", "_wording", "_db", "_bulk"}
+BY_MODULE = {"_errors", "_pickled_paths", "_scratch", "_wording", "_db", "_bulk"}
 RANK = {package: rank for rank, line in enumerate(ORDER) for package in line}
 SOURCES = {
     ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__"): path

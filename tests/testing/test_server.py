@@ -52,6 +52,21 @@ def test_the_local_backend_listens_on_loopback_and_leaves_nothing(monkeypatch):
         psycopg.connect(url)
 
 
+def test_the_newest_postgresql_with_postgis_is_found_in_program_files(monkeypatch, tmp_path):
+    root = tmp_path / "Program Files/PostgreSQL"
+    for version in ("9.6", "17", "18"):
+        (root / version / "share/extension").mkdir(parents=True)
+        (root / version / "bin").mkdir()
+        (root / version / "bin" / ("initdb.exe" if os.name == "nt" else "initdb")).touch(0o755)
+        if version != "18":
+            (root / version / "share/extension/postgis.control").touch()
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("PROGRAMFILES", str(root.parent))
+    monkeypatch.setattr(_local, "_PLACES", [each for each in _local._PLACES if each[0] != "/"])
+    monkeypatch.setattr(_local, "_cluster", lambda binaries: binaries)
+    assert _local.find() == root / "17/bin"
+
+
 @pytest.mark.parametrize(
     ("forced", "words"),
     [

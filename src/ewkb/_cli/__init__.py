@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
+from ewkb._cli.output import discard
 from ewkb._cli.wording import as_flag, for_the_shell
 from ewkb._errors import Error
 from ewkb._wording import formatting_options
@@ -90,9 +91,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _plain_warnings(), formatting_options(as_flag):
             status: int = arguments.run(arguments)
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Keep Python from flushing to it on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader has gone, as `head` does
+        discard(sys.stdout)
         return 141
     except KeyboardInterrupt:
         return 130

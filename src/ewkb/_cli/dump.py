@@ -10,6 +10,7 @@ from typing import Any
 
 from ewkb._cli.database import plain_errors
 from ewkb._cli.flags import add_database_flags, keywords
+from ewkb._cli.output import report
 from ewkb._cli.wording import amount
 
 EXAMPLES = """ewkb dump map.gpkg --table wells --layer wells
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         count: Any = dump_file(arguments.db, arguments.file, **keywords(arguments))
     (part,) = count.parts
     left_out = getattr(part.amount, "left_out", 0)
-    print(
+    report(
         f"Wrote {amount(part.amount)} to {part.place}{f'; {left_out} left out' * bool(left_out)}."
     )
     return 0

@@ -19,6 +19,7 @@ from ewkb._cli.flags import (
     keywords,
     split_names,
 )
+from ewkb._cli.output import report
 from ewkb._cli.wording import amount
 
 EXAMPLES = """ewkb load parcels.gpkg --db postgresql://me@localhost/land
@@ -74,5 +75,5 @@ def run(arguments: argparse.Namespace) -> int:
         shapes = ", ".join(f"{name} {declared}" for name, declared in part.shapes.items())
         hint = " Its attributes are all text; --infer-types finds numbers and dates."
         stored = f"Stored {amount(part.amount)} in {part.place}{shapes and f' ({shapes})'}."
-        print(stored + hint * part.is_all_text)
+        report(stored + hint * part.is_all_text)
     return 0

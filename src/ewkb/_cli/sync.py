@@ -20,6 +20,7 @@ from ewkb._cli.flags import (
     file_input,
     split_names,
 )
+from ewkb._cli.output import report
 
 EXAMPLES = """ewkb sync parcels.gpkg --key parcel_id --missing delete --db postgresql://me@localhost/land
 ewkb sync north.zip --table parcels --key parcel_id --scope district=north --missing flag
@@ -49,9 +50,9 @@ def run(arguments: argparse.Namespace) -> int:
             print(_as_json(error.result, error.option))
         raise
     if arguments.json:
-        print(_as_json(result, None))
+        report(_as_json(result, None))
     else:
-        print(result, *result.bad_rows, sep="\n  ")
+        report("\n  ".join(map(str, [result, *result.bad_rows])))
     return 0
 
 

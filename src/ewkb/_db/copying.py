@@ -60,7 +60,7 @@ class CopyWriter:
         """Send data, and return whether the server seems to have failed the COPY.
 
         libpq shows an error only once the COPY is ended, but it does show notices, and a server
-        sends nothing else meanwhile. A wrong guess would split the COPY, and run its triggers twice.
+        sends nothing else meanwhile. A wrong guess would split the COPY, and rerun its triggers.
         """
         conn = self._db.conn
 

@@ -13,6 +13,7 @@ from pathlib import Path, PurePath
 from typing import IO
 
 from ewkb._errors import Error, InvalidTypeError, InvalidValueError, MissingExtraError, silenced
+from ewkb._scratch import scratch_folder
 from ewkb._textfiles import FileWarning, open_table, warn
 from ewkb._wording import option
 from ewkb.files import _formats as formats
@@ -160,7 +161,7 @@ class Contents(ExitStack):
 
     @cached_property
     def _scratch(self) -> Path:
-        return Path(self.enter_context(tempfile.TemporaryDirectory(prefix="ewkb-")))
+        return self.enter_context(scratch_folder("ewkb-"))
 
     @cached_property
     def _unpacker(self) -> Unpacker:

@@ -9,12 +9,12 @@ import secrets
 import shutil
 import socket
 import subprocess
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ewkb._scratch import scratch_folder
 from ewkb.testing._backend import Server, UnavailableError
 from ewkb.testing._environment import for_programs, sheltered
 
@@ -23,7 +23,10 @@ _PLACES = (
     "/usr/pgsql-*/bin",
     "/opt/homebrew/opt/postgresql*/bin",
     "/usr/local/opt/postgresql*/bin",
+    "/home/linuxbrew/.linuxbrew/opt/postgresql*/bin",
     "/Applications/Postgres.app/Contents/Versions/*/bin",
+    "/Library/PostgreSQL/*/bin",
+    "${PROGRAMFILES}/PostgreSQL/*/bin",
 )
 _SETTINGS = """
 listen_addresses = '127.0.0.1'
@@ -34,7 +37,7 @@ full_page_writes = off
 
 
 def find() -> Server:
-    folders = [Path(folder) for place in _PLACES for folder in glob.glob(place)]
+    folders = [Path(each) for place in _PLACES for each in glob.glob(os.path.expandvars(place))]
     folders.sort(key=lambda folder: list(map(int, re.findall(r"\d+", str(folder)))), reverse=True)
     if initdb := shutil.which("initdb"):
         folders.insert(0, Path(initdb).resolve().parent)
@@ -43,7 +46,8 @@ def find() -> Server:
             return _cluster(folder)
     raise UnavailableError(
         "no PostgreSQL binaries with PostGIS were found; install them, on Debian or Ubuntu with"
-        " `apt-get install postgresql postgresql-postgis`, on macOS with `brew install postgis`"
+        " `apt-get install postgresql postgresql-postgis`, on macOS with `brew install postgis`,"
+        " and on Windows with PostgreSQL's installer and its Stack Builder"
     )
 
 
@@ -74,8 +78,7 @@ def free_port() -> int:
 def _cluster(binaries: Path) -> Iterator[str]:
     account = unprivileged()
     # Root's own temporary folder may be closed to the account that we step down to.
-    with tempfile.TemporaryDirectory(prefix="ewkb-", dir="/tmp" if account else None) as name:
-        home = Path(name)
+    with scratch_folder("ewkb-", Path("/tmp") if account else None) as home:
         password = secrets.token_hex(16)
         (home / "password").write_text(password)
         if account:

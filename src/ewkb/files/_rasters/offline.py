@@ -6,6 +6,7 @@ import ctypes
 import html
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -37,6 +38,8 @@ _REMOTE = re.compile(
     | /vsi(?! zip/ | gzip/ | tar/ | subfile/ )[a-z0-9_]+[/?]
     | ^(?: vrt:// )? (?: PG | MYSQL | OCI | GEORASTER | GEOR | WMS | WMTS | WCS ):"""
 )
+# What stands around a path, as in NETCDF:"a.nc":depth, GTIFF_DIR:2:a.tif or /vsizip/{a.zip}/a.tif.
+_WRAPPER = re.compile(r'(?i)vrt://|/vsi\w+/|[",{]|(?:\w\w+:)+(?:\d:)?')
 
 
 class RemoteError(InvalidValueError):
@@ -56,21 +59,39 @@ def disconnected() -> Iterator[None]:
 
     with rasterio_datasets.settings(_SETTINGS), ExitStack() as stack:
         # The proxy is passed over for the hosts in no_proxy, and rasterio does not offer this hook.
-        gdal = ctypes.CDLL(rasterio_datasets.LINKED_TO_GDAL)
-        if hasattr(gdal, "CPLHTTPPushFetchCallback"):  # Windows shows only a library's own names
-            gdal.VSICalloc.restype = gdal.VSIStrdup.restype = ctypes.c_void_p
-
-            def fail(*_: object) -> int:
-                address: int = gdal.VSICalloc(ctypes.c_size_t(1), ctypes.c_size_t(256))
-                failure = _Failure.from_address(address)
-                failure.status = 1
-                failure.message = gdal.VSIStrdup(b"a load opens no network connection")
-                return address
-
-            callback = ctypes.CFUNCTYPE(*[ctypes.c_void_p] * 8)(fail)
-            gdal.CPLHTTPPushFetchCallback(callback, None)
-            stack.callback(gdal.CPLHTTPPopFetchCallback)
+        for library in _libraries_of(rasterio_datasets.LINKED_TO_GDAL):
+            if hasattr(library, "CPLHTTPPushFetchCallback"):
+                stack.enter_context(_failing_fetches(library))
         yield
+
+
+def _libraries_of(module: str) -> list[ctypes.CDLL]:
+    """Return the libraries in which to look for the functions that a compiled module calls."""
+    if sys.platform == "win32":  # where a library shows only its own names, so take all loaded
+        handles, size, process = (ctypes.c_void_p * 8192)(), ctypes.c_ulong(), ctypes.c_void_p(-1)
+        list_modules = ctypes.WinDLL("psapi").EnumProcessModules
+        list_modules(process, handles, ctypes.sizeof(handles), ctypes.byref(size))
+        return [ctypes.CDLL(module, handle=handle) for handle in handles if handle]
+    return [ctypes.CDLL(module)]
+
+
+@contextmanager
+def _failing_fetches(gdal: ctypes.CDLL) -> Iterator[None]:
+    gdal.VSICalloc.restype = gdal.VSIStrdup.restype = ctypes.c_void_p
+
+    def fail(*_: object) -> int:
+        address: int = gdal.VSICalloc(ctypes.c_size_t(1), ctypes.c_size_t(256))
+        failure = _Failure.from_address(address)
+        failure.status = 1
+        failure.message = gdal.VSIStrdup(b"a load opens no network connection")
+        return address
+
+    callback = ctypes.CFUNCTYPE(*[ctypes.c_void_p] * 8)(fail)
+    gdal.CPLHTTPPushFetchCallback(callback, None)
+    try:
+        yield
+    finally:
+        gdal.CPLHTTPPopFetchCallback()
 
 
 def check(path: str, seen: set[str] | None = None) -> None:
@@ -92,12 +113,18 @@ def check(path: str, seen: set[str] | None = None) -> None:
         text = os.fsdecode(file.read())
     for spellings in _SOURCE.findall(text):
         source = html.unescape("".join(spellings)).strip().removesuffix("]]>")
-        if _REMOTE.search(source):
+        if _REMOTE.search(source) or _shares(source) - _shares(real):
             raise refusal(path, "has a source on the network")
         if source.startswith("vrt://"):
             source = source.removeprefix("vrt://").partition("?")[0]
         for folder in (os.path.dirname(real), ""):  # it is relative to one of these
             check(os.path.join(folder, source), seen)
+
+
+def _shares(source: str) -> set[str]:
+    r"""Return each `\\host\share` that a source names. Only Windows has them."""
+    drives = (os.path.normcase(os.path.splitdrive(path)[0]) for path in _WRAPPER.split(source))
+    return {drive for drive in drives if drive.startswith("\\\\") and not drive.endswith(":")}
 
 
 def refusal(path: str, reason: str) -> RemoteError:

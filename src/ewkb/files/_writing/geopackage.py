@@ -12,6 +12,7 @@ from ewkb._errors import InvalidValueError
 from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._formats import GEOPACKAGE, format_of, head_of
+from ewkb.files._replacing import in_use
 from ewkb.files._writing.job import Job
 
 WAIT_SECONDS = 2.0
@@ -24,7 +25,7 @@ def keeping_the_rest(job: Job) -> Iterator[None]:
     if state is None or not head_of(path).startswith(b"SQLite format 3\0"):
         yield
         if _state(path) != state:
-            raise _in_use(path)
+            raise in_use(path)
         return
     if format_of(path) is not GEOPACKAGE:
         raise InvalidValueError(f"{path} is an SQLite database, but no GeoPackage; remove it first")
@@ -37,7 +38,7 @@ def keeping_the_rest(job: Job) -> Iterator[None]:
         old.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         locked = _state(path)
         if locked is None or locked[0] != state[0]:  # another dump was quicker
-            raise _in_use(path)
+            raise in_use(path)
         _take_layer_name(old, job)
         others = _others(old, job)
         with closing(sqlite3.connect(job.draft)) as new:
@@ -50,12 +51,12 @@ def keeping_the_rest(job: Job) -> Iterator[None]:
                 raise InvalidValueError(f"{path} would lose {sorted(lost)}; write another file")
     except sqlite3.Error as error:
         if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
-            raise _in_use(path) from None
+            raise in_use(path) from None
         raise InvalidValueError(f"{path} cannot be changed safely: {error}") from None
     if os.name == "nt":  # where an open file cannot be replaced
         old.close()
     if _state(path) != locked:
-        raise _in_use(path)
+        raise in_use(path)
 
 
 def complete(job: Job, geometry: str, dims: int) -> None:
@@ -126,7 +127,3 @@ def _others(file: sqlite3.Connection, job: Job) -> set[str]:
         elif not name.startswith((f"rtree_{job.layer}_", "sqlite_")):
             names.add(name)
     return names
-
-
-def _in_use(path: Path) -> InvalidValueError:
-    return InvalidValueError(f"{path} is in use by another program; close it there first")

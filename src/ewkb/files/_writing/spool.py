@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import pyarrow
 from pyarrow import compute
 
+from ewkb._scratch import scratch_folder
 from ewkb.files._writing.job import PIECE_BYTES, Job, rows_in
 from ewkb.files._writing.texts import TEXT, as_text, fits_doubles, is_exact_number
 
@@ -41,7 +41,7 @@ def spooled(job: Job, lacks: Callable[[pyarrow.Field], bool], **allowed: bool) -
     fields = [_as_text(field) if field.name in texts else field for field in job.fields]
     # With its marks, a geometry column would come back in any type that the process has for them.
     schema = pyarrow.schema([field.remove_metadata() for field in fields])
-    with tempfile.TemporaryDirectory(dir=job.draft.parent.parent) as folder, ExitStack() as readers:
+    with scratch_folder("spool-", job.draft.parent.parent) as folder, ExitStack() as readers:
         path, batch_rows = f"{folder}/rows.arrow", sys.maxsize
         with pyarrow.OSFile(path, "wb") as file, pyarrow.ipc.new_stream(file, schema) as writer:
             for columns in job.batches(**allowed):
