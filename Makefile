@@ -11,7 +11,7 @@ PIP := $(PY) -m pip --quiet --disable-pip-version-check
 RUN := $(if $(filter interpreted,$(EWKB_CORE)),PYTHONPATH=$(CURDIR)/src )$(PY)
 SOURCES := setup.py pyproject.toml $(shell find src/ewkb -type f ! -name '*.pyc')
 
-.PHONY: demo test lint bench fuzz fuzz-bytes fuzz-generated reference setup postgis clean
+.PHONY: demo test test-windows test-arm docs lint bench fuzz fuzz-bytes fuzz-generated reference setup postgis clean
 .PRECIOUS: $(VENV)/.group-%
 
 demo: $(VENV)/.group-demo
@@ -21,6 +21,14 @@ demo: $(VENV)/.group-demo
 test: $(VENV)/.group-test
 	@$(MAKE) --no-print-directory postgis
 	$(RUN) -m pytest -q -rfEs -n $(JOBS) --dist worksteal $(ARGS)
+
+test-windows test-arm: test-%: $(VENV)/.group-platforms
+	@$(MAKE) --no-print-directory postgis EWKB_CORE=compiled
+	scripts/test-on.sh $(PY) $* -q -rfEs -n $(JOBS) --dist worksteal $(ARGS)
+
+docs: $(VENV)/.group-docs
+	$(PY) -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/docs
+	cp build/docs/README.html build/docs/index.html
 
 lint: $(VENV)/.group-lint
 	$(PY) -m ruff check .

@@ -46,6 +46,17 @@ for extra in $(sed -n 's/^Provides-Extra: //p' "$work"/unpacked/*.dist-info/META
     round_trip compiled psycopg "$extra"
 done
 
+echo "== cibuildwheel's test of the wheel"
+setting() {
+    "$tools" -c 'import shlex, sys, tomllib
+value = tomllib.load(open(sys.argv[1], "rb"))["tool"]["cibuildwheel"][sys.argv[2]]
+print(value if isinstance(value, str) else shlex.join(value))' "$work/source/pyproject.toml" "$1"
+}
+fresh
+eval "install \"\$wheel\" $(setting test-requires)"
+command="$(setting test-command)"
+PATH="$work/venv/bin:$PATH" EWKB_CORE=compiled sh -c "${command//\{project\}/$work/source}"
+
 echo "== a user's program under mypy --strict and pyright"
 fresh
 install "${wheel}[sqlalchemy]" 'psycopg[binary]'

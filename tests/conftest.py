@@ -1,7 +1,9 @@
 """Database fixtures, and the line that says what a run really ran against."""
 
+import asyncio
 import gc
 import os
+import sys
 import uuid
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -36,6 +38,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure():
+    if sys.platform == "win32":  # psycopg refuses the default loop
+        asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
     if os.environ.get("EWKB_CORE", CORE) not in ("", CORE):
         raise pytest.UsageError(f"asked for the {os.environ['EWKB_CORE']} core, but got {CORE}")
 

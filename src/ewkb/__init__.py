@@ -53,7 +53,7 @@ from ewkb._interop import (
     to_shapely,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "COMPILED",
     "SRID",

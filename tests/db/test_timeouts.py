@@ -17,7 +17,7 @@ from ewkb._db.connection import BulkConnection
 from ewkb._db.locking import run_sync
 from ewkb.arrow import read_batches, read_table, read_table_async, write_table
 from ewkb.psycopg import copy_rows, copy_rows_async
-from tests.support import one
+from tests.support import ctrl_c_after, one
 from tests.support.proxy import Proxy
 
 
@@ -59,14 +59,14 @@ def deadline(seconds):
     def strike(*_):
         raise DeadlineError
 
-    before, started = signal.signal(signal.SIGUSR1, strike), time.monotonic()
-    timer = threading.Timer(seconds, signal.pthread_kill, [threading.get_ident(), signal.SIGUSR1])
+    before, started = signal.signal(signal.SIGINT, strike), time.monotonic()
+    timer = ctrl_c_after(seconds)
     try:
         with pytest.raises(DeadlineError):
             yield timer.start
     finally:
         timer.cancel()
-        signal.signal(signal.SIGUSR1, before)
+        signal.signal(signal.SIGINT, before)
     assert time.monotonic() - started < 20  # the proxy speaks again after 30
 
 

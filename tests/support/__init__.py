@@ -1,8 +1,10 @@
 """Helpers that the tests share."""
 
 import os
+import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -28,10 +30,25 @@ def run_python(code, *arguments, **options):
 
 
 def left_out(reason):
-    """Leave out a test that needs a tool which the machine lacks. CI has them all."""
-    if os.environ.get("CI"):
+    """Leave out a test that needs a tool which the machine lacks. On Linux, CI has them all."""
+    if os.environ.get("CI") and sys.platform == "linux":
         pytest.fail(reason)
     pytest.skip(f"left out: {reason}")
+
+
+def not_on_windows(reason):
+    return pytest.mark.skipif(os.name == "nt", reason=f"on Windows, {reason}")
+
+
+def only_on_windows(reason):
+    return pytest.mark.skipif(os.name != "nt", reason=f"only on Windows {reason}")
+
+
+def ctrl_c_after(seconds):
+    """Return a timer, not yet started, that sends SIGINT to this thread."""
+    if os.name == "nt":
+        return threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
+    return threading.Timer(seconds, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
 
 
 def create_table(bind, *types, name="t", **options):

@@ -5,7 +5,6 @@ import inspect
 import random
 import signal
 import sys
-import threading
 
 import anyio
 import pandas  # noqa: F401  (pyarrow would import it in a source, and swallow an interrupt there)
@@ -15,7 +14,7 @@ import pytest
 
 from ewkb.arrow import read_table, read_table_async, write_table, write_table_async
 from ewkb.psycopg import copy_rows, copy_rows_async
-from tests.support import one
+from tests.support import ctrl_c_after, one
 
 ENDLESS = ["SELECT generate_series(1, 1e12::int8)", "SELECT pg_sleep(600)::text"]
 
@@ -36,7 +35,7 @@ def test_ctrl_c_stops_it_and_keeps_the_connection_and_its_work(url, autocommit, 
     with psycopg.connect(url, autocommit=autocommit) as conn:
         conn.execute("CREATE TABLE t AS SELECT 1::int8 AS id")
         before = signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(0.2, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
+        ctrl_c_after(0.2).start()
         with pytest.raises(KeyboardInterrupt):
             read_table(conn, query) if query else write_table(
                 conn, "t", endless_stream(), if_exists="append"
