@@ -34,7 +34,8 @@ def call(name: str, item: Any) -> str:
     if not inspect.isfunction(function) or function.__module__.startswith(_FRAMEWORKS):
         return name
     parameters = inspect.signature(function).parameters.values()
-    plain = [p.replace(annotation=p.empty) for p in parameters if p.name not in ("self", "cls")]
+    shown = (p for p in parameters if p.name not in ("self", "cls") and p.name[0] != "_")
+    plain = [p.replace(annotation=p.empty) for p in shown]
     return f"{'await ' * inspect.iscoroutinefunction(function)}{name}{inspect.Signature(plain)}"
 
 
@@ -65,8 +66,8 @@ def members(cls: type, public: list[Any]) -> Iterator[str]:
 def page() -> Iterator[str]:
     settings.configure()
     django.setup()
-    yield "# Reference"
-    yield "Every public name, from its docstring. `make reference` writes this page."
+    yield "# Every public name"
+    yield "`make reference` writes this page from the docstrings."
     for module in map(importlib.import_module, ["ewkb", *(f"ewkb.{name}" for name in MODULES)]):
         yield f"## `{module.__name__}`"
         yield from prose(module)
@@ -78,7 +79,9 @@ def page() -> Iterator[str]:
             if name in DESCRIBED:
                 yield f"### `{name}`\n\n{DESCRIBED[name]}"
                 continue
-            yield f"### `{call(name, item)}`"
+            yield f"### `{name}`"
+            if (called := call(name, item)) != name:
+                yield f"`{called}`"
             yield from prose(
                 item if inspect.isroutine(item) or inspect.isclass(item) else type(item)
             )

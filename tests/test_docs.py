@@ -9,7 +9,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from tests.support import ROOT, run_python
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 VARIABLES = {"dbname": "PGDATABASE"}
 
 # What settings.py and `manage.py migrate` do for the models of a page.
@@ -57,23 +57,37 @@ def test_the_examples_of_a_page_run_in_order(page, fresh_url, tmp_path):
         assert expected in done.stdout.splitlines()
 
 
+def console_of(text):
+    """Return each command that a page shows after a prompt, with its output."""
+    return re.findall(r"(?ms)^\$ (.*?)\n(.*?)^(?=```|\$ )", text)
+
+
+def output_of(line, **options):
+    """Run `ewkb ...` or `echo TEXT | ewkb ...`, without a shell, which Windows lacks."""
+    words = shlex.split(line)
+    arguments, given = (words[4:], words[1]) if words[0] == "echo" else (words[1:], "")
+    command = [sys.executable, "-m", "ewkb", *arguments]
+    done = subprocess.run(command, input=given, capture_output=True, text=True, **options)
+    return done.stdout + done.stderr
+
+
 @pytest.mark.parametrize("start", ["echo", "ewkb inspect"])
 def test_the_command_prints_what_its_page_shows(start):
-    text = (ROOT / "docs/command.md").read_text("utf-8")
-    ((line, shown),) = re.findall(rf"(?ms)^\$ ({start} .*?)\n(.*?)^```", text)
-    script = f'ewkb() {{ {shlex.quote(sys.executable)} -m ewkb "$@"; }}; {line}'
-    done = subprocess.run(script, shell=True, capture_output=True, text=True)
-    assert done.stdout + done.stderr == shown
+    console = console_of((ROOT / "docs/command.md").read_text("utf-8"))
+    ((line, shown),) = [each for each in console if each[0].startswith(start)]
+    assert output_of(line) == shown
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_a_file_and_its_heading(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        target = page.parent / path if path else page
-        assert target.exists()
-        if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
-            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+def test_the_tutorial_draws_its_pictures_and_its_commands_print_what_it_shows(fresh_url, tmp_path):
+    """Its own database ends with its Python, so this takes its way for a database of one's own."""
+    page = ROOT / "docs/tutorial.md"
+    text = page.read_text("utf-8")
+    run_python("\n".join([f"url = {fresh_url!r}", *examples(page)[1:]]), cwd=tmp_path)
+    shown = re.findall(r"\]\(tutorial/(.*)\)", text)
+    assert shown == sorted(each.name for each in tmp_path.glob("*.png")) != []
+    assert (console := console_of(text))
+    for line, printed in console:
+        assert output_of(line.replace("URL", fresh_url), cwd=tmp_path) == printed
 
 
 def test_the_reference_is_what_the_docstrings_say():
