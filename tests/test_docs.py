@@ -85,8 +85,8 @@ def test_the_tutorial_draws_its_pictures_and_its_commands_print_what_it_shows(fr
     run_python("\n".join([f"url = {fresh_url!r}", *examples(page)[1:]]), cwd=tmp_path)
     shown = re.findall(r"\]\(tutorial/(.*)\)", text)
     assert shown == sorted(each.name for each in tmp_path.glob("*.png")) != []
-    assert (console := console_of(text))
-    for line, printed in console:
+    assert console_of(text)
+    for line, printed in console_of(text):
         assert output_of(line.replace("URL", fresh_url), cwd=tmp_path) == printed
 
 
