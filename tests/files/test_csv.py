@@ -5,10 +5,12 @@ from pathlib import Path
 
 import geopandas
 import pytest
+import sqlalchemy as sa
 
 import ewkb
 from ewkb._textfiles import tables
 from ewkb.files import FileWarning, dump_file, load_file
+from ewkb.sync import sync_table
 from tests.files.making import column_of, noted, texts
 from tests.support import one
 
@@ -72,6 +74,9 @@ def test_xy_names_other_columns_and_a_geometry_comes_first(plain):
         ("x,y\n1,2\n", {}, "among 'x', 'y'; name one column with column= or two with xy="),
         ("lon,lat,longitude\n1,2,3\n", {}, "two with xy="),
         ("x,y\n1,2\n", {"xy": "x,z"}, "are not two of 'x', 'y'"),
+        ("Wells of 2026;\n\nx;y\n1,5;2\n", {"xy": "x,z"}, "are not two of 'x', 'y'"),
+        ("x;y\n1,5;2\n3;412.345\n", {"xy": "x,y", "srid": 3857}, "line 3: .*may mark thousands"),
+        ("x,y\n1,2\n", {"xy": "x,y", "srid": 3857, "reproject": True}, "no CRS to reproject from"),
     ],
 )
 def test_a_bad_pair_is_an_error_with_its_line(plain, text, options, words):
@@ -167,6 +172,8 @@ def test_day_and_month_are_not_swapped_in_silence(plain, sql_type):
     assert stored("04.04.2020") == stored("4/04/2020") == "2020-04-04"
     with pytest.raises(ewkb.Error, match=r"row 1, column .day.*PGDATESTYLE"):
         stored("03.04.2020")
+    with pytest.raises(ewkb.Error, match=r"has its day first.*PGDATESTYLE"):
+        stored("16.08.2021")
     with pytest.warns(FileWarning, match="'day' has dates such as '3/4/2020'.*month first"):
         assert stored("3/4/2020") == "2020-03-04"
     for order, day in [("DMY", "2020-04-03"), ("MDY", "2020-03-04")]:
@@ -187,6 +194,54 @@ def test_what_would_spoil_a_nightly_sync_gets_a_warning(plain, rows, options, me
     Path("t.csv").write_text(f"Shop ID;lon;lat\n{rows}")
     with pytest.warns(FileWarning, match=message):
         assert load_file(plain, "t.csv", **options) == len(rows.split())
+
+
+@pytest.mark.parametrize("text", ["x;y\n413709,5;5655123\n", "geom\nPOINT(413709.5 5655123)\n"])
+def test_a_file_without_a_crs_is_reprojected_from_srid_to_its_columns(plain, text):
+    options = {"xy": "x,y" if text[0] == "x" else None, "srid": 25833, "reproject": True}
+    load(plain, text, types={"geom": "geometry(Point, 3035)"}, **options)
+    load_file(plain, ["t.csv", "t.csv"], "t", if_exists="append", bbox="13,51,14,52", **options)
+    moved = "ST_Transform(ST_Point(413709.5, 5655123, 25833), 3035)"
+    assert one(plain, f"SELECT count(*) FROM t WHERE geom = {moved}") == 3
+    with pytest.raises(ewkb.Error, match="no CRS to reproject from"):  # it may mean the target
+        load_file(plain, "t.csv", if_exists="append", **options | {"srid": 3035})
+
+
+def test_a_table_needs_no_columns_for_the_pair(plain):
+    plain.execute("CREATE TABLE t (name text PRIMARY KEY, lat float8, spot geometry(Point, 4326))")
+    Path("t.csv").write_text("name,lat,lon\na,52.5,13.4\n")
+    load_file(plain, "t.csv", if_exists="append")
+    assert plain.execute("SELECT lat, ST_X(spot) FROM t").fetchall() == [(52.5, 13.4)]
+    assert sync_table(plain, "t", "t.csv", key="name").unchanged == 1
+
+
+def test_a_footer_gets_a_warning_and_other_rows_without_a_place_none(plain):
+    rows, footer = "name;lon;lat\n" + "a;1;2\n" * 12, "Total 12;;\nSource: the office;;\n"
+    with pytest.warns(FileWarning, match="follows row 12 .* footer, give empty='skip'"):
+        assert load(plain, rows + footer) == 14
+    assert load(plain, rows + footer, empty="skip") == 12
+    assert load(plain, rows + footer, empty="keep") == 14
+    assert load(plain, rows + "b;;\nc;1;2\nd;;\n") == 15
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_sync_warns_of_a_file_that_lacks_rows_and_stops_in_a_line(plain, encoding):
+    def sync(text):
+        Path("t.csv").write_text(text, encoding)
+        return sync_table(plain, "t", "t.csv", key="id").missing
+
+    assert sync("id,lon,lat\n1,2,52.5\n2,3,4") == 0
+    assert sync("id,lon,lat\n1,2,52.5\n") == 1
+    with pytest.warns(FileWarning, match="no line break at its end, and lacks 1 of"):
+        sync("id,lon,lat\n1,2,5")
+
+
+def test_a_table_is_given_by_its_name(plain):
+    Path("t.csv").write_text("id,lon,lat\n1,2,3\n")
+    with pytest.raises(TypeError, match="expected the name of a table"):
+        load_file(plain, "t.csv", sa.table("t"))
+    with pytest.raises(TypeError, match="expected the name of a table"):
+        sync_table(plain, sa.table("t"), "t.csv", key="id")
 
 
 def test_a_failed_download_is_named(plain):

@@ -371,6 +371,8 @@ def _of(type_):
         (lambda: nearest(IDS, "point", HERE, 1), "takes a column"),
         (lambda: nearest(IDS, NEAR.c.tag, HERE, 1), "a geometry or a geography"),
         (lambda: nearest(IDS, NEAR.c.point, Point.empty(), 1), "no finite place"),
+        (lambda: NEAR.c.point.dwithin_m(Point(float("nan"), 52), 1), "no finite place"),
+        (lambda: NEAR.c.point.distance_m(Point(float("inf"), 52)), "no finite place"),
         (lambda: nearest(IDS, NEAR.c.point, HERE, -1), "from 0 up"),
         (lambda: GEOMETRY(Point, reproject=True), "needs an SRID"),
     ],

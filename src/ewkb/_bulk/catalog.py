@@ -13,7 +13,7 @@ from ewkb._db.catalog import PostGISMissingError
 from ewkb._db.connection import BulkConnection
 from ewkb._db.pipeline import Statement
 from ewkb._db.statement_queue import PendingRows
-from ewkb._errors import InvalidValueError
+from ewkb._errors import InvalidTypeError, InvalidValueError, brief
 from ewkb._postgis import (
     COLUMN_TYPES_QUERY,
     COLUMNS_QUERY,
@@ -70,6 +70,21 @@ def quote_table(db: BulkConnection, table: str, schema: str | None) -> str:
     """Name a table as the caller means it, who may have a map of schemas."""
     schema = db.schemas.get(schema, schema)
     return db.quote(table) if schema is None else db.quote(schema, table)
+
+
+def check_table_name(table: object) -> None:
+    """Refuse a model or a `Table`, which only a query may be. None leaves the name to a file."""
+    if not isinstance(table, str | None):
+        raise InvalidTypeError(f"expected the name of a table, found {brief(table)}")
+
+
+def dot_advice(table: str) -> str:
+    """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
+    schema, _, name = table.partition(".")
+    return (
+        f"the table {table!r} has a dot in its name; give {option('schema', schema)} and"
+        f" {option('table', name)}, or any {option('schema')} if the dot is meant"
+    )
 
 
 def quote_literal(db: BulkConnection, value: object) -> str:

@@ -52,7 +52,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("reading").add_argument
     add("--layer", metavar="NAME", help="of a file that has several layers or raster datasets")
-    add("--srid", type=srid_flag, help="of a file without a CRS; with --reproject, the target")
+    add("--srid", type=srid_flag, help="of a file without a CRS; else the target of --reproject")
     add(
         "--rename",
         metavar="OLD=NEW",

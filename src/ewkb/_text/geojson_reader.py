@@ -66,7 +66,7 @@ def _member(node: Any, name: str) -> Any:
         raise DecodeError(f"expected a GeoJSON object, found {brief(node)}")
     value = node.get(name)
     if value is None:
-        raise DecodeError(f"expected a value for {name!r} in {brief(node)}, found none")
+        raise DecodeError(f"expected GeoJSON's {name!r} in {brief(node)}, found none")
     return value
 
 

@@ -290,7 +290,7 @@ def place_of(names: list[str], column: str) -> int:
 
 def _refuse_other_tables(lines: list[str], column: str | None, separator: str | None) -> None:
     """Explain a header over columns without a geometry, such as longitude and latitude."""
-    names = top_row(lines, separator)
+    names = _top_row(lines, separator)
     if column is not None:
         raise DecodeError(f"the column {brief(column)} is not among {listed(names)}")
     if len(names) > 1 and not any(map(_BAD_VALUE.search, names)):
@@ -300,7 +300,7 @@ def _refuse_other_tables(lines: list[str], column: str | None, separator: str | 
         )
 
 
-def top_row(lines: list[str], separator: str | None) -> list[str]:
+def _top_row(lines: list[str], separator: str | None) -> list[str]:
     separators = [separator] if separator else _SEPARATORS[:4]
     tops = [_sample(partial(delimited, separator=each), lines)[:1] for each in separators]
     return max((top[0][1] for top in tops if top), key=len, default=[])

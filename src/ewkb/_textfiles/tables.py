@@ -8,7 +8,7 @@ from copy import copy
 from itertools import chain, islice, pairwise
 from typing import BinaryIO, TypeVar
 
-from ewkb._errors import DecodeError, Error, InvalidValueError
+from ewkb._errors import DecodeError, Error, InvalidValueError, silenced
 from ewkb._textfiles.cells import QuotedEmpty
 from ewkb._textfiles.decoding import UNDECODED, Input, Text
 from ewkb._textfiles.layout import (
@@ -19,9 +19,8 @@ from ewkb._textfiles.layout import (
     find_plain,
     listed,
     no_geometry,
-    top_row,
 )
-from ewkb._textfiles.notices import warn
+from ewkb._textfiles.notices import FileWarning, warn
 from ewkb._wording import option
 
 T = TypeVar("T")
@@ -197,7 +196,9 @@ def _layout(
         layout = find_pair(lines, xy, separator) or layout
     if layout is not None:
         return layout
-    names = top_row(lines, separator)
+    with silenced(category=FileWarning):  # of a title, which does not matter now
+        plain = find_plain(lines, separator)
+    names = plain.header[1] if plain else []
     if xy:
         raise DecodeError(f"{option('xy', tuple(xy))} are not two of {listed(names)}")
     raise DecodeError(no_geometry(names))

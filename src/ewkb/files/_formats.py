@@ -126,7 +126,7 @@ def format_named_by(path: Path) -> Format:
     for each in written:
         if each.named_by(path):
             return each
-    suffixes = ", ".join(each.suffixes.split()[0] for each in written)
+    suffixes = ", ".join(suffix for each in written for suffix in each.suffixes.split())
     raise InvalidValueError(f"the extension of {path.name!r} is none of {suffixes}")
 
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
-from ewkb._bulk.catalog import quote_table
+from ewkb._bulk.catalog import check_table_name, dot_advice, quote_table
 from ewkb._bulk.options import ROW_OPTIONS, TABLE_OPTIONS, IfExists, Key, Options
 from ewkb._bulk.progress import Progress
 from ewkb._db.connectable import Connectable, connect
@@ -94,6 +94,7 @@ def load_file(
         load_file(conn, "wells.csv", xy=("east", "north"), srid=25832, types={"depth": "real"})
     """
     arguments = dict(locals())
+    check_table_name(table)
     file = source(path, **{name: arguments[name] for name in source.__kwdefaults__ or ()})
     options = Options.from_arguments(arguments)
     of_tables, of_rows, of_tiles = (
@@ -184,11 +185,8 @@ def _load_rasters(
 
 async def _check_dots(db: BulkConnection, table: str) -> None:
     """Refuse a new table such as `public.roads`, which would become `public."public.roads"`."""
-    schema, dot, name = table.partition(".")
+    schema, dot, _ = table.partition(".")
     query = """SELECT FROM pg_catalog.pg_namespace
         WHERE nspname = %s AND pg_catalog.to_regclass(%s) IS NULL"""
     if dot and await db.fetch(query, [schema, quote_table(db, table, None)]):
-        raise InvalidValueError(
-            f"the table {table!r} has a dot in its name; give {option('schema', schema)} and"
-            f" {option('table', name)}, or any {option('schema')} if the dot is meant"
-        )
+        raise InvalidValueError(dot_advice(table))

@@ -178,6 +178,8 @@ class Pair:
         if is_sql(origin):
             return cls(column, types.operand(origin))
         value = types.common_type._fit()(origin)
+        if not (value.is_empty or all(map(isfinite, value.bounds))):
+            raise InvalidValueError(f"there is no distance to {value!r}, which has no finite place")
         type_ = _plain_type(on_globe, own.srid, isinstance(value, Point))
         return cls(column, sa.literal(value, type_), value)
 

@@ -30,9 +30,15 @@ def opened(data: Any, settings: SyncOptions) -> Iterator[Feed]:
         from ewkb import files
 
         with files.source(data).opened(reproject=settings.reproject) as layer:
-            yield lambda db, table: layer.feed(
-                db, options, partial(sync, db, table or layer.table, settings=settings)
-            )
+
+            async def feed(db: BulkConnection, table: str | None) -> SyncResult:
+                consume = partial(sync, db, table or layer.table, settings=settings)
+                result = await layer.feed(db, options, consume)
+                if result.missing:
+                    layer.warn_of_open_ends(result.missing)
+                return result
+
+            yield feed
     else:
         source = _source_of(data)
         yield lambda db, table: sync(db, table or "", source, options, settings)

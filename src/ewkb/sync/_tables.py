@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ewkb._bulk.catalog import check_table_name
 from ewkb._bulk.progress import Progress
 from ewkb._bulk.sync.options import Invalid, Missing, NewColumns, SyncOptions
 from ewkb._bulk.sync.results import SyncResult
@@ -53,6 +54,7 @@ def sync_table(
         result = sync_table(conn, "parcels", "parcels.gpkg", key="parcel_id", missing="delete")
     """
     options = SyncOptions.from_arguments(locals())
+    check_table_name(table)
     with opened(data, options) as feed, connect(conn) as db:
         return run_sync(feed(db, table))
 
@@ -83,6 +85,7 @@ async def sync_table_async(
     result = await sync_table_async(conn, "parcels", data, key="parcel_id")
     """
     options = SyncOptions.from_arguments(locals())
+    check_table_name(table)
     with opened(data, options) as feed:
         async with connect_async(conn) as db:
             return await feed(db, table)

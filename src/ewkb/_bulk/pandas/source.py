@@ -185,7 +185,7 @@ def _in_pieces(encode: Callable[[Any], Cells], chunked: pyarrow.ChunkedArray) ->
     except BadCellError as fault:
         fault.index += sum(piece.length for piece in pieces)
         raise
-    return Cells(*map(b"".join, zip(*pieces, strict=True)))
+    return Cells.joined(pieces)
 
 
 def _with_json_nulls(encoder: Encoder, type_name: str) -> Encoder:

@@ -8,7 +8,13 @@ import psycopg
 import pyarrow
 
 from ewkb._bulk.casts import Assignment
-from ewkb._bulk.catalog import UniqueIndex, queue_indexes_query, queue_table_query, quote_literal
+from ewkb._bulk.catalog import (
+    UniqueIndex,
+    dot_advice,
+    queue_indexes_query,
+    queue_table_query,
+    quote_literal,
+)
 from ewkb._bulk.options import Options
 from ewkb._bulk.sync.options import SyncOptions
 from ewkb._bulk.wire.encoders import encoder_for
@@ -93,7 +99,7 @@ class Target(Destination):
             )
 
     def _object_to_dot(self) -> None:
-        raise InvalidValueError(self._dot_advice())
+        raise InvalidValueError(dot_advice(self._bare_name))
 
     def _check_key(self, key: list[str], names: list[str]) -> None:
         if unknown := [name for name in key if name not in names]:

@@ -16,7 +16,7 @@ from ewkb._bulk.sync.target import Target
 from ewkb._bulk.wire import loops
 from ewkb._bulk.wire.cells import Cells
 from ewkb._bulk.wire.errors import BadCellError
-from ewkb._bulk.write.routes import KeyOrder, OpenDimensions, Route, copy_chunk, joined, pull_chunks
+from ewkb._bulk.write.routes import KeyOrder, OpenDimensions, Route, copy_chunk, pull_chunks
 from ewkb._bulk.write.sources import Source
 from ewkb._bulk.write.staging import TEXT_TYPE, StagingTable
 from ewkb._db.copying import CopyWriter
@@ -78,7 +78,7 @@ async def upload(
     for chunk in pull_chunks(target, routes):
         faults: dict[int, dict[str, Any]] = {}
         encoded = [
-            joined(_encode(target, route, array, 0, faults))
+            Cells.joined(_encode(target, route, array, 0, faults))
             for route, array in zip(routes, chunk, strict=True)
         ]
         order.see(encoded)

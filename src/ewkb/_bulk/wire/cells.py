@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import ewkb._bulk.wire.geometries as geometries
@@ -54,6 +54,11 @@ class Cells(NamedTuple):
         offsets = offsets.slice(width * first, width * (count + 1)).to_pybytes()
         bits = bytes(memoryview(valid or b"")[first // 8 : (first + count + 7) // 8])
         return cls(*loops.from_offsets(memoryview(data or b""), offsets, width, bits, first & 7))
+
+    @classmethod
+    def joined(cls, pieces: Sequence[Cells]) -> Cells:
+        """Return the cells of several pieces of a column in a row."""
+        return cls(b"".join(each.data for each in pieces), b"".join(each.sizes for each in pieces))
 
     @property
     def length(self) -> int:

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 import psycopg
 
 from ewkb._bulk.catalog import (
+    dot_advice,
     find_table,
     queue_indexes_query,
     queue_postgis_query,
@@ -215,15 +216,7 @@ class Destination:
             db.queue(f"DELETE FROM {self.name}")  # TRUNCATE would show readers no rows
 
     def _object_to_dot(self) -> None:
-        warn(self._dot_advice(), self.source.warning)
-
-    def _dot_advice(self) -> str:
-        """A table's name is exact, so `public.roads` would become `public."public.roads"`."""
-        schema, _, name = self._bare_name.partition(".")
-        return (
-            f"the table {self._bare_name!r} has a dot in its name; give {option('schema', schema)}"
-            f" and {option('table', name)}, or any {option('schema')} if the dot is meant"
-        )
+        warn(dot_advice(self._bare_name), self.source.warning)
 
     async def _replace(self, types: dict[str, str], dependents: Dependents) -> bool:
         """Drop the table and make it anew, unless that would lose more than its contents."""

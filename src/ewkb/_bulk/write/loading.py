@@ -23,7 +23,6 @@ from ewkb._bulk.write.routes import (
     check_condition,
     condition_sql,
     copy_chunk,
-    joined,
     pull_chunks,
     route_for,
     warn_of_epochs,
@@ -147,7 +146,7 @@ class _Load:
     async def _send_parameters(self, chunks: list[list[Cells]]) -> None:
         """Insert rows that fit one statement, without a temporary table."""
         await self._dimensions.widen()
-        columns = [joined([chunk[at] for chunk in chunks]) for at in range(len(self._routes))]
+        columns = [Cells.joined([chunk[at] for chunk in chunks]) for at in range(len(self._routes))]
         types, assignments = zip(*map(self._as_parameter, self._routes, columns), strict=True)
         self._db.check_transaction()
         rows = ParameterColumns(self._db, types, columns, self._reporter.count)

@@ -58,11 +58,6 @@ def pull_chunks(destination: Destination, routes: list[Route]) -> Iterator[list[
         yield chunk
 
 
-def joined(pieces: Sequence[Cells]) -> Cells:
-    """Return the cells of several pieces of a column in a row."""
-    return Cells(b"".join(each.data for each in pieces), b"".join(each.sizes for each in pieces))
-
-
 async def copy_chunk(writer: CopyWriter, chunk: list[Cells], *, numbered: bool) -> None:
     """Send encoded rows. If they are `numbered`, a last column counts them from 0."""
     end = writer.rows + chunk[0].length

@@ -114,7 +114,8 @@ class Rows:
     def _with_points(self, columns: Batch, points: Points, lines: Sequence[int]) -> Batch:
         if self.decimals and self._pair:
             self.decimals.see_ordinates(columns[self._pair[0]])
-        return gapless(points.add(columns, lines), -1, self._empty, lines)
+        commas = bool(self.decimals and self.decimals.has_commas)
+        return gapless(points.add(columns, lines, commas), -1, self._empty, lines)
 
     def _quickly(self, table: Table, split: Future[Batch | None]) -> Batch | None:
         """Return a block's batch, or None if it has anything that the careful reader must see."""

@@ -14,6 +14,7 @@ _COMMA = r"^(\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$"
 _PLAIN_COMMA = r"^\s*[-+]?(\d+,(\d\d?|\d{4,})|(0|\d{4,}),\d+)\s*$"  # it cannot mark thousands
 GROUPED = r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$"
 _YEAR_LAST = r"^\s*0?(?P<a>[1-9]|1[0-2])[{0}]0?(?P<b>[1-9]|1[0-2])[{0}]\d\d"
+_DAY_FIRST = r"^\s*(1[3-9]|2\d|3[01])[./-]\d\d?[./-]\d{4}"
 _STYLE_QUERY = """
 SELECT setting, source IN ('client', 'session', 'user', 'database user', 'database')
 FROM pg_catalog.pg_settings WHERE name = 'DateStyle'"""
@@ -30,6 +31,13 @@ def _first_ambiguous(array: Any, separators: str) -> int:
     parts = pyarrow.compute.extract_regex(array, _YEAR_LAST.format(separators))
     found: int = pyarrow.compute.not_equal(*parts.flatten()).index(True).as_py()
     return found
+
+
+def grouping(number: str) -> str:
+    return (
+        f"the file has decimal commas, so the point in {number!r} may mark thousands; save it"
+        " without grouping"
+    )
 
 
 class Decimals:
@@ -57,11 +65,7 @@ class Decimals:
         if not current.has_commas:
             return array
         if (at := _first(array, GROUPED)) >= 0:
-            raise BadCellError(
-                at,
-                f"the file has decimal commas, so the point in {array[at].as_py()!r} may mark"
-                " thousands; save it without grouping, or load the column as text",
-            )
+            raise BadCellError(at, f"{grouping(array[at].as_py())}, or load the column as text")
         return pyarrow.compute.replace_substring_regex(array, _COMMA, r"\1.\2")
 
 
@@ -84,6 +88,9 @@ class Dates:
         if is_doubtful and (at := _first_ambiguous(array, ".")) >= 0:
             found = array[at].as_py()
             raise BadCellError(at, f"{found!r} may start with its day or its month; {way}")
+        if self._month_first and (at := _first(array, _DAY_FIRST)) >= 0:
+            found = array[at].as_py()
+            raise BadCellError(at, f"{found!r} has its day first, but not so the server; {way}")
         if not self._is_told and (at := _first_ambiguous(array, "/-")) >= 0:
             self._is_told = True
             warn(

@@ -18,8 +18,10 @@ from ewkb.files._columns import free_name
 from ewkb.files._formats import warn_of_unused
 from ewkb.files._reading.faults import fault_cell
 from ewkb.files._reading.layer import TEXT, Batch, Layer, Reading, is_text, wkb
+from ewkb.files._reading.locales import GROUPED, grouping
 
 _POINT = numpy.dtype([("order", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
+_FEWEST_ABOVE_A_FOOTER = 10  # rows; in fewer, a gap is at the end by chance
 
 
 class Points:
@@ -62,12 +64,20 @@ class Points:
         }
         return [*(numbers.get(at, field) for at, field in enumerate(fields)), wkb(self.name)]
 
-    def add(self, given: list[Any], lines: Sequence[int] = ()) -> list[Any]:
-        """Half a pair, or a place that is not on Earth, becomes a fault that names its line."""
+    def add(self, given: list[Any], lines: Sequence[int] = (), commas: bool = False) -> list[Any]:
+        """Half a pair, or a place that is not on Earth, becomes a fault that names its line.
+
+        So does `412.345`, if that is no degree and the file has decimal `commas`.
+        """
         columns, ordinates, words = list(given), [], []
         faults: dict[int, Error] = {}
         for at, name, limit in zip(self._pair, self._names, pairs.LIMITS, strict=True):
             numbers = self._numbers(columns[at], name, faults)
+            if commas and not self._in_degrees:
+                grouped = pyarrow.compute.match_substring_regex(columns[at], GROUPED)
+                for row in pyarrow.compute.indices_nonzero(grouped).to_pylist():
+                    reason = f"in column {name!r}, {grouping(columns[at][row].as_py())}"
+                    faults.setdefault(row, InvalidValueError(reason))
             if is_text(columns[at].type):
                 words += columns[at].filter(numbers.is_null()).drop_null().unique().to_pylist()
                 columns[at] = numbers
@@ -174,6 +184,27 @@ def without_gaps(layer: Layer, empty: str | None, lines: Sequence[int]) -> Layer
     """Apply `empty` to a sheet, which keeps its rows without a geometry by default."""
     at = layer.names.index(next(iter(layer.geos)))
     return _with_lines(layer, lines, lambda each, part: gapless(each, at, empty or "keep", part))
+
+
+def noting_a_footer(layer: Layer, shown: str) -> Layer:
+    """Warn if only the last rows lack a geometry, as a table's source or its totals would."""
+    at = layer.names.index(next(iter(layer.geos)))
+
+    def step(batches: Iterator[Batch]) -> Iterator[Batch]:
+        rows = above = gaps = 0
+        for columns in batches:
+            shapes = columns[at]
+            if not gaps:
+                above += shapes.is_null().index(True).as_py() if shapes.null_count else len(shapes)
+            rows, gaps = rows + len(shapes), gaps + shapes.null_count
+            yield columns
+        if gaps and above + gaps == rows and above >= _FEWEST_ABOVE_A_FOOTER:
+            warn(
+                f"only what follows row {above} of {shown} has no geometry; if that is a footer,"
+                f" give {option('empty', 'skip')}, and else {option('empty', 'keep')}"
+            )
+
+    return layer.piped(step)
 
 
 def gapless(columns: Batch, at: int, empty: str, lines: Sequence[int]) -> Batch:

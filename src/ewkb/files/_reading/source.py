@@ -107,6 +107,8 @@ class FileSource(StreamSource):
                     f"the table numbers {self._id!r} anew; to keep the file's values, add"
                     f" {option(self.key_option, self._id)}"
                 )
+        if options.if_exists != "replace":  # the points hold what a pair's own columns would
+            self.unstored = {*self.unstored, *(set(self._pair) - set(table.columns))}
         return super().filled(table, options)
 
     def rename(self, old: str, new: str) -> None:
@@ -198,18 +200,22 @@ class FileSource(StreamSource):
                 raise MixedTypesError(self._field(name).name, "dims")
         return cells
 
-    async def _source_srid(self, db: BulkConnection, name: str, likely: int = 0) -> int:
+    async def _source_srid(self, db: BulkConnection, name: str, wanted: int = 0) -> int:
+        """Return the SRID of the file's geometries. `wanted` is the column's, if it has one."""
         geo, given, reproject = self.geos[name], self._srid, self._reproject
         assert geo is not None
         if reproject and geo.crs is None and not self._own_srid(name):
+            if given and wanted not in (0, given):  # the column has the target, so this is none
+                return given
+            typed = option("types", {name: "geometry(Geometry,3857)"})
             raise SRIDError(
-                f"the file has no CRS to reproject from; give {option('srid')} without"
-                f" {option('reproject', True)}"
+                f"the file has no CRS to reproject from; give it with {option('srid')}, and another"
+                f" as the column's, such as {typed}; or leave out {option('reproject', True)}"
             )
         label = None if reproject else given
         way = f"give {option('reproject', True)} with {option('srid')} to transform it"
         return await file_srid(
-            db, name, geo.crs, label, given or 0, likely, geo.likely_srid, way=way
+            db, name, geo.crs, label, given or 0, wanted, geo.likely_srid, way=way
         )
 
     async def finish(self, db: BulkConnection, table: Table) -> None:

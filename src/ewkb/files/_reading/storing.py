@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext
@@ -19,10 +20,10 @@ from ewkb._errors import DecodeError, InvalidValueError
 from ewkb._textfiles import warn
 from ewkb._wording import option
 from ewkb.files._columns import free_name
-from ewkb.files._formats import warn_of_unused
+from ewkb.files._formats import CSV, warn_of_unused
 from ewkb.files._reading.choosing import chosen, renamed
 from ewkb.files._reading.layer import Batches, Entry, Layer, Reading
-from ewkb.files._reading.points import located
+from ewkb.files._reading.points import located, noting_a_footer
 from ewkb.files._reading.source import FileSource
 from ewkb.files._reading.uniting import Union, in_file
 from ewkb.files._reading.widening import MixedTypesError
@@ -105,6 +106,19 @@ class OpenedInput(ExitStack):
                     raise InvalidValueError(f"no type holds column {error.args[0]!r}") from None
                 mixed.add(error.args)
 
+    def warn_of_open_ends(self, missing: int) -> None:
+        """Warn of a CSV file that stops in a line. With rows missing too, it was likely cut."""
+        for entry in self._entries:
+            if entry.format is CSV:
+                with entry.path.open("rb") as file:
+                    file.seek(-min(2, entry.path.stat().st_size), os.SEEK_END)
+                    is_ended = file.read().rstrip(b"\0").endswith((b"\n", b"\r"))  # UTF-16 has NULs
+                if not is_ended:
+                    warn(
+                        f"{entry.shown} has no line break at its end, and lacks {missing:,} of the"
+                        " table's rows; if it was cut, its last cell may be wrong too"
+                    )
+
     def _surveyed(self) -> list[Layer]:
         layers = []
         for entry in self._entries:
@@ -115,6 +129,8 @@ class OpenedInput(ExitStack):
                 layer: Layer = entry.format.code("_reading").read(entry, self._reading)
                 if not entry.format.finds_geometry:
                     layer = located(layer, self._reading)
+                elif layer.geos and self._reading.empty is None:
+                    layer = noting_a_footer(layer, entry.shown)
                 layers.append(layer)
         return layers
 
