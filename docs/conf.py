@@ -3,7 +3,7 @@
 NAVIGATION = {
     "Tutorial": "tutorial",
     "Tasks: files and tables": "sync files dumping frames arrow bulk rasters connections command",
-    "Tasks: queries": "near psycopg asyncpg values geojson testing ../examples/README",
+    "Tasks: queries": "near service psycopg asyncpg values geojson testing ../examples/README",
     "Tasks: SQLAlchemy": "sqlalchemy functions alembic recipes geoalchemy2",
     "Tasks: Django": "django django-map django-api geodjango",
     "Reference": "reference formats rules/files rules/tables rules/sync rules/rasters"

@@ -1,7 +1,11 @@
 import json
 import os
 import re
+import subprocess
+import sys
+from contextlib import contextmanager
 
+import httpx
 import psycopg
 import pyogrio
 import pytest
@@ -12,10 +16,11 @@ from hypothesis import strategies as st
 
 import ewkb
 from ewkb.psycopg import copy_rows, register
+from examples import service
 from examples.demo import migrations
 from examples.natural_earth import read_countries
 from examples.service import app
-from tests.support import ROOT, one, run_python
+from tests.support import ROOT, one, only_on_windows, run_python
 from tests.support.generated import generated
 from tests.support.strategies import geometries
 
@@ -55,6 +60,31 @@ def client(bare_url, monkeypatch):
     monkeypatch.setenv("DATABASE_URL", bare_url)
     with TestClient(app) as client:
         yield client
+
+
+@contextmanager
+def uvicorn(*flags):
+    """Start the service on loopback, and yield the line that says where, or that it failed."""
+    command = [sys.executable, "-m", "uvicorn", "examples.service:app", "--port", "0", *flags]
+    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield next(
+                line for line in server.stderr if re.search("running on|^RuntimeError", line)
+            )
+        finally:
+            server.kill()
+
+
+def test_the_service_runs_under_uvicorn_as_its_first_lines_say(client):
+    with uvicorn(*re.search(r"--loop \S+", service.__doc__)[0].split()) as line:
+        address = re.search(r"http://127.0.0.1:\d+", line)[0]
+        assert httpx.get(f"{address}/cities?bbox=0,0,1,1", timeout=60, trust_env=False).json() == []
+
+
+@only_on_windows("does psycopg refuse the default event loop")
+def test_the_service_says_which_event_loop_it_needs(client):
+    with uvicorn() as line:
+        assert "--loop asyncio:SelectorEventLoop" in line
 
 
 def test_the_service_takes_and_gives_geojson(client):

@@ -51,9 +51,14 @@ class PlainForm(forms.Form):
     spot = forms.PointField(srid=25833, widget=forms.MapWidget(BERLIN))
 
 
+class LotForm(forms.Form):
+    lot = forms.PolygonField(srid=4326, widget=forms.MapWidget)
+
+
 def plain(request):
-    page = Template("<!doctype html>{{ form.media }}<form>{{ form }}</form>")
-    return HttpResponse(page.render(Context({"form": PlainForm()})))
+    page = Template("<!doctype html>{{ form.media }}<form>{{ form }}<button>Send</button></form>")
+    form = LotForm(request.GET) if "lot" in request.GET else PlainForm()
+    return HttpResponse(page.render(Context({"form": form})))
 
 
 urlpatterns = [

@@ -5,6 +5,7 @@ import hashlib
 import math
 import re
 import shutil
+from urllib.parse import quote
 
 import pytest
 from django.contrib.auth.models import User
@@ -246,6 +247,43 @@ def test_saving_ends_a_drawing_and_waits_for_the_server(page, db):
     assert pixels(db, "metres") == ("POLYGON", [*TRIANGLE, TRIANGLE[0]])
 
 
+def test_an_unfinished_drawing_replaces_no_shape(page, db):
+    square = "SRID=4326;POLYGON((13 52,14 52,14 53,13 53,13 52))"
+    page.goto(f"/plain/?lot={quote(square)}&unsent")
+    lot, send = Map(page, "lot"), page.get_by_role("button", name="Send")
+    lot.click("Polygon", *TRIANGLE)
+    lot.button("Move").click()
+    lot.click("Polygon", *TRIANGLE)
+    send.click()
+    expect(lot.note).to_contain_text("Not saved yet")
+    page.keyboard.press("Escape")
+    send.click()
+    page.wait_for_url(lambda url: "unsent" not in url)
+    expect(lot.box).to_have_value(square)
+
+
+@pytest.mark.parametrize("text", ["POINT(13.4 52.5)", "SRID=4326;POINT(13.4 52.5)"])
+def test_degrees_in_a_projected_field_are_offered_a_conversion(page, db, text):
+    nad83, metres = open_shape(page, db, "nad83", "metres")
+    nad83.box.fill("POINT(-104 40.7)")
+    metres.box.fill(text)
+    with metres.changing():
+        metres.button("Convert from degrees").click()
+    expect(nad83.button("Move")).to_be_enabled()
+    expect(nad83.note.get_by_role("button")).to_have_count(0)
+    save(page)
+    assert pixels(db, "metres") == ("POINT", [(0, 0)])
+
+
+def test_an_empty_map_opens_where_the_forms_shape_is(page, db):
+    open_shape(page, db, metres="SRID=32633;POINT(454000 5734000)")
+    degrees, metres = reopen(page, db, "degrees", "metres")
+    expect(metres.button("Move")).to_be_enabled()
+    degrees.edit("Point", (0, 0))
+    save(page)
+    assert one(db, "SELECT ST_Distance(ST_Transform(degrees, 32633), metres) FROM places_shape") < 5
+
+
 def test_an_edit_that_cannot_be_reprojected_stops_the_save(page, db):
     (metres,) = open_shape(page, db, "metres")
     page.route("**/ewkb-transform/", lambda route: route.abort())
@@ -282,3 +320,5 @@ def test_only_the_pinned_library_runs_and_the_form_works_without(page, db, monke
 def test_a_value_beyond_the_map_says_so(page, db):
     (degrees,) = open_shape(page, db, degrees="SRID=4326;POINT(190 10)")
     expect(degrees.note).to_contain_text("beyond the edge of the map")
+    degrees.box.fill("POINT(391400 5817850)")
+    expect(degrees.note).to_contain_text("it should be in degrees")

@@ -178,3 +178,9 @@ def test_a_model_field_that_reprojects_has_a_form_field_that_does():
 def test_only_a_latitude_in_4326_is_held_to_a_range(srid, x, y):
     value = Point(x, y, srid=srid)
     assert models.PointField(srid=srid).clean(value.wkt, None) == value
+
+
+@pytest.mark.parametrize("text", ["52.5001 N, 13.4002 E", "52°30'N 13°24'E", "52,5001 13,4002"])
+def test_a_position_in_another_spelling_gets_an_example(text):
+    with pytest.raises(forms.ValidationError, match=r"such as POINT\(13.4 52.5\)"):
+        forms.PointField().clean(text)

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 import ewkb
 from ewkb.testing import _local, postgis_server
 from ewkb.testing._server import UnavailableError, _url
-from tests.support import engine_url, left_out, one, run_python
+from tests.support import ROOT, engine_url, left_out, one, run_python
 
 
 def test_the_url_backend_makes_and_removes_a_database_of_its_own(server_url, plain, monkeypatch):
@@ -50,6 +50,15 @@ def test_the_local_backend_listens_on_loopback_and_leaves_nothing(monkeypatch):
     assert not os.path.exists(folder)
     with pytest.raises(psycopg.OperationalError):
         psycopg.connect(url)
+
+
+@pytest.mark.database
+def test_the_tutorials_local_server_ends_with_its_python():
+    need_local_binaries()
+    start = (ROOT / "docs/tutorial.md").read_text("utf-8").split("```")[3].removeprefix("python")
+    url = run_python(f"{start}print(url)", env=os.environ | {"EWKB_TEST_BACKEND": "local"})
+    with pytest.raises(psycopg.OperationalError, match="refused"):
+        psycopg.connect(url.strip())
 
 
 def test_the_newest_postgresql_with_postgis_is_found_in_program_files(monkeypatch, tmp_path):

@@ -30,6 +30,8 @@ __all__ = [
 
 _NUMBER = r"([-+]?\d+(?:\.\d+)?)"
 _PAIR = re.compile(rf"(?:\(\s*)?{_NUMBER}(?:\s*[,;]\s*|\s+){_NUMBER}(?:\s*\))?")
+_POSITION = re.compile(r"\s*[-+]?\d{1,3}[.,\xb0]")  # as in 52.5 N or 52,5; hex has no such start
+_EXAMPLE = "expected WKT such as POINT(13.4 52.5), with the longitude first and decimal points"
 
 
 class GeometryField(Field):
@@ -101,7 +103,9 @@ class GeometryField(Field):
             return self._exchange.incoming(value, self._stored_srid, self._current)
         except Error as error:
             message = self.error_messages["invalid_geom"]
-            raise ValidationError(message, "invalid_geom", {"reason": str(error)}) from None
+            is_position = isinstance(value, str) and _POSITION.match(value)
+            reason = _EXAMPLE if is_position else str(error)
+            raise ValidationError(message, "invalid_geom", {"reason": reason}) from None
 
     def _refuse_bare_pair(self, value: object) -> None:
         """Web maps give the latitude first, and GIS the longitude, so neither is assumed."""

@@ -128,7 +128,18 @@
       this.box.addEventListener("input", () => this.onTyping());
       this.box.form?.addEventListener("reset", () => this.onTyping());
       root.classList.add("ewkb-map-ready");
-      this.show();
+      this.opened = this.show();
+      this.opened.then(() => this.openBesideOthers());
+    }
+
+    // An empty map, such as a new inline's, looks where the form's first shape is.
+    async openBesideOthers() {
+      const others = editorsIn(this.box.form ?? document);
+      await Promise.all(others.map((each) => each.opened));
+      const guide = others.find((each) => !each.source.isEmpty() && each.viewSrid === MERCATOR);
+      if (!guide || !this.source.isEmpty()) return;
+      this.earthView.setResolution(guide.earthView.getResolution());
+      this.earthView.setCenter(guide.earthView.getCenter());
     }
 
     makeMap() {
@@ -171,7 +182,7 @@
       });
       this.map.on("change:size", () => this.needsFit && this.fit());
       this.map.on("click", ({ pixel }) => this.tool === "remove" && this.removeAt(pixel));
-      target.addEventListener("keydown", ({ key }) => {
+      document.addEventListener("keydown", ({ key }) => {
         if (key === "Escape") this.interactions[this.tool]?.abortDrawing?.();
       });
     }
@@ -201,6 +212,9 @@
       this.interactions = {};
       for (const type of this.drawable) {
         const draw = new ol.interaction.Draw({ type });
+        draw.on(["drawstart", "drawend", "drawabort"], (event) => {
+          this.isDrawing = event.type === "drawstart";
+        });
         draw.on("drawend", ({ feature }) => this.add(feature));
         this.interactions[type] = draw;
       }
@@ -288,6 +302,28 @@
       const isBeyond = this.viewSrid === MERCATOR && leavesMap(value.inView);
       const beyond = isBeyond ? "Some or all of this lies beyond the edge of the map." : "";
       this.choose(refusal ? null : first, refusal || message || plane || beyond);
+      if (!refusal && this.viewSrid === MERCATOR) this.offerConversion(value);
+    }
+
+    // The field would refuse another SRID, and would take degrees without one for its own unit.
+    offerConversion({ srid, isLabelled, parts, inView }) {
+      const wanted = this.fieldSrid;
+      const vertices = verticesOf(parts);
+      if (!wanted || !vertices.length) return;
+      if (srid === wanted) {
+        if (isLabelled || wanted === DEGREES || !vertices.every(couldBeDegrees)) return;
+        if (isWhereItsDegreesAre(vertices[0], inView[0])) return;
+        this.note.textContent = `These numbers are read in SRID ${wanted}, but look like degrees. `;
+      } else {
+        this.note.textContent = `This is in SRID ${srid}, and the field in SRID ${wanted}. `;
+      }
+      const from = srid === wanted ? DEGREES : srid;
+      button(from === DEGREES ? "Convert from degrees" : "Convert", this.note, () =>
+        this.commit(async () => {
+          const converted = await this.convert(vertices, from, wanted);
+          return ewkt(wanted, withVertices(parts, converted.map(rounded)), this.type);
+        }).then((isWritten) => isWritten && this.show()),
+      );
     }
 
     editingTool() {
@@ -305,10 +341,14 @@
         return { srid, type: "", parts, loss, inView: verticesOf(parts), viewSrid: srid && MERCATOR };
       }
       const srid = value.srid || this.fieldSrid;
+      if (srid === DEGREES && verticesOf(value.parts).some(([, y]) => Math.abs(y) > 90)) {
+        throw new Error("it should be in degrees, and a latitude lies within ±90");
+      }
       const isOnEarth = srid === DEGREES || srid === MERCATOR || (srid && this.options.transformUrl);
       const viewSrid = isOnEarth ? MERCATOR : srid;
       const flat = verticesOf(value.parts).map((vertex) => vertex.slice(0, 2));
-      return { ...value, srid, viewSrid, inView: await this.convert(flat, srid, viewSrid) };
+      const isLabelled = Boolean(value.srid);
+      return { ...value, srid, isLabelled, viewSrid, inView: await this.convert(flat, srid, viewSrid) };
     }
 
     load({ srid, viewSrid, type, parts, inView }) {
@@ -340,7 +380,7 @@
         [`Latitude ${first}, longitude ${second}`, second, first],
         [`Longitude ${first}, latitude ${second}`, first, second],
       ]
-        .filter(([, x, y]) => Math.abs(x) <= 180 && Math.abs(y) <= 90)
+        .filter(([, x, y]) => couldBeDegrees([x, y]))
         .map((choice) => [...choice, DEGREES]);
       if (this.fieldSrid !== DEGREES) choices.push([`x ${first}, y ${second}`, first, second, this.fieldSrid]);
       this.choose(null, choices.length ? "Which do you mean? " : "These are not degrees.");
@@ -368,8 +408,16 @@
       if (this.isSingle && this.interactions.reshape) setTimeout(() => this.tool && this.choose("reshape"));
     }
 
+    // End a drawing and return true, unless it would replace the shape: only a double-click does that.
     finishDrawing() {
+      if (this.isDrawing && this.isSingle && this.features.getLength()) return false;
       this.interactions[this.tool]?.finishDrawing?.();
+      return true;
+    }
+
+    askToFinish() {
+      this.note.textContent = "Not saved yet. Double-click to finish the new shape, or press Escape to keep the old.";
+      this.root.scrollIntoView({ block: "center" });
     }
 
     removeAt(pixel) {
@@ -453,6 +501,15 @@
     }
   }
 
+  function couldBeDegrees([x, y]) {
+    return Math.abs(x) <= 180 && Math.abs(y) <= 90;
+  }
+
+  // This tells a system in degrees, of any datum, from a projection.
+  function isWhereItsDegreesAre(vertex, inView) {
+    return ol.sphere.getDistance(vertex, ol.proj.toLonLat(inView)) < 5000;
+  }
+
   function leavesMap(vertices) {
     return vertices.flat().some((number) => Math.abs(number) > EDGE);
   }
@@ -482,6 +539,10 @@
 
   const editors = new WeakMap();
 
+  function editorsIn(parent) {
+    return [...parent.querySelectorAll(".ewkb-map")].map((root) => editors.get(root)).filter(Boolean);
+  }
+
   function startEditors() {
     for (const root of document.querySelectorAll(".ewkb-map")) {
       // A formset copies its `__prefix__` form for each new row.
@@ -499,12 +560,13 @@
   // Send a form only when its text boxes have caught up with its maps.
   function holdSubmit(event) {
     const form = event.target;
-    const found = [...form.querySelectorAll(".ewkb-map")].map((root) => editors.get(root)).filter(Boolean);
-    found.forEach((editor) => editor.finishDrawing());
+    const found = editorsIn(form);
+    const unfinished = found.find((editor) => !editor.finishDrawing());
     const writes = found.map((editor) => editor.pendingWrite).filter(Boolean);
-    if (!writes.length) return;
+    if (!writes.length && !unfinished) return;
     event.preventDefault();
     event.stopImmediatePropagation();
+    if (unfinished) return unfinished.askToFinish();
     // A form ignores `requestSubmit` while this event lasts.
     Promise.all(writes).then((written) => {
       if (written.every(Boolean)) setTimeout(() => form.requestSubmit(event.submitter));
