@@ -1,4 +1,4 @@
-"""On a cluster of processes on loopback."""
+"""On a cluster of processes on loopback, or under Wine, where none starts, on threads."""
 
 import os
 from decimal import Decimal
@@ -21,10 +21,14 @@ from tests.support import one
 from tests.support.corpus import column_types, contents
 
 pytestmark = pytest.mark.xdist_group("dask")
+IS_WINE = os.name == "nt" and "WINEPREFIX" in os.environ
 
 
 @pytest.fixture(scope="module", autouse=True)
 def client():
+    if IS_WINE:
+        yield None
+        return
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         distributed.LocalCluster(n_workers=2, silence_logs=50, **options) as cluster,
@@ -103,6 +107,7 @@ def test_a_failed_job_changes_nothing(url, plain, ids, options, words):
     assert (contents(plain, "t"), tables(plain)) == (["(7,)"], ["t"])
 
 
+@pytest.mark.skipif(IS_WINE, reason="Dask's cluster does not start under Wine")
 def test_a_worker_that_ends_after_it_has_written_stores_nothing_twice(url, plain, client, tmp_path):
     marker = tmp_path / "ended"
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -22,6 +21,7 @@ import ewkb
 from ewkb.files import FileWarning, dump_file, layers, load_file
 from ewkb.files._writing import comparison, geopackage, ogr
 from tests.files.making import column_of, make, noted, texts
+from tests.support import not_on_windows
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::UserWarning")]
 NEW = "SELECT 'new' AS name, ST_Point(1, 2, 4326) AS geom"
@@ -62,7 +62,7 @@ def test_a_geopackage_keeps_all_but_the_layer(plain, here):
         assert (file.execute("SELECT * FROM notes").fetchall(), raster.read(1)) == ([("mine",)], 7)
     assert (sorted(os.listdir()), os.stat("map.gpkg").st_mode & 0o777) == (
         ["link.gpkg", "map.gpkg"],
-        0o640,
+        0o666 if os.name == "nt" else 0o640,  # which has no such mode
     )
     assert (here / "link.gpkg").is_symlink()
 
@@ -87,12 +87,12 @@ input()"""
 
 
 def test_a_kill_after_gdal_has_written_leaves_the_old_file(url):
-    code = """import os, signal, sys, psycopg, ewkb.files, ewkb.files._writing.comparison as c
-c.Comparison.run = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+    code = """import os, sys, psycopg, ewkb.files, ewkb.files._writing.comparison as c
+c.Comparison.run = lambda *_: os._exit(9)
 ewkb.files.dump_file(psycopg.connect(sys.argv[1]), "map.gpkg", sys.argv[2], layer="roads")"""
     roads()
     before = files()
-    assert subprocess.run([sys.executable, "-c", code, url, NEW]).returncode == -signal.SIGKILL
+    assert subprocess.run([sys.executable, "-c", code, url, NEW]).returncode == 9
     assert files() == before
 
 
@@ -117,11 +117,11 @@ def test_a_shapefile_is_replaced_whole_or_not_at_all(plain, here, monkeypatch):
     before, rename = files(), os.replace
 
     def failing(source, target):
-        if target == here / "t.shp":
-            raise PermissionError("it is open")
+        if source != target == here / "t.shp":
+            raise OSError("the disk has gone")
         rename(source, target)
 
-    with monkeypatch.context() as patched, pytest.raises(PermissionError):  # noqa: PT012
+    with monkeypatch.context() as patched, pytest.raises(OSError, match="gone"):  # noqa: PT012
         patched.setattr(os, "replace", failing)
         dump_file(plain, "t.shp", NEW)
     assert files() == before
@@ -212,7 +212,7 @@ def test_a_files_only_layer_is_replaced_under_another_name_with_a_warning(plain,
     assert (pyogrio.list_layers(name)[:, 0].tolist(), names(name)) == ([kept], ["new"])
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size to set")
+@not_on_windows("there is no limit on a file's size to set")
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "zip", "fgb", "parquet", "geojson", "csv"])
 def test_a_dump_without_room_names_the_cause_and_leaves_the_old_file(plain, suffix):
     """A limit on each file's size stands for a disk that fills, early or in the last step."""

@@ -1,6 +1,7 @@
 """Whatever rasterio opens loads, and nothing in a file reaches the network."""
 
 # ruff: noqa: F811
+import os
 import shutil
 import socket
 import threading
@@ -34,7 +35,7 @@ def grey(tmp_path):
         ("GPKG", "a.gpkg"),
         ("GRIB", "a.grb2"),
         ("SAGA", "a.sdat"),
-        ("GTiff", "a!b?.geotiff"),
+        ("GTiff", "a!b#.geotiff" if os.name == "nt" else "a!b?.geotiff"),
         ("VRT", "a.vrt"),
     ],
 )
@@ -49,14 +50,15 @@ def test_a_format_loads_as_gdal_reads_it(db, grey, driver, name):
 
 def test_a_file_of_several_datasets_lists_them_and_loads_the_one_asked_for(db, tmp_path):
     both = Raster([GREY.to_numpy()[0], GREY.to_numpy()[0] + 50], GREY.transform, srid=4326)
-    rasterio.shutil.copy(save(tmp_path / "b.tif", both), tmp_path / "a:b.nc", driver="netCDF")
+    netcdf = "a.nc" if os.name == "nt" else "a:b.nc"  # there, the drive has the colon
+    rasterio.shutil.copy(save(tmp_path / "b.tif", both), tmp_path / netcdf, driver="netCDF")
     for name, plane in zip(["LOW", "HIGH"], both.to_numpy(), strict=True):
         one = save(tmp_path / "c.tif", Raster(plane, GREY.transform, srid=4326))
         options = {"APPEND_SUBDATASET": "YES"} if name == "HIGH" else {}
         rasterio.shutil.copy(one, tmp_path / "a.gpkg", driver="GPKG", RASTER_TABLE=name, **options)
         rasterio.shutil.copy(one, tmp_path / "a.tif", driver="GTiff", **options)
     for file, names in [
-        ("a:b.nc", ["Band1", "Band2"]),
+        (netcdf, ["Band1", "Band2"]),
         ("a.gpkg", ["LOW", "HIGH"]),
         ("a.tif", ["1", "2"]),
     ]:

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from typing import Annotated, Any
 
@@ -160,6 +161,7 @@ def test_what_json_cannot_carry_is_a_validation_error(form):
 
 
 def test_the_deepest_collection_and_a_solid_come_back():
-    for text in ("GEOMETRYCOLLECTION(" * 64 + "POINT(1 2)" + ")" * 64, "TIN(((0 0,0 1,1 0,0 0)))"):
+    depth, rings = 40 if os.name == "nt" else 64, "(((0 0,0 1,1 0,0 0)))"
+    for text in (f"{'GEOMETRYCOLLECTION(' * depth}MULTIPOLYGON{rings}{')' * depth}", f"TIN{rings}"):
         place = Place(location="SRID=4326;POINT(1 2)", area=f"SRID=3857;{text}")
         assert Place.model_validate_json(place.model_dump_json()) == place

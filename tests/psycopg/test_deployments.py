@@ -22,7 +22,7 @@ from ewkb.geopandas import iter_frames, read_frame, write_frame
 from ewkb.psycopg import copy_rows, register, register_async
 from ewkb.testing._local import free_port, unprivileged
 from ewkb.testing._server import scratch_database
-from tests.support import engine_url, left_out, one, run_python
+from tests.support import engine_url, left_out, not_on_windows, one, run_python
 from tests.support.samples import ALL
 
 VALUES = [ewkb.from_wkt(text) for text in ALL]
@@ -158,6 +158,7 @@ pool.close()
 """
 
 
+@not_on_windows("there is no fork")
 def test_a_forked_child_that_exits_leaves_its_parents_readers_open(url):
     assert run_python(FORKS, url, engine_url(url)) == f"{[9] * 10}\n"
 

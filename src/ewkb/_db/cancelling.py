@@ -33,12 +33,21 @@ async def _end(conn: AsyncConnection[Any], step: asyncio.Future[None], stop: boo
     while (await asyncio.wait([step], timeout=0.05))[1]:
         if time.monotonic() > deadline:
             step.cancel()
-            conn.pgconn.finish()
+            _close(conn)
         elif stop:
             with suppress(Error):
                 await conn.cancel_safe(timeout=TIME_LIMIT)
     if not step.cancelled():
         step.exception()  # mark it as retrieved: the caller gets the CancelledError
+
+
+def _close(conn: AsyncConnection[Any]) -> None:
+    """Take the socket from the loop first: on Windows, a closed one would end the whole loop."""
+    with suppress(Error):  # it is lost already
+        loop, socket = asyncio.get_running_loop(), conn.pgconn.socket
+        loop.remove_reader(socket)
+        loop.remove_writer(socket)
+    conn.pgconn.finish()
 
 
 async def await_commit(conn: AsyncConnection[Any], commit: Awaitable[None]) -> None:

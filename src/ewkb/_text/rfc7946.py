@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from math import inf
 
 import ewkb._text.digits as digits
@@ -9,8 +10,8 @@ from ewkb._errors import InvalidValueError
 from ewkb._wkb import header, kinds, raw, rules, walk
 
 _inf = inf
-# Each level is two in JSON, of which Pydantic reads 200 and writes 255.
-_MOST_LEVELS = 64
+# Each level is two in JSON, of which Pydantic reads 200 and writes 255, or on Windows 99.
+_MOST_LEVELS = 40 if sys.platform == "win32" else 64
 
 
 def rewound(data: bytes) -> bytes:
