@@ -38,6 +38,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure():
+    os.environ["MPLBACKEND"] = "agg"  # the tutorial must open no window
     if sys.platform == "win32":  # psycopg refuses the default loop
         asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
     if os.environ.get("EWKB_CORE", CORE) not in ("", CORE):

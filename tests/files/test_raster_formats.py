@@ -68,7 +68,7 @@ def test_a_file_of_several_datasets_lists_them_and_loads_the_one_asked_for(db, t
         with pytest.raises(ewkb.Error, match=f"no dataset 'other', only: .*{names[1]}"):
             load(db, tmp_path / file, "t", layer="other")
     with pytest.raises(ewkb.Error, match="2 datasets: Band1, Band2; choose one with layer="):
-        load(db, tmp_path / "a:b.nc", "t")
+        load(db, tmp_path / netcdf, "t")
     with pytest.warns(UserWarning, match="Only the first is loaded"):
         load(db, tmp_path / "a.tif", "t")
     (tmp_path / "a.txt").write_text("words")

@@ -49,7 +49,7 @@ def test_a_file_that_is_opened_during_the_dump_stays_whole(plain, monkeypatch, h
 
 @pytest.mark.parametrize("name", ["t.shp", "t.zip"])
 def test_a_dump_that_fails_halfway_names_its_cause_and_leaves_nothing(plain, name):
-    with pytest.raises(ewkb.Error, match="'name'"):
+    with pytest.raises(ewkb.Error, match='column "name": a Shapefile turns'):
         dump_file(plain, name, POINT.replace("'new'", "repeat('x', 300)"))
     assert files() == {}
 
