@@ -12,11 +12,11 @@ shift 2
 work="$PWD/build/$platform" && home="$work/python"
 unset PYTHONDONTWRITEBYTECODE PYTHONPATH
 
-fetch_python() { # conda's name of the platform, and uv's
+fetch_python() { # conda's name of the platform, uv's name, and more of conda's packages
     command -v micromamba >/dev/null || { echo "micromamba is not installed" >&2; exit 69; }
     rm -rf "$home"
     micromamba create --quiet --yes --root-prefix "$work/mamba" --prefix "$home" --platform "$1" \
-        --override-channels --channel conda-forge python=3.12
+        --override-channels --channel conda-forge python=3.12 "${@:3}"
     rm -rf "$work/mamba"
     "$tools" -m uv pip install --quiet --python "$tools" --python-version 3.12 --python-platform "$2" \
         --only-binary :all: --target "$site" --group test
@@ -39,14 +39,15 @@ C
 
 set_up_arm() {
     scripts/install-packages.sh gcc-aarch64-linux-gnu libc6-dev-arm64-cross
-    fetch_python linux-aarch64 aarch64-manylinux_2_34
+    fetch_python linux-aarch64 aarch64-manylinux_2_34 sysroot_linux-aarch64=2.39 # with iconv's tables
     # Installing this package would register a handler with the kernel, so it is only unpacked.
     (cd "$work" && apt-get download -qq qemu-user-static && dpkg -x qemu-*.deb deb &&
         mv deb/usr/bin/qemu-aarch64-static . && rm -r deb qemu-*.deb)
     # With -0 this script is sys.executable, so Python's subprocesses are emulated too.
     cat >"$home/bin/emulated" <<SH
 #!/bin/sh
-exec "$work/qemu-aarch64-static" -L /usr/aarch64-linux-gnu -0 "\$0" "$home/bin/python3.12" "\$@"
+exec "$work/qemu-aarch64-static" -L "$home/aarch64-conda-linux-gnu/sysroot" \\
+    -E LD_LIBRARY_PATH="$home/lib" -0 "\$0" "$home/bin/python3.12" "\$@"
 SH
     chmod +x "$home/bin/emulated"
 }

@@ -1,5 +1,3 @@
-from ctypes.util import find_library
-
 import pytest
 from django.contrib.admin import AdminSite, TabularInline
 from django.contrib.postgres.indexes import BTreeIndex, GistIndex
@@ -8,7 +6,7 @@ from django.test.utils import isolate_apps
 
 from ewkb.django import admin, models
 from tests.django.places.models import Owner, Shop
-from tests.support import left_out
+from tests.support import need_geodjango
 
 
 def ours(messages):
@@ -41,8 +39,7 @@ def test_a_b_tree_is_warned_of(field, index, count):
 
 
 def test_an_admin_that_would_show_no_map_is_warned_of():
-    if not find_library("gdal"):
-        left_out("GeoDjango needs GDAL")
+    need_geodjango()
     from django.contrib.gis.admin.options import GeoModelAdminMixin, GISModelAdmin
 
     class Inline(GeoModelAdminMixin, TabularInline):

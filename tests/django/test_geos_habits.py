@@ -1,21 +1,19 @@
 """What GeoDjango's users write gives GEOS's result, or an error that has the replacement."""
 
 import json
-from ctypes.util import find_library
 
 import pytest
 from django.template import Context, Engine
 
 import ewkb
-from tests.support import left_out
+from tests.support import need_geodjango
 
 SQUARE = "g.Polygon.from_bbox((0, 1, 2, 3))"
 
 
 @pytest.fixture(scope="module")
 def geos():
-    if not find_library("gdal") or not find_library("geos_c"):
-        left_out("GeoDjango needs GDAL and GEOS")
+    need_geodjango()
     from django.contrib.gis import geos
 
     return geos

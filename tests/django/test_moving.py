@@ -1,11 +1,9 @@
 """The steps of docs/geodjango.md, on a project that GeoDjango itself has migrated."""
 
-from ctypes.util import find_library
-
 import psycopg
 
 from tests.django.sites import Site, columns, indexes
-from tests.support import left_out
+from tests.support import need_geodjango
 
 MODELS = """
 class Shop(models.Model):
@@ -27,8 +25,7 @@ GIST = "SELECT indexrelid FROM pg_index WHERE indrelid = 'town_shop'::regclass"
 
 
 def test_no_column_changes_no_row_is_lost_and_no_index_is_doubled(bare_url, tmp_path):
-    if not find_library("gdal") or not find_library("geos_c"):
-        left_out("GeoDjango needs GDAL and GEOS")
+    need_geodjango()
     site = Site(tmp_path, bare_url)
     with psycopg.connect(bare_url, autocommit=True) as conn:
 

@@ -1,10 +1,12 @@
 """Helpers that the tests share."""
 
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 import threading
+from ctypes.util import find_library
 from pathlib import Path
 
 import pytest
@@ -34,6 +36,14 @@ def left_out(reason):
     if os.environ.get("CI") and sys.platform == "linux":
         pytest.fail(reason)
     pytest.skip(f"left out: {reason}")
+
+
+def need_geodjango():
+    try:
+        for name in ("gdal", "geos_c"):
+            ctypes.CDLL(find_library(name) or name)  # under qemu, what is found is the host's
+    except OSError:
+        left_out("GeoDjango needs GDAL and GEOS")
 
 
 def not_on_windows(reason):
