@@ -14,6 +14,7 @@ NAVIGATION = {
 project = html_title = "ewkb"
 root_doc = "README"
 include_patterns = ["*.md", "docs/**", "examples/*.md"]
+exclude_patterns = [".*", "build", "venv"]  # Wine's folder in build/ links to the whole disk
 extensions = ["myst_parser", "sphinx_copybutton"]
 myst_heading_anchors = 3  # as GitHub makes them, so that one link serves both
 smartquotes = False  # they would make a dash of the start of a flag
