@@ -6,6 +6,7 @@
 # TOOLS is a Python with uv and ewkb, whose build has left the core's C in build/c. Windows is Wine,
 # with a core from MinGW. ARM is qemu's user mode, called by name, so the kernel needs no binfmt
 # handler. This needs Debian 12 on x86-64 and micromamba, and keeps what it fetches in build/.
+# The exit status is 69 on a machine that cannot run it.
 set -euo pipefail
 tools="$(realpath --no-symlinks "$1")" platform="$2"
 shift 2
@@ -13,7 +14,6 @@ work="$PWD/build/$platform" && home="$work/python"
 unset PYTHONDONTWRITEBYTECODE PYTHONPATH
 
 fetch_python() { # conda's name of the platform, uv's name, and more of conda's packages
-    command -v micromamba >/dev/null || { echo "micromamba is not installed" >&2; exit 69; }
     rm -rf "$home"
     micromamba create --quiet --yes --root-prefix "$work/mamba" --prefix "$home" --platform "$1" \
         --override-channels --channel conda-forge python=3.12 "${@:3}"
@@ -70,6 +70,10 @@ arm)
 esac
 
 if ! [ "$work/ready" -nt pyproject.toml ]; then
+    if [ "$(uname -m)" != x86_64 ] || ! command -v micromamba >/dev/null; then
+        echo "this needs an x86-64 machine with micromamba" >&2
+        exit 69
+    fi
     "set_up_$platform"
     touch "$work/ready"
 fi
