@@ -39,7 +39,7 @@ def files():
     return {each.name: each.read_bytes() for each in Path().iterdir() if each.is_file()}
 
 
-def test_a_geopackage_keeps_all_but_the_layer(plain, here):
+def test_a_geopackage_keeps_all_but_the_layer(plain):
     profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "crs": "EPSG:4326"}
     with rasterio.open(
         "map.gpkg", "w", transform=rasterio.Affine(1, 0, 5, 0, -1, 5), **profile
@@ -50,20 +50,23 @@ def test_a_geopackage_keeps_all_but_the_layer(plain, here):
     dump_file(plain, "map.gpkg", NEW.replace("new", "old"), layer="roads")
     with closing(sqlite3.connect("map.gpkg")) as file:
         file.executescript("CREATE TABLE notes AS SELECT 'mine' AS note")
-    os.chmod("map.gpkg", 0o640)
-    (here / "link.gpkg").symlink_to("map.gpkg")
-    for name in ("map.gpkg", "link.gpkg"):
-        dump_file(plain, name, NEW, layer="wells")
+    for _ in range(2):
+        dump_file(plain, "map.gpkg", NEW, layer="wells")
     with pytest.raises(ewkb.Error, match="'roads'"):
         dump_file(plain, "map.gpkg", NEW, layer="ROADS")
     assert (names("map.gpkg", "roads"), names("map.gpkg", "wells")) == (["old"], ["new"])
     assert {"roads", "wells", "map"} <= set(layers("map.gpkg"))
     with closing(sqlite3.connect("map.gpkg")) as file, rasterio.open("map.gpkg") as raster:
         assert (file.execute("SELECT * FROM notes").fetchall(), raster.read(1)) == ([("mine",)], 7)
-    assert (sorted(os.listdir()), os.stat("map.gpkg").st_mode & 0o777) == (
-        ["link.gpkg", "map.gpkg"],
-        0o666 if os.name == "nt" else 0o640,  # which has no such mode
-    )
+    assert os.listdir() == ["map.gpkg"]
+
+
+@not_on_windows("a file has no such mode, and a link needs a privilege")
+def test_a_dump_keeps_a_files_mode_and_a_link_to_it(plain, here):
+    os.chmod(roads(), 0o640)
+    (here / "link.gpkg").symlink_to("map.gpkg")
+    dump_file(plain, "link.gpkg", NEW, layer="roads")
+    assert (names("map.gpkg"), os.stat("map.gpkg").st_mode & 0o777) == (["new"], 0o640)
     assert (here / "link.gpkg").is_symlink()
 
 
